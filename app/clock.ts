@@ -1,0 +1,52 @@
+/** Time as the service sees it. Tests pass their own, so that nothing has to sleep. */
+export interface Clock {
+  /** Milliseconds since the epoch. Counts sleep, and jumps when the system clock is set. */
+  now(): number;
+  /** Milliseconds since an arbitrary start. Never goes back, but may stand still during sleep. */
+  steady(): number;
+  /** Runs `task` once after `ms`, without keeping the process alive. Returns a way to cancel. */
+  after(ms: number, task: () => void): () => void;
+}
+
+export const systemClock: Clock = {
+  now: () => Date.now(),
+  steady: () => performance.now(),
+  after(ms, task) {
+    const timer = setTimeout(task, ms).unref();
+    return () => clearTimeout(timer);
+  },
+};
+
+/** Runs `task` every `ms` until the returned function is called. */
+export function repeat(clock: Clock, ms: number, task: () => void): () => void {
+  let cancel = clock.after(ms, function run() {
+    cancel = clock.after(ms, run);
+    task();
+  });
+  return () => cancel();
+}
+
+/** Waits until `work` settles, however it does, but no longer than `ms`. */
+export function waitAtMost(clock: Clock, ms: number, work: Promise<unknown>): Promise<void> {
+  return new Promise((resolve) => {
+    const cancel = clock.after(ms, resolve);
+    const finish = () => {
+      cancel();
+      resolve();
+    };
+    work.then(finish, finish);
+  });
+}
+
+/** Folds a burst of calls into one run of `task`, `ms` after the first of them. */
+export function throttle(clock: Clock, ms: number, task: () => unknown): () => void {
+  let waiting = false;
+  return () => {
+    if (waiting) return;
+    waiting = true;
+    clock.after(ms, () => {
+      waiting = false;
+      task();
+    });
+  };
+}

@@ -1,0 +1,30 @@
+import type { Options } from 'conf';
+import type { JsonObject } from './json.ts';
+import type { Notice } from './notices.ts';
+
+type StoreOptions = Pick<
+  Options<JsonObject>,
+  'cwd' | 'configFileMode' | 'accessPropertiesByDotNotation' | 'serialize' | 'deserialize'
+>;
+
+/** Opens NAME.json: with electron-store on the desktop, and with its base class elsewhere. */
+export type OpenStore = (name: string, options: StoreOptions) => { store: JsonObject };
+
+/** What differs between the desktop app and the command line. */
+export interface Host {
+  /**
+   * The desktop app takes its home over from a headless service, and opens on a free port when
+   * its own is taken. A headless service refuses to start in both cases.
+   */
+  mode: 'desktop' | 'headless';
+  home: string;
+  /** Overrides the port in config.json. */
+  port?: number;
+  /** A loopback address. */
+  address?: string;
+  openStore: OpenStore;
+  /** Tells the person of a problem outside the dashboard. */
+  notify(notice: Notice): void;
+  /** Called when the desktop app asks for this home. Without it, the request is refused. */
+  yieldHome?: () => void;
+}

@@ -1,0 +1,47 @@
+/** Why a call was not a hit, in the words that the dashboard shows. */
+const LABELS = {
+  // A read found no usable entry.
+  first: 'Not asked before',
+  expired: 'Entry expired',
+  written: 'Dropped by a write',
+  cleared: 'Cleared by hand',
+  evicted: 'Evicted to stay within the limits',
+  'rule-changed': 'Its rule changed',
+  'tool-changed': 'The tool’s definition changed',
+  'server-changed': 'The server stopped, restarted or changed',
+  damaged: 'The stored copy was damaged',
+
+  // An answer could not be stored.
+  error: 'Errors are not stored',
+  'too-large': 'Answer too large to store',
+  'write-open': 'A write was under way',
+  'write-unsettled': 'A write may still land',
+  interactive: 'The answer involved the client',
+  'session-link': 'The answer links to a short-lived resource',
+
+  // The cache was not asked.
+  merged: 'Joined an identical call under way',
+  paused: 'Caching is paused',
+  'ttl-zero': 'Caching is off for this tool',
+  pass: 'Set to pass through',
+  unrepeatable: 'Not repeatable',
+  write: 'Writes always run',
+  unknown: 'Not known to be a read',
+  unreachable: 'The server could not be reached',
+} as const;
+
+export type ReasonCode = keyof typeof LABELS;
+
+export interface Reason {
+  code: ReasonCode;
+  /** The particular case, such as the name of the tool that wrote. */
+  detail?: string;
+}
+
+export function labelOf(code: ReasonCode): string {
+  return LABELS[code];
+}
+
+export function describeReason({ code, detail }: Reason): string {
+  return detail ? `${LABELS[code]}: ${detail}` : LABELS[code];
+}
