@@ -1,0 +1,61 @@
+import { closeSync, existsSync, openSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { DatabaseSync } from 'node:sqlite';
+import { migrate } from './schema.ts';
+
+const COMPANIONS = ['', '-wal', '-shm'];
+
+export function openMemory(): DatabaseSync {
+  const connection = new DatabaseSync(':memory:');
+  migrate(connection);
+  return connection;
+}
+
+export function openFile(path: string): DatabaseSync {
+  // Entries are private. SQLite gives its own files the mode of this one.
+  closeSync(openSync(path, 'a', 0o600));
+  const connection = new DatabaseSync(path);
+  try {
+    migrate(connection);
+    connection.exec('PRAGMA journal_mode = WAL');
+    if (existsSync(outdatedMark(path))) {
+      connection.exec(`UPDATE shelves SET ended = '{"code":"damaged"}' WHERE ended IS NULL`);
+      rmSync(outdatedMark(path));
+    }
+    connection.exec('PRAGMA synchronous = NORMAL');
+    return connection;
+  } catch (error) {
+    connection.close();
+    throw error;
+  }
+}
+
+/** Moves a corrupt database out of the way, and returns where to. */
+export function setAside(path: string): string {
+  const target = `${path}.corrupt`;
+  for (const suffix of COMPANIONS) {
+    rmSync(target + suffix, { force: true });
+    if (existsSync(path + suffix)) renameSync(path + suffix, target + suffix);
+  }
+  return target;
+}
+
+/**
+ * Records that the file will miss invalidations from now on, so that the next start serves none
+ * of its entries. Returns false if the disk allows neither that nor removing the file.
+ */
+export function markOutdated(path: string): boolean {
+  try {
+    writeFileSync(outdatedMark(path), '', { flush: true });
+  } catch {
+    try {
+      for (const suffix of COMPANIONS) rmSync(path + suffix, { force: true });
+    } catch {
+      return false;
+    }
+  }
+  return true;
+}
+
+function outdatedMark(path: string): string {
+  return `${path}.outdated`;
+}

@@ -1,0 +1,63 @@
+import type { z } from 'zod';
+import { parseJson } from '../json.ts';
+import type { Database } from './database.ts';
+
+/** Named JSON documents of one shape. One that is damaged reads as absent. */
+export class Records<Value> {
+  readonly #database: Database;
+  readonly #collection: string;
+  readonly #schema: z.ZodType<Value>;
+
+  constructor(database: Database, collection: string, schema: z.ZodType<Value>) {
+    this.#database = database;
+    this.#collection = collection;
+    this.#schema = schema;
+  }
+
+  get(name: string): Value | undefined {
+    const row = this.#database.get<{ value: string }>(
+      'SELECT value FROM records WHERE collection = ? AND name = ?',
+      this.#collection,
+      name,
+    );
+    return row && this.#parse(row.value);
+  }
+
+  all(): Map<string, Value> {
+    const rows = this.#database.all<{ name: string; value: string }>(
+      'SELECT name, value FROM records WHERE collection = ? ORDER BY rowid',
+      this.#collection,
+    );
+    const found = new Map<string, Value>();
+    for (const row of rows) {
+      const value = this.#parse(row.value);
+      if (value !== undefined) found.set(row.name, value);
+    }
+    return found;
+  }
+
+  set(name: string, value: Value): void {
+    this.#database.run(
+      'INSERT INTO records VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET value = excluded.value',
+      this.#collection,
+      name,
+      JSON.stringify(value),
+    );
+  }
+
+  delete(name: string): void {
+    this.#database.run(
+      'DELETE FROM records WHERE collection = ? AND name = ?',
+      this.#collection,
+      name,
+    );
+  }
+
+  #parse(text: string): Value | undefined {
+    try {
+      return this.#schema.parse(parseJson(text));
+    } catch {
+      return undefined;
+    }
+  }
+}

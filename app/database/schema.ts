@@ -1,0 +1,91 @@
+import type { DatabaseSync } from 'node:sqlite';
+
+/**
+ * Step N brings a database from version N to N + 1, and `user_version` holds the version. A step
+ * that has been released is never edited: add another.
+ */
+const MIGRATIONS = [
+  `
+  -- A server's entries stand on its open shelf. Ending the shelf drops them all by changing one
+  -- row, and the sweep deletes them later. The triggers keep the totals.
+  CREATE TABLE shelves (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    server TEXT NOT NULL,
+    ended TEXT,
+    entries INTEGER NOT NULL DEFAULT 0,
+    bytes INTEGER NOT NULL DEFAULT 0,
+    unhit_entries INTEGER NOT NULL DEFAULT 0,
+    unhit_bytes INTEGER NOT NULL DEFAULT 0
+  );
+  CREATE UNIQUE INDEX open_shelves ON shelves (server) WHERE ended IS NULL;
+
+  CREATE TABLE entries (
+    serial INTEGER PRIMARY KEY,
+    id TEXT NOT NULL UNIQUE,
+    shelf INTEGER NOT NULL,
+    tool TEXT NOT NULL,
+    policy TEXT NOT NULL,
+    bytes INTEGER NOT NULL,
+    hits INTEGER NOT NULL,
+    fetch_ms REAL NOT NULL,
+    fetched_at INTEGER NOT NULL,
+    used_at INTEGER NOT NULL,
+    expires_at INTEGER NOT NULL,
+    arguments TEXT NOT NULL
+  );
+  CREATE INDEX entries_by_operation ON entries (shelf, tool, policy);
+  CREATE INDEX entries_by_end ON entries (expires_at);
+  CREATE INDEX entries_by_use ON entries (hits > 0, used_at);
+  CREATE INDEX entries_by_hits ON entries (hits, used_at);
+
+  -- Apart from the entries, so that listing them and counting hits never touch a large value.
+  CREATE TABLE bodies (
+    entry INTEGER PRIMARY KEY REFERENCES entries ON DELETE CASCADE,
+    compressed INTEGER NOT NULL,
+    checksum INTEGER NOT NULL,
+    data BLOB NOT NULL
+  );
+
+  CREATE TRIGGER entry_added AFTER INSERT ON entries BEGIN
+    UPDATE shelves SET
+      entries = entries + 1, bytes = bytes + new.bytes,
+      unhit_entries = unhit_entries + (new.hits = 0),
+      unhit_bytes = unhit_bytes + (new.hits = 0) * new.bytes
+    WHERE id = new.shelf;
+  END;
+  CREATE TRIGGER entry_removed AFTER DELETE ON entries BEGIN
+    UPDATE shelves SET
+      entries = entries - 1, bytes = bytes - old.bytes,
+      unhit_entries = unhit_entries - (old.hits = 0),
+      unhit_bytes = unhit_bytes - (old.hits = 0) * old.bytes
+    WHERE id = old.shelf;
+  END;
+  CREATE TRIGGER entry_first_hit AFTER UPDATE OF hits ON entries
+  WHEN old.hits = 0 AND new.hits > 0 BEGIN
+    UPDATE shelves SET unhit_entries = unhit_entries - 1, unhit_bytes = unhit_bytes - old.bytes
+    WHERE id = old.shelf;
+  END;
+
+  -- Small JSON documents, such as a server's lists or an operation's statistics.
+  CREATE TABLE records (
+    collection TEXT NOT NULL,
+    name TEXT NOT NULL,
+    value TEXT NOT NULL,
+    PRIMARY KEY (collection, name)
+  );
+  `,
+];
+
+/** Brings the database to today's version. Throws, changing nothing, if it is from a later one. */
+export function migrate(connection: DatabaseSync): void {
+  const version = Number(connection.prepare('PRAGMA user_version').get()?.user_version);
+  if (version > MIGRATIONS.length) {
+    throw new Error(
+      `a newer Larder wrote it (format ${version}, this one reads ${MIGRATIONS.length})`,
+    );
+  }
+  for (const [index, step] of MIGRATIONS.entries()) {
+    if (index >= version)
+      connection.exec(`BEGIN; ${step} PRAGMA user_version = ${index + 1}; COMMIT`);
+  }
+}
