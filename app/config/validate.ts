@@ -1,0 +1,44 @@
+import type { z } from 'zod';
+import { Refusal } from '../errors.ts';
+
+type Path = (string | number)[];
+
+/**
+ * Checks a value against a schema, or refuses it with the key and the cause of each fault.
+ * `locate` adds where a key stands in a file.
+ */
+export function validate<Value>(
+  schema: z.ZodType<Value>,
+  value: unknown,
+  subject: string,
+  locate: (path: Path) => string = () => '',
+): Value {
+  const outcome = schema.safeParse(value);
+  if (outcome.success) return outcome.data;
+  const faults = outcome.error.issues.flatMap(explain).map(({ path, cause }) => {
+    return `${locate(path)}${path.length > 0 ? formatPath(path) : subject} ${cause}`;
+  });
+  throw new Refusal('invalid', [...new Set(faults)].slice(0, 5).join('; '));
+}
+
+function explain(issue: z.core.$ZodIssue): { path: Path; cause: string }[] {
+  const path = issue.path.filter((step) => typeof step !== 'symbol');
+  if (issue.code === 'unrecognized_keys') {
+    return issue.keys.map((key) => ({ path: [...path, key], cause: 'is not a known key' }));
+  }
+  if (issue.code === 'invalid_key') {
+    return issue.issues.map(({ message }) => ({ path, cause: `has a name that ${message}` }));
+  }
+  // The schemas word their own messages to follow a key. Zod's defaults are whole sentences.
+  const cause = /^[A-Z]/.test(issue.message) ? `is wrong (${issue.message})` : issue.message;
+  return [{ path, cause }];
+}
+
+function formatPath(path: Path): string {
+  return path
+    .map((step, index) => {
+      if (typeof step === 'number' || !/^[\w-]+$/.test(step)) return `[${JSON.stringify(step)}]`;
+      return index === 0 ? step : `.${step}`;
+    })
+    .join('');
+}

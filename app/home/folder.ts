@@ -1,0 +1,22 @@
+import { mkdirSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { join, resolve } from 'node:path';
+import envPaths from 'env-paths';
+import { messageOf, Refusal } from '../errors.ts';
+
+/** Replaces a leading `~` with the user's folder, as a shell would. */
+export function expandTilde(path: string): string {
+  return /^~(?:$|[/\\])/.test(path) ? join(homedir(), path.slice(1)) : path;
+}
+
+/** Finds the home folder that the desktop app and the command line share, and creates it. */
+export function openHome(flag: string | undefined): string {
+  const chosen = flag || process.env.LARDER_HOME || envPaths('larder', { suffix: '' }).config;
+  const home = resolve(expandTilde(chosen));
+  try {
+    mkdirSync(home, { recursive: true, mode: 0o700 });
+  } catch (error) {
+    throw new Refusal('invalid', `Cannot use ${home} as the home folder: ${messageOf(error)}`);
+  }
+  return home;
+}

@@ -1,0 +1,97 @@
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { DatabaseSync } from 'node:sqlite';
+import { setTimeout as delay } from 'node:timers/promises';
+import { z } from 'zod';
+import { sqliteFault } from '../database/faults.ts';
+import { messageOf, Refusal } from '../errors.ts';
+
+const holderSchema = z.object({
+  pid: z.number(),
+  url: z.string(),
+  mode: z.enum(['desktop', 'headless']),
+});
+
+/** The service that holds a home, as it describes itself in service.json. */
+export type Holder = z.infer<typeof holderSchema>;
+
+const RETRY_MS = 50;
+
+/**
+ * One service per home. The lock is the system's file lock, taken through SQLite, so it ends with
+ * its process however that dies, and no left-over file or reused process id can block a start.
+ */
+export class HomeLock {
+  readonly #home: string;
+  readonly #file: DatabaseSync;
+
+  private constructor(home: string, file: DatabaseSync) {
+    this.#home = home;
+    this.#file = file;
+  }
+
+  /** Takes the lock, allowing a service that is stopping `patienceMs` to let go of it. */
+  static async take(home: string, patienceMs: number): Promise<HomeLock> {
+    for (let waited = 0; waited <= patienceMs; waited += RETRY_MS) {
+      const file = tryLock(join(home, 'service.lock'));
+      if (file) return new HomeLock(home, file);
+      await delay(RETRY_MS);
+    }
+    const holder = readHolder(home);
+    const where = holder ? ` at ${holder.url} (process ${holder.pid})` : '';
+    throw new Refusal(
+      'conflict',
+      `Larder is already running for ${home}${where}. Stop it, or choose another --home.`,
+    );
+  }
+
+  announce(holder: Holder): void {
+    try {
+      writeFileSync(holderPath(this.#home), JSON.stringify(holder), { mode: 0o600 });
+    } catch {
+      // A full disk must not stop the service. Without the file it only cannot be taken over.
+    }
+  }
+
+  release(): void {
+    rmSync(holderPath(this.#home), { force: true });
+    this.#file.close();
+  }
+}
+
+export function isHeld(home: string): boolean {
+  const file = tryLock(join(home, 'service.lock'));
+  file?.close();
+  return !file;
+}
+
+export function readHolder(home: string): Holder | undefined {
+  try {
+    return holderSchema.parse(JSON.parse(readFileSync(holderPath(home), 'utf8')));
+  } catch {
+    return undefined;
+  }
+}
+
+function holderPath(home: string): string {
+  return join(home, 'service.json');
+}
+
+function tryLock(path: string): DatabaseSync | undefined {
+  let file: DatabaseSync | undefined;
+  try {
+    file = new DatabaseSync(path);
+    file.exec('PRAGMA journal_mode = MEMORY; BEGIN EXCLUSIVE');
+    return file;
+  } catch (error) {
+    file?.close();
+    const fault = sqliteFault(error);
+    if (fault === 'busy') return undefined;
+    if (fault !== 'corrupt') {
+      throw new Refusal('invalid', `Cannot lock ${path}: ${messageOf(error)}`);
+    }
+    // Only the lock matters, so whatever was written into the file can go.
+    writeFileSync(path, '');
+    return tryLock(path);
+  }
+}

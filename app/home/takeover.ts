@@ -1,0 +1,34 @@
+import type { Host } from '../host.ts';
+import { HomeLock, isHeld, readHolder } from './lock.ts';
+import { readToken } from './token.ts';
+
+/** Long enough for a service that was told to stop a moment ago. */
+const PATIENCE_MS = 1500;
+/** Long enough for one whose servers all have to be ended by force. */
+const TAKEOVER_MS = 15_000;
+
+export async function claimHome({ home, mode }: Host): Promise<HomeLock> {
+  const yielding = mode === 'desktop' && (await askHeadlessToStop(home));
+  return HomeLock.take(home, yielding ? TAKEOVER_MS : PATIENCE_MS);
+}
+
+/**
+ * Asks a headless service that holds this home to stop, and says whether it agreed. The lock is
+ * checked first: after a crash service.json may name a port that is now another program's, and
+ * the token must not be sent there.
+ */
+async function askHeadlessToStop(home: string): Promise<boolean> {
+  const holder = readHolder(home);
+  if (holder?.mode !== 'headless' || !isHeld(home)) return false;
+  try {
+    const response = await fetch(`${holder.url}/api/stop`, {
+      method: 'POST',
+      headers: { authorization: `Bearer ${readToken(home)}` },
+      signal: AbortSignal.timeout(5000),
+    });
+    return response.ok;
+  } catch {
+    // It may be stopping already. If it is not, taking the lock fails and names it.
+    return false;
+  }
+}

@@ -1,0 +1,33 @@
+import { randomBytes } from 'node:crypto';
+import { chmodSync, existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { Refusal } from '../errors.ts';
+import { decodeText } from '../text-file.ts';
+
+export function tokenPath(home: string): string {
+  return join(home, 'token');
+}
+
+/** The owner's bearer token, or an empty string if this home has none yet. */
+export function readToken(home: string): string {
+  const path = tokenPath(home);
+  return existsSync(path) ? decodeText(readFileSync(path)).text.trim() : '';
+}
+
+/** The owner's bearer token: made on first use, and readable by the owner alone. */
+export function ensureToken(home: string): string {
+  const path = tokenPath(home);
+  let token = readToken(home);
+  if (!token) {
+    token = randomBytes(32).toString('base64url');
+    writeFileSync(path, token, { mode: 0o600 });
+  }
+  if (!/^[!-~]+$/.test(token)) {
+    throw new Refusal(
+      'invalid',
+      `${path} must hold one word of plain ASCII. Delete the file to get a new token.`,
+    );
+  }
+  if ((statSync(path).mode & 0o777) !== 0o600) chmodSync(path, 0o600);
+  return token;
+}
