@@ -1,0 +1,42 @@
+import picomatch from 'picomatch';
+import type { Rule } from '../config/schema.ts';
+import { canonicalJson, isObject, type JsonObject } from '../json.ts';
+
+/** Names are not paths: a star also crosses slashes and leading dots. */
+const GLOB = { bash: true, dot: true, windows: false };
+
+/** Whether a rule speaks of this operation, for some arguments at least. */
+export function concerns(rule: Rule, server: string, tool: string): boolean {
+  return matchesGlob(rule.server, server) && matchesGlob(rule.tool, tool);
+}
+
+export function matchesArguments(rule: Rule, args: JsonObject): boolean {
+  return Object.entries(rule.when ?? {}).every(([name, wanted]) => {
+    const value = argumentAt(args, name);
+    if (value === undefined) return false;
+    const actual = canonicalJson(value);
+    const choices: unknown[] = Array.isArray(wanted) ? [wanted, ...wanted] : [wanted];
+    return choices.some((choice) => canonicalJson(choice) === actual);
+  });
+}
+
+/** The argument of that name, or else the one that a dotted path leads to. */
+function argumentAt(args: JsonObject, path: string): unknown {
+  if (Object.hasOwn(args, path)) return args[path];
+  return path
+    .split('.')
+    .reduce<unknown>(
+      (value, step) => (isObject(value) && Object.hasOwn(value, step) ? value[step] : undefined),
+      args,
+    );
+}
+
+/** A glob that matches this name and no other. */
+export function literalGlob(name: string): string {
+  return name.replace(/[\\*?[\]{}()!+@|"]/g, '\\$&');
+}
+
+function matchesGlob(glob: string | undefined, name: string): boolean {
+  if (glob === undefined || glob === name || glob === literalGlob(name)) return true;
+  return picomatch(glob, GLOB)(name);
+}

@@ -1,0 +1,39 @@
+import type { Kind, Rule } from '../config/schema.ts';
+import { resolve } from './decide.ts';
+import type { Plan } from './plan.ts';
+
+export interface Summary {
+  kind: Kind;
+  why: string;
+  exceptions: string[];
+  readable: boolean;
+  ttl: number;
+}
+
+/** What becomes of an operation's calls, in general and in the cases that rules single out. */
+export function summarise(plan: Plan): Summary {
+  const usual = resolve(plan, {});
+  const cases = plan.sources
+    .flatMap(({ rule }) => (rule.when ? [{ when: rule.when, ...resolve(plan, rule.when) }] : []))
+    .filter(({ kind, ttl }) => kind !== usual.kind || (kind === 'read' && ttl !== usual.ttl));
+  const read = [usual, ...cases].find(({ kind }) => kind === 'read');
+  return {
+    kind: usual.kind,
+    why: usual.decidedBy.label,
+    exceptions: cases.map(
+      ({ kind, ttl, when }) =>
+        `${kind === 'read' ? `read for ${ttl} s` : kind} when ${describe(when)}`,
+    ),
+    readable: read !== undefined,
+    ttl: read?.ttl ?? 0,
+  };
+}
+
+function describe(when: NonNullable<Rule['when']>): string {
+  return Object.entries(when)
+    .map(([name, wanted]) => {
+      const choices: unknown[] = Array.isArray(wanted) ? wanted : [wanted];
+      return `${name} is ${choices.map((choice) => JSON.stringify(choice)).join(' or ')}`;
+    })
+    .join(' and ');
+}
