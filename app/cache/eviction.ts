@@ -1,0 +1,84 @@
+import type { Database } from '../database/database.ts';
+import type { Entries } from './entries.ts';
+import { ON_OPEN_SHELF, type Shelves, type Totals } from './shelves.ts';
+
+export interface Limits {
+  maxEntries: number;
+  maxBytes: number;
+}
+
+/**
+ * Segmented LRU: entries that were never hit make way first, unless they fill less than this
+ * share of the cache. One pass over cold keys then cannot push the hot ones out, and new keys
+ * still stay long enough to be asked for again.
+ */
+const UNHIT_SHARE = 0.2;
+const BATCH = 500;
+
+/** Keeps the cache within its limits, and deletes the rows of entries that have ended. */
+export class Eviction {
+  readonly #database: Database;
+  readonly #shelves: Shelves;
+  readonly #entries: Entries;
+
+  constructor(database: Database, shelves: Shelves, entries: Entries) {
+    this.#database = database;
+    this.#shelves = shelves;
+    this.#entries = entries;
+  }
+
+  /** Evicts until the cache, with `incoming` added, is within `limits`. Returns how many. */
+  makeRoom(limits: Limits, incoming: { entries: number; bytes: number }, now: number): number {
+    const over = (totals: Totals) =>
+      totals.entries + incoming.entries > limits.maxEntries ||
+      totals.bytes + incoming.bytes > limits.maxBytes;
+
+    let evicted = 0;
+    for (let totals = this.#shelves.totals(); over(totals); totals = this.#shelves.totals()) {
+      if (this.#removeExpired(now) > 0) continue;
+      this.#entries.saveHits();
+      totals = this.#shelves.totals();
+      const unhitFirst =
+        totals.unhitEntries + incoming.entries > limits.maxEntries * UNHIT_SHARE ||
+        totals.unhitBytes + incoming.bytes > limits.maxBytes * UNHIT_SHARE;
+      const most = Math.max(1, Math.min(BATCH, totals.entries - limits.maxEntries));
+      const removed = this.#evict(!unhitFirst, most) || this.#evict(unhitFirst, most);
+      if (removed === 0) break;
+      evicted += removed;
+    }
+    return evicted;
+  }
+
+  /** Deletes one batch of ended rows, and says whether more may be waiting. */
+  sweep(now: number): { removed: number; more: boolean } {
+    const shelf = this.#shelves.nextEnded();
+    if (!shelf) {
+      const removed = this.#removeExpired(now);
+      return { removed, more: removed === BATCH };
+    }
+    return this.#database.transaction(() => {
+      const batch = `serial IN (SELECT serial FROM entries WHERE shelf = ? LIMIT ${BATCH})`;
+      const removed = this.#entries.remove(shelf.reason, batch, shelf.id);
+      if (removed < BATCH) this.#shelves.discard(shelf.id);
+      return { removed, more: true };
+    });
+  }
+
+  #removeExpired(now: number): number {
+    return this.#entries.remove(
+      { code: 'expired' },
+      `serial IN (SELECT serial FROM entries WHERE expires_at <= ? AND ${ON_OPEN_SHELF} LIMIT ${BATCH})`,
+      now,
+    );
+  }
+
+  #evict(wereHit: boolean, most: number): number {
+    return this.#entries.remove(
+      { code: 'evicted' },
+      `serial IN (SELECT serial FROM entries WHERE (hits > 0) = ? AND ${ON_OPEN_SHELF}
+         ORDER BY used_at, serial LIMIT ?)`,
+      Number(wereHit),
+      most,
+    );
+  }
+}

@@ -1,0 +1,45 @@
+import type { Reason } from '../reasons.ts';
+import type { Slot } from './slot.ts';
+
+/** A fetch under way. Its answer may be joined and stored only until something overtakes it. */
+export interface Ticket {
+  readonly slot: Slot;
+  readonly startedAt: number;
+  overtaken?: Reason;
+}
+
+/** What a write may change. */
+export interface Scope {
+  server: string;
+}
+
+export interface OpenWrite {
+  scope: Scope;
+  /** Why nothing in its scope is stored for now. */
+  reason: Reason;
+}
+
+export function covers(scope: Scope, slot: Slot): boolean {
+  return scope.server === slot.server;
+}
+
+/**
+ * Keeps old answers out of the cache. Dropping entries is not enough for that: a read that set
+ * off before a write, or alongside it, can come back afterwards with the old state.
+ */
+export class Fence {
+  readonly tickets = new Set<Ticket>();
+  readonly writes = new Set<OpenWrite>();
+
+  overtake(reason: Reason, affects: (slot: Slot) => boolean): void {
+    for (const ticket of this.tickets) {
+      if (affects(ticket.slot)) ticket.overtaken ??= reason;
+    }
+  }
+
+  /** Why this fetch's answer must not be stored, if it must not. */
+  objection(ticket: Ticket): Reason | undefined {
+    if (ticket.overtaken) return ticket.overtaken;
+    return this.writes.values().find((write) => covers(write.scope, ticket.slot))?.reason;
+  }
+}

@@ -1,0 +1,60 @@
+import { ON_OPEN_SHELF } from './shelves.ts';
+import type { Slot } from './slot.ts';
+
+/** Which entries to list or clear. An empty filter takes them all. */
+export interface Filter {
+  server?: string;
+  tool?: string;
+  /** Text to find in the server's name, the tool's name, the arguments or the key. */
+  search?: string;
+  ids?: string[];
+}
+
+export interface Condition {
+  sql: string;
+  values: (string | number)[];
+}
+
+/** The filter as a condition on `entries`, which leaves out those that have ended. */
+export function conditionOf({ server, tool, search, ids }: Filter, now: number): Condition {
+  const clauses: string[] = [];
+  const values: Condition['values'] = [];
+  const add = (clause: string, ...own: Condition['values']) => {
+    clauses.push(clause);
+    values.push(...own);
+  };
+
+  // The plus signs keep SQLite from choosing these two over an index that gives the order.
+  add('+expires_at > ?', now);
+  if (server === undefined) add(ON_OPEN_SHELF);
+  else add('shelf = (SELECT id FROM shelves WHERE ended IS NULL AND server = ?)', server);
+  if (tool !== undefined) add('tool = ?', tool);
+  if (ids) add('entries.id IN (SELECT value FROM json_each(?))', JSON.stringify(ids));
+  if (search) {
+    const pattern = containing(search);
+    add(
+      `(tool LIKE ? ESCAPE '^' OR arguments LIKE ? ESCAPE '^' OR arguments LIKE ? ESCAPE '^'
+        OR entries.id = ? OR shelf IN (SELECT id FROM shelves WHERE server LIKE ? ESCAPE '^'))`,
+      pattern,
+      pattern,
+      // Arguments are JSON, in which a quote or a backslash stands escaped.
+      containing(JSON.stringify(search).slice(1, -1)),
+      search,
+      pattern,
+    );
+  }
+  return { sql: clauses.join(' AND '), values };
+}
+
+/** Whether the filter may take the entry of a fetch still under way. Errs on the side of yes. */
+export function mayTake({ server, tool, ids }: Filter, slot: Slot): boolean {
+  return (
+    (server ?? slot.server) === slot.server &&
+    (tool ?? slot.tool) === slot.tool &&
+    (ids?.includes(slot.id) ?? true)
+  );
+}
+
+function containing(text: string): string {
+  return `%${text.replace(/[%_^]/g, '^$&')}%`;
+}

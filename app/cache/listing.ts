@@ -1,0 +1,111 @@
+import type { Database } from '../database/database.ts';
+import { unpackBody, type Body } from './body.ts';
+import type { Entries } from './entries.ts';
+import { conditionOf, type Filter } from './filter.ts';
+import { ON_OPEN_SHELF, type Shelves } from './shelves.ts';
+
+const ORDERS = {
+  hits: ['hits', 'used_at'],
+  bytes: ['bytes'],
+  fetchedAt: ['fetched_at'],
+  expiresAt: ['expires_at'],
+  tool: ['tool'],
+} as const;
+
+export type Sort = keyof typeof ORDERS;
+export const SORTS = Object.keys(ORDERS) as [Sort, ...Sort[]];
+
+export interface Page {
+  sort: Sort;
+  order: 'asc' | 'desc';
+  offset: number;
+  limit: number;
+}
+
+export interface ListedEntry {
+  id: string;
+  server: string;
+  tool: string;
+  /** Canonical JSON. */
+  arguments: string;
+  hits: number;
+  bytes: number;
+  fetchMs: number;
+  fetchedAt: number;
+  expiresAt: number;
+}
+
+const COLUMNS = `id, (SELECT server FROM shelves WHERE shelves.id = shelf) AS server, tool,
+  arguments, hits, bytes, fetch_ms AS fetchMs, fetched_at AS fetchedAt, expires_at AS expiresAt`;
+
+/** Looks at the entries without using them: nothing here counts as a hit. */
+export class Listing {
+  readonly #database: Database;
+  readonly #shelves: Shelves;
+  readonly #entries: Entries;
+  readonly #now: () => number;
+
+  constructor(database: Database, shelves: Shelves, entries: Entries, now: () => number) {
+    this.#database = database;
+    this.#shelves = shelves;
+    this.#entries = entries;
+    this.#now = now;
+  }
+
+  totals(): { entries: number; bytes: number } {
+    const held = this.#shelves.totals();
+    const expired = this.#database.get<{ entries: number; bytes: number }>(
+      `SELECT count(*) AS entries, total(bytes) AS bytes FROM entries
+       WHERE expires_at <= ? AND ${ON_OPEN_SHELF}`,
+      this.#now(),
+    );
+    return {
+      entries: held.entries - (expired?.entries ?? 0),
+      bytes: held.bytes - (expired?.bytes ?? 0),
+    };
+  }
+
+  count(filter: Filter): number {
+    if (Object.values(filter).every((value) => value === undefined)) return this.totals().entries;
+    const { sql, values } = conditionOf(filter, this.#now());
+    const query = `SELECT count(*) AS total FROM entries WHERE ${sql}`;
+    return this.#database.get<{ total: number }>(query, ...values)?.total ?? 0;
+  }
+
+  list(filter: Filter, { sort, order, offset, limit }: Page): ListedEntry[] {
+    this.#entries.saveHits();
+    const { sql, values } = conditionOf(filter, this.#now());
+    const by = [...ORDERS[sort], 'serial'].map((column) => `${column} ${order}`).join(', ');
+    return this.#database.all<ListedEntry>(
+      `SELECT ${COLUMNS} FROM entries WHERE ${sql} ORDER BY ${by} LIMIT ? OFFSET ?`,
+      ...values,
+      limit,
+      offset,
+    );
+  }
+
+  detail(id: string): (ListedEntry & { value: string }) | undefined {
+    this.#entries.saveHits();
+    const { sql, values } = conditionOf({ ids: [id] }, this.#now());
+    const row = this.#database.get<ListedEntry & Body>(
+      `SELECT ${COLUMNS}, compressed, checksum, data FROM entries JOIN bodies ON entry = serial
+       WHERE ${sql}`,
+      ...values,
+    );
+    if (!row) return undefined;
+    const { compressed, checksum, data, ...entry } = row;
+    const value = unpackBody({ compressed, checksum, data });
+    return value === undefined ? undefined : { ...entry, value };
+  }
+
+  /** The policies that a server's entries are stored under. */
+  policies(server: string): { tool: string; policy: string }[] {
+    const sql = 'SELECT DISTINCT tool, policy FROM entries WHERE shelf = ?';
+    return this.#database.all(sql, this.#shelves.find(server) ?? 0);
+  }
+
+  storedUnder(server: string, tool: string, policy: string): ListedEntry[] {
+    const sql = `SELECT ${COLUMNS} FROM entries WHERE shelf = ? AND tool = ? AND policy = ?`;
+    return this.#database.all(sql, this.#shelves.find(server) ?? 0, tool, policy);
+  }
+}
