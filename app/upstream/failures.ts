@@ -1,0 +1,46 @@
+import { SdkError, SdkErrorCode, SdkHttpError } from '@modelcontextprotocol/client';
+import { codeOf, messageOf } from '../errors.ts';
+
+/** Failures that come before a single byte of the request has left. */
+const NOT_CONNECTED: Record<string, string> = {
+  ECONNREFUSED: 'Nothing is listening at its address',
+  ENOTFOUND: 'Its host name was not found',
+  EAI_AGAIN: 'Its host name could not be looked up',
+  UND_ERR_CONNECT_TIMEOUT: 'Connecting to it timed out',
+};
+
+/** Statuses with which a server turns a request away without running it. */
+const TURNED_AWAY = [401, 403, 404, 405, 413, 429];
+
+function causesOf(error: unknown): unknown[] {
+  return error instanceof Error && error.cause ? [error, ...causesOf(error.cause)] : [error];
+}
+
+export function notConnected(error: unknown): string | undefined {
+  return causesOf(error)
+    .map((cause) => NOT_CONNECTED[codeOf(cause) ?? ''])
+    .find(Boolean);
+}
+
+export function statusOf(error: unknown): number | undefined {
+  return error instanceof SdkHttpError ? error.status : undefined;
+}
+
+export function isTimeout(error: unknown): boolean {
+  return error instanceof SdkError && error.code === SdkErrorCode.RequestTimeout;
+}
+
+/** Whether the request is sure not to have run. */
+export function neverRan(error: unknown): boolean {
+  return notConnected(error) !== undefined || TURNED_AWAY.includes(statusOf(error) ?? 0);
+}
+
+/** A failure to reach a server, as a sentence about that server. */
+export function explainFailure(error: unknown): string {
+  const status = statusOf(error);
+  if (status === 401 || status === 403)
+    return `It refused the credentials (HTTP ${status}). Check its headers`;
+  if (status !== undefined) return `It answered HTTP ${status}`;
+  if (isTimeout(error)) return 'It did not answer in time';
+  return notConnected(error) ?? messageOf(causesOf(error).at(-1)).slice(0, 500);
+}
