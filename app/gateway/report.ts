@@ -1,0 +1,30 @@
+import { isObject } from '../json.ts';
+import type { CallEvent } from '../telemetry/event.ts';
+import type { Call, Outcome, Reply } from './call.ts';
+
+export function eventOf(call: Call, outcome: Outcome, at: number, durationMs: number): CallEvent {
+  return {
+    at,
+    durationMs,
+    server: call.server,
+    tool: call.tool,
+    arguments: call.arguments,
+    client: call.client,
+    status: outcome.status,
+    reason: outcome.reason,
+    entryId: outcome.entryId,
+    ageMs: outcome.ageMs,
+    savedMs: Math.max(0, (outcome.fetchMs ?? 0) - durationMs),
+    error: errorIn(outcome.reply),
+  };
+}
+
+export function errorIn(reply: Reply): string | undefined {
+  if ('failure' in reply) return reply.failure.message;
+  if ('error' in reply) return reply.error.message;
+  if (reply.result.isError !== true) return undefined;
+  const first: unknown = Array.isArray(reply.result.content) ? reply.result.content[0] : undefined;
+  return isObject(first) && typeof first.text === 'string'
+    ? first.text
+    : 'The tool reported an error';
+}

@@ -1,0 +1,23 @@
+import type { JsonObject } from '../json.ts';
+import type { Reason } from '../reasons.ts';
+
+export const STATUSES = ['hit', 'miss', 'merged', 'stale', 'pass', 'write'] as const;
+export type Status = (typeof STATUSES)[number];
+
+/** All that is known of one finished call. Every figure that Larder shows is made from these. */
+export interface CallEvent {
+  at: number;
+  server: string;
+  tool: string;
+  arguments: JsonObject;
+  client?: string;
+  status: Status;
+  /** Present unless the call was a hit. */
+  reason?: Reason;
+  error?: string;
+  entryId?: string;
+  ageMs?: number;
+  durationMs: number;
+  /** What the server took over the reused answer, less what this call took. */
+  savedMs: number;
+}

@@ -1,0 +1,62 @@
+import { z } from 'zod';
+import type { CallEvent } from './event.ts';
+
+const sum = z.number().default(0);
+
+export const tallySchema = z.object({
+  hit: sum,
+  miss: sum,
+  merged: sum,
+  stale: sum,
+  pass: sum,
+  write: sum,
+  errors: sum,
+  savedMs: sum,
+  hitMs: sum,
+  /** Over the calls that went to the server themselves. */
+  serverMs: sum,
+});
+
+/** Sums over some set of calls. */
+export type Tally = z.output<typeof tallySchema>;
+
+export function emptyTally(): Tally {
+  return tallySchema.parse({});
+}
+
+export function addCall(tally: Tally, event: CallEvent): void {
+  tally[event.status]++;
+  tally.savedMs += event.savedMs;
+  if (event.error !== undefined) tally.errors++;
+  if (event.status === 'hit') tally.hitMs += event.durationMs;
+  else if (event.status !== 'merged' && event.status !== 'stale')
+    tally.serverMs += event.durationMs;
+}
+
+export function sumOf(tallies: Iterable<Tally>): Tally {
+  const total = emptyTally();
+  const fields = tallySchema.keyof().options;
+  for (const tally of tallies) for (const field of fields) total[field] += tally[field];
+  return total;
+}
+
+/** A tally in the words of the API. */
+export function figuresOf(tally: Tally) {
+  const sent = tally.miss + tally.pass + tally.write;
+  return {
+    calls: sent + tally.hit + tally.merged + tally.stale,
+    hits: tally.hit,
+    misses: tally.miss,
+    merged: tally.merged,
+    stale: tally.stale,
+    passes: tally.pass,
+    writes: tally.write,
+    errors: tally.errors,
+    hitRate: tally.hit / (tally.hit + tally.miss || 1),
+    timeSavedMs: tally.savedMs,
+    meanHitMs: tally.hit > 0 ? tally.hitMs / tally.hit : null,
+    meanServerMs: sent > 0 ? tally.serverMs / sent : null,
+  };
+}
+
+export type Figures = ReturnType<typeof figuresOf>;
