@@ -1,0 +1,116 @@
+/** The shapes that the control API answers with. The dashboard imports these types and no code. */
+import type { Sort } from '../cache/listing.ts';
+import type { CacheSettings, Kind, RuleFields, ServerDocument } from '../config/schema.ts';
+import type { JsonObject } from '../json.ts';
+import type { Notice } from '../notices.ts';
+import type { ReasonCode } from '../reasons.ts';
+import type { LoggedCall } from '../telemetry/activity.ts';
+import type { Status } from '../telemetry/event.ts';
+import type { Figures } from '../telemetry/tally.ts';
+import type { Range } from '../telemetry/timeline.ts';
+import type { UpstreamState } from '../upstream/upstream.ts';
+
+export type { Kind, Notice, Range, RuleFields, ServerDocument, Sort, Status };
+
+export interface ServiceStatus {
+  version: string;
+  url: string;
+  mode: 'desktop' | 'headless';
+  paused: boolean;
+  notices: Notice[];
+}
+
+export interface OperationView extends Figures {
+  server: string;
+  tool: string;
+  description: string;
+  /** For a call that no `when` singles out. */
+  kind: Kind;
+  why: string;
+  /** Kinds that some calls get instead, such as `read when action is "list"`. */
+  exceptions: string[];
+  /** 0 where no call of it is cached. */
+  ttl: number;
+  /** Some calls are reads, whether or not their TTL is 0. */
+  readable: boolean;
+  /** The server itself calls it a write. */
+  declaredWrite: boolean;
+  needsArguments: boolean;
+  /** What has been set for this operation alone. */
+  own: RuleFields;
+}
+
+export interface Stats extends Figures {
+  entries: number;
+  bytes: number;
+  evictions: number;
+  paused: boolean;
+  operations: OperationView[];
+}
+
+export interface TimelinePoint extends Figures {
+  at: number;
+}
+
+export interface ReasonView {
+  code: ReasonCode;
+  label: string;
+  calls: number;
+  /** The operations with the most such calls. */
+  worst: { server: string; tool: string; calls: number }[];
+}
+
+export interface EntryView {
+  id: string;
+  server: string;
+  tool: string;
+  arguments: JsonObject;
+  hits: number;
+  bytes: number;
+  fetchMs: number;
+  /** Milliseconds since the epoch, like `expiresAt`. */
+  fetchedAt: number;
+  expiresAt: number;
+}
+
+export interface EntryDetail extends EntryView {
+  value: JsonObject;
+}
+
+export interface EntryList {
+  total: number;
+  entries: EntryView[];
+}
+
+export interface CallView extends Omit<LoggedCall, 'reason'> {
+  reason?: { code: ReasonCode; text: string };
+}
+
+export interface ServerView {
+  name: string;
+  state: UpstreamState | 'disabled';
+  error?: string;
+  /** As written in config.json. */
+  config: ServerDocument;
+  endpoint: string;
+  protocolVersion?: string;
+  /** The name and version that the server gives itself. */
+  product?: string;
+  tools: number;
+  pid?: number;
+  stderr: string[];
+}
+
+export interface SettingsView extends CacheSettings {
+  port: number;
+  /** The `--port` flag, which wins over the setting. */
+  portOverride?: number;
+  url: string;
+  configPath: string;
+}
+
+export interface Trial {
+  status: Status;
+  durationMs: number;
+  error?: string;
+}

@@ -1,0 +1,25 @@
+import type { Core } from '../core.ts';
+import type { Operation } from '../gateway/operations.ts';
+import { isObject } from '../json.ts';
+import { hintOf } from '../policy/annotations.ts';
+import { ownFields } from '../policy/edit.ts';
+import { summarise } from '../policy/summary.ts';
+import { descriptionOf } from '../policy/tool.ts';
+import { figuresOf } from '../telemetry/tally.ts';
+import type { OperationView } from './contract.ts';
+
+const DESCRIPTION_CHARACTERS = 400;
+
+export function viewOperation(core: Core, { server, tool, plan }: Operation): OperationView {
+  const required = isObject(tool.inputSchema) ? tool.inputSchema.required : undefined;
+  return {
+    server,
+    tool: tool.name,
+    description: descriptionOf(tool).slice(0, DESCRIPTION_CHARACTERS),
+    ...summarise(plan),
+    declaredWrite: hintOf(tool, 'readOnlyHint') === false,
+    needsArguments: Array.isArray(required) && required.length > 0,
+    own: ownFields(core.settings.config.rules, server, tool.name),
+    ...figuresOf(core.telemetry.statistics.of(server, tool.name)),
+  };
+}

@@ -1,0 +1,66 @@
+import { Hono } from 'hono';
+import { streamSSE } from 'hono/streaming';
+import { z } from 'zod';
+import { throttle } from '../clock.ts';
+import type { Core } from '../core.ts';
+import type { Listener } from '../endpoint/listener.ts';
+import { Refusal } from '../errors.ts';
+import type { Host } from '../host.ts';
+import { PRODUCT } from '../product.ts';
+import { activityRoutes } from './activity.ts';
+import type { ServiceStatus } from './contract.ts';
+import { entryRoutes } from './entries.ts';
+import { bodyOf } from './input.ts';
+import { operationRoutes } from './operations.ts';
+import { serverRoutes } from './servers.ts';
+import { settingsRoutes } from './settings.ts';
+import { statsRoutes } from './stats.ts';
+
+const EVENT_EVERY_MS = 300;
+
+/** The control API, under `/api`. */
+export function apiRoutes(core: Core, listener: Listener, host: Host): Hono {
+  const status = (): ServiceStatus => ({
+    version: PRODUCT.version,
+    url: listener.url,
+    mode: host.mode,
+    paused: core.pause.active,
+    notices: core.notices.list(),
+  });
+
+  return new Hono()
+    .use(async (context, next) => {
+      // Answers hold private results, which a browser must not leave in its own cache.
+      context.header('cache-control', 'no-store');
+      await next();
+    })
+    .route('/', statsRoutes(core))
+    .route('/operations', operationRoutes(core))
+    .route('/entries', entryRoutes(core))
+    .route('/activity', activityRoutes(core))
+    .route('/servers', serverRoutes(core, listener))
+    .route('/settings', settingsRoutes(core, listener, host))
+    .get('/status', (context) => context.json(status()))
+    .put('/paused', async (context) => {
+      core.pause.set((await bodyOf(context, z.strictObject({ paused: z.boolean() }))).paused);
+      return context.json(status());
+    })
+    .get('/events', (context) =>
+      streamSSE(context, async (stream) => {
+        const send = () =>
+          void stream.writeSSE({ event: 'change', data: JSON.stringify(status()) });
+        const changed = throttle(core.clock, EVENT_EVERY_MS, send);
+        core.changes.on('change', changed);
+        send();
+        await new Promise<void>((resolve) => stream.onAbort(resolve));
+        core.changes.off('change', changed);
+      }),
+    )
+    .post('/stop', (context) => {
+      if (!host.yieldHome)
+        throw new Refusal('conflict', 'The desktop app is stopped from its tray menu');
+      // After this answer has left.
+      setTimeout(host.yieldHome, 20);
+      return context.json({ stopping: true }, 202);
+    });
+}

@@ -1,0 +1,58 @@
+import { Hono } from 'hono';
+import type { Core } from '../core.ts';
+import { labelOf, type ReasonCode } from '../reasons.ts';
+import { figuresOf } from '../telemetry/tally.ts';
+import { RANGE_NAMES } from '../telemetry/timeline.ts';
+import type { ReasonView, Stats, TimelinePoint } from './contract.ts';
+import { oneOf, queryOf } from './input.ts';
+import { viewOperation } from './operation-view.ts';
+
+const WORST_SHOWN = 3;
+
+export function statsOf(core: Core): Stats {
+  const { statistics } = core.telemetry;
+  return {
+    ...figuresOf(statistics.total),
+    ...core.cache.listing.totals(),
+    evictions: statistics.evictions,
+    paused: core.pause.active,
+    operations: core.operations.all().map((operation) => viewOperation(core, operation)),
+  };
+}
+
+function reasonsOf(core: Core): ReasonView[] {
+  const counts = core.telemetry.statistics
+    .operations()
+    .flatMap(({ server, tool, reasons }) =>
+      Object.entries(reasons).map(([code, calls]) => ({
+        code: code as ReasonCode,
+        server,
+        tool,
+        calls,
+      })),
+    )
+    .toSorted((a, b) => b.calls - a.calls);
+  return [...Map.groupBy(counts, ({ code }) => code)]
+    .map(([code, group]) => ({
+      code,
+      label: labelOf(code),
+      calls: group.reduce((sum, { calls }) => sum + calls, 0),
+      worst: group
+        .slice(0, WORST_SHOWN)
+        .map(({ server, tool, calls }) => ({ server, tool, calls })),
+    }))
+    .toSorted((a, b) => b.calls - a.calls);
+}
+
+export function statsRoutes(core: Core): Hono {
+  return new Hono()
+    .get('/stats', (context) => context.json(statsOf(core)))
+    .get('/reasons', (context) => context.json({ reasons: reasonsOf(core) }))
+    .get('/timeline', (context) => {
+      const { range } = queryOf(context, { range: oneOf(RANGE_NAMES).default('minutes') });
+      const points = core.telemetry.timeline
+        .series(range, core.clock.now())
+        .map(({ at, tally }): TimelinePoint => ({ at, ...figuresOf(tally) }));
+      return context.json({ points });
+    });
+}

@@ -1,0 +1,50 @@
+import { openHome } from '../home/folder.ts';
+import { tokenPath } from '../home/token.ts';
+import { startService } from '../service.ts';
+import { headlessHost } from './headless-host.ts';
+
+export interface ServeOptions {
+  home?: string;
+  port?: number;
+  host?: string;
+  link?: boolean;
+}
+
+export async function serve(options: ServeOptions): Promise<void> {
+  const home = openHome(options.home);
+  const end = Promise.withResolvers<void>();
+  // 'disconnect' comes when the launcher that found this Node is killed outright.
+  for (const event of ['SIGINT', 'SIGTERM', 'SIGHUP', 'disconnect'])
+    process.on(event, () => end.resolve());
+  // The service goes on when nobody reads its output any more.
+  for (const output of [process.stdout, process.stderr]) output.on('error', () => {});
+
+  const service = await startService(
+    headlessHost({
+      home,
+      port: options.port,
+      address: options.host,
+      yieldHome() {
+        console.log('The desktop app is taking over.');
+        end.resolve();
+      },
+    }),
+  );
+
+  let announced: string | undefined;
+  function announce(): void {
+    if (service.url === announced) return;
+    announced = service.url;
+    console.log(`Larder listening on ${service.url}`);
+    const signsIn = options.link ?? process.stdout.isTTY;
+    console.log(
+      `Dashboard: ${signsIn ? service.signInUrl : `${service.url}/ (sign in with the token in ${tokenPath(home)})`}`,
+    );
+  }
+  announce();
+  service.watch(announce);
+
+  await end.promise;
+  await service.stop();
+  process.exit(0);
+}

@@ -1,0 +1,109 @@
+import { EventEmitter, once } from 'node:events';
+import { createServer, type RequestListener, type Server } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { getRequestListener } from '@hono/node-server';
+import type { Hono } from 'hono';
+import type { Settings } from '../config/settings.ts';
+import { codeOf, messageOf, Refusal } from '../errors.ts';
+import type { Host } from '../host.ts';
+import type { Notices } from '../notices.ts';
+import { isLoopback } from './guard.ts';
+
+/** Longer than clients keep an idle connection, so that none sends a write into one being closed. */
+const KEEP_ALIVE_MS = 620_000;
+
+/** The HTTP port. It follows the port setting, unless the host overrides that. */
+export class Listener extends EventEmitter<{ moved: [url: string] }> {
+  url = '';
+  readonly #host: Host;
+  readonly #address: string;
+  readonly #settings: Settings;
+  readonly #notices: Notices;
+  /** The last one listens. Earlier ones only finish what they had begun. */
+  readonly #servers: Server[] = [];
+  #handle: RequestListener | undefined;
+  #port: number | undefined;
+  #moving: Promise<unknown> = Promise.resolve();
+
+  constructor(host: Host, settings: Settings, notices: Notices) {
+    super();
+    this.#host = host;
+    this.#address = host.address ?? '127.0.0.1';
+    this.#settings = settings;
+    this.#notices = notices;
+    if (!isLoopback(this.#address)) {
+      throw new Refusal(
+        'invalid',
+        `Larder listens on loopback only, and ${this.#address} is not a loopback address.`,
+      );
+    }
+  }
+
+  async open(routes: Hono): Promise<void> {
+    // The globals stay Node's own: the SDK checks upstream responses against them.
+    const handle = getRequestListener(routes.fetch, { overrideGlobalObjects: false });
+    this.#handle = (request, response) => void handle(request, response);
+    let port = this.#host.port ?? this.#settings.config.port;
+    try {
+      await this.moveTo(port);
+    } catch (error) {
+      if (this.#host.mode === 'headless') {
+        throw new Refusal(
+          'conflict',
+          `${messageOf(error)}. Close that program, or choose another port with --port.`,
+        );
+      }
+      await this.moveTo(0);
+      this.#reportStuck(error);
+    }
+    if (this.#host.port !== undefined) return;
+    this.#settings.on('change', (config) => {
+      if (config.port === port) return;
+      port = config.port;
+      this.moveTo(port).catch((error: unknown) => this.#reportStuck(error));
+    });
+  }
+
+  /** Listens on `port` before it lets go of the old one, so a failure changes nothing. */
+  moveTo(port: number): Promise<void> {
+    const move = this.#moving.then(() => this.#move(port));
+    this.#moving = move.catch(() => {});
+    return move;
+  }
+
+  async close(): Promise<void> {
+    await this.#moving;
+    for (const server of this.#servers) server.close().closeAllConnections();
+  }
+
+  async #move(port: number): Promise<void> {
+    if (port !== this.#port && String(port) !== URL.parse(this.url)?.port) {
+      const server = createServer({ keepAliveTimeout: KEEP_ALIVE_MS }, this.#handle);
+      try {
+        await once(server.listen(port, this.#address.replace(/^\[|\]$/g, '')), 'listening');
+      } catch (error) {
+        const cause =
+          codeOf(error) === 'EADDRINUSE'
+            ? 'is in use by another program'
+            : `cannot be opened (${messageOf(error)})`;
+        throw new Refusal('conflict', `Port ${port} ${cause}`);
+      }
+      this.#servers.at(-1)?.close();
+      this.#servers.push(server);
+      const bound = server.address() as AddressInfo;
+      this.#port = port;
+      this.url = `http://${bound.family === 'IPv6' ? `[${bound.address}]` : bound.address}:${bound.port}`;
+      this.emit('moved', this.url);
+    }
+    this.#notices.withdraw('port');
+  }
+
+  #reportStuck(error: unknown): void {
+    this.#notices.raise(
+      'port',
+      'error',
+      `${messageOf(error)}, so Larder is at ${this.url} for now and clients set up for that port cannot reach it. ` +
+        'In Settings, choose another port, or close that program and save the same port again.',
+    );
+  }
+}

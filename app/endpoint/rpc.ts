@@ -1,0 +1,47 @@
+import { INTERNAL_ERROR } from '@modelcontextprotocol/server';
+import type { Outcome, Reply } from '../gateway/call.ts';
+import { isObject, type JsonObject } from '../json.ts';
+
+export const CACHE_META_KEY = 'larder/cache';
+
+/** Thrown from a handler, this reaches the client with its code, message and data as they are. */
+export class RpcFailure extends Error {
+  readonly code: number;
+  readonly data: unknown;
+
+  constructor(code: number, message: string, data?: unknown) {
+    super(message);
+    this.code = code;
+    this.data = data;
+  }
+}
+
+export function rpcRefusal(status: number, code: number, message: string): Response {
+  return Response.json({ jsonrpc: '2.0', id: null, error: { code, message } }, { status });
+}
+
+export function serverFailure(server: string, why: string): RpcFailure {
+  return new RpcFailure(
+    INTERNAL_ERROR,
+    `Larder got no answer from the server "${server}". ${why}.`,
+  );
+}
+
+/** The server's result, or its error thrown. */
+function resultIn(server: string, reply: Reply): JsonObject {
+  if ('result' in reply) return reply.result;
+  if ('error' in reply)
+    throw new RpcFailure(reply.error.code, reply.error.message, reply.error.data);
+  const { message, settled } = reply.failure;
+  throw serverFailure(
+    server,
+    settled ? `${message}. The call may have run, and was not sent again` : message,
+  );
+}
+
+/** The server's result with the one thing that Larder adds to it. */
+export function markedResult(server: string, { reply, status, ageMs = 0 }: Outcome): JsonObject {
+  const result = resultIn(server, reply);
+  const meta = isObject(result._meta) ? result._meta : {};
+  return { ...result, _meta: { ...meta, [CACHE_META_KEY]: { status, ageMs } } };
+}

@@ -1,0 +1,74 @@
+import { apiRoutes } from './api/routes.ts';
+import { statsOf } from './api/stats.ts';
+import type { Stats } from './api/contract.ts';
+import { systemClock, throttle, type Clock } from './clock.ts';
+import { Settings } from './config/settings.ts';
+import { assembleCore } from './core.ts';
+import { Listener } from './endpoint/listener.ts';
+import { McpEndpoint } from './endpoint/mcp-endpoint.ts';
+import { allRoutes } from './endpoint/routes.ts';
+import { claimHome } from './home/takeover.ts';
+import { ensureToken } from './home/token.ts';
+import type { Host } from './host.ts';
+import { Notices } from './notices.ts';
+
+const WATCH_EVERY_MS = 500;
+
+/** A running Larder, as its host sees it. */
+export interface Service {
+  /** Such as `http://127.0.0.1:7411`. Changes with the port setting. */
+  readonly url: string;
+  /** The dashboard's address, with the owner's token in it. */
+  readonly signInUrl: string;
+  stats(): Stats;
+  setPaused(paused: boolean): void;
+  clearAll(): void;
+  /** Calls `listener`, at most twice a second, when the figures or the address may have changed. */
+  watch(listener: () => void): void;
+  /** Resolves once every server's processes have ended. */
+  stop(): Promise<void>;
+}
+
+export async function startService(host: Host, clock: Clock = systemClock): Promise<Service> {
+  await using cleanup = new AsyncDisposableStack();
+  const lock = await claimHome(host);
+  cleanup.defer(() => lock.release());
+
+  const token = ensureToken(host.home);
+  const notices = new Notices().on('raised', (notice) => host.notify(notice));
+  const settings = new Settings(host.home, host.openStore, notices);
+  const core = assembleCore(host.home, settings, notices, clock);
+  cleanup.defer(() => core.close());
+
+  const mcp = new McpEndpoint(core);
+  const listener = new Listener(host, settings, notices);
+  listener.on('moved', (url) => {
+    lock.announce({ pid: process.pid, url, mode: host.mode });
+    core.changes.emit('change');
+  });
+  cleanup.defer(() => listener.close());
+  cleanup.defer(() => mcp.close());
+  await listener.open(allRoutes({ token, mcp, api: apiRoutes(core, listener, host) }));
+  core.start();
+
+  const running = cleanup.move();
+  let stopping: Promise<void> | undefined;
+  return {
+    get url() {
+      return listener.url;
+    },
+    get signInUrl() {
+      return `${listener.url}/#token=${encodeURIComponent(token)}`;
+    },
+    stats: () => statsOf(core),
+    setPaused: (paused) => core.pause.set(paused),
+    clearAll: () => void core.cache.invalidation.clear({}),
+    watch(watcher) {
+      core.changes.on(
+        'change',
+        throttle(clock, WATCH_EVERY_MS, () => stopping || watcher()),
+      );
+    },
+    stop: () => (stopping ??= running.disposeAsync()),
+  };
+}
