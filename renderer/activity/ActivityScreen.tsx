@@ -1,0 +1,125 @@
+import { Pause, Play } from 'lucide-react';
+import { useState } from 'react';
+import type { CallView, ReasonView } from '../../app/api/contract.ts';
+import { OperationName, StatusBadge } from '../parts/Cells.tsx';
+import { Chips, LinkedFilter, SearchBox } from '../parts/Filters.tsx';
+import { argumentLine, duration, span, timeOfDay } from '../parts/format.ts';
+import { Empty, Loaded } from '../parts/Loaded.tsx';
+import { Screen } from '../parts/Screen.tsx';
+import { useLive, withQuery } from '../state/api.ts';
+import { linkTo, setQuery, useRoute } from '../state/route.ts';
+import { CallDrawer, showArguments } from './CallDrawer.tsx';
+
+const STATUSES = [
+  [undefined, 'All'],
+  ...['hit', 'miss', 'merged', 'pass', 'write', 'error'].map((status) => [status, status] as const),
+] satisfies (readonly [string | undefined, string])[];
+
+export function ActivityScreen() {
+  const { status, reason, search } = useRoute((route) => route.query);
+  const [paused, setPaused] = useState(false);
+  const [open, setOpen] = useState<CallView>();
+  const log = useLive<{ calls: CallView[] }>(
+    withQuery('/activity', { status, reason, search }),
+    paused,
+  );
+  const tools = (
+    <>
+      <SearchBox label="Search calls" />
+      <Chips<string | undefined>
+        label="Status"
+        choices={STATUSES}
+        value={status}
+        onChange={(choice) => setQuery({ status: choice })}
+      />
+      <button onClick={() => setPaused(!paused)}>
+        {paused ? <Play /> : <Pause />} {paused ? 'Resume log' : 'Pause log'}
+      </button>
+      {reason && <ReasonFilter code={reason} />}
+    </>
+  );
+  return (
+    <Screen
+      title="Activity"
+      tools={tools}
+      drawer={
+        open && <CallDrawer key={open.serial} call={open} onClose={() => setOpen(undefined)} />
+      }
+    >
+      <Loaded live={log}>
+        {({ calls }) => {
+          if (calls.length === 0) {
+            return (status ?? reason ?? search) ? (
+              <Empty title="No recent call matches these filters">
+                The log holds the last 1,000 calls since Larder started.
+              </Empty>
+            ) : (
+              <Empty title="No calls since Larder started">
+                They show here as they happen. <a href={linkTo('servers')}>Connect a client</a>
+              </Empty>
+            );
+          }
+          return (
+            <table>
+              <thead>
+                <tr>
+                  <th className="fixed">Time</th>
+                  <th className="fixed">Status</th>
+                  <th className="grow">Call</th>
+                  <th className="grow">Reason</th>
+                  <th className="number">Took</th>
+                </tr>
+              </thead>
+              <tbody>
+                {calls.map((call) => (
+                  <Row
+                    key={call.serial}
+                    call={call}
+                    open={call.serial === open?.serial}
+                    onOpen={() => setOpen(call)}
+                  />
+                ))}
+              </tbody>
+            </table>
+          );
+        }}
+      </Loaded>
+    </Screen>
+  );
+}
+
+function ReasonFilter({ code }: { code: string }) {
+  const reasons = useLive<{ reasons: ReasonView[] }>('/reasons', true).data?.reasons;
+  return (
+    <LinkedFilter
+      name="reason"
+      text={reasons?.find((reason) => reason.code === code)?.label ?? code}
+    />
+  );
+}
+
+function Row({ call, open, onOpen }: { call: CallView; open: boolean; onOpen: () => void }) {
+  return (
+    <tr aria-current={open}>
+      <td className="muted">{timeOfDay(call.at)}</td>
+      <td>
+        <StatusBadge status={call.status} />
+      </td>
+      <td>
+        <button className="plain opener" onClick={onOpen}>
+          <OperationName {...call} />
+          <code className="clip muted">{showArguments(call, argumentLine)}</code>
+        </button>
+      </td>
+      <td>
+        {call.reason?.text ?? <span className="muted">Entry was {span(call.ageMs ?? 0)} old</span>}
+        {call.error !== undefined && (
+          <small className="clip problem" title={call.error}>
+            {call.error}
+          </small>
+        )}
+      </td>
+      <td className="number">{duration(call.durationMs)}</td>
+    </tr>
+  );
+}

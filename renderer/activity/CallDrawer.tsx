@@ -1,0 +1,46 @@
+import type { CallView } from '../../app/api/contract.ts';
+import { StatusBadge } from '../parts/Cells.tsx';
+import { Code, pretty } from '../parts/Code.tsx';
+import { Drawer, Facts } from '../parts/Drawer.tsx';
+import { duration, span, timeOfDay } from '../parts/format.ts';
+import { parseExact } from '../state/api.ts';
+import { linkTo } from '../state/route.ts';
+
+/** The log cuts long arguments short, and those are shown as the text that is left. */
+export function showArguments(
+  call: CallView,
+  format: (args: Record<string, unknown>) => string,
+): string {
+  return call.arguments.endsWith('}')
+    ? format(parseExact(call.arguments) as Record<string, unknown>)
+    : call.arguments;
+}
+
+export function CallDrawer({ call, onClose }: { call: CallView; onClose: () => void }) {
+  const operation = `${call.server}/${call.tool}`;
+  return (
+    <Drawer title="Call" onClose={onClose}>
+      <Facts
+        facts={{
+          Operation: (
+            <a href={linkTo('operations', { operation })}>
+              {call.server} / {call.tool}
+            </a>
+          ),
+          Status: <StatusBadge status={call.status} />,
+          Reason: call.reason?.text,
+          Client: call.client,
+          Time: timeOfDay(call.at),
+          Took: duration(call.durationMs),
+          Saved: call.savedMs > 0 && duration(call.savedMs),
+          'Entry’s age': call.ageMs !== undefined && span(call.ageMs),
+          Entry: call.entryId && (
+            <a href={linkTo('entries', { entry: call.entryId })}>Show the entry</a>
+          ),
+        }}
+      />
+      {call.error !== undefined && <Code label="Error" text={call.error} />}
+      <Code label="Arguments" text={showArguments(call, pretty)} />
+    </Drawer>
+  );
+}

@@ -1,0 +1,140 @@
+import { ChevronLeft, ChevronRight } from 'lucide-react';
+import { useEffect, useState } from 'react';
+import type { EntryList, Stats } from '../../app/api/contract.ts';
+import { FilterSelect, SearchBox } from '../parts/Filters.tsx';
+import { count, entryCount } from '../parts/format.ts';
+import { Empty, Loaded } from '../parts/Loaded.tsx';
+import { Screen } from '../parts/Screen.tsx';
+import { useLive, withQuery } from '../state/api.ts';
+import { linkTo, setQuery, useRoute } from '../state/route.ts';
+import { clearEntries, clearMatching } from './clear.ts';
+import { EntryDrawer } from './EntryDrawer.tsx';
+import { EntryTable } from './EntryTable.tsx';
+
+const PAGE_SIZE = 100;
+
+export function EntriesScreen() {
+  const {
+    server,
+    tool,
+    search,
+    entry,
+    sort = 'hits',
+    order = 'desc',
+    ...query
+  } = useRoute((route) => route.query);
+  const page = Math.max(0, Math.trunc(Number(query.page)) || 0);
+  const filter = { server, tool, search };
+  const filtered = Boolean(server ?? tool ?? search);
+  const list = useLive<EntryList>(
+    withQuery('/entries', { ...filter, sort, order, limit: PAGE_SIZE, offset: page * PAGE_SIZE }),
+  );
+  const reads = useLive<Stats>('/stats').data?.operations.filter(({ readable }) => readable) ?? [];
+  const [picked, setPicked] = useState<ReadonlySet<string>>(new Set());
+  // Only what is in view can be cleared as a selection.
+  const selected = list.data?.entries.map(({ id }) => id).filter((id) => picked.has(id)) ?? [];
+
+  const total = list.data?.total ?? 0;
+  const lastPage = Math.max(0, Math.ceil(total / PAGE_SIZE) - 1);
+  const pastTheEnd = !list.outdated && page > lastPage;
+  useEffect(() => {
+    if (pastTheEnd) setQuery({ page: lastPage || undefined });
+  }, [pastTheEnd, lastPage]);
+
+  function clearSelected(): void {
+    clearEntries(selected);
+    setPicked(new Set());
+  }
+
+  const tools = (
+    <>
+      <SearchBox label="Search entries" />
+      <FilterSelect name="server" label="All servers" choices={reads.map((read) => read.server)} />
+      <FilterSelect
+        name="tool"
+        label="All tools"
+        choices={reads.filter((read) => !server || read.server === server).map((read) => read.tool)}
+      />
+      {selected.length > 0 ? (
+        <button onClick={clearSelected}>Clear {count(selected.length)} selected</button>
+      ) : (
+        <button
+          disabled={total === 0 || list.outdated}
+          onClick={() => clearMatching(filter, total)}
+        >
+          {filtered ? `Clear ${count(total)} matching` : 'Clear all'}
+        </button>
+      )}
+    </>
+  );
+  return (
+    <Screen
+      title="Entries"
+      tools={tools}
+      drawer={
+        entry && (
+          <EntryDrawer key={entry} id={entry} onClose={() => setQuery({ entry: undefined })} />
+        )
+      }
+    >
+      <Loaded live={list}>
+        {({ entries }) => {
+          if (total > 0) {
+            return (
+              <>
+                <EntryTable
+                  entries={entries}
+                  order={{ sort, order }}
+                  open={entry}
+                  picked={picked}
+                  onPick={setPicked}
+                />
+                <Pages page={page} lastPage={lastPage} total={total} />
+              </>
+            );
+          }
+          return filtered ? (
+            <Empty title="No entry matches these filters">
+              <a href={linkTo('entries')}>Show all entries</a>
+            </Empty>
+          ) : (
+            <Empty title="The cache is empty">
+              An entry appears when a client calls a tool that has a TTL in{' '}
+              <a href={linkTo('operations')}>Operations</a>.
+            </Empty>
+          );
+        }}
+      </Loaded>
+    </Screen>
+  );
+}
+
+function Pages({ page, lastPage, total }: { page: number; lastPage: number; total: number }) {
+  const first = page * PAGE_SIZE;
+  return (
+    <footer className="pages">
+      {lastPage > 0 && `${count(first + 1)} to ${count(Math.min(total, first + PAGE_SIZE))} of `}
+      {entryCount(total)}
+      {lastPage > 0 && (
+        <>
+          <button
+            className="icon"
+            aria-label="Previous page"
+            disabled={page === 0}
+            onClick={() => setQuery({ page: page - 1 })}
+          >
+            <ChevronLeft />
+          </button>
+          <button
+            className="icon"
+            aria-label="Next page"
+            disabled={page >= lastPage}
+            onClick={() => setQuery({ page: page + 1 })}
+          >
+            <ChevronRight />
+          </button>
+        </>
+      )}
+    </footer>
+  );
+}

@@ -1,0 +1,100 @@
+import { useMemo, useState } from 'react';
+import type { EntryDetail, EntryList, EntryView } from '../../app/api/contract.ts';
+import { Code, pretty } from '../parts/Code.tsx';
+import { Drawer, Facts } from '../parts/Drawer.tsx';
+import { Chips } from '../parts/Filters.tsx';
+import { bytes, count, duration, span, timeLeft } from '../parts/format.ts';
+import { Empty, Loaded } from '../parts/Loaded.tsx';
+import { pathOf, useLive, withQuery } from '../state/api.ts';
+import { useNow } from '../state/now.ts';
+import { linkTo } from '../state/route.ts';
+import { clearEntries } from './clear.ts';
+
+export function EntryDrawer({ id, onClose }: { id: string; onClose: () => void }) {
+  // The figures are live. The value may be large, so it is loaded once for each fetch of it.
+  const live = useLive<EntryList>(withQuery('/entries', { id }));
+  return (
+    <Drawer title="Entry" onClose={onClose}>
+      <Loaded live={live}>
+        {({ entries: [entry] }) =>
+          entry ? (
+            <>
+              <EntryFacts entry={entry} />
+              <div className="row">
+                <button
+                  onClick={() => {
+                    clearEntries([id]);
+                    onClose();
+                  }}
+                >
+                  Clear this entry
+                </button>
+              </div>
+              <Code label="Arguments" text={pretty(entry.arguments)} />
+              <Value key={entry.fetchedAt} id={id} />
+            </>
+          ) : (
+            <Empty title="This entry is gone">It expired, or was dropped.</Empty>
+          )
+        }
+      </Loaded>
+    </Drawer>
+  );
+}
+
+function EntryFacts({ entry }: { entry: EntryView }) {
+  const now = useNow();
+  const operation = `${entry.server}/${entry.tool}`;
+  return (
+    <Facts
+      facts={{
+        Operation: (
+          <a href={linkTo('operations', { operation })}>
+            {entry.server} / {entry.tool}
+          </a>
+        ),
+        Hits: count(entry.hits),
+        Age: span(now - entry.fetchedAt),
+        'Time left': timeLeft(entry.expiresAt, now),
+        Size: bytes(entry.bytes),
+        'Server took': duration(entry.fetchMs),
+      }}
+    />
+  );
+}
+
+function Value({ id }: { id: string }) {
+  const detail = useLive<EntryDetail>(pathOf('entries', id), true);
+  const [whole, setWhole] = useState(false);
+  const value = detail.data?.value;
+  const text = useMemo(() => value && textOf(value), [value]);
+  return (
+    <Loaded live={detail}>
+      {() => (
+        <>
+          {text !== undefined && (
+            <Chips
+              label="Form of the value"
+              choices={[
+                [false, 'Text'],
+                [true, 'Whole result'],
+              ]}
+              value={whole}
+              onChange={setWhole}
+            />
+          )}
+          <Code label="Value" text={whole || text === undefined ? pretty(value) : text} />
+        </>
+      )}
+    </Loaded>
+  );
+}
+
+/** What a model would read, if the result is all text. */
+function textOf({ content }: EntryDetail['value']): string | undefined {
+  const blocks: unknown[] = Array.isArray(content) ? content : [];
+  const texts = blocks.map((block) => (block as { text?: unknown } | null)?.text);
+  return texts.length > 0 && texts.every((text) => typeof text === 'string')
+    ? texts.join('\n')
+    : undefined;
+}

@@ -1,0 +1,51 @@
+import type { OperationView } from '../../app/api/contract.ts';
+import { Drawer, Facts } from '../parts/Drawer.tsx';
+import { count, duration, plural } from '../parts/format.ts';
+import { linkTo } from '../state/route.ts';
+import { RuleForm } from './RuleForm.tsx';
+
+export function OperationDrawer({
+  operation,
+  onClose,
+}: {
+  operation: OperationView;
+  onClose: () => void;
+}) {
+  const {
+    server,
+    tool,
+    description,
+    kind,
+    why,
+    exceptions,
+    hits,
+    misses,
+    errors,
+    timeSavedMs,
+    own,
+  } = operation;
+  return (
+    <Drawer title={tool} onClose={onClose}>
+      {description && <p className="muted">{description}</p>}
+      <Facts
+        facts={{
+          Server: server,
+          Kind: `${kind}. ${why}`,
+          Except: exceptions.join('; '),
+          Reads: hits + misses > 0 && (
+            <a href={linkTo('entries', { server, tool })}>
+              {plural(hits, 'hit')}, {plural(misses, 'miss', 'misses')}
+            </a>
+          ),
+          Errors: errors > 0 && (
+            <a href={linkTo('activity', { status: 'error', search: `${server} ${tool}` })}>
+              {count(errors)}
+            </a>
+          ),
+          'Time saved': hits > 0 && duration(timeSavedMs),
+        }}
+      />
+      <RuleForm key={JSON.stringify(own)} operation={operation} />
+    </Drawer>
+  );
+}

@@ -1,0 +1,173 @@
+import type { OperationView, Stats } from '../../app/api/contract.ts';
+import { Bar, OperationName, SortHeader, type Order } from '../parts/Cells.tsx';
+import { FilterSelect, SearchBox } from '../parts/Filters.tsx';
+import { count, duration, NONE, percent } from '../parts/format.ts';
+import { Empty, Loaded } from '../parts/Loaded.tsx';
+import { Screen } from '../parts/Screen.tsx';
+import { useLive } from '../state/api.ts';
+import { linkTo, setQuery, useRoute } from '../state/route.ts';
+import { OperationDrawer } from './OperationDrawer.tsx';
+import { TtlInput } from './TtlInput.tsx';
+
+const MEASURES: Partial<Record<string, (operation: OperationView) => number>> = {
+  calls: ({ calls }) => calls,
+  hitRate: ({ hitRate, hits, misses }) => (hits + misses > 0 ? hitRate : -1),
+  latency: ({ meanServerMs }) => meanServerMs ?? -1,
+  ttl: ({ ttl }) => ttl,
+};
+
+const keyOf = ({ server, tool }: OperationView) => `${server}/${tool}`;
+
+/** Tools in use come first. */
+function byName(a: OperationView, b: OperationView): number {
+  return Math.sign(b.calls) - Math.sign(a.calls) || keyOf(a).localeCompare(keyOf(b));
+}
+
+function sorted(operations: OperationView[], { sort, order }: Order): OperationView[] {
+  const measure = MEASURES[sort];
+  const sign = order === 'asc' ? 1 : -1;
+  return operations.toSorted((a, b) => sign * (measure ? measure(a) - measure(b) : byName(a, b)));
+}
+
+export function OperationsScreen() {
+  const stats = useLive<Stats>('/stats');
+  const query = useRoute((route) => route.query);
+  const all = stats.data?.operations ?? [];
+  // By name at first, so that traffic does not move a row while its TTL is being typed.
+  const order = { sort: query.sort ?? 'name', order: query.order ?? 'asc' };
+  const search = query.search?.toLowerCase() ?? '';
+  const shown = all.filter(
+    (operation) =>
+      keyOf(operation).toLowerCase().includes(search) &&
+      (query.server ?? operation.server) === operation.server &&
+      (query.kind ?? operation.kind) === operation.kind,
+  );
+  const open = all.find((operation) => keyOf(operation) === query.operation);
+  const tools = (
+    <>
+      <SearchBox label="Search tools" />
+      <FilterSelect name="server" label="All servers" choices={all.map(({ server }) => server)} />
+      <FilterSelect name="kind" label="All kinds" choices={['read', 'write', 'pass']} />
+    </>
+  );
+  return (
+    <Screen
+      title="Operations"
+      tools={tools}
+      drawer={
+        open && (
+          <OperationDrawer
+            key={keyOf(open)}
+            operation={open}
+            onClose={() => setQuery({ operation: undefined })}
+          />
+        )
+      }
+    >
+      <Loaded live={stats}>
+        {() => {
+          if (all.length === 0) {
+            return (
+              <Empty title="No tools yet">
+                Each tool of a running server is listed here.{' '}
+                <a href={linkTo('servers')}>Go to Servers</a>
+              </Empty>
+            );
+          }
+          if (shown.length === 0) return <Empty title="No tool matches these filters" />;
+          return (
+            <table>
+              <thead>
+                <tr>
+                  <SortHeader
+                    label="Operation and kind"
+                    sort="name"
+                    first="asc"
+                    current={order}
+                    className="grow"
+                  />
+                  <SortHeader label="Calls" sort="calls" current={order} className="number" />
+                  <SortHeader
+                    label="Latency"
+                    sort="latency"
+                    current={order}
+                    className="number wide"
+                  />
+                  <SortHeader
+                    label="Hit rate"
+                    sort="hitRate"
+                    current={order}
+                    className="number wide"
+                  />
+                  <SortHeader label="TTL" sort="ttl" current={order} className="number wide" />
+                </tr>
+              </thead>
+              <tbody>
+                {sorted(shown, order).map((operation) => (
+                  <Row key={keyOf(operation)} operation={operation} open={operation === open} />
+                ))}
+              </tbody>
+            </table>
+          );
+        }}
+      </Loaded>
+    </Screen>
+  );
+}
+
+function Row({ operation, open }: { operation: OperationView; open: boolean }) {
+  const {
+    server,
+    tool,
+    kind,
+    why,
+    exceptions,
+    calls,
+    hits,
+    misses,
+    hitRate,
+    meanServerMs,
+    meanHitMs,
+  } = operation;
+  const explanation = [why, ...exceptions].join('; ');
+  return (
+    <tr aria-current={open}>
+      <td>
+        <button className="plain opener" onClick={() => setQuery({ operation: keyOf(operation) })}>
+          <OperationName server={server} tool={tool} />
+          <small className="clip" title={explanation}>
+            <span className={`badge kind-${kind}`}>{kind}</span> {explanation}
+          </small>
+        </button>
+      </td>
+      <td className="number">
+        {calls > 0 ? (
+          <a href={linkTo('activity', { search: `${server} ${tool}` })}>{count(calls)}</a>
+        ) : (
+          NONE
+        )}
+      </td>
+      <td className="number" title="Mean time of a call that went to the server, and of a hit">
+        {duration(meanServerMs)}
+        {meanHitMs !== null && <small className="clip">hit {duration(meanHitMs)}</small>}
+      </td>
+      <td className="number">
+        {hits + misses === 0 ? (
+          NONE
+        ) : (
+          <a
+            className="rate"
+            href={linkTo('entries', { server, tool })}
+            title={`${hits} of ${hits + misses} reads. Show the entries`}
+          >
+            {percent(hitRate)}
+            <Bar share={hitRate} hit />
+          </a>
+        )}
+      </td>
+      <td className="number">
+        <TtlInput operation={operation} />
+      </td>
+    </tr>
+  );
+}

@@ -1,0 +1,20 @@
+import type { OperationView } from '../../app/api/contract.ts';
+import { confirm } from '../state/feedback.ts';
+
+/** Caching a write loses writes, so turning one into a read takes a second look. */
+export async function confirmRead({
+  tool,
+  kind,
+  readable,
+  declaredWrite,
+}: OperationView): Promise<boolean> {
+  if (readable || kind !== 'write') return true;
+  const doubt = declaredWrite
+    ? 'Its server says that it writes.'
+    : 'Nothing says that it only reads.';
+  return confirm({
+    title: `Cache ${tool}?`,
+    body: `${doubt} Once it is cached, a repeated call does not reach the server, and no call of it drops other entries. Go on only if it changes nothing.`,
+    action: 'It only reads: cache it',
+  });
+}

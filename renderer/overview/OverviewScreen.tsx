@@ -1,0 +1,81 @@
+import { useEffect } from 'react';
+import { create } from 'zustand';
+import type { Stats } from '../../app/api/contract.ts';
+import { bytes, count, duration, NONE, percent, plural } from '../parts/format.ts';
+import { Loaded } from '../parts/Loaded.tsx';
+import { Screen } from '../parts/Screen.tsx';
+import { useLive } from '../state/api.ts';
+import { linkTo } from '../state/route.ts';
+import { FirstRun } from './FirstRun.tsx';
+import { HotKeys } from './HotKeys.tsx';
+import './overview.css';
+import { Reasons } from './Reasons.tsx';
+import { Traffic } from './Traffic.tsx';
+
+/** Decided once, so that the guide does not vanish at the moment of the first hit. */
+const useGuide = create<{ shown?: boolean }>(() => ({}));
+
+export function OverviewScreen() {
+  const stats = useLive<Stats>('/stats');
+  const unused = stats.data && stats.data.calls === 0;
+  const shown = useGuide((guide) => guide.shown) ?? unused;
+  useEffect(() => useGuide.setState({ shown }), [shown]);
+  return (
+    <Screen title="Overview">
+      <Loaded live={stats}>
+        {(data) => (
+          <div className="stack">
+            {shown && <FirstRun stats={data} onDone={() => useGuide.setState({ shown: false })} />}
+            <Headline stats={data} />
+            <Traffic />
+            <div className="pair">
+              <HotKeys />
+              <Reasons />
+            </div>
+          </div>
+        )}
+      </Loaded>
+    </Screen>
+  );
+}
+
+function Headline({ stats }: { stats: Stats }) {
+  const reads = stats.hits + stats.misses;
+  const figures = [
+    {
+      label: 'Hit rate',
+      value: reads > 0 ? percent(stats.hitRate) : NONE,
+      note: `${plural(stats.hits, 'hit')}, ${plural(stats.misses, 'miss', 'misses')}`,
+      link: linkTo('operations', { sort: 'hitRate', order: 'desc' }),
+    },
+    {
+      label: 'Time saved',
+      value: duration(stats.timeSavedMs),
+      note: 'of waiting for servers',
+      link: linkTo('activity', { status: 'hit' }),
+    },
+    {
+      label: 'Entries',
+      value: count(stats.entries),
+      note: `${count(stats.evictions)} evicted`,
+      link: linkTo('entries'),
+    },
+    {
+      label: 'Size',
+      value: bytes(stats.bytes),
+      note: 'before compression',
+      link: linkTo('entries', { sort: 'bytes' }),
+    },
+  ];
+  return (
+    <div className="figures">
+      {figures.map(({ label, value, note, link }) => (
+        <a key={label} className="card figure" href={link}>
+          <span className="muted">{label}</span>
+          <strong>{value}</strong>
+          <small>{note}</small>
+        </a>
+      ))}
+    </div>
+  );
+}

@@ -1,0 +1,111 @@
+import { useId, useState, type ComponentProps, type ReactNode } from 'react';
+import { messageOf } from '../state/api.ts';
+
+/** What the person has typed into each named field. */
+export type Values = (name: string) => string;
+
+interface FormProps {
+  action: string;
+  onSubmit: (values: Values) => Promise<void>;
+  onCancel?: () => void;
+  children: ReactNode;
+}
+
+/** A form that shows why it was refused, and keeps what was typed. */
+export function Form({ action, onSubmit, onCancel, children }: FormProps) {
+  const [error, setError] = useState<string>();
+  const [busy, setBusy] = useState(false);
+
+  async function submit(data: FormData): Promise<void> {
+    if (busy) return;
+    setBusy(true);
+    setError(undefined);
+    try {
+      await onSubmit((name) => {
+        const value = data.get(name);
+        return typeof value === 'string' ? value : '';
+      });
+    } catch (failure) {
+      setError(messageOf(failure));
+    }
+    setBusy(false);
+  }
+
+  return (
+    <form
+      className="form"
+      onSubmit={(event) => {
+        event.preventDefault();
+        void submit(new FormData(event.currentTarget));
+      }}
+    >
+      {children}
+      <footer>
+        {error && (
+          <p className="problem" role="alert">
+            {error}
+          </p>
+        )}
+        {onCancel && (
+          <button type="button" onClick={onCancel}>
+            Cancel
+          </button>
+        )}
+        <button className="primary" aria-busy={busy}>
+          {action}
+        </button>
+      </footer>
+    </form>
+  );
+}
+
+interface Labelled {
+  label: string;
+  hint?: ReactNode;
+}
+
+function Labelling({
+  label,
+  hint,
+  children,
+}: Labelled & { children: (ids: { id: string; 'aria-describedby'?: string }) => ReactNode }) {
+  const id = useId();
+  return (
+    <div className="field">
+      <label htmlFor={id}>{label}</label>
+      {children({ id, 'aria-describedby': hint ? `${id}-hint` : undefined })}
+      {hint && <small id={`${id}-hint`}>{hint}</small>}
+    </div>
+  );
+}
+
+export function Field({ label, hint, ...input }: Labelled & ComponentProps<'input'>) {
+  return (
+    <Labelling label={label} hint={hint}>
+      {(ids) => <input autoComplete="off" spellCheck={false} {...ids} {...input} />}
+    </Labelling>
+  );
+}
+
+export function LinesField({ label, hint, ...area }: Labelled & ComponentProps<'textarea'>) {
+  return (
+    <Labelling label={label} hint={hint}>
+      {(ids) => <textarea rows={2} spellCheck={false} {...ids} {...area} />}
+    </Labelling>
+  );
+}
+
+export function SelectField({ label, hint, ...select }: Labelled & ComponentProps<'select'>) {
+  return (
+    <Labelling label={label} hint={hint}>
+      {(ids) => <select {...ids} {...select} />}
+    </Labelling>
+  );
+}
+
+export function linesOf(text: string): string[] {
+  return text
+    .split(/\r?\n/)
+    .map((line) => line.trim())
+    .filter(Boolean);
+}

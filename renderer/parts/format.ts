@@ -1,0 +1,64 @@
+export const NONE = '–';
+
+export function count(value: number): string {
+  return value.toLocaleString('en');
+}
+
+export function plural(value: number, one: string, many = `${one}s`): string {
+  return `${count(value)} ${value === 1 ? one : many}`;
+}
+
+export function entryCount(value: number): string {
+  return plural(value, 'entry', 'entries');
+}
+
+export function percent(share: number): string {
+  return `${Math.round(share * 100)}%`;
+}
+
+function scaled(value: number): string {
+  return value.toFixed(value < 10 ? 1 : 0);
+}
+
+export function bytes(value: number): string {
+  if (value < 1024) return `${value} B`;
+  if (value < 1024 ** 2) return `${scaled(value / 1024)} KB`;
+  if (value < 1024 ** 3) return `${scaled(value / 1024 ** 2)} MB`;
+  return `${scaled(value / 1024 ** 3)} GB`;
+}
+
+/** A measured time. */
+export function duration(ms: number | null): string {
+  if (ms === null) return NONE;
+  if (ms === 0) return '0 ms';
+  if (ms < 0.1) return '<0.1 ms';
+  if (ms < 1000) return `${scaled(ms)} ms`;
+  return ms < 60_000 ? `${scaled(ms / 1000)} s` : span(ms);
+}
+
+/** An age or a countdown. */
+export function span(ms: number): string {
+  const seconds = Math.max(0, Math.round(ms / 1000));
+  if (seconds < 120) return `${seconds} s`;
+  if (seconds < 7200) return `${Math.round(seconds / 60)} min`;
+  if (seconds < 172_800) return `${Math.round(seconds / 3600)} h`;
+  return `${Math.round(seconds / 86_400)} days`;
+}
+
+export function timeOfDay(at: number): string {
+  return new Date(at).toLocaleTimeString('en-GB');
+}
+
+/** Arguments on one line. A path is cut to its last two parts, which tell the most. */
+export function argumentLine(args: Record<string, unknown>): string {
+  const parts = Object.entries(args).map(([name, value]) => {
+    const end =
+      typeof value === 'string' && /^(?:\/|[A-Z]:\\).{0,999}((?:[/\\][^/\\\n]+){2})$/.exec(value);
+    return `${name}: ${end ? `"…${end[1]}"` : JSON.stringify(value).slice(0, 200)}`;
+  });
+  return parts.join(', ') || 'no arguments';
+}
+
+export function timeLeft(expiresAt: number, now: number): string {
+  return expiresAt > now ? span(expiresAt - now) : 'expired';
+}

@@ -1,0 +1,48 @@
+import type { ServerView } from '../../app/api/contract.ts';
+import { pathOf, send } from '../state/api.ts';
+import { attempt, confirm } from '../state/feedback.ts';
+
+export function ServerActions({ server, onEdit }: { server: ServerView; onEdit: () => void }) {
+  const { name, config } = server;
+  const disabled = server.state === 'disabled';
+
+  async function restart(): Promise<string> {
+    const { error } = await send<ServerView>('POST', pathOf('servers', name, 'restart'));
+    if (error) throw new Error(`${name} did not start. ${error}.`);
+    return `Restarted ${name}`;
+  }
+
+  async function toggle(): Promise<string> {
+    await send('PUT', pathOf('servers', name), {
+      name,
+      config: { ...config, disabled: disabled ? undefined : true },
+    });
+    return `${disabled ? 'Enabled' : 'Disabled'} ${name}`;
+  }
+
+  async function remove(): Promise<string | undefined> {
+    const body =
+      'It is stopped, and its settings, its own rules and its entries are deleted. Disabling it keeps the settings and rules.';
+    if (!(await confirm({ title: `Remove ${name}?`, body, action: 'Remove server' })))
+      return undefined;
+    await send('DELETE', pathOf('servers', name));
+    return `Removed ${name}`;
+  }
+
+  return (
+    <div className="row">
+      <button className="small" onClick={onEdit}>
+        Edit
+      </button>
+      <button className="small" disabled={disabled} onClick={() => attempt(restart)}>
+        Restart
+      </button>
+      <button className="small" onClick={() => attempt(toggle)}>
+        {disabled ? 'Enable' : 'Disable'}
+      </button>
+      <button className="small" onClick={() => attempt(remove)}>
+        Remove
+      </button>
+    </div>
+  );
+}

@@ -1,0 +1,49 @@
+import type { ServerView } from '../../app/api/contract.ts';
+import { Code } from '../parts/Code.tsx';
+import { Drawer, Facts } from '../parts/Drawer.tsx';
+import { plural } from '../parts/format.ts';
+import { linkTo } from '../state/route.ts';
+import { ClientSnippet } from './ClientSnippet.tsx';
+
+export function addressOf({ config }: ServerView): string {
+  return config.url ?? [config.command, ...(config.args ?? [])].join(' ');
+}
+
+export function StateBadge({ state }: Pick<ServerView, 'state'>) {
+  return (
+    <span className={state === 'failed' ? 'badge failed' : 'badge'}>
+      {state === 'ready' ? 'running' : state}
+    </span>
+  );
+}
+
+export function ServerDrawer({ server, onClose }: { server: ServerView; onClose: () => void }) {
+  const local = server.config.url === undefined;
+  return (
+    <Drawer title={server.name} onClose={onClose}>
+      <Facts
+        facts={{
+          State: <StateBadge state={server.state} />,
+          Problem: server.error && <span className="problem">{server.error}.</span>,
+          [local ? 'Command' : 'URL']: <code>{addressOf(server)}</code>,
+          'Calls itself': server.product,
+          Protocol: server.protocolVersion,
+          Process: server.pid,
+          Tools: server.tools > 0 && (
+            <a href={linkTo('operations', { server: server.name })}>
+              {plural(server.tools, 'tool')}
+            </a>
+          ),
+        }}
+      />
+      {local && (
+        <Code
+          label="Output (stderr)"
+          text={server.stderr.join('\n') || 'It has written nothing.'}
+        />
+      )}
+      <h3>Connect a client to this server alone</h3>
+      <ClientSnippet server={server} />
+    </Drawer>
+  );
+}

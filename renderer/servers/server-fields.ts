@@ -1,0 +1,59 @@
+import type { ServerDocument } from '../../app/api/contract.ts';
+import { linesOf, type Values } from '../parts/Form.tsx';
+
+type Pairs = ServerDocument['env'];
+
+function writePairs(pairs: Pairs, separator: string): string {
+  return Object.entries(pairs ?? {})
+    .map(([name, value]) => `${name}${separator}${value}`)
+    .join('\n');
+}
+
+function readPairs(text: string, separator: string, label: string): Pairs {
+  const pairs = linesOf(text).map((line, index) => {
+    const at = line.indexOf(separator);
+    if (at < 1)
+      throw new Error(
+        `${label}, line ${index + 1}: expected a name, then “${separator}”, then its value.`,
+      );
+    return [line.slice(0, at).trim(), line.slice(at + 1).trim()] as const;
+  });
+  return Object.fromEntries(pairs);
+}
+
+/** A server's entry as the texts of its form. */
+export function textsOf(config: ServerDocument) {
+  return {
+    command: config.command ?? '',
+    args: (config.args ?? []).join('\n'),
+    env: writePairs(config.env, '='),
+    cwd: config.cwd ?? '',
+    url: config.url ?? '',
+    headers: writePairs(config.headers, ': '),
+    timeout: String(config.timeout ?? ''),
+  };
+}
+
+const READERS: Record<keyof ReturnType<typeof textsOf>, (text: string) => unknown> = {
+  command: (text) => text.trim(),
+  args: linesOf,
+  env: (text) => readPairs(text, '=', 'Environment'),
+  cwd: (text) => text.trim(),
+  url: (text) => text.trim(),
+  headers: (text) => readPairs(text, ':', 'Headers'),
+  timeout: Number,
+};
+
+/**
+ * The entry with the form's changes. A field that was not touched keeps its value exactly, so
+ * one that lines cannot express, such as a key with line breaks, survives.
+ */
+export function applyForm(config: ServerDocument, values: Values): ServerDocument {
+  const before: Record<string, string> = textsOf(config);
+  const changes = Object.entries(READERS)
+    .filter(
+      ([name]) => values(name).replaceAll('\r\n', '\n') !== before[name]?.replaceAll('\r\n', '\n'),
+    )
+    .map(([name, read]) => [name, values(name).trim() ? read(values(name)) : undefined] as const);
+  return { ...config, ...Object.fromEntries(changes) };
+}

@@ -1,0 +1,29 @@
+import { send } from '../state/api.ts';
+import { attempt } from '../state/feedback.ts';
+import { useSession } from '../state/session.ts';
+import type { ServiceStatus } from '../../app/api/contract.ts';
+
+export function setPaused(paused: boolean): void {
+  attempt(async () => {
+    useSession.setState({ status: await send<ServiceStatus>('PUT', '/paused', { paused }) });
+    return undefined;
+  });
+}
+
+export function CachingSwitch() {
+  const status = useSession((session) => session.status);
+  if (!status) return null;
+  return (
+    <footer>
+      <button
+        className="plain switch"
+        role="switch"
+        aria-checked={!status.paused}
+        onClick={() => setPaused(!status.paused)}
+      >
+        Caching
+      </button>
+      <small>{status.url.replace('http://', '')}</small>
+    </footer>
+  );
+}

@@ -1,0 +1,55 @@
+import { Activity, Archive, Gauge, Server, Settings, SlidersHorizontal } from 'lucide-react';
+import { ActivityScreen } from '../activity/ActivityScreen.tsx';
+import { EntriesScreen } from '../entries/EntriesScreen.tsx';
+import logo from '../logo.svg';
+import { OperationsScreen } from '../operations/OperationsScreen.tsx';
+import { OverviewScreen } from '../overview/OverviewScreen.tsx';
+import { ServersScreen } from '../servers/ServersScreen.tsx';
+import { SettingsScreen } from '../settings/SettingsScreen.tsx';
+import { linkTo, useRoute } from '../state/route.ts';
+import { useSession } from '../state/session.ts';
+import { Banners } from './Banners.tsx';
+import { CachingSwitch } from './CachingSwitch.tsx';
+import { Feedback } from './Feedback.tsx';
+import { SignIn } from './SignIn.tsx';
+
+const SCREENS = [
+  { path: '', title: 'Overview', Icon: Gauge, Body: OverviewScreen },
+  { path: 'operations', title: 'Operations', Icon: SlidersHorizontal, Body: OperationsScreen },
+  { path: 'entries', title: 'Entries', Icon: Archive, Body: EntriesScreen },
+  { path: 'activity', title: 'Activity', Icon: Activity, Body: ActivityScreen },
+  { path: 'servers', title: 'Servers', Icon: Server, Body: ServersScreen },
+  { path: 'settings', title: 'Settings', Icon: Settings, Body: SettingsScreen },
+] as const;
+
+export function Shell() {
+  const connection = useSession((session) => session.connection);
+  const screen = useRoute((route) => route.screen);
+  if (connection === 'signed-out' || connection === 'refused')
+    return <SignIn refused={connection === 'refused'} />;
+  const current = SCREENS.find(({ path }) => path === screen) ?? SCREENS[0];
+  return (
+    <div className="shell">
+      <nav aria-label="Screens">
+        <div className="brand">
+          <img src={logo} alt="" /> Larder
+        </div>
+        {SCREENS.map(({ path, title, Icon }) => (
+          <a
+            key={path}
+            href={linkTo(path)}
+            aria-current={path === current.path ? 'page' : undefined}
+          >
+            <Icon /> {title}
+          </a>
+        ))}
+        <CachingSwitch />
+      </nav>
+      <main>
+        <Banners />
+        <current.Body />
+      </main>
+      <Feedback />
+    </div>
+  );
+}

@@ -1,0 +1,102 @@
+import { useEffect, useState } from 'react';
+import { noteChange, useSession } from './session.ts';
+
+export type Query = Record<string, string | number | undefined>;
+
+export function withQuery(path: string, query: Query): string {
+  const given = Object.entries(query).filter(([, value]) => value !== undefined && value !== '');
+  const search = new URLSearchParams(
+    given.map(([name, value]) => [name, String(value)]),
+  ).toString();
+  return search ? `${path}?${search}` : path;
+}
+
+/** A path from segments that may hold any text. */
+export function pathOf(...segments: string[]): string {
+  return `/${segments.map(encodeURIComponent).join('/')}`;
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** Shows a 64-bit id with the digits that it was sent with. */
+function keepLongIntegers(_key: string, value: unknown, context?: { source?: string }): unknown {
+  const { rawJSON } = JSON as { rawJSON?: (source: string) => unknown };
+  const source =
+    typeof value === 'number' && !Number.isSafeInteger(value) ? context?.source : undefined;
+  return rawJSON && source && /^-?\d+$/.test(source) ? rawJSON(source) : value;
+}
+
+export function parseExact(text: string): unknown {
+  return JSON.parse(text, keepLongIntegers);
+}
+
+async function request<Answer>(method: string, path: string, body?: unknown): Promise<Answer> {
+  const response = await fetch(`/api${path}`, {
+    method,
+    headers: {
+      authorization: `Bearer ${useSession.getState().token}`,
+      'content-type': 'application/json',
+    },
+    body: body === undefined ? undefined : JSON.stringify(body),
+  }).catch(() => {
+    throw new Error('Larder does not answer.');
+  });
+  const answer = parseExact(await response.text());
+  if (!response.ok) throw new Error((answer as { error: string }).error);
+  return answer as Answer;
+}
+
+/** Changes something on the service, and has every screen look again. */
+export async function send<Answer>(
+  method: 'POST' | 'PUT' | 'DELETE',
+  path: string,
+  body?: unknown,
+): Promise<Answer> {
+  try {
+    return await request<Answer>(method, path, body);
+  } finally {
+    noteChange();
+  }
+}
+
+export interface Live<Data> {
+  data?: Data;
+  error?: string;
+  /** The data is from the path before, and shown until this one's arrives. */
+  outdated: boolean;
+}
+
+/** What `path` answers, asked again whenever the service changes. A frozen one is asked once. */
+export function useLive<Data>(path: string, frozen = false): Live<Data> {
+  const [answer, setAnswer] = useState<{ path?: string; data?: Data; error?: string }>({});
+  useEffect(() => {
+    let wanted = true;
+    let loading = false;
+    let again = false;
+    // One request at a time, so that a slow answer is neither overtaken nor starved.
+    async function load(): Promise<void> {
+      again = loading;
+      if (loading) return;
+      loading = true;
+      try {
+        const data = await request<Data>('GET', path);
+        if (wanted) setAnswer({ path, data });
+      } catch (error) {
+        if (wanted) setAnswer({ path, error: messageOf(error) });
+      }
+      loading = false;
+      if (again && wanted) void load();
+    }
+    void load();
+    const unsubscribe = useSession.subscribe((now, before) => {
+      if (!frozen && now.revision !== before.revision) void load();
+    });
+    return () => {
+      wanted = false;
+      unsubscribe();
+    };
+  }, [path, frozen]);
+  return { data: answer.data, error: answer.error, outdated: answer.path !== path };
+}

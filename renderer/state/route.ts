@@ -1,0 +1,31 @@
+import { create } from 'zustand';
+import { withQuery, type Query } from './api.ts';
+
+interface Route {
+  screen: string;
+  /** A screen's filters live in the address, so that any figure can link to what is behind it. */
+  query: Partial<Record<string, string>>;
+}
+
+export const useRoute = create<Route>(() => ({ screen: '', query: {} }));
+
+function readLocation(): void {
+  const [, screen = '', search = ''] = /^#\/([^?]*)\??(.*)$/.exec(location.hash) ?? [];
+  useRoute.setState({ screen, query: Object.fromEntries(new URLSearchParams(search)) });
+}
+
+export function followLocation(): void {
+  readLocation();
+  addEventListener('hashchange', readLocation);
+}
+
+export function linkTo(screen: string, query: Query = {}): string {
+  return `#${withQuery(`/${screen}`, query)}`;
+}
+
+/** Changes some of this screen's filters, without a step in the history for each keystroke. */
+export function setQuery(change: Query): void {
+  const { screen, query } = useRoute.getState();
+  history.replaceState(undefined, '', linkTo(screen, { ...query, ...change }));
+  readLocation();
+}
