@@ -1,0 +1,29 @@
+appId: app.larder.desktop
+productName: Larder
+directories:
+  output: dist
+  buildResources: resources
+files:
+  - out/**
+  - resources/**
+# There are no native add-ons.
+npmRebuild: false
+electronFuses:
+  runAsNode: true
+  enableNodeOptionsEnvironmentVariable: false
+  enableNodeCliInspectArguments: false
+  enableEmbeddedAsarIntegrityValidation: true
+  onlyLoadAppFromAsar: true
+  grantFileProtocolExtraPrivileges: false
+  # Changing a fuse breaks the signature, without which Apple silicon will not start the app.
+  resetAdHocDarwinSignature: true
+mac:
+  category: public.app-category.developer-tools
+  target: dmg
+win:
+  target: nsis
+linux:
+  category: Development
+  executableName: larder-desktop
+  target: AppImage
+publish: null

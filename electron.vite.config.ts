@@ -1,0 +1,26 @@
+import react from '@vitejs/plugin-react';
+import { defineConfig } from 'electron-vite';
+
+export default defineConfig({
+  // The desktop app and the command line are two entries over the same service code.
+  main: {
+    build: {
+      target: 'node24',
+      rolldownOptions: {
+        input: { desktop: 'main/index.ts', cli: 'app/cli/index.ts' },
+        // Flat, so that every chunk finds ../renderer at the same distance.
+        output: { chunkFileNames: '[name]-[hash].js' },
+      },
+    },
+  },
+  renderer: {
+    root: 'renderer',
+    plugins: [react()],
+    build: {
+      minify: true,
+      // The dashboard's CSP allows no data: URLs.
+      assetsInlineLimit: 0,
+      rolldownOptions: { input: 'renderer/index.html' },
+    },
+  },
+});

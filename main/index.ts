@@ -1,0 +1,41 @@
+import { app, dialog } from 'electron';
+import { messageOf } from '../app/errors.ts';
+import { startService } from '../app/service.ts';
+import { setApplicationMenu } from './application-menu.ts';
+import { desktopHost } from './desktop-host.ts';
+import { claimInstance, readLaunch } from './instance.ts';
+import { LoginItem } from './login-item.ts';
+import { stopServiceOnQuit } from './quit.ts';
+import { adoptShellEnvironment } from './shell-environment.ts';
+import { createTray } from './tray.ts';
+import { DashboardWindow } from './window.ts';
+
+async function run(): Promise<void> {
+  const launch = readLaunch();
+  if (!claimInstance(launch.home)) return app.quit();
+  app.enableSandbox();
+
+  const starting = Promise.all([app.whenReady(), adoptShellEnvironment()]).then(() =>
+    startService(desktopHost(launch)),
+  );
+  stopServiceOnQuit(starting);
+  const service = await starting;
+
+  const window = new DashboardWindow(service, launch.home);
+  const loginItem = new LoginItem(launch.home);
+  setApplicationMenu();
+  createTray(service, window, loginItem);
+  app.on('second-instance', () => window.open());
+  app.on('activate', () => window.open());
+  // Without a listener Electron would quit. The service stays, in the tray.
+  app.on('window-all-closed', () => app.dock?.hide());
+
+  if (launch.hidden || loginItem.startedThisRun()) app.dock?.hide();
+  else window.open();
+}
+
+// Not awaited: Electron gets ready only after this module has finished loading.
+run().catch((error: unknown) => {
+  dialog.showErrorBox('Larder could not start', messageOf(error));
+  app.quit();
+});

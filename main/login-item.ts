@@ -1,0 +1,57 @@
+import { existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { dirname, join } from 'node:path';
+import { app } from 'electron';
+
+/** "Start at login". Electron provides it on macOS and Windows; Linux takes an autostart file. */
+export class LoginItem {
+  readonly #args: string[];
+
+  constructor(home: string) {
+    this.#args = [...(app.isPackaged ? [] : [app.getAppPath()]), '--hidden', '--home', home];
+  }
+
+  get enabled(): boolean {
+    if (process.platform === 'linux') return existsSync(autostartPath());
+    return app.getLoginItemSettings({ args: this.#windowsArgs() }).openAtLogin;
+  }
+
+  set enabled(openAtLogin: boolean) {
+    if (process.platform !== 'linux') {
+      app.setLoginItemSettings({ openAtLogin, args: this.#windowsArgs() });
+    } else if (openAtLogin) {
+      // An AppImage is mounted at a new path on each start. APPIMAGE names the file itself.
+      const command = [process.env.APPIMAGE ?? process.execPath, ...this.#args].map(quoteForExec);
+      const lines = [
+        '[Desktop Entry]',
+        'Type=Application',
+        'Name=Larder',
+        `Exec=${command.join(' ')}`,
+      ];
+      mkdirSync(dirname(autostartPath()), { recursive: true });
+      writeFileSync(autostartPath(), `${lines.join('\n')}\n`);
+    } else {
+      rmSync(autostartPath(), { force: true });
+    }
+  }
+
+  /** macOS passes no arguments to a login item, so `--hidden` cannot tell there. */
+  startedThisRun(): boolean {
+    return process.platform === 'darwin' && app.getLoginItemSettings().wasOpenedAtLogin;
+  }
+
+  #windowsArgs(): string[] {
+    return this.#args.map((arg) => (arg.startsWith('--') ? arg : `"${arg}"`));
+  }
+}
+
+function autostartPath(): string {
+  const folder = process.env.XDG_CONFIG_HOME || join(homedir(), '.config');
+  return join(folder, 'autostart', 'larder.desktop');
+}
+
+/** The Desktop Entry format escapes twice: once for the argument, and once for the value. */
+function quoteForExec(argument: string): string {
+  const quoted = `"${argument.replace(/["`$\\]/g, '\\$&')}"`;
+  return quoted.replaceAll('\\', '\\\\').replaceAll('\n', '\\n').replaceAll('%', '%%');
+}

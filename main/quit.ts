@@ -1,0 +1,16 @@
+import { app } from 'electron';
+import type { Service } from '../app/service.ts';
+
+/** Holds the quit until every server has ended, even if the service is still starting. */
+export function stopServiceOnQuit(starting: Promise<Service>): void {
+  let stopping: Promise<unknown> | undefined;
+  app.on('will-quit', (event) => {
+    event.preventDefault();
+    stopping ??= starting
+      .then((service) => service.stop())
+      .then(
+        () => app.exit(0),
+        () => app.exit(1),
+      );
+  });
+}

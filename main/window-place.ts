@@ -1,0 +1,41 @@
+import { screen, type BrowserWindow, type Rectangle } from 'electron';
+import Store from 'electron-store';
+import { z } from 'zod';
+
+const placeSchema = z.object({
+  bounds: z.object({ x: z.int(), y: z.int(), width: z.int(), height: z.int() }),
+  maximized: z.boolean(),
+});
+
+/** How much of the window must be on a display for a person to get hold of it. */
+const GRIP = 80;
+
+function openStore(home: string) {
+  return new Store({ cwd: home, name: 'window', clearInvalidConfig: true });
+}
+
+/** Where the window was last, less a position on a display that has since gone. */
+export function recallPlace(home: string): { bounds: Partial<Rectangle>; maximized: boolean } {
+  const place = placeSchema.safeParse(openStore(home).store);
+  if (!place.success) return { bounds: {}, maximized: false };
+  const { bounds, maximized } = place.data;
+  const reachable = screen.getAllDisplays().some(({ workArea }) => canGrip(bounds, workArea));
+  return { bounds: reachable ? bounds : { width: bounds.width, height: bounds.height }, maximized };
+}
+
+export function keepPlace(home: string, window: BrowserWindow): void {
+  try {
+    openStore(home).store = { bounds: window.getNormalBounds(), maximized: window.isMaximized() };
+  } catch {
+    // A full disk must not keep the window from closing.
+  }
+}
+
+function canGrip(bounds: Rectangle, area: Rectangle): boolean {
+  return (
+    bounds.x + bounds.width >= area.x + GRIP &&
+    bounds.x <= area.x + area.width - GRIP &&
+    bounds.y >= area.y - GRIP / 4 &&
+    bounds.y <= area.y + area.height - GRIP
+  );
+}
