@@ -1,0 +1,64 @@
+// Photographs every screen, light and dark, with real traffic to the real sample servers.
+// Usage: npm run screenshots [-- FOLDER WIDTH HEIGHT]. Without a folder, renews the README's picture.
+import { cpSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as delay } from 'node:timers/promises';
+import { chromium } from '@playwright/test';
+import { launchOptions } from './chromium.ts';
+import { ROOT, RunningLarder } from './running-larder.ts';
+import { sampleHome } from './sample-home.ts';
+
+const [folder, width = '1180', height = '760'] = process.argv.slice(2);
+const SCREENS = ['overview', 'operations', 'entries', 'activity', 'servers', 'settings'];
+/** The README's chart needs some minutes of calls. A look at the layout does not. */
+const ROUNDS = folder ? 3 : 110;
+const ROUND_MS = folder ? 0 : 2500;
+
+const { home, files } = sampleHome();
+cpSync(join(ROOT, 'app'), join(files, 'app'), { recursive: true });
+const larder = await RunningLarder.start(home);
+const browser = await chromium.launch(launchOptions());
+try {
+  const client = await larder.connect('screenshots');
+  const call = (name: string, args = {}) => client.callTool({ name, arguments: args });
+  const sources = ['service.ts', 'core.ts', 'clock.ts', 'json.ts', 'host.ts', 'reasons.ts'];
+  for (let round = 0; round < ROUNDS; round++) {
+    const breadth = 2 + Math.round(4 * Math.abs(Math.sin(round / 9)));
+    for (const name of sources.slice(0, breadth))
+      await call('filesystem__read_text_file', { path: join(files, 'app', name) });
+    await call('filesystem__directory_tree', { path: files });
+    await call('memory__search_nodes', { query: round % 3 ? 'honey' : 'flour' });
+    if (round % 2) await call('memory__read_graph');
+    if (round % 17 === 1) {
+      await call('memory__create_entities', {
+        entities: [{ name: `jar ${round}`, entityType: 'honey', observations: [] }],
+      });
+    }
+    await delay(ROUND_MS);
+  }
+  await client.close();
+
+  for (const colorScheme of ['light', 'dark'] as const) {
+    const page = await browser.newPage({
+      colorScheme,
+      viewport: { width: Number(width), height: Number(height) },
+    });
+    const shoot = async (name: string) => {
+      await delay(600);
+      await page.screenshot({ path: join(folder ?? 'docs/images', `${name}-${colorScheme}.png`) });
+    };
+    await page.goto(larder.signInUrl);
+    for (const screen of folder ? SCREENS : ['overview']) {
+      await page.getByRole('navigation').getByRole('link', { name: screen }).click();
+      await shoot(screen);
+      const [opener] = await page.locator('.opener').all();
+      await opener?.click();
+      if (opener) await shoot(`${screen}-detail`);
+    }
+    await page.close();
+  }
+} finally {
+  await browser.close();
+  await larder.stop();
+  rmSync(home, { recursive: true, force: true });
+}
