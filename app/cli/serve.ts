@@ -16,6 +16,9 @@ export async function serve(options: ServeOptions): Promise<void> {
   // 'disconnect' comes when the launcher that found this Node is killed outright.
   for (const event of ['SIGINT', 'SIGTERM', 'SIGHUP', 'disconnect'])
     process.on(event, () => end.resolve());
+  // Node ignores this signal, so a write past a file size limit just fails. A dependency of conf
+  // makes it fatal again, unless it has another listener.
+  process.on('SIGXFSZ', () => {});
   // The service goes on when nobody reads its output any more.
   for (const output of [process.stdout, process.stderr]) output.on('error', () => {});
 
