@@ -37,6 +37,9 @@ export function literalGlob(name: string): string {
 }
 
 function matchesGlob(glob: string | undefined, name: string): boolean {
-  if (glob === undefined || glob === name || glob === literalGlob(name)) return true;
-  return picomatch(glob, GLOB)(name);
+  if (glob === undefined) return true;
+  // Plain names are compared as text, out of reach of what picomatch assumes of paths.
+  const unescaped = glob.replace(/\\(.)/g, '$1');
+  if (literalGlob(unescaped) === glob) return unescaped === name;
+  return glob === name || picomatch(glob, GLOB)(name);
 }
