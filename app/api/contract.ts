@@ -44,6 +44,8 @@ export interface Stats extends Figures {
   entries: number;
   bytes: number;
   evictions: number;
+  /** Calls that have begun and not ended. */
+  underWay: number;
   paused: boolean;
   operations: OperationView[];
 }

@@ -15,6 +15,7 @@ export function statsOf(core: Core): Stats {
     ...figuresOf(statistics.total),
     ...core.cache.listing.totals(),
     evictions: statistics.evictions,
+    underWay: core.gateway.underWay,
     paused: core.pause.active,
     operations: core.operations.all().map((operation) => viewOperation(core, operation)),
   };

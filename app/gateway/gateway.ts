@@ -22,6 +22,8 @@ interface Parts {
 
 /** The path of one call. Every call ends as one `call` event. */
 export class Gateway extends EventEmitter<{ call: [CallEvent] }> {
+  /** How many calls have begun and not ended. */
+  underWay = 0;
   readonly #parts: Parts;
   readonly #reads: Reads;
 
@@ -35,7 +37,8 @@ export class Gateway extends EventEmitter<{ call: [CallEvent] }> {
     const { clock } = this.#parts;
     const at = clock.now();
     const started = clock.steady();
-    const outcome = await this.#handle(call);
+    this.underWay++;
+    const outcome = await this.#handle(call).finally(() => this.underWay--);
     this.emit('call', eventOf(call, outcome, at, clock.steady() - started));
     return outcome;
   }

@@ -1,0 +1,38 @@
+import { rmSync } from 'node:fs';
+import { test as base, expect } from '@playwright/test';
+import { findChromium } from '../../scripts/chromium.ts';
+import { RunningLarder } from '../../scripts/running-larder.ts';
+import { sampleHome } from '../../scripts/sample-home.ts';
+import { accessTo, writeConfig } from '../support/access.ts';
+
+export const NO_BROWSER = [!findChromium(), 'Chromium is not installed'];
+
+/** `open(config)` starts the built Larder, by default with the real sample servers, and signs in. */
+export const test = base.extend({
+  async open({ page }, provide) {
+    const endings = [];
+    const faults = [];
+    page.on('pageerror', (error) => faults.push(error.message));
+    page.on(
+      'console',
+      (message) => /Content Security Policy/i.test(message.text()) && faults.push(message.text()),
+    );
+
+    await provide(async (config, args) => {
+      const { home, files } = sampleHome();
+      if (config) writeConfig(home, config);
+      const running = await RunningLarder.start(home, args);
+      endings.push(
+        () => rmSync(home, { recursive: true }),
+        () => running.stop(),
+      );
+      const larder = accessTo(running, home, (ending) => endings.push(ending));
+      await page.goto(running.signInUrl);
+      const goTo = (name) => page.getByRole('navigation').getByRole('link', { name }).click();
+      return { running, files, goTo, ...larder, ...(await larder.connect()) };
+    });
+
+    for (const ending of endings.toReversed()) await ending();
+    expect(faults).toEqual([]);
+  },
+});

@@ -1,0 +1,72 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { Client, StreamableHTTPClientTransport } from '@modelcontextprotocol/client';
+import { Client as ClientV1 } from '@modelcontextprotocol/sdk/client/index.js';
+import { StreamableHTTPClientTransport as TransportV1 } from '@modelcontextprotocol/sdk/client/streamableHttp.js';
+import { z } from 'zod';
+
+export const CLIENTS = ['1.x', 'v2 legacy', 'v2 modern'];
+export const statusOf = (result) => result._meta['larder/cache'].status;
+export const textOf = (result) => result.content[0].text;
+export const readConfig = (home) => JSON.parse(readFileSync(join(home, 'config.json'), 'utf8'));
+
+export function writeConfig(home, config) {
+  const raw = typeof config === 'string' || Buffer.isBuffer(config);
+  writeFileSync(join(home, 'config.json'), raw ? config : JSON.stringify(config, undefined, 2));
+}
+
+/** What a test can do with a running Larder, through its public routes alone. */
+export function accessTo(larder, home, onEnd) {
+  const headers = { authorization: `Bearer ${readFileSync(join(home, 'token'), 'utf8')}` };
+
+  async function request(method, path, body) {
+    const response = await fetch(larder.url + path, {
+      method,
+      headers,
+      body: body && JSON.stringify(body),
+    });
+    return { status: response.status, body: await response.json() };
+  }
+
+  async function api(method, path, body) {
+    const response = await request(method, `/api${path}`, body);
+    if (response.status >= 400) throw new Error(`${response.status}: ${response.body.error}`);
+    return response.body;
+  }
+
+  async function connect(path = '/mcp', kind = '1.x', capabilities = {}) {
+    const info = { name: 'test', version: '1.0.0' };
+    const address = [new URL(larder.url + path), { requestInit: { headers } }];
+    const mode = kind === 'v2 modern' ? { pin: '2026-07-28' } : 'legacy';
+    const client =
+      kind === '1.x'
+        ? new ClientV1(info, { capabilities })
+        : new Client(info, { capabilities, versionNegotiation: { mode } });
+    await client.connect(
+      kind === '1.x' ? new TransportV1(...address) : new StreamableHTTPClientTransport(...address),
+    );
+    onEnd(() => client.close());
+    // `raw` and `call` give the result as it was sent, where the SDK's own methods would trim it.
+    const raw = (method, params, options) =>
+      client.request({ method, params }, z.looseObject({}), options);
+    const call = (name, args = {}, { meta, ...options } = {}) =>
+      raw('tools/call', { name, arguments: args, _meta: meta }, options);
+    return { client, raw, call, status: async (...args) => statusOf(await call(...args)) };
+  }
+
+  return {
+    home,
+    headers,
+    request,
+    api,
+    connect,
+    lastCall: async () => (await api('GET', '/activity')).calls[0],
+    lastReason: async () => (await api('GET', '/activity')).calls[0].reason?.code,
+    notices: async () =>
+      (await api('GET', '/status')).notices.map(({ message }) => message).join('\n'),
+    server: async (name) =>
+      (await api('GET', '/servers')).servers.find((server) => server.name === name),
+    operation: async (tool) =>
+      (await api('GET', '/stats')).operations.find((operation) => operation.tool === tool),
+  };
+}

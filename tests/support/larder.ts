@@ -1,0 +1,81 @@
+import { once } from 'node:events';
+import { readFileSync, rmSync } from 'node:fs';
+import { createServer } from 'node:net';
+import { join } from 'node:path';
+import { onTestFinished } from 'vitest';
+import { headlessHost } from '../../app/cli/headless-host.ts';
+import { startService } from '../../app/service.ts';
+import { RunningLarder } from '../../scripts/running-larder.ts';
+import { temporaryFolder } from '../../scripts/sample-home.ts';
+import { serveNotes } from '../fixtures/notes-http.ts';
+import { Notes } from '../fixtures/notes.ts';
+import { accessTo, writeConfig } from './access.ts';
+import { ManualClock } from './manual-clock.ts';
+
+export function folder(config) {
+  const path = temporaryFolder();
+  onTestFinished(() => rmSync(path, { recursive: true, force: true }));
+  if (config !== undefined) writeConfig(path, config);
+  return path;
+}
+
+export function notesOnStdio(era = 'legacy', ...quirks) {
+  return {
+    command: process.execPath,
+    args: [join(import.meta.dirname, '../fixtures/notes-stdio.ts'), era, ...quirks],
+  };
+}
+
+export async function notesOnHttp(era = 'legacy', notes = new Notes(), port = 0) {
+  const remote = await serveNotes(notes, era, port);
+  onTestFinished(remote.close);
+  return { notes, remote };
+}
+
+/** The built `larder serve`. */
+export async function serve(home, args, env) {
+  const running = await RunningLarder.start(home, args, env);
+  onTestFinished(() => running.stop());
+  return { running, ...accessTo(running, home, onTestFinished) };
+}
+
+/** The same service in this process, on a clock that the test moves. */
+export async function serveInProcess(home, clock = new ManualClock()) {
+  const service = await startService({ ...headlessHost({ home, port: 0 }), notify() {} }, clock);
+  onTestFinished(() => service.stop());
+  return { service, clock, ...accessTo(service, home, onTestFinished) };
+}
+
+/** A Larder on a manual clock in front of the notes server, with a client on `/mcp/notes`. */
+export async function withNotes({ server, era, client, notes: given, ...config } = {}) {
+  const { notes, remote } = await notesOnHttp(era, given);
+  const larder = await serveInProcess(
+    folder({ mcpServers: { notes: { url: remote.url, ...server } }, ...config }),
+  );
+  const session = await larder.connect('/mcp/notes', client);
+  await session.raw('tools/list');
+  return { notes, remote, ...larder, ...session };
+}
+
+export function isRunning(pid) {
+  try {
+    process.kill(pid, 0);
+    return process.platform !== 'linux' || !/\) Z /.test(readFileSync(`/proc/${pid}/stat`, 'utf8'));
+  } catch {
+    return false;
+  }
+}
+
+/** A port that another program holds. */
+export async function takenPort() {
+  const other = createServer((socket) => socket.destroy());
+  await once(other.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => void other.close());
+  return { port: other.address().port, free: () => once(other.close(), 'close') };
+}
+
+export async function freePort() {
+  const { port, free } = await takenPort();
+  await free();
+  return port;
+}
