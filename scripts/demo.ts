@@ -3,6 +3,7 @@ import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { z } from 'zod';
 import type { JsonObject } from '../app/json.ts';
+import { onStop } from './on-stop.ts';
 import { RunningLarder } from './running-larder.ts';
 import { sampleHome } from './sample-home.ts';
 
@@ -13,7 +14,7 @@ const resultSchema = z.object({
 
 const { home, files } = sampleHome();
 const larder = await RunningLarder.start(home);
-for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => void larder.stop());
+onStop(() => void larder.stop());
 
 try {
   const client = await larder.connect('demo');

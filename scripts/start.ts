@@ -1,6 +1,7 @@
 // Opens the desktop app, or runs the same service without a window where that cannot be done.
 import { spawn, spawnSync } from 'node:child_process';
 import { installedElectron } from './installed-electron.ts';
+import { onStop } from './on-stop.ts';
 
 const DOWNLOAD_MS = 10 * 60_000;
 /** An Electron that fails sooner than this lacks a library or a usable sandbox. */
@@ -30,12 +31,10 @@ function run(command: string, commandArgs: string[]): Promise<{ code: number; as
   const { ELECTRON_RUN_AS_NODE: _, ...env } = process.env;
   const child = spawn(command, commandArgs, { stdio: 'inherit', env });
   let asked = false;
-  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
-    process.on(signal, () => {
-      asked = true;
-      child.kill(signal);
-    });
-  }
+  onStop(() => {
+    asked = true;
+    child.kill('SIGTERM');
+  });
   return new Promise((resolve) => {
     child.on('error', () => resolve({ code: 1, asked }));
     child.on('exit', (code) => resolve({ code: code ?? 1, asked }));
