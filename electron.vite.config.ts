@@ -7,7 +7,11 @@ export default defineConfig({
     build: {
       target: 'node24',
       rolldownOptions: {
-        input: { desktop: 'main/index.ts', cli: 'app/cli/index.ts' },
+        input: {
+          desktop: 'main/index.ts',
+          cli: 'app/cli/index.ts',
+          'sql-worker': 'app/gateway/sql-worker.ts',
+        },
         // Flat, so that every chunk finds ../renderer at the same distance.
         output: { chunkFileNames: '[name]-[hash].js' },
       },

@@ -5,10 +5,11 @@ import type { Clock } from './clock.ts';
 import type { Config } from './config/schema.ts';
 import type { Settings } from './config/settings.ts';
 import { Database } from './database/database.ts';
+import { Advisor } from './gateway/advisor.ts';
+import { assembleGateway } from './gateway/assemble.ts';
 import { Directory } from './gateway/directory.ts';
-import { Gateway } from './gateway/gateway.ts';
-import { Operations } from './gateway/operations.ts';
-import { Pause } from './gateway/pause.ts';
+import { Renewals } from './gateway/renewals.ts';
+import { Tuner } from './gateway/tuner.ts';
 import type { Notices } from './notices.ts';
 import { Telemetry } from './telemetry/telemetry.ts';
 import { Upstreams } from './upstream/upstreams.ts';
@@ -19,18 +20,19 @@ export type Core = ReturnType<typeof assembleCore>;
 export function assembleCore(home: string, settings: Settings, notices: Notices, clock: Clock) {
   const database = new Database(join(home, 'larder.db'), notices);
   const cache = new Cache(database, clock, settings.config.cache);
-  const upstreams = new Upstreams(clock);
-  const operations = new Operations(upstreams, cache, settings.config);
-  const directory = new Directory(upstreams, clock);
-  const pause = new Pause(database);
-  const telemetry = new Telemetry();
-  const gateway = new Gateway({
+  const upstreams = new Upstreams(clock, database);
+  const { operations, pause, sql, reads, gateway } = assembleGateway({
     backends: upstreams,
-    operations,
+    database,
     cache,
     clock,
-    isPaused: () => pause.active,
+    config: settings.config,
   });
+  const directory = new Directory(upstreams, clock);
+  const telemetry = new Telemetry(database, clock);
+  const renewals = new Renewals({ gateway, cache, clock, config: () => settings.config });
+  const advisor = new Advisor(operations, telemetry.observations, settings);
+  const tuner = new Tuner({ operations, settings, database, clock });
 
   /** Fires whenever something that the dashboard or the tray shows may have changed. */
   const changes = new EventEmitter<{ change: [] }>().setMaxListeners(0);
@@ -43,8 +45,18 @@ export function assembleCore(home: string, settings: Settings, notices: Notices,
     pause,
   ];
   for (const source of sources) source.on('change', changed);
-  gateway.on('call', (event) => telemetry.record(event)).on('call', changed);
-  cache.on('evicted', (count) => (telemetry.statistics.evictions += count));
+  gateway.on('call', (event, _call, outcome) => {
+    telemetry.record(event);
+    advisor.observe(event, outcome);
+    tuner.observe(event, outcome);
+    changed();
+  });
+  reads.on('renewal', (event) => {
+    telemetry.recordRenewal(event);
+    tuner.weigh(event);
+    changed();
+  });
+  cache.on('evicted', (count) => (telemetry.statistics.overall.evictions += count));
 
   function apply(config: Config): void {
     cache.setLimits(config.cache);
@@ -64,6 +76,9 @@ export function assembleCore(home: string, settings: Settings, notices: Notices,
     pause,
     gateway,
     telemetry,
+    sql,
+    advisor,
+    tuner,
     changes,
     start(): void {
       apply(settings.config);
@@ -71,7 +86,10 @@ export function assembleCore(home: string, settings: Settings, notices: Notices,
     },
     async close(): Promise<void> {
       settings.close();
+      renewals.close();
       await upstreams.close();
+      sql.close();
+      telemetry.close();
       cache.close();
       database.close();
     },

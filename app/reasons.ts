@@ -9,6 +9,12 @@ const LABELS = {
   'rule-changed': 'Its rule changed',
   'tool-changed': 'The tool’s definition changed',
   'server-changed': 'The server stopped, restarted or changed',
+  'file-changed': 'A file that it depends on changed',
+  'probe-changed': 'The server’s probe gave a new answer',
+  'probe-failed': 'The server’s probe failed',
+  notified: 'The server announced a change',
+  clock: 'The system clock was set back',
+  refresh: 'The client asked for a fresh answer',
   damaged: 'The stored copy was damaged',
 
   // An answer could not be stored.
@@ -16,10 +22,21 @@ const LABELS = {
   'too-large': 'Answer too large to store',
   'write-open': 'A write was under way',
   'write-unsettled': 'A write may still land',
+  superseded: 'A later fetch took its place',
+  'file-unsettled': 'A file that it depends on could not be checked',
+  'no-hint': 'The server did not say that it may be kept',
+  unwatched: 'Too many of the server’s resources are being watched',
   interactive: 'The answer involved the client',
   'session-link': 'The answer links to a short-lived resource',
 
+  // An entry was served past its TTL.
+  revalidating: 'Expired, and being fetched again',
+  'stale-on-error': 'Expired, but the server failed',
+
   // The cache was not asked.
+  bypass: 'The client asked to bypass the cache',
+  refused: 'Refused by a guard',
+  'sql-write': 'The SQL is not proven to only read',
   merged: 'Joined an identical call under way',
   paused: 'Caching is paused',
   'ttl-zero': 'Caching is off for this tool',
@@ -31,6 +48,8 @@ const LABELS = {
 } as const;
 
 export type ReasonCode = keyof typeof LABELS;
+
+export const REASON_CODES = Object.keys(LABELS) as ReasonCode[];
 
 export interface Reason {
   code: ReasonCode;

@@ -1,8 +1,12 @@
 /** The shapes that the control API answers with. The dashboard imports these types and no code. */
 import type { Sort } from '../cache/listing.ts';
-import type { CacheSettings, Kind, RuleFields, ServerDocument } from '../config/schema.ts';
+import type { Dialect, Guards, Kind, Rule, RuleFields } from '../config/rule.ts';
+import type { CacheSettings, Config, ServerDocument } from '../config/schema.ts';
+import type { TtlChange } from '../gateway/tuner.ts';
 import type { JsonObject } from '../json.ts';
 import type { Notice } from '../notices.ts';
+import type { Advice } from '../policy/advice/advise.ts';
+import type { Flag } from '../policy/sql/statement.ts';
 import type { ReasonCode } from '../reasons.ts';
 import type { LoggedCall } from '../telemetry/activity.ts';
 import type { Status } from '../telemetry/event.ts';
@@ -10,7 +14,20 @@ import type { Figures } from '../telemetry/tally.ts';
 import type { Range } from '../telemetry/timeline.ts';
 import type { UpstreamState } from '../upstream/upstream.ts';
 
-export type { Kind, Notice, Range, RuleFields, ServerDocument, Sort, Status };
+export type {
+  Dialect,
+  Flag,
+  Guards,
+  Kind,
+  Notice,
+  Range,
+  Rule,
+  RuleFields,
+  ServerDocument,
+  Sort,
+  Status,
+  TtlChange,
+};
 
 export interface ServiceStatus {
   version: string;
@@ -33,17 +50,24 @@ export interface OperationView extends Figures {
   ttl: number;
   /** Some calls are reads, whether or not their TTL is 0. */
   readable: boolean;
+  /** Each answer's own `ttlMs` says how long it is kept. */
+  hinted: boolean;
   /** The server itself calls it a write. */
   declaredWrite: boolean;
   needsArguments: boolean;
   /** What has been set for this operation alone. */
   own: RuleFields;
+  /** What holds for a call that no `when` singles out, wherever it was set. */
+  inForce: RuleFields;
+  argumentNames: string[];
 }
 
 export interface Stats extends Figures {
   entries: number;
   bytes: number;
   evictions: number;
+  /** When the counting began. */
+  since: number;
   /** Calls that have begun and not ended. */
   underWay: number;
   paused: boolean;
@@ -73,10 +97,16 @@ export interface EntryView {
   /** Milliseconds since the epoch, like `expiresAt`. */
   fetchedAt: number;
   expiresAt: number;
+  tags: string[];
+  /** The paths whose change ends it. */
+  files: string[];
+  isError: boolean;
 }
 
 export interface EntryDetail extends EntryView {
   value: JsonObject;
+  /** What is wasteful about its SQL, if it has any. */
+  flags: Flag[];
 }
 
 export interface EntryList {
@@ -98,12 +128,14 @@ export interface ServerView {
   protocolVersion?: string;
   /** The name and version that the server gives itself. */
   product?: string;
+  preset?: string;
   tools: number;
   pid?: number;
   stderr: string[];
 }
 
-export interface SettingsView extends CacheSettings {
+export interface SettingsView
+  extends CacheSettings, Pick<Config, 'preheat' | 'staleCheck' | 'autoTune'> {
   port: number;
   /** The `--port` flag, which wins over the setting. */
   portOverride?: number;
@@ -115,4 +147,14 @@ export interface Trial {
   status: Status;
   durationMs: number;
   error?: string;
+}
+
+export interface AdviceView extends Advice {
+  server: string;
+}
+
+export interface AdviceList {
+  servers: AdviceView[];
+  /** What auto-tuning has done, newest first. */
+  tuning: TtlChange[];
 }

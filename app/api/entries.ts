@@ -4,6 +4,7 @@ import { SORTS, type ListedEntry } from '../cache/listing.ts';
 import type { Core } from '../core.ts';
 import { Refusal } from '../errors.ts';
 import { parseObject } from '../json.ts';
+import { resolve } from '../policy/decide.ts';
 import type { EntryDetail, EntryList, EntryView } from './contract.ts';
 import { bodyOf, oneOf, queryOf, wholeNumber } from './input.ts';
 
@@ -20,11 +21,26 @@ const PAGE = {
   limit: wholeNumber(100_000).default(100),
 };
 
-function viewEntry(entry: ListedEntry): EntryView {
-  return { ...entry, arguments: parseObject(entry.arguments) };
+function viewEntry({ tags, proof, fault, ...entry }: ListedEntry): EntryView {
+  return {
+    ...entry,
+    arguments: parseObject(entry.arguments),
+    tags: JSON.parse(tags) as string[],
+    files: Object.keys(parseObject(proof ?? '{}')),
+    isError: fault !== null,
+  };
 }
 
-export function entryRoutes({ cache }: Core): Hono {
+export function entryRoutes({ cache, operations, sql }: Core): Hono {
+  async function flagsOf({
+    server,
+    tool,
+    arguments: args,
+  }: EntryView): Promise<EntryDetail['flags']> {
+    const plan = operations.listed(server, tool)?.plan;
+    return (plan && (await sql.statementIn(args, resolve(plan, args))))?.flags ?? [];
+  }
+
   return new Hono()
     .get('/', (context) => {
       const { server, tool, search, id, ...page } = queryOf(context, {
@@ -36,11 +52,13 @@ export function entryRoutes({ cache }: Core): Hono {
       const entries = cache.listing.list(filter, page).map(viewEntry);
       return context.json({ total: cache.listing.count(filter), entries } satisfies EntryList);
     })
-    .get('/:id', (context) => {
+    .get('/:id', async (context) => {
       const entry = cache.listing.detail(context.req.param('id'));
       if (!entry) throw new Refusal('missing', 'This entry has expired or was dropped');
+      const view = viewEntry(entry);
       return context.json({
-        ...viewEntry(entry),
+        ...view,
+        flags: await flagsOf(view),
         value: parseObject(entry.value),
       } satisfies EntryDetail);
     })

@@ -2,6 +2,7 @@ import type { Core } from '../core.ts';
 import type { Operation } from '../gateway/operations.ts';
 import { isObject } from '../json.ts';
 import { hintOf } from '../policy/annotations.ts';
+import { resolve } from '../policy/decide.ts';
 import { ownFields } from '../policy/edit.ts';
 import { summarise } from '../policy/summary.ts';
 import { descriptionOf } from '../policy/tool.ts';
@@ -11,14 +12,17 @@ import type { OperationView } from './contract.ts';
 const DESCRIPTION_CHARACTERS = 400;
 
 export function viewOperation(core: Core, { server, tool, plan }: Operation): OperationView {
-  const required = isObject(tool.inputSchema) ? tool.inputSchema.required : undefined;
+  const { required, properties } = isObject(tool.inputSchema) ? tool.inputSchema : {};
+  const { decidedBy: _source, hinted: _hinted, ...inForce } = resolve(plan, {});
   return {
     server,
     tool: tool.name,
     description: descriptionOf(tool).slice(0, DESCRIPTION_CHARACTERS),
     ...summarise(plan),
     declaredWrite: hintOf(tool, 'readOnlyHint') === false,
-    needsArguments: Array.isArray(required) && required.length > 0,
+    needsArguments: plan.hinted || (Array.isArray(required) && required.length > 0),
+    argumentNames: Object.keys(isObject(properties) ? properties : {}),
+    inForce,
     own: ownFields(core.settings.config.rules, server, tool.name),
     ...figuresOf(core.telemetry.statistics.of(server, tool.name)),
   };

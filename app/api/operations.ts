@@ -1,12 +1,13 @@
 import { Hono } from 'hono';
 import { z } from 'zod';
-import { ruleFieldsSchema, type Rule, type RuleFields } from '../config/schema.ts';
+import { ruleFieldsSchema, type Rule } from '../config/rule.ts';
 import type { Core } from '../core.ts';
 import { Refusal } from '../errors.ts';
+import { toolCall } from '../gateway/call.ts';
 import type { Operation } from '../gateway/operations.ts';
 import { errorIn } from '../gateway/report.ts';
-import { decide } from '../policy/decide.ts';
-import { fieldsForTtl, ownFields, withOwnFields } from '../policy/edit.ts';
+import { resolve } from '../policy/decide.ts';
+import { withOwnFields, withTtl } from '../policy/edit.ts';
 import type { Trial } from './contract.ts';
 import { bodyOf } from './input.ts';
 import { viewOperation } from './operation-view.ts';
@@ -33,28 +34,17 @@ export function operationRoutes(core: Core): Hono {
       : new Refusal('conflict', `The tools of "${server}" are not known. ${upstream.error}`);
   }
 
-  async function save(
-    address: Address,
-    change: (own: RuleFields, operation: Operation) => RuleFields,
-  ) {
+  async function save(address: Address, change: (rules: Rule[], operation: Operation) => Rule[]) {
     const operation = await find(address);
-    const { server, tool } = address;
-    core.settings.edit((document) => {
-      const rules: Rule[] = document.rules ?? [];
-      document.rules = withOwnFields(
-        rules,
-        server,
-        tool,
-        change(ownFields(rules, server, tool), operation),
-      );
-    });
+    core.settings.editRules((rules) => change(rules, operation));
     return viewOperation(core, await find(address));
   }
 
   /** Calls a read that takes no arguments, so that a person can see a hit before any client is set up. */
   async function tryOut(address: Address): Promise<Trial> {
     const { server, tool, plan } = await find(address);
-    if (decide(plan, {}).kind !== 'read') {
+    const { kind, ttl, sql } = resolve(plan, {});
+    if (kind !== 'read' || ttl === 0 || sql || plan.hinted) {
       throw new Refusal(
         'conflict',
         `Only a cached read can be tried, and "${tool.name}" is not one`,
@@ -65,7 +55,7 @@ export function operationRoutes(core: Core): Hono {
       server,
       tool: tool.name,
       arguments: {},
-      request: { method: 'tools/call', params: { name: tool.name, arguments: {} } },
+      request: toolCall(tool.name, {}),
       client: 'dashboard',
     });
     return { status, durationMs: core.clock.steady() - started, error: errorIn(reply) };
@@ -74,16 +64,17 @@ export function operationRoutes(core: Core): Hono {
   return new Hono()
     .put('/:server/:tool', async (context) => {
       const { ttl } = await bodyOf(context, ttlSchema);
+      const { server, tool } = context.req.param();
       return context.json(
-        await save(context.req.param(), (own, { plan }) => ({
-          ...own,
-          ...fieldsForTtl(plan, ttl),
-        })),
+        await save({ server, tool }, (rules, { plan }) => withTtl(rules, server, tool, plan, ttl)),
       );
     })
     .put('/:server/:tool/rule', async (context) => {
       const fields = await bodyOf(context, ruleFieldsSchema);
-      return context.json(await save(context.req.param(), () => fields));
+      const { server, tool } = context.req.param();
+      return context.json(
+        await save({ server, tool }, (rules) => withOwnFields(rules, server, tool, fields)),
+      );
     })
     .post('/:server/:tool/try', async (context) => context.json(await tryOut(context.req.param())));
 }

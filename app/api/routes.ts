@@ -8,10 +8,12 @@ import { Refusal } from '../errors.ts';
 import type { Host } from '../host.ts';
 import { PRODUCT } from '../product.ts';
 import { activityRoutes } from './activity.ts';
+import { adviceRoutes } from './advice.ts';
 import type { ServiceStatus } from './contract.ts';
 import { entryRoutes } from './entries.ts';
 import { bodyOf } from './input.ts';
 import { operationRoutes } from './operations.ts';
+import { ruleRoutes } from './rules.ts';
 import { serverRoutes } from './servers.ts';
 import { settingsRoutes } from './settings.ts';
 import { statsRoutes } from './stats.ts';
@@ -36,6 +38,8 @@ export function apiRoutes(core: Core, listener: Listener, host: Host): Hono {
     })
     .route('/', statsRoutes(core))
     .route('/operations', operationRoutes(core))
+    .route('/rules', ruleRoutes(core))
+    .route('/advice', adviceRoutes(core))
     .route('/entries', entryRoutes(core))
     .route('/activity', activityRoutes(core))
     .route('/servers', serverRoutes(core, listener))

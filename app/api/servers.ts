@@ -11,6 +11,7 @@ import { validate } from '../config/validate.ts';
 import type { Core } from '../core.ts';
 import type { Listener } from '../endpoint/listener.ts';
 import { Refusal } from '../errors.ts';
+import { presetOf } from '../gateway/operations.ts';
 import { literalGlob } from '../policy/rules.ts';
 import type { ServerView } from './contract.ts';
 import { bodyOf } from './input.ts';
@@ -39,6 +40,7 @@ export function serverRoutes(core: Core, listener: Listener): Hono {
       endpoint: `${listener.url}/mcp/${encodeURIComponent(name)}`,
       protocolVersion: upstream?.connection?.client.getNegotiatedProtocolVersion(),
       product: info && `${info.name} ${info.version}`.trim(),
+      preset: upstream && presetOf(upstream)?.name,
       tools: upstream?.catalog?.tools.length ?? 0,
       pid: upstream?.connection?.pid,
       stderr: upstream?.log ?? [],

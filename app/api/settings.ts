@@ -9,6 +9,9 @@ import { bodyOf } from './input.ts';
 export function settingsRoutes({ settings }: Core, listener: Listener, host: Host): Hono {
   const view = (): SettingsView => ({
     ...settings.config.cache,
+    preheat: settings.config.preheat,
+    staleCheck: settings.config.staleCheck,
+    autoTune: settings.config.autoTune,
     port: settings.config.port,
     portOverride: host.port,
     url: listener.url,
@@ -18,12 +21,18 @@ export function settingsRoutes({ settings }: Core, listener: Listener, host: Hos
   return new Hono()
     .get('/', (context) => context.json(view()))
     .put('/', async (context) => {
-      const { port, ...cache } = await bodyOf(context, settingsChangeSchema);
+      const { port, preheat, staleCheck, autoTune, ...cache } = await bodyOf(
+        context,
+        settingsChangeSchema,
+      );
       settings.checkWritable();
       // A port that cannot be opened is refused before it is saved.
       if (port !== undefined && host.port === undefined) await listener.moveTo(port);
       settings.edit((document) => {
         if (port !== undefined) document.port = port;
+        if (preheat) document.preheat = preheat;
+        if (staleCheck) document.staleCheck = staleCheck;
+        if (autoTune) document.autoTune = autoTune;
         if (Object.keys(cache).length > 0) document.cache = { ...document.cache, ...cache };
       });
       return context.json(view());

@@ -10,14 +10,18 @@ import { viewOperation } from './operation-view.ts';
 const WORST_SHOWN = 3;
 
 export function statsOf(core: Core): Stats {
-  const { statistics } = core.telemetry;
+  const { tally, ...overall } = core.telemetry.statistics.overall;
   return {
-    ...figuresOf(statistics.total),
+    ...figuresOf(tally),
     ...core.cache.listing.totals(),
-    evictions: statistics.evictions,
+    ...overall,
     underWay: core.gateway.underWay,
     paused: core.pause.active,
-    operations: core.operations.all().map((operation) => viewOperation(core, operation)),
+    operations: core.operations.all().flatMap((operation) => {
+      const view = viewOperation(core, operation);
+      // Reads of resources and prompts are listed once they are in use.
+      return operation.plan.hinted && view.calls === 0 ? [] : view;
+    }),
   };
 }
 
@@ -48,6 +52,11 @@ function reasonsOf(core: Core): ReasonView[] {
 export function statsRoutes(core: Core): Hono {
   return new Hono()
     .get('/stats', (context) => context.json(statsOf(core)))
+    .delete('/stats', (context) => {
+      core.telemetry.reset();
+      core.changes.emit('change');
+      return context.json(statsOf(core));
+    })
     .get('/reasons', (context) => context.json({ reasons: reasonsOf(core) }))
     .get('/timeline', (context) => {
       const { range } = queryOf(context, { range: oneOf(RANGE_NAMES).default('minutes') });

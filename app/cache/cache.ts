@@ -8,7 +8,10 @@ import { Fence, type Ticket } from './fence.ts';
 import { Invalidation } from './invalidation.ts';
 import { Listing } from './listing.ts';
 import { Shelves } from './shelves.ts';
-import type { Entry, Slot } from './slot.ts';
+import type { Content, Entry, Lifetime, Slot } from './slot.ts';
+import { Tags } from './tags.ts';
+import { watchedTime } from './time.ts';
+import { Writes } from './writes.ts';
 
 const SWEEP_EVERY_MS = 2000;
 
@@ -19,6 +22,8 @@ const SWEEP_EVERY_MS = 2000;
 export class Cache extends EventEmitter<{ change: []; evicted: [count: number] }> {
   readonly listing: Listing;
   readonly invalidation: Invalidation;
+  readonly writes: Writes;
+  readonly now: () => number;
   readonly #database: Database;
   readonly #clock: Clock;
   readonly #entries: Entries;
@@ -30,52 +35,64 @@ export class Cache extends EventEmitter<{ change: []; evicted: [count: number] }
   constructor(database: Database, clock: Clock, limits: Limits) {
     super();
     const shelves = new Shelves(database);
-    const now = () => this.now();
+    const tags = new Tags(database);
+    const entries = new Entries(database, shelves, tags);
+    const fence = this.#fence;
+    this.now = watchedTime(clock, (ms) => {
+      entries.moveBack(ms);
+      for (const ticket of fence.tickets) ticket.startedAt -= ms;
+    });
     this.#database = database;
     this.#clock = clock;
     this.#limits = limits;
-    this.#entries = new Entries(database, shelves);
-    this.#eviction = new Eviction(database, shelves, this.#entries);
-    this.listing = new Listing(database, shelves, this.#entries, now);
+    this.#entries = entries;
+    this.#eviction = new Eviction(database, shelves, tags, entries);
+    this.listing = new Listing(database, shelves, entries, this.now);
     this.invalidation = new Invalidation({
       database,
       shelves,
-      entries: this.#entries,
+      tags,
+      entries,
       listing: this.listing,
-      fence: this.#fence,
-      now,
+      fence,
       changed: () => this.emit('change'),
     });
+    this.writes = new Writes(database, this.invalidation, fence, clock);
     this.#cancelSweep = clock.after(SWEEP_EVERY_MS, this.#sweep);
     this.setLimits(limits);
+    // The clock was set back while Larder was stopped, so no entry's age is known.
+    if (entries.lastUse() > this.now()) this.invalidation.keepOnly([], { code: 'clock' });
   }
 
-  now(): number {
-    return this.#clock.now();
-  }
-
-  /** The entry, counted as a hit, or the reason that there is none. */
-  lookUp(slot: Slot): Entry | Reason {
+  /** The entry, which may be past its TTL but within its grace, or the reason that there is none. */
+  find(slot: Pick<Slot, 'id' | 'server'>): Entry | Reason {
     const now = this.now();
     const found = this.#entries.find(slot);
-    if ('code' in found) return found;
-    if (found.expiresAt <= now) return { code: 'expired' };
-    this.#entries.countHit(slot.id, now);
-    return found;
+    return 'code' in found || found.discardAt > now ? found : { code: 'expired' };
   }
 
-  /** Call before a fetch sets off, and `endFetch` when it is over. */
+  countHit(entry: Entry): void {
+    this.#entries.countHit(entry.id, this.now());
+  }
+
+  /** Ends an entry whose own proof has failed. It would fail again after a crash. */
+  discard(entry: Entry, reason: Reason): void {
+    this.#entries.remove(reason, 'serial = ?', entry.serial);
+  }
+
+  /** Call before a fetch sets off, and `endFetch` when it is over. The latest fetch owns its slot. */
   beginFetch(slot: Slot): Ticket {
+    this.#fence.overtake({ code: 'superseded' }, ({ id }) => id === slot.id);
     const ticket = { slot, startedAt: this.now() };
     this.#fence.tickets.add(ticket);
     return ticket;
   }
 
   /** Stores a fetch's answer, or returns why it may not be stored. */
-  store(ticket: Ticket, value: string, ttlMs: number, fetchMs: number): Reason | undefined {
+  store(ticket: Ticket, content: Content, lifetime: Lifetime): Reason | undefined {
     const now = this.now();
     const { slot, startedAt } = ticket;
-    const bytes = Buffer.byteLength(value) + Buffer.byteLength(slot.arguments);
+    const bytes = Buffer.byteLength(content.value) + Buffer.byteLength(slot.arguments);
     const objection =
       this.#fence.objection(ticket) ??
       (bytes > this.#limits.maxBytes ? { code: 'too-large' } : undefined);
@@ -83,11 +100,12 @@ export class Cache extends EventEmitter<{ change: []; evicted: [count: number] }
       this.#entries.noteFate(slot.id, objection);
       return objection;
     }
-    const entry = { value, fetchMs, fetchedAt: startedAt, expiresAt: startedAt + ttlMs };
     const evicted = this.#database.transaction(() => {
+      // An entry that is renewed before it ends stays as hot as it was.
+      const hits = 'code' in this.find(slot) ? 0 : this.#entries.hitsOf(slot.id);
       this.#entries.remove({ code: 'expired' }, 'id = ?', slot.id);
       const count = this.#eviction.makeRoom(this.#limits, { entries: 1, bytes }, now);
-      this.#entries.add(slot, entry, bytes, now);
+      this.#entries.add(slot, { ...content, ...lifetime, fetchedAt: startedAt, bytes, hits }, now);
       return count;
     });
     if (evicted > 0) this.emit('evicted', evicted);
@@ -109,6 +127,7 @@ export class Cache extends EventEmitter<{ change: []; evicted: [count: number] }
 
   close(): void {
     this.#cancelSweep();
+    this.writes.close();
     this.#entries.saveHits();
   }
 

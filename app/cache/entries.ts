@@ -4,19 +4,28 @@ import type { Database } from '../database/database.ts';
 import type { Reason } from '../reasons.ts';
 import { packBody, unpackBody, type Body } from './body.ts';
 import { parseEnding, type Shelves } from './shelves.ts';
-import type { Entry, Slot } from './slot.ts';
+import type { Content, Entry, Lifetime, Proof, Slot } from './slot.ts';
+import type { DroppedTag, Tags } from './tags.ts';
 
 const MEMORY_TIER_BYTES = 32 * 1024 * 1024;
 const ENTRY_OVERHEAD_BYTES = 300;
 /** How many dropped keys are remembered, so that a later miss can say what became of them. */
 const FATES = 20_000;
 
-type Row = Omit<Entry, 'value'> & Body & { ended: string | null };
+type Row = Omit<Entry, 'value' | 'fault' | 'tags' | 'proof'> &
+  Body & { tags: string } & Record<'ended' | 'fault' | 'proof', string | null>;
+
+export interface NewEntry extends Content, Lifetime {
+  fetchedAt: number;
+  bytes: number;
+  hits: number;
+}
 
 /** The entries in SQLite, behind a memory tier that only those asked for twice get into. */
 export class Entries {
   readonly #database: Database;
   readonly #shelves: Shelves;
+  readonly #tags: Tags;
   readonly #memory = new LRUCache<string, Entry>({
     maxSize: MEMORY_TIER_BYTES,
     sizeCalculation: (entry) => entry.value.length + ENTRY_OVERHEAD_BYTES,
@@ -25,7 +34,8 @@ export class Entries {
   /** Hits are counted here and written in batches, so that a hit never waits for the disk. */
   readonly #unsavedHits = new Map<string, { hits: number; usedAt: number }>();
 
-  constructor(database: Database, shelves: Shelves) {
+  constructor(database: Database, shelves: Shelves, tags: Tags) {
+    this.#tags = tags;
     this.#database = database;
     this.#shelves = shelves;
     database.on('replaced', () => {
@@ -36,46 +46,53 @@ export class Entries {
 
   /** The entry, expired or not, or what became of it. */
   find({ id, server }: Pick<Slot, 'id' | 'server'>): Entry | Reason {
-    const shelf = this.#shelves.find(server);
     const remembered = this.#memory.get(id);
-    if (remembered && remembered.shelf === shelf) return remembered;
-
-    const row = this.#database.get<Row>(
-      `SELECT entries.id, shelf, fetched_at AS fetchedAt, fetch_ms AS fetchMs,
-         expires_at AS expiresAt, ended, compressed, checksum, data
-       FROM entries JOIN shelves ON shelves.id = shelf JOIN bodies ON entry = serial
-       WHERE entries.id = ?`,
-      id,
-    );
-    if (!row) return this.#fates.get(id) ?? { code: 'first' };
-    const { ended, compressed, checksum, data, ...fields } = row;
-    if (ended !== null) return parseEnding(ended);
-    const value = unpackBody({ compressed, checksum, data });
-    if (value === undefined) return { code: 'damaged' };
-    const entry = { ...fields, value };
-    this.#memory.set(id, entry);
-    return entry;
+    const found =
+      remembered && remembered.shelf === this.#shelves.find(server) ? remembered : this.#load(id);
+    return 'code' in found ? found : (this.#tags.endingOf(found) ?? found);
   }
 
-  add(slot: Slot, entry: Omit<Entry, 'id' | 'shelf'>, bytes: number, now: number): void {
+  add(slot: Slot, entry: NewEntry, now: number): void {
     const body = packBody(entry.value);
+    const shelf = this.#shelves.ensure(slot.server);
     const serial = this.#database.run(
-      `INSERT INTO entries (id, shelf, tool, policy, arguments, bytes, hits,
-         fetch_ms, fetched_at, expires_at, used_at)
-       VALUES (?, ?, ?, ?, ?, ?, 0, ?, ?, ?, ?)`,
+      `INSERT INTO entries (id, shelf, tool, policy, arguments, tags, fault, proof, bytes, hits,
+         fetch_ms, fetched_at, expires_at, discard_at, used_at)
+       VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
       slot.id,
-      this.#shelves.ensure(slot.server),
+      shelf,
       slot.tool,
       slot.policy,
       slot.arguments,
-      bytes,
+      JSON.stringify(slot.tags),
+      entry.fault ?? null,
+      entry.proof ? JSON.stringify(entry.proof) : null,
+      entry.bytes,
+      entry.hits,
       entry.fetchMs,
       entry.fetchedAt,
-      entry.expiresAt,
+      entry.fetchedAt + entry.ttlMs,
+      entry.fetchedAt + entry.ttlMs + entry.graceMs,
       now,
     );
     const sql = 'INSERT INTO bodies VALUES (?, ?, ?, ?)';
     this.#database.run(sql, serial, body.compressed, body.checksum, body.data);
+    this.#tags.attach(shelf, serial, slot.tags);
+  }
+
+  /** When an entry was last stored or hit. */
+  lastUse(): number {
+    const latest = (wereHit: number) =>
+      this.#database.get<{ at: number | null }>(
+        'SELECT max(used_at) AS at FROM entries WHERE (hits > 0) = ?',
+        wereHit,
+      )?.at ?? 0;
+    return Math.max(latest(0), latest(1));
+  }
+
+  hitsOf(id: string): number {
+    const row = this.#database.get<{ hits: number }>('SELECT hits FROM entries WHERE id = ?', id);
+    return (row?.hits ?? 0) + (this.#unsavedHits.get(id)?.hits ?? 0);
   }
 
   /** Deletes the entries that `where` selects, and returns how many. */
@@ -90,11 +107,42 @@ export class Entries {
     return rows.length;
   }
 
-  /** Puts an entry under a new policy, with a TTL counted from its fetch. */
-  retime(id: string, policy: string, ttlMs: number): void {
-    const sql = 'UPDATE entries SET policy = ?, expires_at = fetched_at + ? WHERE id = ?';
-    this.#database.run(sql, policy, ttlMs, id);
+  /** Deletes up to `most` of a dropped tag's entries, and returns how many. */
+  removeTagged(dropped: DroppedTag, most: number): number {
+    const removed = this.remove(
+      dropped.reason,
+      'serial IN (SELECT entry FROM tagged WHERE shelf = ? AND tag = ? AND entry <= ? LIMIT ?)',
+      dropped.shelf,
+      dropped.tag,
+      dropped.upTo,
+      most,
+    );
+    if (removed < most) this.#tags.discard(dropped);
+    return removed;
+  }
+
+  /** Puts an entry under a new policy, with a lifetime counted from its fetch. */
+  retime(id: string, policy: string, { ttlMs, graceMs }: Lifetime): void {
+    this.#database.run(
+      `UPDATE entries SET policy = ?, expires_at = fetched_at + ?, discard_at = fetched_at + ?
+       WHERE id = ?`,
+      policy,
+      ttlMs,
+      ttlMs + graceMs,
+      id,
+    );
     this.#memory.delete(id);
+  }
+
+  /** Moves every stored time, so that each entry keeps its age when the clock is set back. */
+  moveBack(ms: number): void {
+    this.saveHits();
+    this.#database.run(
+      `UPDATE entries SET fetched_at = fetched_at - ?1, used_at = used_at - ?1,
+         expires_at = expires_at - ?1, discard_at = discard_at - ?1`,
+      ms,
+    );
+    this.#memory.clear();
   }
 
   noteFate(id: string, reason: Reason): void {
@@ -114,5 +162,34 @@ export class Entries {
       }
     });
     this.#unsavedHits.clear();
+  }
+
+  #load(id: string): Entry | Reason {
+    const row = this.#database.get<Row>(
+      `SELECT entries.id, serial, shelf, tags, fault, proof, fetched_at AS fetchedAt,
+         fetch_ms AS fetchMs, expires_at AS expiresAt, discard_at AS discardAt,
+         ended, compressed, checksum, data
+       FROM entries JOIN shelves ON shelves.id = shelf JOIN bodies ON entry = serial
+       WHERE entries.id = ?`,
+      id,
+    );
+    if (!row) return this.#fates.get(id) ?? { code: 'first' };
+    if (row.ended !== null) return parseEnding(row.ended);
+    const entry = entryIn(row);
+    if (!entry) return { code: 'damaged' };
+    this.#memory.set(id, entry);
+    return entry;
+  }
+}
+
+function entryIn({ ended: _ended, compressed, checksum, data, ...row }: Row): Entry | undefined {
+  const value = unpackBody({ compressed, checksum, data });
+  if (value === undefined) return undefined;
+  try {
+    const proof = row.proof === null ? undefined : (JSON.parse(row.proof) as Proof);
+    const tags = JSON.parse(row.tags) as string[];
+    return { ...row, value, tags, proof, fault: row.fault ?? undefined };
+  } catch {
+    return undefined;
   }
 }

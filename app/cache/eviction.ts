@@ -1,6 +1,7 @@
 import type { Database } from '../database/database.ts';
 import type { Entries } from './entries.ts';
 import { ON_OPEN_SHELF, type Shelves, type Totals } from './shelves.ts';
+import type { Tags } from './tags.ts';
 
 export interface Limits {
   maxEntries: number;
@@ -19,9 +20,11 @@ const BATCH = 500;
 export class Eviction {
   readonly #database: Database;
   readonly #shelves: Shelves;
+  readonly #tags: Tags;
   readonly #entries: Entries;
 
-  constructor(database: Database, shelves: Shelves, entries: Entries) {
+  constructor(database: Database, shelves: Shelves, tags: Tags, entries: Entries) {
+    this.#tags = tags;
     this.#database = database;
     this.#shelves = shelves;
     this.#entries = entries;
@@ -35,7 +38,9 @@ export class Eviction {
 
     let evicted = 0;
     for (let totals = this.#shelves.totals(); over(totals); totals = this.#shelves.totals()) {
-      if (this.#removeExpired(now) > 0) continue;
+      const dropped = this.#tags.nextDropped();
+      if (dropped) this.#entries.removeTagged(dropped, BATCH);
+      if (dropped || this.#removeExpired(now) > 0) continue;
       this.#entries.saveHits();
       totals = this.#shelves.totals();
       const unhitFirst =
@@ -51,6 +56,11 @@ export class Eviction {
 
   /** Deletes one batch of ended rows, and says whether more may be waiting. */
   sweep(now: number): { removed: number; more: boolean } {
+    const dropped = this.#tags.nextDropped();
+    if (dropped) {
+      const removed = this.#database.transaction(() => this.#entries.removeTagged(dropped, BATCH));
+      return { removed, more: true };
+    }
     const shelf = this.#shelves.nextEnded();
     if (!shelf) {
       const removed = this.#removeExpired(now);
@@ -67,7 +77,7 @@ export class Eviction {
   #removeExpired(now: number): number {
     return this.#entries.remove(
       { code: 'expired' },
-      `serial IN (SELECT serial FROM entries WHERE expires_at <= ? AND ${ON_OPEN_SHELF} LIMIT ${BATCH})`,
+      `serial IN (SELECT serial FROM entries WHERE discard_at <= ? AND ${ON_OPEN_SHELF} LIMIT ${BATCH})`,
       now,
     );
   }

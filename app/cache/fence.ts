@@ -4,13 +4,15 @@ import type { Slot } from './slot.ts';
 /** A fetch under way. Its answer may be joined and stored only until something overtakes it. */
 export interface Ticket {
   readonly slot: Slot;
-  readonly startedAt: number;
+  startedAt: number;
   overtaken?: Reason;
 }
 
 /** What a write may change. */
 export interface Scope {
   server: string;
+  /** Without them, all of the server's entries. */
+  tags?: string[];
 }
 
 export interface OpenWrite {
@@ -19,8 +21,9 @@ export interface OpenWrite {
   reason: Reason;
 }
 
-export function covers(scope: Scope, slot: Slot): boolean {
-  return scope.server === slot.server;
+export function covers({ server, tags }: Scope, slot: Slot): boolean {
+  if (server !== slot.server) return false;
+  return !tags || slot.tags.some((tag) => tags.includes(tag));
 }
 
 /**

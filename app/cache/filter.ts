@@ -1,11 +1,11 @@
-import { ON_OPEN_SHELF } from './shelves.ts';
 import type { Slot } from './slot.ts';
+import { NOT_DROPPED } from './tags.ts';
 
 /** Which entries to list or clear. An empty filter takes them all. */
 export interface Filter {
   server?: string;
   tool?: string;
-  /** Text to find in the server's name, the tool's name, the arguments or the key. */
+  /** Text to find in the server's name, the tool's name, the arguments, the tags or the key. */
   search?: string;
   ids?: string[];
 }
@@ -25,20 +25,24 @@ export function conditionOf({ server, tool, search, ids }: Filter, now: number):
   };
 
   // The plus signs keep SQLite from choosing these two over an index that gives the order.
-  add('+expires_at > ?', now);
-  if (server === undefined) add(ON_OPEN_SHELF);
-  else add('shelf = (SELECT id FROM shelves WHERE ended IS NULL AND server = ?)', server);
+  add('+discard_at > ?', now);
+  add(NOT_DROPPED);
+  if (server !== undefined)
+    add('shelf = (SELECT id FROM shelves WHERE ended IS NULL AND server = ?)', server);
   if (tool !== undefined) add('tool = ?', tool);
   if (ids) add('entries.id IN (SELECT value FROM json_each(?))', JSON.stringify(ids));
   if (search) {
     const pattern = containing(search);
+    // Arguments and tags are JSON, in which a quote or a backslash stands escaped.
+    const inJson = containing(JSON.stringify(search).slice(1, -1));
     add(
       `(tool LIKE ? ESCAPE '^' OR arguments LIKE ? ESCAPE '^' OR arguments LIKE ? ESCAPE '^'
-        OR entries.id = ? OR shelf IN (SELECT id FROM shelves WHERE server LIKE ? ESCAPE '^'))`,
+        OR tags LIKE ? ESCAPE '^' OR entries.id = ?
+        OR shelf IN (SELECT id FROM shelves WHERE server LIKE ? ESCAPE '^'))`,
       pattern,
       pattern,
-      // Arguments are JSON, in which a quote or a backslash stands escaped.
-      containing(JSON.stringify(search).slice(1, -1)),
+      inJson,
+      inJson,
       search,
       pattern,
     );

@@ -1,33 +1,33 @@
 import type { Database } from '../database/database.ts';
 import type { Reason } from '../reasons.ts';
 import type { Entries } from './entries.ts';
-import { covers, type Fence, type OpenWrite, type Scope } from './fence.ts';
+import { covers, type Fence, type Scope } from './fence.ts';
 import { conditionOf, mayTake, type Filter } from './filter.ts';
 import type { ListedEntry, Listing } from './listing.ts';
 import type { Shelves } from './shelves.ts';
+import type { Lifetime } from './slot.ts';
+import type { Tags } from './tags.ts';
+
+/** Most tags have an entry or two. The rest of a large one is left to the sweep. */
+const DELETED_AT_ONCE = 8;
 
 interface Parts {
   database: Database;
   shelves: Shelves;
+  tags: Tags;
   entries: Entries;
   listing: Listing;
   fence: Fence;
-  now(): number;
   changed(): void;
-}
-
-export interface Write {
-  /** Its caller has been given an error, but it may still land. */
-  lostTrack(): void;
-  /** It has landed, or never will. */
-  end(): void;
 }
 
 /** How one operation's entries are to be kept from now on. */
 export interface Revision {
   policy: string;
-  /** The entry's new TTL, or why it cannot stay. */
-  judge(entry: ListedEntry): { ttlMs: number } | Reason;
+  /** Why no entry stored under that earlier policy can stay, if none can. */
+  objection(earlier: string): Reason | undefined;
+  /** The entry's new lifetime, if it can stay. */
+  lifetimeOf(entry: ListedEntry): Lifetime | undefined;
 }
 
 /** Every way in which entries end early. Each is on the disk before its method returns. */
@@ -38,72 +38,77 @@ export class Invalidation {
     this.#parts = parts;
   }
 
-  /** Call before a write is sent. Drops its scope, and stores nothing there until it ends. */
-  beginWrite(scope: Scope, tool: string): Write {
-    const { database, shelves, fence } = this.#parts;
-    const written: Reason = { code: 'written', detail: tool };
-    const write: OpenWrite = { scope, reason: { code: 'write-open', detail: tool } };
-    const overtake = () => fence.overtake(write.reason, (slot) => covers(write.scope, slot));
+  /** Ends the entries in a scope, in a time that does not depend on how many there are. */
+  drop(scope: Scope, reason: Reason): void {
+    const { database, shelves, tags, entries } = this.#parts;
+    if (shelves.find(scope.server) === undefined) return;
+    database.durably(() => {
+      const shelf = shelves.find(scope.server);
+      if (!scope.tags || shelf === undefined) return shelves.end(scope.server, reason);
+      for (const tag of scope.tags) {
+        const dropped = tags.drop(shelf, tag, reason);
+        if (dropped) entries.removeTagged(dropped, DELETED_AT_ONCE);
+      }
+    });
+  }
 
-    if (shelves.find(scope.server)) database.durably(() => shelves.end(scope.server, written));
-    fence.writes.add(write);
-    overtake();
-    return {
-      lostTrack() {
-        write.reason = { code: 'write-unsettled', detail: tool };
-        overtake();
-      },
-      end() {
-        if (fence.writes.delete(write)) overtake();
-      },
-    };
+  /** For a change that has already happened, and so also outdates the fetches under way. */
+  outdate(scope: Scope, reason: Reason): void {
+    this.#parts.fence.overtake(reason, (slot) => covers(scope, slot));
+    this.drop(scope, reason);
+    this.#parts.changed();
   }
 
   /** Drops the entries that the filter takes, and returns how many. */
   clear(filter: Filter, reason: Reason = { code: 'cleared' }): number {
     const { database, shelves, entries, listing, fence } = this.#parts;
     fence.overtake(reason, (slot) => mayTake(filter, slot));
-    const { sql, values } = conditionOf(filter, this.#parts.now());
     const { server, ...narrower } = filter;
-    const removed = database.durably(() => {
+    const count = listing.count(filter);
+    database.durably(() => {
       if (Object.values(narrower).some((value) => value !== undefined)) {
-        return entries.remove(reason, sql, ...values);
+        // The expired ones too, which a clock that is set back would otherwise bring to life.
+        const { sql, values } = conditionOf(filter, -Infinity);
+        entries.remove(reason, sql, ...values);
+        return;
       }
-      const count = listing.count(filter);
       for (const name of server === undefined ? shelves.servers() : [server])
         shelves.end(name, reason);
-      return count;
     });
     this.#parts.changed();
-    return removed;
+    return count;
   }
 
   /** Drops the entries of every server but these. */
   keepOnly(servers: string[], reason: Reason): void {
     for (const server of this.#parts.shelves.servers()) {
-      if (!servers.includes(server)) this.clear({ server }, reason);
+      if (!servers.includes(server)) this.outdate({ server }, reason);
     }
   }
 
-  /** Brings a server's entries, and its fetches under way, in line with today's rules. */
+  /** Brings a server's entries, and its calls under way, in line with today's rules. */
   revise(server: string, revisionOf: (tool: string) => Revision): void {
-    const { database, entries, listing, fence } = this.#parts;
+    const { database, shelves, entries, listing, fence } = this.#parts;
+    const changed: Reason = { code: 'rule-changed' };
     fence.overtake(
-      { code: 'rule-changed' },
+      changed,
       (slot) => slot.server === server && slot.policy !== revisionOf(slot.tool).policy,
     );
-    const now = this.#parts.now();
+    // Their tags come from the old rules, and may not name what the new ones would.
+    for (const write of fence.writes) if (write.scope.server === server) write.scope = { server };
+
     for (const { tool, policy } of listing.policies(server)) {
       const revision = revisionOf(tool);
       if (policy === revision.policy) continue;
+      const objection = revision.objection(policy);
       database.durably(() => {
-        for (const entry of listing.storedUnder(server, tool, policy)) {
-          // A longer TTL does not bring back what has expired.
-          const verdict =
-            entry.expiresAt > now ? revision.judge(entry) : ({ code: 'expired' } as const);
-          if ('code' in verdict) entries.remove(verdict, 'id = ?', entry.id);
-          else entries.retime(entry.id, revision.policy, verdict.ttlMs);
+        for (const entry of objection ? [] : listing.storedUnder(server, tool, policy)) {
+          const lifetime = revision.lifetimeOf(entry);
+          if (lifetime) entries.retime(entry.id, revision.policy, lifetime);
         }
+        // What is left includes the expired, which a longer TTL must not bring back.
+        const left = 'shelf = ? AND tool = ? AND policy = ?';
+        entries.remove(objection ?? changed, left, shelves.find(server) ?? 0, tool, policy);
       });
       this.#parts.changed();
     }

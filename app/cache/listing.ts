@@ -3,6 +3,7 @@ import { unpackBody, type Body } from './body.ts';
 import type { Entries } from './entries.ts';
 import { conditionOf, type Filter } from './filter.ts';
 import { ON_OPEN_SHELF, type Shelves } from './shelves.ts';
+import { DROPPED_BY_TAG, NOT_DROPPED } from './tags.ts';
 
 const ORDERS = {
   hits: ['hits', 'used_at'],
@@ -33,10 +34,15 @@ export interface ListedEntry {
   fetchMs: number;
   fetchedAt: number;
   expiresAt: number;
+  /** JSON, like `proof`. */
+  tags: string;
+  proof: string | null;
+  fault: string | null;
 }
 
 const COLUMNS = `id, (SELECT server FROM shelves WHERE shelves.id = shelf) AS server, tool,
-  arguments, hits, bytes, fetch_ms AS fetchMs, fetched_at AS fetchedAt, expires_at AS expiresAt`;
+  arguments, hits, bytes, fetch_ms AS fetchMs, fetched_at AS fetchedAt, expires_at AS expiresAt,
+  tags, proof, fault`;
 
 /** Looks at the entries without using them: nothing here counts as a hit. */
 export class Listing {
@@ -54,14 +60,15 @@ export class Listing {
 
   totals(): { entries: number; bytes: number } {
     const held = this.#shelves.totals();
-    const expired = this.#database.get<{ entries: number; bytes: number }>(
+    const ended = this.#database.get<{ entries: number; bytes: number }>(
       `SELECT count(*) AS entries, total(bytes) AS bytes FROM entries
-       WHERE expires_at <= ? AND ${ON_OPEN_SHELF}`,
+       WHERE serial IN (SELECT serial FROM entries WHERE discard_at <= ? UNION ${DROPPED_BY_TAG})
+         AND ${ON_OPEN_SHELF}`,
       this.#now(),
     );
     return {
-      entries: held.entries - (expired?.entries ?? 0),
-      bytes: held.bytes - (expired?.bytes ?? 0),
+      entries: held.entries - (ended?.entries ?? 0),
+      bytes: held.bytes - (ended?.bytes ?? 0),
     };
   }
 
@@ -105,7 +112,13 @@ export class Listing {
   }
 
   storedUnder(server: string, tool: string, policy: string): ListedEntry[] {
-    const sql = `SELECT ${COLUMNS} FROM entries WHERE shelf = ? AND tool = ? AND policy = ?`;
-    return this.#database.all(sql, this.#shelves.find(server) ?? 0, tool, policy);
+    return this.#database.all(
+      `SELECT ${COLUMNS} FROM entries
+       WHERE shelf = ? AND tool = ? AND policy = ? AND discard_at > ? AND ${NOT_DROPPED}`,
+      this.#shelves.find(server) ?? 0,
+      tool,
+      policy,
+      this.#now(),
+    );
   }
 }

@@ -1,5 +1,8 @@
 import { hash } from 'node:crypto';
 
+/** The tag of an entry that cannot say what it depends on. Every write to its server drops it. */
+export const ANY_WRITE = '*';
+
 /** The place of one answer in the cache. */
 export interface Slot {
   /** The key. */
@@ -10,16 +13,36 @@ export interface Slot {
   arguments: string;
   /** A digest of the rules that the answer is stored under, to find it when they change. */
   policy: string;
+  tags: string[];
 }
 
-export interface Entry {
-  id: string;
-  shelf: number;
+export interface Lifetime {
+  ttlMs: number;
+  /** How long past its TTL the entry is kept, to be served as stale. */
+  graceMs: number;
+}
+
+/** The state of each file that an answer depends on, by path. */
+export type Proof = Record<string, string>;
+
+/** What a fetch brought back. */
+export interface Content {
   value: string;
+  /** Present if the value is an error, and says in which form. */
+  fault?: string;
+  proof?: Proof;
+  fetchMs: number;
+}
+
+export interface Entry extends Content {
+  id: string;
+  serial: number;
+  shelf: number;
+  tags: string[];
   /** When its fetch began: the earliest moment that the answer can be from. */
   fetchedAt: number;
-  fetchMs: number;
   expiresAt: number;
+  discardAt: number;
 }
 
 /** `origin` is a digest of all that an answer depends on, apart from the arguments. */

@@ -1,22 +1,11 @@
 import { z } from 'zod';
+import { ruleSchema } from './rule.ts';
+import { count, flag, listOf, seconds, text, word } from './values.ts';
+import { PRESETS } from '../policy/presets.ts';
 
 export const CONFIG_VERSION = 1;
 
-const YEAR_SECONDS = 365 * 24 * 3600;
-
-const seconds = z
-  .number('must be a number of seconds')
-  .min(0, 'must be 0 or more seconds')
-  .max(YEAR_SECONDS, `must be at most a year (${YEAR_SECONDS} seconds)`);
-
-const text = z.string('must be text in quotes').min(1, 'must not be empty');
-
-/** Clients' config files often hold a bare number or boolean where text is meant. */
-const word = z
-  .union([z.string(), z.number(), z.boolean()], 'must be text in quotes')
-  .transform(String);
-
-const count = z.int('must be a whole number').min(1, 'must be 1 or more');
+const PRESET_NAMES = PRESETS.map(({ name }) => name);
 
 export const portSchema = z
   .int('must be a whole number from 0 to 65535')
@@ -32,16 +21,26 @@ export const serverNameSchema = z
   .refine((name) => name === name.trim(), 'must not start or end with a space')
   .refine((name) => !['.', '..', '__proto__'].includes(name), 'is reserved');
 
+const probeSchema = z.strictObject({
+  tool: text,
+  arguments: z.record(z.string(), z.json(), 'must be an object').default({}),
+  every: seconds.default(5),
+});
+
 /** Loose, because entries are pasted from clients that add keys of their own. */
 export const serverSchema = z
   .looseObject({
     command: text.optional(),
-    args: z.array(word, 'must be a list, such as ["-y", "some-server"]').default([]),
+    args: listOf(word, '["-y", "some-server"]').default([]),
     env: z.record(z.string(), word).default({}),
     cwd: text.optional(),
     url: text.optional(),
     headers: z.record(z.string(), word).default({}),
-    disabled: z.boolean('must be true or false').default(false),
+    disabled: flag.default(false),
+    probe: probeSchema.optional(),
+    preset: z
+      .literal([...PRESET_NAMES, false], `must be false, or one of ${PRESET_NAMES.join(', ')}`)
+      .optional(),
     timeout: seconds
       .positive('must be more than 0 seconds')
       .max(86_400, 'must be at most a day (86400 seconds)')
@@ -52,29 +51,46 @@ export const serverSchema = z
     'needs either "command" or "url"',
   );
 
-/** What a rule sets, apart from which calls it matches. */
-export const ruleFieldsSchema = z.strictObject({
-  kind: z.enum(['read', 'write', 'pass'], 'must be "read", "write" or "pass"').optional(),
-  ttl: seconds.optional(),
-});
-
-/** Strict, because a misspelt `tool` would make a rule match every tool, writes included. */
-export const ruleSchema = z.strictObject({
-  server: text.optional(),
-  tool: text.optional(),
-  when: z.record(z.string(), z.json(), 'must map argument names to values').optional(),
-  ...ruleFieldsSchema.shape,
-});
-
 const cacheSettingsSchema = z.strictObject({
   defaultTtl: seconds.default(60),
   maxEntries: count.default(100_000),
   maxBytes: count.default(256 * 1024 * 1024),
 });
 
+const preheatSchema = z.strictObject({
+  enabled: flag.default(false),
+  minHits: count.default(3),
+  callsPerMinute: count.default(10),
+});
+
+const staleCheckSchema = z.strictObject({
+  enabled: flag.default(false),
+  share: z
+    .number('must be a number')
+    .positive('must be more than 0')
+    .max(1, 'must be at most 1')
+    .default(0.05),
+});
+
+const autoTuneSchema = z
+  .strictObject({
+    enabled: flag.default(false),
+    minTtl: seconds.positive('must be more than 0 seconds').default(10),
+    maxTtl: seconds.default(3600),
+  })
+  .refine(({ minTtl, maxTtl }) => minTtl <= maxTtl, 'needs a minTtl that is at most its maxTtl');
+
 /** A change to some of the settings, which leaves the others as they are. */
 export const settingsChangeSchema = z
-  .strictObject({ port: portSchema, defaultTtl: seconds, maxEntries: count, maxBytes: count })
+  .strictObject({
+    port: portSchema,
+    defaultTtl: seconds,
+    maxEntries: count,
+    maxBytes: count,
+    preheat: preheatSchema,
+    staleCheck: staleCheckSchema,
+    autoTune: autoTuneSchema,
+  })
   .partial();
 
 export const configSchema = z.object(
@@ -84,6 +100,9 @@ export const configSchema = z.object(
       .default(CONFIG_VERSION),
     port: portSchema.default(7411),
     cache: cacheSettingsSchema.prefault({}),
+    preheat: preheatSchema.prefault({}),
+    staleCheck: staleCheckSchema.prefault({}),
+    autoTune: autoTuneSchema.prefault({}),
     mcpServers: z.record(serverNameSchema, serverSchema).default({}),
     rules: z.array(ruleSchema, 'must be a list of rules').default([]),
   },
@@ -97,6 +116,4 @@ export type ConfigDocument = z.input<typeof configSchema>;
 export type CacheSettings = Config['cache'];
 export type ServerConfig = z.output<typeof serverSchema>;
 export type ServerDocument = z.input<typeof serverSchema>;
-export type Rule = z.output<typeof ruleSchema>;
-export type RuleFields = z.output<typeof ruleFieldsSchema>;
-export type Kind = NonNullable<Rule['kind']>;
+export type Probe = z.output<typeof probeSchema>;

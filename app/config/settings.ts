@@ -8,6 +8,7 @@ import type { JsonObject } from '../json.ts';
 import type { Notices } from '../notices.ts';
 import { decodeText } from '../text-file.ts';
 import { parseConfig, type ParsedConfig } from './parse.ts';
+import type { Rule } from './rule.ts';
 import { CONFIG_VERSION, configSchema, type Config, type ConfigDocument } from './schema.ts';
 import { validate } from './validate.ts';
 
@@ -67,6 +68,12 @@ export class Settings extends EventEmitter<{ change: [Config] }> {
       throw new Refusal('conflict', `Cannot save ${this.path}: ${messageOf(error)}`);
     }
     this.#reload();
+  }
+
+  editRules(change: (rules: Rule[]) => Rule[]): void {
+    this.edit((document) => {
+      document.rules = change(document.rules ?? []);
+    });
   }
 
   close(): void {

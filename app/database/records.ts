@@ -53,6 +53,14 @@ export class Records<Value> {
     );
   }
 
+  keepOnly(names: string[]): void {
+    this.#database.run(
+      'DELETE FROM records WHERE collection = ? AND name NOT IN (SELECT value FROM json_each(?))',
+      this.#collection,
+      JSON.stringify(names),
+    );
+  }
+
   #parse(text: string): Value | undefined {
     try {
       return this.#schema.parse(parseJson(text));

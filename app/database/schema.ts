@@ -20,7 +20,7 @@ const MIGRATIONS = [
   CREATE UNIQUE INDEX open_shelves ON shelves (server) WHERE ended IS NULL;
 
   CREATE TABLE entries (
-    serial INTEGER PRIMARY KEY,
+    serial INTEGER PRIMARY KEY AUTOINCREMENT,
     id TEXT NOT NULL UNIQUE,
     shelf INTEGER NOT NULL,
     tool TEXT NOT NULL,
@@ -31,10 +31,14 @@ const MIGRATIONS = [
     fetched_at INTEGER NOT NULL,
     used_at INTEGER NOT NULL,
     expires_at INTEGER NOT NULL,
+    discard_at INTEGER NOT NULL,
+    fault TEXT,
+    tags TEXT NOT NULL,
+    proof TEXT,
     arguments TEXT NOT NULL
   );
   CREATE INDEX entries_by_operation ON entries (shelf, tool, policy);
-  CREATE INDEX entries_by_end ON entries (expires_at);
+  CREATE INDEX entries_by_end ON entries (discard_at);
   CREATE INDEX entries_by_use ON entries (hits > 0, used_at);
   CREATE INDEX entries_by_hits ON entries (hits, used_at);
 
@@ -44,6 +48,23 @@ const MIGRATIONS = [
     compressed INTEGER NOT NULL,
     checksum INTEGER NOT NULL,
     data BLOB NOT NULL
+  );
+
+  CREATE TABLE tagged (
+    shelf INTEGER NOT NULL,
+    tag TEXT NOT NULL,
+    entry INTEGER NOT NULL REFERENCES entries ON DELETE CASCADE,
+    PRIMARY KEY (shelf, tag, entry)
+  ) WITHOUT ROWID;
+  CREATE INDEX tagged_by_entry ON tagged (entry);
+
+  -- The entries with this tag, up to this serial, have ended and wait for the sweep.
+  CREATE TABLE dropped_tags (
+    shelf INTEGER NOT NULL,
+    tag TEXT NOT NULL,
+    up_to INTEGER NOT NULL,
+    ended TEXT NOT NULL,
+    PRIMARY KEY (shelf, tag)
   );
 
   CREATE TRIGGER entry_added AFTER INSERT ON entries BEGIN
@@ -65,6 +86,14 @@ const MIGRATIONS = [
     UPDATE shelves SET unhit_entries = unhit_entries - 1, unhit_bytes = unhit_bytes - old.bytes
     WHERE id = old.shelf;
   END;
+
+  -- Digests of recent calls of each server, from which advice is worked out.
+  CREATE TABLE observations (
+    server TEXT NOT NULL,
+    serial INTEGER NOT NULL,
+    value TEXT NOT NULL,
+    PRIMARY KEY (server, serial)
+  ) WITHOUT ROWID;
 
   -- Small JSON documents, such as a server's lists or an operation's statistics.
   CREATE TABLE records (

@@ -5,12 +5,19 @@ import {
   PARSE_ERROR,
   type McpHttpHandler,
 } from '@modelcontextprotocol/server';
+import { waitAtMost } from '../clock.ts';
 import type { Core } from '../core.ts';
 import { Refusal } from '../errors.ts';
+import { LISTING_WAIT_MS } from '../gateway/directory.ts';
+import { isObject } from '../json.ts';
+import type { ListName } from '../upstream/backend.ts';
+import { LISTS } from '../upstream/lists.ts';
 import { readJson } from './body.ts';
 import { createProtocolServer } from './protocol-server.ts';
 import { rpcRefusal } from './rpc.ts';
 import { Sessions } from './sessions.ts';
+
+type Announced = (typeof LISTS)[ListName]['capability'];
 
 interface Route {
   legacy: Sessions;
@@ -25,14 +32,24 @@ export class McpEndpoint {
 
   constructor(core: Core) {
     this.#core = core;
-    core.upstreams.on('catalog', (server) => {
-      this.#announceTools(undefined);
-      this.#announceTools(server);
+    const changed = (server: string, list: Announced) => {
+      this.#announce(undefined, list);
+      this.#announce(server, list);
+    };
+    core.upstreams.on('catalog', (server) => changed(server, 'tools'));
+    core.upstreams.on('announced', (server, announcement) => {
+      if ('list' in announcement) changed(server, announcement.list);
     });
+    core.upstreams.on('reset', (server) => {
+      changed(server, 'prompts');
+      changed(server, 'resources');
+    });
+    core.directory.on('arrived', (name) => this.#announce(undefined, LISTS[name].capability));
   }
 
   async handle(request: Request, server: string | undefined): Promise<Response> {
-    if (server !== undefined && !this.#core.upstreams.get(server)) {
+    const upstream = server === undefined ? undefined : this.#core.upstreams.get(server);
+    if (server !== undefined && !upstream) {
       const known = Object.hasOwn(this.#core.settings.config.mcpServers, server);
       const message = known
         ? `The server "${server}" is disabled`
@@ -47,6 +64,10 @@ export class McpEndpoint {
       return error.kind === 'oversized'
         ? rpcRefusal(413, INVALID_REQUEST, error.message)
         : rpcRefusal(400, PARSE_ERROR, error.message);
+    }
+    // The greeting tells the client of the server's capabilities and instructions.
+    if (upstream && !upstream.catalog && isGreeting(parsedBody)) {
+      await waitAtMost(this.#core.clock, LISTING_WAIT_MS, upstream.ready());
     }
     const route = this.#route(server);
     return (await isLegacyRequest(request, parsedBody))
@@ -72,11 +93,15 @@ export class McpEndpoint {
     return route;
   }
 
-  #announceTools(server: string | undefined): void {
+  #announce(server: string | undefined, list: Announced): void {
     const route = this.#routes.get(server);
-    route?.modern.notify.toolsChanged();
+    route?.modern.notify[`${list}Changed`]();
     // A session whose client has gone cannot be told, and need not be.
     for (const session of route?.legacy.servers() ?? [])
-      session.sendToolListChanged().catch(() => {});
+      session.notification({ method: `notifications/${list}/list_changed` }).catch(() => {});
   }
+}
+
+function isGreeting(body: unknown): boolean {
+  return isObject(body) && (body.method === 'initialize' || body.method === 'server/discover');
 }

@@ -4,6 +4,7 @@ import {
   Server,
   type CallToolResult,
   type Result,
+  type ServerCapabilities,
   type ServerContext,
 } from '@modelcontextprotocol/server';
 import type { Core } from '../core.ts';
@@ -11,7 +12,10 @@ import { messageOf } from '../errors.ts';
 import type { Call } from '../gateway/call.ts';
 import { isObject, type JsonObject } from '../json.ts';
 import { PRODUCT } from '../product.ts';
-import { CACHE_META_KEY, markedResult, RpcFailure, serverFailure } from './rpc.ts';
+import type { Catalog, ListName } from '../upstream/backend.ts';
+import { LIST_NAMES, LISTS } from '../upstream/lists.ts';
+import { argumentsParam, callFrom, textParam } from './requests.ts';
+import { markedResult, RpcFailure, serverFailure } from './rpc.ts';
 
 /**
  * One client's view of Larder: of every server, or with `only` of one. Requests go through the
@@ -22,91 +26,119 @@ export function createProtocolServer(
   only: string | undefined,
   era: 'legacy' | 'modern',
 ): Server {
-  const instructions = only && core.upstreams.get(only)?.catalog?.instructions;
+  const catalog = only === undefined ? undefined : core.upstreams.get(only)?.catalog;
   const server = new Server(PRODUCT, {
-    capabilities: { tools: { listChanged: true } },
-    instructions,
+    capabilities: capabilitiesOf(catalog),
+    instructions: catalog?.instructions,
   });
 
-  async function listTools(): Promise<Result> {
-    if (only === undefined) return { tools: await core.directory.tools() };
-    try {
-      return { tools: (await core.upstreams.get(only)?.ready())?.tools ?? [] };
-    } catch (error) {
-      throw serverFailure(only, messageOf(error));
-    }
+  async function list(name: ListName): Promise<Result> {
+    const listed =
+      only === undefined
+        ? await core.directory.list(name)
+        : await core.upstreams
+            .get(only)
+            ?.list(name)
+            .catch((error: unknown) => {
+              throw serverFailure(only, messageOf(error));
+            });
+    const { items = [], ...hints } = listed ?? {};
+    return { [name]: items, ...hints };
   }
 
-  async function callTool(params: JsonObject, context: ServerContext): Promise<Result> {
-    const { name } = params;
-    const args = params.arguments ?? {};
-    if (typeof name !== 'string' || !isObject(args)) {
-      throw new RpcFailure(
-        INVALID_PARAMS,
-        'tools/call takes a "name" as text and "arguments" as an object',
-      );
-    }
+  async function locate(kind: 'tools' | 'prompts', name: string) {
     const target =
-      only === undefined ? await core.directory.locate(name) : { server: only, tool: name };
-    if (!target) throw new RpcFailure(INVALID_PARAMS, `Unknown tool: ${name}`);
+      only === undefined ? await core.directory.locate(kind, name) : { server: only, name };
+    if (!target) throw new RpcFailure(INVALID_PARAMS, `Unknown ${kind.slice(0, -1)}: ${name}`);
+    return target;
+  }
 
-    const outcome = await core.gateway.call({
-      ...target,
-      arguments: args,
-      request: {
-        method: 'tools/call',
-        params: forwardedParams({ ...params, name: target.tool }, context),
-      },
-      client: server.getClientVersion()?.name,
-      signal: context.mcpReq.signal,
-      onProgress: progressTo(context),
-    });
-    const result = markedResult(target.server, outcome);
-    if (era === 'modern') return result;
-    if (result.resultType === 'input_required') {
+  async function forward(call: Call): Promise<JsonObject> {
+    const outcome = await core.gateway.call({ ...call, client: server.getClientVersion()?.name });
+    const result = markedResult(call.server, outcome);
+    if (era === 'legacy' && result.resultType === 'input_required') {
       throw serverFailure(
-        target.server,
+        call.server,
         'It asked for more input, which Larder cannot pass to a 2025-era client',
       );
     }
+    if (only === undefined) core.directory.noteLinks(call.server, result);
+    return result;
+  }
+
+  async function callTool(
+    method: string,
+    params: JsonObject,
+    context: ServerContext,
+  ): Promise<Result> {
+    const args = argumentsParam(method, params);
+    const { name, ...target } = await locate('tools', textParam(method, params, 'name'));
+    const result = await forward({
+      ...target,
+      tool: name,
+      arguments: args,
+      ...callFrom(method, { ...params, name }, context),
+    });
+    if (era === 'modern') return result;
     // The 2025 protocol allows only an object as structured content, so the SDK wraps any other.
-    const schema = core.operations.listed(target.server, target.tool)?.tool.outputSchema;
+    const schema = core.operations.listed(target.server, name)?.tool.outputSchema;
     return server.projectCallToolResult(
       result as CallToolResult,
       isObject(schema) ? schema : undefined,
     );
   }
 
+  async function getPrompt(
+    method: string,
+    params: JsonObject,
+    context: ServerContext,
+  ): Promise<Result> {
+    const args = argumentsParam(method, params);
+    const { name, ...target } = await locate('prompts', textParam(method, params, 'name'));
+    return forward({
+      ...target,
+      tool: method,
+      arguments: { name, arguments: args },
+      ...callFrom(method, { ...params, name }, context),
+    });
+  }
+
+  async function readResource(
+    method: string,
+    params: JsonObject,
+    context: ServerContext,
+  ): Promise<Result> {
+    const uri = textParam(method, params, 'uri');
+    const call = { tool: method, arguments: { uri }, ...callFrom(method, params, context) };
+    let failure: unknown = new RpcFailure(INVALID_PARAMS, `Resource not found: ${uri}`, { uri });
+    for (const owner of only === undefined ? await core.directory.ownersOf(uri) : [only]) {
+      try {
+        return await forward({ ...call, server: owner });
+      } catch (error) {
+        failure = error;
+      }
+    }
+    throw failure;
+  }
+
   server.fallbackRequestHandler = async ({ method, params = {} }, context) => {
-    if (method === 'tools/list') return listTools();
-    if (method === 'tools/call') return callTool(params, context);
+    if (method === 'tools/call') return callTool(method, params, context);
+    if (method === 'prompts/get') return getPrompt(method, params, context);
+    if (method === 'resources/read') return readResource(method, params, context);
+    const name = LIST_NAMES.find((candidate) => LISTS[candidate].method === method);
+    if (name) return list(name);
     throw new RpcFailure(METHOD_NOT_FOUND, `Method not found: ${method}`);
   };
   return server;
 }
 
-/** The client's parameters, less what is meant for Larder or what Larder does not offer. */
-function forwardedParams(
-  { _meta, task: _task, ...params }: JsonObject,
-  { mcpReq }: ServerContext,
-): JsonObject {
-  const { progressToken: _token, [CACHE_META_KEY]: _mode, ...meta } = isObject(_meta) ? _meta : {};
-  const requestState = mcpReq.requestState();
+/** What one server offers, or everything where that is not known or there are several. */
+function capabilitiesOf(catalog: Catalog | undefined): ServerCapabilities {
+  const offered = (name: string) =>
+    !catalog || catalog.capabilities[name] ? { listChanged: true } : undefined;
   return {
-    ...params,
-    ...(Object.keys(meta).length > 0 && { _meta: meta }),
-    ...(mcpReq.inputResponses && { inputResponses: mcpReq.inputResponses }),
-    ...(requestState !== undefined && { requestState }),
-  };
-}
-
-function progressTo({ mcpReq }: ServerContext): Call['onProgress'] {
-  const progressToken = mcpReq._meta?.progressToken;
-  if (progressToken === undefined) return undefined;
-  return (progress) => {
-    // A client that has gone needs no progress.
-    mcpReq
-      .notify({ method: 'notifications/progress', params: { ...progress, progressToken } })
-      .catch(() => {});
+    tools: { listChanged: true },
+    prompts: offered('prompts'),
+    resources: offered('resources'),
   };
 }

@@ -2,35 +2,30 @@ import { EventEmitter } from 'node:events';
 import type { Cache } from '../cache/cache.ts';
 import type { Clock } from '../clock.ts';
 import { messageOf } from '../errors.ts';
-import { decide, type Decision } from '../policy/decide.ts';
-import type { CallEvent } from '../telemetry/event.ts';
+import type { CallEvent, RenewalEvent } from '../telemetry/event.ts';
 import { NoAnswer, type Backend, type Backends } from '../upstream/backend.ts';
-import { ask, type Call, type Outcome, type Reply } from './call.ts';
-import { slotOf, type Operations } from './operations.ts';
-import { Reads, type Read } from './reads.ts';
+import type { Call, Outcome, Reply } from './call.ts';
+import type { Reads } from './reads.ts';
 import { eventOf } from './report.ts';
-
-type Route = Exclude<Decision, { kind: 'read' }> | ({ kind: 'read' } & Read);
+import type { Route, Router } from './router.ts';
 
 interface Parts {
   backends: Backends;
-  operations: Operations;
+  router: Router;
+  reads: Reads;
   cache: Cache;
   clock: Clock;
-  isPaused(): boolean;
 }
 
 /** The path of one call. Every call ends as one `call` event. */
-export class Gateway extends EventEmitter<{ call: [CallEvent] }> {
+export class Gateway extends EventEmitter<{ call: [CallEvent, Call, Outcome] }> {
   /** How many calls have begun and not ended. */
   underWay = 0;
   readonly #parts: Parts;
-  readonly #reads: Reads;
 
   constructor(parts: Parts) {
     super();
     this.#parts = parts;
-    this.#reads = new Reads(parts.cache, parts.clock);
   }
 
   async call(call: Call): Promise<Outcome> {
@@ -38,66 +33,99 @@ export class Gateway extends EventEmitter<{ call: [CallEvent] }> {
     const at = clock.now();
     const started = clock.steady();
     this.underWay++;
-    const outcome = await this.#handle(call).finally(() => this.underWay--);
-    this.emit('call', eventOf(call, outcome, at, clock.steady() - started));
+    let outcome = await this.#handle(call).finally(() => this.underWay--);
+    const { reply } = outcome;
+    if (reply.refused) {
+      outcome = { status: 'pass', reply, reason: { code: 'refused', detail: reply.refused } };
+    }
+    this.emit('call', eventOf(call, outcome, at, clock.steady() - started), call, outcome);
     return outcome;
   }
 
-  async #handle(call: Call): Promise<Outcome> {
+  /** Fetches the entry of an earlier call again, if that is still a cached read. */
+  async renew(earlier: Call, cause: RenewalEvent['cause']): Promise<void> {
+    const call = { ...earlier, signal: undefined, onProgress: undefined };
     const backend = this.#parts.backends.get(call.server);
-    if (!backend) return unreachable('It is disabled or was removed');
+    if (!backend || (await failureOf(backend))) return;
+    const route = await this.#parts.router.route(backend, call);
+    if (route.kind === 'read' && this.#holds(backend, call, route)) {
+      await this.#parts.reads.renew(route, cause);
+    }
+  }
 
-    if (!backend.connected && backend.catalog) {
-      const early = this.#route(backend, call);
-      const cached = early.kind === 'read' && this.#reads.fromCache(early);
+  async #handle(call: Call): Promise<Outcome> {
+    const { backends, router, reads } = this.#parts;
+    const backend = backends.get(call.server);
+    if (!backend) return unreachable({ failure: new NoAnswer('It is disabled or was removed') });
+
+    // A hit need not wait for the server to start, unless it rests on the server's notifications.
+    if (!backend.connected && backend.catalog && call.request.method === 'tools/call') {
+      const early = await router.route(backend, call);
+      const cached =
+        early.kind === 'read' && this.#holds(backend, call, early) && reads.fromCache(early);
       if (cached && 'status' in cached) return cached;
     }
-    // The decision must rest on the tools that the running server lists.
-    const failure = await backend.ready().then(() => undefined, messageOf);
-    if (this.#parts.backends.get(call.server) !== backend) return this.#handle(call);
+    // Anything else must rest on the tools that the running server lists.
+    const failure = await failureOf(backend);
+    const route = await router.route(backend, call);
+    if (!this.#holds(backend, call, route)) return this.#handle(call);
 
-    const route = this.#route(backend, call);
-    if (failure !== undefined) return unreachable(failure);
-    if (route.kind === 'read') return this.#reads.answer(route);
+    if (failure) {
+      const usable = route.kind === 'read' && call.mode !== 'refresh';
+      return (usable && reads.insteadOf(failure, route)) || unreachable(failure);
+    }
+    if (route.kind === 'read') return reads.answer(route);
     const reply =
-      route.kind === 'write'
-        ? await this.#write(backend, call)
-        : await ask(backend, call.request, call);
+      route.kind === 'write' ? await this.#write(backend, call, route) : await route.send(call);
     return { status: route.kind, reply, reason: route.reason };
   }
 
-  #route(backend: Backend, call: Call): Route {
-    const operation = this.#parts.operations.of(backend, call.tool);
-    const decision = decide(operation.plan, call.arguments);
-    if (decision.kind !== 'read') return decision;
-    if (this.#parts.isPaused()) return { kind: 'pass', reason: { code: 'paused' } };
-    // A call that carries the client's answers to a server's questions is that client's alone.
-    const { inputResponses, requestState } = call.request.params;
-    if (inputResponses !== undefined || requestState !== undefined) {
-      return { kind: 'pass', reason: { code: 'interactive' } };
-    }
-    return { ...decision, backend, call, slot: slotOf(operation, call.arguments) };
+  /** Finding a route takes time, in which the server or its rules may have changed. */
+  #holds(backend: Backend, call: Call, route: Route): boolean {
+    const { backends, router } = this.#parts;
+    return backends.get(call.server) === backend && router.holds(backend, call, route);
   }
 
   /** Whatever the server answers, the write may have changed something. */
-  async #write(backend: Backend, call: Call): Promise<Reply> {
-    const write = this.#parts.cache.invalidation.beginWrite({ server: call.server }, call.tool);
+  async #write(
+    backend: Backend,
+    call: Call,
+    { tags, send }: Route & { kind: 'write' },
+  ): Promise<Reply> {
+    const timeoutMs = backend.settings.timeout * 1000;
+    const write = this.#parts.cache.writes.begin(
+      { server: call.server, tags },
+      call.tool,
+      timeoutMs,
+    );
+    const end = () => {
+      write.end();
+      backend.outdateLists();
+    };
     let unsettled: Promise<void> | undefined;
     try {
-      const reply = await ask(backend, call.request, call);
+      const reply = await send(call);
       unsettled = 'failure' in reply ? reply.failure.settled : undefined;
       return reply;
     } finally {
       if (unsettled) {
         write.lostTrack();
-        void unsettled.then(() => write.end());
+        backend.outdateLists();
+        void unsettled.then(end);
       } else {
-        write.end();
+        end();
       }
     }
   }
 }
 
-function unreachable(why: string): Outcome {
-  return { status: 'pass', reply: { failure: new NoAnswer(why) }, reason: { code: 'unreachable' } };
+function failureOf(backend: Backend): Promise<Reply | undefined> {
+  return backend.ready().then(
+    () => undefined,
+    (error: unknown) => ({ failure: new NoAnswer(messageOf(error)) }),
+  );
+}
+
+function unreachable(reply: Reply): Outcome {
+  return { status: 'pass', reply, reason: { code: 'unreachable' } };
 }

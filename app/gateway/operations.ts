@@ -3,31 +3,49 @@ import type { Revision } from '../cache/invalidation.ts';
 import { keyOf, type Slot } from '../cache/slot.ts';
 import type { Config } from '../config/schema.ts';
 import { canonicalJson, digestOf, parseObject, type JsonObject } from '../json.ts';
-import { decide } from '../policy/decide.ts';
-import { planOperation, type Plan } from '../policy/plan.ts';
+import { resolve, type ReadDecision } from '../policy/decide.ts';
+import {
+  HINTED_READS,
+  planHintedRead,
+  planTool,
+  type HintedRead,
+  type Plan,
+} from '../policy/plan.ts';
+import { presetFor, type Preset } from '../policy/presets.ts';
 import type { Tool } from '../policy/tool.ts';
 import type { Backend, Backends } from '../upstream/backend.ts';
+import type { Call } from './call.ts';
+import { lifetimeUnder } from './storable.ts';
 
-/** One tool of one server, with the rules that apply to it. */
+/** One tool of one server, or its reads of resources or prompts, with the rules that apply. */
 export interface Operation {
   server: string;
   tool: Tool;
   plan: Plan;
   /** A digest of the server's identity and the tool's definition: the first half of each key. */
   origin: string;
-  /** A digest of the origin and the plan. */
+  /** Short digests of the definition, the plan's basis and the whole plan, joined by dots. */
   policy: string;
 }
 
-export function slotOf(operation: Operation, args: JsonObject): Slot {
+export function slotOf(
+  operation: Operation,
+  args: JsonObject,
+  { keyed, tags }: ReadDecision,
+): Slot {
   const text = canonicalJson(args);
   return {
-    id: keyOf(operation.origin, text),
+    id: keyOf(operation.origin, keyed === args ? text : canonicalJson(keyed)),
     server: operation.server,
     tool: operation.tool.name,
     arguments: text,
     policy: operation.policy,
+    tags,
   };
+}
+
+export function presetOf({ catalog, settings }: Backend): Preset | undefined {
+  return presetFor(catalog?.info.name, settings.preset);
 }
 
 /** Every server's operations. When rules or tools change, the entries held are changed to match. */
@@ -43,7 +61,7 @@ export class Operations {
     this.#config = config;
     backends.on('catalog', (server) => this.#replan(server));
     backends.on('reset', (server) =>
-      cache.invalidation.clear({ server }, { code: 'server-changed' }),
+      cache.invalidation.outdate({ server }, { code: 'server-changed' }),
     );
   }
 
@@ -55,9 +73,11 @@ export class Operations {
   }
 
   all(): Operation[] {
-    return this.#backends
-      .all()
-      .flatMap(({ name }) => [...(this.#byServer.get(name)?.values() ?? [])]);
+    return this.#backends.all().flatMap(({ name }) => this.ofServer(name));
+  }
+
+  ofServer(server: string): Operation[] {
+    return [...(this.#byServer.get(server)?.values() ?? [])];
   }
 
   listed(server: string, tool: string): Operation | undefined {
@@ -65,19 +85,30 @@ export class Operations {
   }
 
   /** A tool that its server does not list is still called: the server may know it. */
-  of(backend: Backend, tool: string): Operation {
-    return this.listed(backend.name, tool) ?? this.#plan(backend, { name: tool });
+  of(backend: Backend, { tool, request }: Call): Operation {
+    const hinted = request.method !== 'tools/call';
+    const listed = this.listed(backend.name, tool);
+    return listed?.plan.hinted === hinted ? listed : this.#plan(backend, { name: tool }, hinted);
   }
 
-  #plan(backend: Backend, tool: Tool): Operation {
-    const plan = planOperation(this.#config, backend.name, tool);
-    const origin = digestOf([backend.name, backend.identity, tool]);
+  #plan(backend: Backend, tool: Tool, hinted: boolean): Operation {
+    const { name: server, identity, catalog, settings } = backend;
+    const plan = hinted
+      ? planHintedRead(this.#config, server, tool.name as HintedRead)
+      : planTool(this.#config, server, tool, presetOf(backend));
+    const origin = digestOf([server, identity, tool, hinted]);
+    const probe = [settings.probe?.tool, settings.probe?.arguments];
+    const digests = [
+      digestOf([origin, catalog?.info.version]),
+      digestOf([plan.basis, probe]),
+      plan.digest,
+    ];
     return {
-      server: backend.name,
+      server,
       tool,
       plan,
       origin,
-      policy: digestOf([origin, plan.digest]).slice(0, 16),
+      policy: digests.map((digest) => digest.slice(0, 12)).join('.'),
     };
   }
 
@@ -87,22 +118,35 @@ export class Operations {
       this.#byServer.delete(server);
       return;
     }
-    const operations = backend.catalog.tools.map(
-      (tool) => [tool.name, this.#plan(backend, tool)] as const,
+    const { tools, capabilities } = backend.catalog;
+    const operations = [
+      ...Object.keys(HINTED_READS)
+        .filter((method) => capabilities[method.split('/')[0] ?? ''])
+        .map((name) => this.#plan(backend, { name }, true)),
+      ...tools.map((tool) => this.#plan(backend, tool, false)),
+    ];
+    this.#byServer.set(
+      server,
+      new Map(operations.map((operation) => [operation.tool.name, operation])),
     );
-    this.#byServer.set(server, new Map(operations));
-    this.#cache.invalidation.revise(server, (tool) => revisionOf(this.of(backend, tool)));
+    this.#cache.invalidation.revise(server, (name) =>
+      revisionOf(this.listed(server, name) ?? this.#plan(backend, { name }, false)),
+    );
   }
 }
 
-function revisionOf(operation: Operation): Revision {
+function revisionOf({ policy, plan }: Operation): Revision {
+  const [definition, basis] = policy.split('.');
   return {
-    policy: operation.policy,
-    judge(entry) {
-      const args = parseObject(entry.arguments);
-      if (slotOf(operation, args).id !== entry.id) return { code: 'tool-changed' };
-      const decision = decide(operation.plan, args);
-      return decision.kind === 'read' ? { ttlMs: decision.ttl * 1000 } : { code: 'rule-changed' };
+    policy,
+    objection(earlier) {
+      if (!earlier.startsWith(`${definition}.`)) return { code: 'tool-changed' };
+      return earlier.startsWith(`${definition}.${basis}.`) ? undefined : { code: 'rule-changed' };
+    },
+    lifetimeOf(entry) {
+      const fields = resolve(plan, parseObject(entry.arguments));
+      const kept = fields.kind === 'read' && fields.ttl > 0 && !fields.hinted;
+      return kept ? lifetimeUnder(fields, entry.fault !== null) : undefined;
     },
   };
 }

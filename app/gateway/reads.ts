@@ -1,83 +1,165 @@
+import { EventEmitter } from 'node:events';
 import type { Cache } from '../cache/cache.ts';
-import type { Slot } from '../cache/slot.ts';
+import type { Ticket } from '../cache/fence.ts';
+import { firstChange } from '../cache/proof.ts';
+import type { Entry, Proof, Slot } from '../cache/slot.ts';
 import type { Clock } from '../clock.ts';
-import { parseObject } from '../json.ts';
+import type { Resolved } from '../policy/decide.ts';
 import type { Reason } from '../reasons.ts';
-import type { Backend } from '../upstream/backend.ts';
-import { ask, type Call, type Outcome } from './call.ts';
+import type { RenewalEvent } from '../telemetry/event.ts';
+import type { Call, Outcome, Reply, Send } from './call.ts';
 import { Fetch } from './fetch.ts';
-import { isPersonal, objectionTo } from './storable.ts';
+import { digestOfReply, errorIn } from './report.ts';
+import { contentOf, isPersonal, lifetimeOf, replyIn } from './storable.ts';
 
 export interface Read {
-  backend: Backend;
   call: Call;
+  send: Send;
   slot: Slot;
-  ttl: number;
+  fields: Resolved;
+  /** The present state of the files that it depends on. */
+  proof?: Proof;
+  /** Why its freshness cannot be told, so that no entry may be used or stored. */
+  doubt?: Reason;
+  /** Has the server announce changes to the answer. Resolves to whether it may be stored. */
+  watch?: () => Promise<boolean>;
 }
 
 /** The path of a read: from the cache, from a fetch under way, or from the server. */
-export class Reads {
+export class Reads extends EventEmitter<{ renewal: [RenewalEvent] }> {
   readonly #cache: Cache;
   readonly #clock: Clock;
-  readonly #underWay = new Map<string, Fetch>();
+  readonly #underWay = new Map<string, { fetch: Fetch; proof?: Proof }>();
 
   constructor(cache: Cache, clock: Clock) {
+    super();
     this.#cache = cache;
     this.#clock = clock;
   }
 
-  /** The hit, or the reason that there is none. */
-  fromCache({ slot }: Read): Outcome | Reason {
-    const entry = this.#cache.lookUp(slot);
+  /** An answer that needs no wait, or the reason that there is none. */
+  fromCache(read: Read): Outcome | Reason {
+    if (read.call.mode === 'refresh') return { code: 'refresh' };
+    const entry = read.doubt ?? this.#held(read);
     if ('code' in entry) return entry;
-    return {
-      status: 'hit',
-      reply: { result: parseObject(entry.value) },
-      entryId: entry.id,
-      ageMs: this.#cache.now() - entry.fetchedAt,
-      fetchMs: entry.fetchMs,
-    };
+    if (this.#isWithin(entry, 0)) return this.#serve(entry);
+    if (!this.#isWithin(entry, read.fields.staleWhileRevalidate)) return { code: 'expired' };
+    void this.renew(read, 'revalidate');
+    return this.#serve(entry, { code: 'revalidating' });
   }
 
   async answer(read: Read): Promise<Outcome> {
     const cached = this.fromCache(read);
     if ('status' in cached) return cached;
-
     const { slot, call } = read;
-    const underWay = this.#underWay.get(slot.id);
-    if (underWay?.joinable) {
-      const { reply } = await underWay.wait(call);
-      if (!isPersonal(reply))
-        return { status: 'merged', reply, reason: { code: 'merged' }, entryId: slot.id };
-    }
-    const { reply, objection } = await this.#fetch(read).wait(call);
+    if (call.mode === 'refresh') this.#cache.invalidation.clear({ ids: [slot.id] }, cached);
+
+    const joined = await this.#joinable(read)?.wait(call);
+    const merged = joined && !isPersonal(joined.reply);
+    const { reply, objection } = merged ? joined : await this.#fetch(read).wait(call);
+    return (
+      this.insteadOf(reply, read) ?? {
+        status: merged ? 'merged' : 'miss',
+        reply,
+        reason: merged ? { code: 'merged' } : (objection ?? cached),
+        entryId: objection ? undefined : slot.id,
+      }
+    );
+  }
+
+  /** The expired entry, if the reply is an error and `staleIfError` allows it. */
+  insteadOf(reply: Reply, read: Read): Outcome | undefined {
+    const entry = read.call.signal?.aborted ? undefined : this.#standIn(reply, read);
+    return (
+      entry && this.#serve(entry, { code: 'stale-on-error', detail: errorIn(reply)?.slice(0, 200) })
+    );
+  }
+
+  /** Fetches an entry that is held again, with no caller waiting. */
+  async renew(read: Read, cause: RenewalEvent['cause']): Promise<void> {
+    const entry = read.doubt ?? this.#held(read);
+    if ('code' in entry || this.#joinable(read)) return;
+    const ageMs = this.#cache.now() - entry.fetchedAt;
+    const call = { ...read.call, onProgress: undefined };
+    const { reply, objection } = await this.#fetch({ ...read, call }).wait({});
+    // After a write or an error, a difference says nothing about the entry.
+    const comparable = !objection && !entry.fault && errorIn(reply) === undefined;
+    const changed = comparable ? digestOfReply(reply) !== digestOfReply(replyIn(entry)) : undefined;
+    this.emit('renewal', { server: call.server, tool: call.tool, cause, ageMs, changed });
+  }
+
+  #held({ slot, proof, doubt }: Read): Entry | Reason {
+    const entry = this.#cache.find(slot);
+    const changed = 'code' in entry ? undefined : firstChange(entry.proof, proof);
+    if ('code' in entry || changed === undefined) return entry;
+    const reason: Reason = doubt ?? { code: 'file-changed', detail: changed };
+    this.#cache.discard(entry, reason);
+    return reason;
+  }
+
+  #standIn(reply: Reply, read: Read): Entry | undefined {
+    const { staleIfError } = read.fields;
+    if (!staleIfError || reply.refused || errorIn(reply) === undefined) return undefined;
+    const entry = this.#held(read);
+    return 'code' in entry || entry.fault || !this.#isWithin(entry, staleIfError)
+      ? undefined
+      : entry;
+  }
+
+  #isWithin(entry: Entry, secondsPastTtl = 0): boolean {
+    return this.#cache.now() < entry.expiresAt + secondsPastTtl * 1000;
+  }
+
+  #serve(entry: Entry, staleBecause?: Reason): Outcome {
+    this.#cache.countHit(entry);
     return {
-      status: 'miss',
-      reply,
-      reason: objection ?? cached,
-      entryId: objection ? undefined : slot.id,
+      status: staleBecause ? 'stale' : 'hit',
+      reason: staleBecause,
+      reply: replyIn(entry),
+      entry,
+      entryId: entry.id,
+      ageMs: Math.max(0, this.#cache.now() - entry.fetchedAt),
+      fetchMs: staleBecause?.code === 'stale-on-error' ? 0 : entry.fetchMs,
     };
   }
 
-  #fetch({ backend, call, slot, ttl }: Read): Fetch {
+  #joinable({ slot, proof, doubt }: Read): Fetch | undefined {
+    const other = this.#underWay.get(slot.id);
+    const same = !doubt && other?.fetch.joinable && firstChange(other.proof, proof) === undefined;
+    return same ? other.fetch : undefined;
+  }
+
+  #fetch(read: Read): Fetch {
+    const { slot, call, proof } = read;
     const ticket = this.#cache.beginFetch(slot);
     const fetch = new Fetch(ticket, call.onProgress !== undefined, async (options) => {
       const started = this.#clock.steady();
       try {
-        const reply = await ask(backend, call.request, { ...options, repeatable: true });
+        const reply = await read.send({ ...options, repeatable: true });
         const fetchMs = this.#clock.steady() - started;
-        const objection =
-          objectionTo(reply) ??
-          ('result' in reply
-            ? this.#cache.store(ticket, JSON.stringify(reply.result), ttl * 1000, fetchMs)
-            : undefined);
-        return { reply, objection };
+        return {
+          reply,
+          objection: read.doubt ?? (await this.#store(read, ticket, reply, fetchMs)),
+        };
       } finally {
         this.#cache.endFetch(ticket);
-        if (this.#underWay.get(slot.id)?.ticket === ticket) this.#underWay.delete(slot.id);
+        if (this.#underWay.get(slot.id)?.fetch.ticket === ticket) this.#underWay.delete(slot.id);
       }
     });
-    this.#underWay.set(slot.id, fetch);
+    this.#underWay.set(slot.id, { fetch, proof });
     return fetch;
+  }
+
+  async #store(
+    read: Read,
+    ticket: Ticket,
+    reply: Reply,
+    fetchMs: number,
+  ): Promise<Reason | undefined> {
+    const lifetime = lifetimeOf(reply, read.fields);
+    if ('code' in lifetime) return lifetime;
+    if ('failure' in reply || this.#standIn(reply, read)) return { code: 'error' };
+    if (read.watch && !(await read.watch())) return { code: 'unwatched' };
+    return this.#cache.store(ticket, { ...contentOf(reply), proof: read.proof, fetchMs }, lifetime);
   }
 }

@@ -1,4 +1,4 @@
-import { isObject } from '../json.ts';
+import { digestOf, isObject } from '../json.ts';
 import type { CallEvent } from '../telemetry/event.ts';
 import type { Call, Outcome, Reply } from './call.ts';
 
@@ -27,4 +27,10 @@ export function errorIn(reply: Reply): string | undefined {
   return isObject(first) && typeof first.text === 'string'
     ? first.text
     : 'The tool reported an error';
+}
+
+/** Equal for replies that say the same. `_meta` often holds a request id or a time. */
+export function digestOfReply(reply: Reply): string {
+  const said = 'result' in reply ? { ...reply.result, _meta: undefined } : errorIn(reply);
+  return digestOf(said).slice(0, 32);
 }

@@ -1,6 +1,9 @@
-import { isObject, type JsonObject } from '../json.ts';
+import type { Content, Lifetime } from '../cache/slot.ts';
+import { isObject, parseJson, parseObject, type JsonObject } from '../json.ts';
+import type { Resolved } from '../policy/decide.ts';
 import type { Reason } from '../reasons.ts';
 import type { Reply } from './call.ts';
+import type { Answer, RpcError } from '../upstream/backend.ts';
 
 /** Links that mean the same after the server's connection has gone. */
 const LASTING_LINK = /^(https?|file):/i;
@@ -14,16 +17,51 @@ export function isPersonal(reply: Reply): boolean {
   );
 }
 
-/** Why a reply must not be stored, if it must not. */
+/** Why the reply would not be stored as an ordinary answer, if it would not. */
 export function objectionTo(reply: Reply): Reason | undefined {
   if (isPersonal(reply)) return { code: 'interactive' };
   if (!('result' in reply) || reply.result.isError === true) return { code: 'error' };
-  const content: unknown[] = Array.isArray(reply.result.content) ? reply.result.content : [];
-  const fleeting = content.some(
+  return hasFleetingLink(reply.result) ? { code: 'session-link' } : undefined;
+}
+
+/** How long the reply may be kept, or why it must not be stored. */
+export function lifetimeOf(reply: Reply, fields: Resolved): Lifetime | Reason {
+  const objection = objectionTo(reply);
+  const serversError = objection?.code === 'error' && !('failure' in reply) && !reply.refused;
+  if (objection) return (serversError && lifetimeUnder(fields, true)) || objection;
+  if (!fields.hinted) return lifetimeUnder(fields, false) ?? { code: 'ttl-zero' };
+  const ttlMs = 'result' in reply && reply.result.ttlMs;
+  const ttl = typeof ttlMs === 'number' ? Math.min(ttlMs / 1000, fields.ttl) : 0;
+  return lifetimeUnder({ ...fields, ttl }, false) ?? { code: 'no-hint' };
+}
+
+/** An error is never served stale. */
+export function lifetimeUnder(fields: Resolved, isError: boolean): Lifetime | undefined {
+  const { ttl, errorTtl = 0, staleWhileRevalidate = 0, staleIfError = 0 } = fields;
+  const ttlMs = Math.round((isError ? errorTtl : ttl) * 1000);
+  const graceMs = isError ? 0 : Math.round(Math.max(staleWhileRevalidate, staleIfError) * 1000);
+  return ttlMs > 0 ? { ttlMs, graceMs } : undefined;
+}
+
+/** The reply as the cache holds it. */
+export function contentOf(reply: Answer): Pick<Content, 'value' | 'fault'> {
+  if ('error' in reply) return { value: JSON.stringify(reply.error), fault: 'protocol' };
+  const fault = reply.result.isError === true ? 'tool' : undefined;
+  return { value: JSON.stringify(reply.result), fault };
+}
+
+export function replyIn({ value, fault }: Content): Answer {
+  return fault === 'protocol'
+    ? { error: parseJson(value) as RpcError }
+    : { result: parseObject(value) };
+}
+
+function hasFleetingLink(result: JsonObject): boolean {
+  const content: unknown[] = Array.isArray(result.content) ? result.content : [];
+  return content.some(
     (block) =>
       isObject(block) && block.type === 'resource_link' && !LASTING_LINK.test(String(block.uri)),
   );
-  return fleeting ? { code: 'session-link' } : undefined;
 }
 
 function isTask(result: JsonObject): boolean {

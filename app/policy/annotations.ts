@@ -44,6 +44,11 @@ export function hintOf(tool: Tool, hint: 'readOnlyHint' | 'destructiveHint'): bo
   return typeof value === 'boolean' ? value : undefined;
 }
 
+export function declaresWrite(tool: Tool): boolean {
+  const readOnly = hintOf(tool, 'readOnlyHint');
+  return readOnly === false || (hintOf(tool, 'destructiveHint') === true && !readOnly);
+}
+
 /** What the tool resembles, if its answers plainly differ from one call to the next. */
 export function unrepeatable(tool: Tool): string | undefined {
   const name = wordsOf(tool.name);

@@ -1,32 +1,102 @@
-import type { Kind, RuleFields } from '../config/schema.ts';
+import { ANY_WRITE } from '../cache/slot.ts';
+import type { Kind, RuleFields } from '../config/rule.ts';
 import type { JsonObject } from '../json.ts';
 import type { Reason } from '../reasons.ts';
 import type { Plan, Source } from './plan.ts';
-import { matchesArguments } from './rules.ts';
+import { matchesArguments, withArgument } from './rules.ts';
+import type { Statement, Table } from './sql/statement.ts';
+import { fill, fillAll } from './templates.ts';
 
-export type Decision =
-  | { kind: 'read'; ttl: number }
-  | { kind: 'write'; reason: Reason }
-  | { kind: 'pass'; reason: Reason };
+/** The tag of an entry that may depend on any table. */
+const ANY_TABLE = 'table:*';
 
 /** The fields that hold for one call, and the source that gave it its kind. */
 export interface Resolved extends RuleFields {
   kind: Kind;
   ttl: number;
   decidedBy: Source;
+  /** The TTL is only a ceiling, and each answer's own `ttlMs` decides. */
+  hinted: boolean;
 }
+
+export interface ReadDecision {
+  kind: 'read';
+  fields: Resolved;
+  tags: string[];
+  /** As the rule gives them, so possibly relative. */
+  files: string[];
+  /** What the key is made from. */
+  keyed: JsonObject;
+}
+
+export type Decision =
+  | ReadDecision
+  /** Without tags, the write drops all of its server's entries. */
+  | { kind: 'write'; reason: Reason; tags?: string[] }
+  | { kind: 'pass'; reason: Reason };
 
 /** For each field, the first matching source that sets it wins. */
 export function resolve(plan: Plan, args: JsonObject): Resolved {
   const matching = plan.sources.filter(({ rule }) => matchesArguments(rule, args));
-  const decidedBy = matching.find(({ rule }) => rule.kind) ?? plan.fallback;
-  const resolved = { ...plan.fallback.rule, decidedBy };
+  const decidedBy = matching.find(({ rule }) => rule.kind ?? rule.sql) ?? plan.fallback;
+  const hinted = plan.hinted && matching.every(({ rule }) => rule.ttl === undefined);
+  const resolved: Resolved = { ...plan.fallback.rule, decidedBy, hinted };
   for (const { rule } of matching.toReversed()) Object.assign(resolved, rule);
-  return resolved;
+  // A statement is cached if it proves to be a read, unless an earlier rule says otherwise.
+  return decidedBy.rule.sql ? { ...resolved, kind: 'read' } : resolved;
 }
 
-export function decide(plan: Plan, args: JsonObject): Decision {
-  const { kind, ttl, decidedBy } = resolve(plan, args);
-  if (kind !== 'read') return { kind, reason: decidedBy.reason ?? { code: kind } };
-  return ttl > 0 ? { kind, ttl } : { kind: 'pass', reason: { code: 'ttl-zero' } };
+/** `statement` is what the parser made of the argument that `fields.sql` names. */
+export function decide(
+  plan: Plan,
+  fields: Resolved,
+  args: JsonObject,
+  statement?: Statement,
+): Decision {
+  const { kind, decidedBy } = fields;
+  const reason = decidedBy.reason ?? { code: kind === 'pass' ? 'pass' : 'write' };
+  if (statement?.kind === 'write') {
+    const tags = droppedBy(fields, args, statement);
+    return { kind: 'write', reason: { code: 'sql-write', detail: statement.why }, tags };
+  }
+  if (kind === 'write') return { kind, reason, tags: droppedBy(fields, args) };
+  if (kind === 'pass') return { kind, reason };
+  if (statement?.kind === 'pass') {
+    return { kind: 'pass', reason: { code: 'unrepeatable', detail: statement.why } };
+  }
+  if (fields.ttl === 0) return { kind: 'pass', reason: { code: 'ttl-zero' } };
+
+  const tables = fields.byTable ? statement?.tables?.map(tagOf) : undefined;
+  const tags = [
+    ...[...(fields.tags ?? []), ...plan.tags].flatMap((tag) => fill(tag, args) ?? ANY_WRITE),
+    ...(tables ?? (plan.besideTables ? [ANY_TABLE] : [])),
+  ];
+  const kept = (fields.ignoreArgs ?? []).reduce(
+    (rest, name) => withArgument(rest, name, undefined),
+    args,
+  );
+  return {
+    kind,
+    fields,
+    tags: [...new Set(tags)],
+    files: (fields.files ?? []).flatMap((path) => fill(path, args) ?? []),
+    keyed: fields.sql && statement ? withArgument(kept, fields.sql, statement.key) : kept,
+  };
+}
+
+function droppedBy(
+  { invalidates, byTable }: Resolved,
+  args: JsonObject,
+  statement?: Statement,
+): string[] | undefined {
+  const named = fillAll(invalidates ?? [], args);
+  if (!named || named.includes(ANY_WRITE)) return undefined;
+  if (!byTable || !statement) return invalidates && named;
+  const written = statement.tables?.filter((table) => table.written);
+  return written && [...named, ANY_TABLE, ...written.map(tagOf)];
+}
+
+/** Without the schema or the case, which two statements may spell differently for one table. */
+function tagOf({ name }: Table): string {
+  return `table:${name.toLowerCase()}`;
 }

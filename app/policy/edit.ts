@@ -1,7 +1,11 @@
-import type { Rule, RuleFields } from '../config/schema.ts';
+import { isDeepStrictEqual } from 'node:util';
+import { ruleFieldsSchema, type Rule, type RuleFields } from '../config/rule.ts';
 import type { Plan } from './plan.ts';
 import { concerns, literalGlob } from './rules.ts';
 import { summarise } from './summary.ts';
+
+type Field = keyof RuleFields;
+const FIELDS = ruleFieldsSchema.keyof().options;
 
 /** Whether a rule is the kind that the dashboard keeps: for this one operation, and all its calls. */
 function isOwn(rule: Rule, server: string, tool: string): boolean {
@@ -17,34 +21,81 @@ export function ownFields(rules: Rule[], server: string, tool: string): RuleFiel
 }
 
 /**
- * Replaces the operation's own rules so that `fields` win over every other rule, with one
- * exception: a rule that tells reads from writes by their arguments keeps deciding the kind.
+ * Makes `fields` the operation's own. A field that changes is put where it wins over every other
+ * rule, except those that single calls out by their arguments; a TTL wins over those too. A field
+ * that does not change stays where it is.
  */
 export function withOwnFields(
   rules: Rule[],
   server: string,
   tool: string,
   fields: RuleFields,
+  insisted: Field[] = [],
 ): Rule[] {
-  const address = { server: literalGlob(server), tool: literalGlob(tool) };
-  const result = rules.filter((rule) => !isOwn(rule, server, tool));
-  const decidesKind = (rule: Rule) => rule.kind !== undefined && concerns(rule, server, tool);
-  const firstForAll = result.findIndex((rule) => decidesKind(rule) && !rule.when);
-  const lastForSome = result
-    .slice(0, firstForAll < 0 ? undefined : firstForAll)
-    .findLastIndex(decidesKind);
+  const before = ownFields(rules, server, tool);
+  const changed = FIELDS.filter(
+    (field) => insisted.includes(field) || !isDeepStrictEqual(before[field], fields[field]),
+  );
+  const result = rules.flatMap((rule) => {
+    if (!isOwn(rule, server, tool)) return rule;
+    const rest = { ...rule };
+    for (const field of changed) delete rest[field];
+    return FIELDS.some((field) => field in rest) ? rest : [];
+  });
 
-  const { kind, ...rest } = fields;
-  const kindLater = kind !== undefined && lastForSome >= 0;
-  if (kindLater) result.splice(lastForSome + 1, 0, { ...address, kind });
-  const first = kindLater ? rest : fields;
-  return Object.keys(first).length > 0 ? [{ ...address, ...first }, ...result] : result;
+  for (const field of changed.filter((name) => fields[name] !== undefined)) {
+    const sets = (rule: Rule) => rule[field] !== undefined && concerns(rule, server, tool);
+    const firstForAll = result.findIndex((rule) => sets(rule) && !rule.when);
+    const forSome = result.slice(0, firstForAll < 0 ? undefined : firstForAll);
+    const place = field === 'ttl' ? 0 : forSome.findLastIndex(sets) + 1;
+    // An own rule that stands early enough takes the field, so that edits do not pile up rules.
+    const rival = result.findIndex(
+      (rule, index) => index >= place && competes(rule, field) && concerns(rule, server, tool),
+    );
+    const host = result
+      .slice(place, rival < 0 ? undefined : rival)
+      .find((rule) => isOwn(rule, server, tool));
+    const setting = { [field]: fields[field] };
+    if (host) Object.assign(host, setting);
+    else
+      result.splice(place, 0, { server: literalGlob(server), tool: literalGlob(tool), ...setting });
+  }
+  return result;
+}
+
+/** `sql` also decides the kind. */
+function competes(rule: Rule, field: Field): boolean {
+  return rule[field] !== undefined || (field === 'kind' && rule.sql !== undefined);
 }
 
 /**
- * The fields that "cache this tool for `ttl` seconds" comes to. The kind is left alone where some
- * calls are reads already, and for 0, which must not stop a write from invalidating.
+ * The rules after "cache this tool for `ttl` seconds". The kind is left alone where some calls
+ * are reads already, and for 0, which must not stop a write from invalidating.
  */
-export function fieldsForTtl(plan: Plan, ttl: number): RuleFields {
-  return ttl === 0 || summarise(plan).readable ? { ttl } : { kind: 'read', ttl };
+export function withTtl(
+  rules: Rule[],
+  server: string,
+  tool: string,
+  plan: Plan,
+  ttl: number,
+): Rule[] {
+  const keepsKind = ttl === 0 || summarise(plan).readable;
+  return withFields(rules, server, tool, keepsKind ? { ttl } : { kind: 'read', ttl });
+}
+
+/** Puts these fields in force for the operation, and leaves its others alone. */
+export function withFields(
+  rules: Rule[],
+  server: string,
+  tool: string,
+  fields: RuleFields,
+): Rule[] {
+  const named = FIELDS.filter((field) => field in fields);
+  return withOwnFields(
+    rules,
+    server,
+    tool,
+    { ...ownFields(rules, server, tool), ...fields },
+    named,
+  );
 }

@@ -1,14 +1,27 @@
-import type { Config, Kind, Rule } from '../config/schema.ts';
+import { ANY_WRITE } from '../cache/slot.ts';
+import type { Kind, Rule } from '../config/rule.ts';
+import type { Config } from '../config/schema.ts';
 import { digestOf } from '../json.ts';
 import type { Reason } from '../reasons.ts';
-import { hintOf, unrepeatable } from './annotations.ts';
-import { concerns } from './rules.ts';
+import { declaresWrite, hintOf, unrepeatable } from './annotations.ts';
+import type { Preset } from './presets.ts';
+import { concerns, matchesGlob } from './rules.ts';
 import type { Tool } from './tool.ts';
+
+/** The requests other than `tools/call` that are cached, with the tags that notifications drop. */
+export const HINTED_READS = {
+  'resources/read': ['mcp:resources', 'mcp:resource:{uri}'],
+  'prompts/get': ['mcp:prompts'],
+};
+export type HintedRead = keyof typeof HINTED_READS;
+
+/** However long a server says that an answer is good for. */
+const LONGEST_HINT_SECONDS = 86_400;
 
 /** A rule and where it comes from. */
 export interface Source {
   rule: Rule;
-  origin: 'rule' | 'annotation' | 'default';
+  origin: 'rule' | 'preset' | 'annotation' | 'default';
   /** For the dashboard: "Rule 2 in config.json". */
   label: string;
   /** Why a call is not cached when this source decides its kind, if not simply that kind. */
@@ -21,32 +34,102 @@ export interface Plan {
   sources: Source[];
   /** What holds where no source speaks. */
   fallback: Source & { rule: { kind: Kind; ttl: number } };
+  /** It is not a tool, and its answers say for themselves how long they are good. */
+  hinted: boolean;
+  /** Tags that its entries carry whatever the rules say. */
+  tags: string[];
+  /** Some write to its server drops entries by table. */
+  besideTables: boolean;
   /** Changes whenever the decision on some call may. */
   digest: string;
+  /** Changes with what an entry is keyed by or ended by. The entries held cannot follow that. */
+  basis: string;
 }
 
-export function planOperation(config: Config, server: string, tool: Tool): Plan {
-  const sources = config.rules
-    .map((rule, index): Source => ({
-      rule,
-      origin: 'rule',
-      label: `Rule ${index + 1} in config.json`,
-    }))
-    .filter(({ rule }) => concerns(rule, server, tool.name));
+export function planTool(config: Config, server: string, tool: Tool, preset?: Preset): Plan {
+  const sources = [...sourcesIn(config), ...sourcesOf(preset)].filter(
+    ({ rule, origin }) =>
+      concerns(rule, server, tool.name) &&
+      // A later version of a known server may have taught one of its reads to write.
+      !(origin === 'preset' && rule.kind === 'read' && declaresWrite(tool)),
+  );
   const fallback = fromAnnotations(tool, config.cache.defaultTtl);
-  return { sources, fallback, digest: digestOf([...sources, fallback].map(({ rule }) => rule)) };
+  return complete(config, server, { sources, fallback, hinted: false, tags: [] });
+}
+
+/** Only a rule that names it exactly applies: a glob is written with tools in mind. */
+export function planHintedRead(config: Config, server: string, method: HintedRead): Plan {
+  return complete(config, server, {
+    sources: sourcesIn(config).filter(
+      ({ rule }) => rule.tool === method && matchesGlob(rule.server, server),
+    ),
+    fallback: {
+      rule: { kind: 'read', ttl: LONGEST_HINT_SECONDS, tags: [ANY_WRITE] },
+      origin: 'default',
+      label: 'Kept for as long as each answer allows',
+    },
+    hinted: true,
+    tags: HINTED_READS[method],
+  });
+}
+
+function sourcesIn({ rules }: Config): Source[] {
+  return rules.map((rule, index) => ({
+    rule,
+    origin: 'rule',
+    label: `Rule ${index + 1} in config.json`,
+  }));
+}
+
+function sourcesOf(preset: Preset | undefined): Source[] {
+  return (preset?.rules ?? []).map(({ because, ...rule }) => ({
+    rule,
+    origin: 'preset',
+    label: `The ${preset?.name} preset${because ? `: ${because}` : ''}`,
+    reason: because ? { code: 'unrepeatable', detail: because } : undefined,
+  }));
+}
+
+function complete(
+  config: Config,
+  server: string,
+  plan: Pick<Plan, 'sources' | 'fallback' | 'hinted' | 'tags'>,
+): Plan {
+  const rules = [...plan.sources, plan.fallback].map(({ rule }) => rule);
+  const narrowing = config.rules.filter(
+    (rule) => (rule.invalidates ?? rule.byTable) !== undefined && matchesGlob(rule.server, server),
+  );
+  const shaping = rules.flatMap(
+    ({ when, tags, files, ignoreArgs, sql, dialect, functions, byTable }) => {
+      const fields = { tags, files, ignoreArgs, sql, dialect, functions, byTable };
+      return Object.values(fields).some((value) => value !== undefined) ? { when, ...fields } : [];
+    },
+  );
+  return {
+    ...plan,
+    besideTables: narrowing.some(({ byTable }) => byTable),
+    digest: digestOf(rules),
+    basis: digestOf([
+      shaping,
+      narrowing.map(({ tool, when, invalidates, byTable }) => ({
+        tool,
+        when,
+        invalidates,
+        byTable,
+      })),
+    ]),
+  };
 }
 
 function fromAnnotations(tool: Tool, ttl: number): Plan['fallback'] {
-  const readOnly = hintOf(tool, 'readOnlyHint');
-  if (readOnly === false || (hintOf(tool, 'destructiveHint') === true && !readOnly)) {
+  if (declaresWrite(tool)) {
     return {
       rule: { kind: 'write', ttl },
       origin: 'annotation',
       label: 'The server says it writes',
     };
   }
-  if (!readOnly) {
+  if (!hintOf(tool, 'readOnlyHint')) {
     return {
       rule: { kind: 'write', ttl },
       origin: 'default',

@@ -1,5 +1,5 @@
 import picomatch from 'picomatch';
-import type { Rule } from '../config/schema.ts';
+import type { Rule } from '../config/rule.ts';
 import { canonicalJson, isObject, type JsonObject } from '../json.ts';
 
 /** Names are not paths: a star also crosses slashes and leading dots. */
@@ -21,7 +21,7 @@ export function matchesArguments(rule: Rule, args: JsonObject): boolean {
 }
 
 /** The argument of that name, or else the one that a dotted path leads to. */
-function argumentAt(args: JsonObject, path: string): unknown {
+export function argumentAt(args: JsonObject, path: string): unknown {
   if (Object.hasOwn(args, path)) return args[path];
   return path
     .split('.')
@@ -31,12 +31,20 @@ function argumentAt(args: JsonObject, path: string): unknown {
     );
 }
 
+/** The arguments with the one at `path` replaced, or with `undefined` left out. */
+export function withArgument(args: JsonObject, path: string, value: unknown): JsonObject {
+  if (Object.hasOwn(args, path)) return { ...args, [path]: value };
+  const [step = '', ...rest] = path.split('.');
+  const inner = Object.hasOwn(args, step) ? args[step] : undefined;
+  return isObject(inner) ? { ...args, [step]: withArgument(inner, rest.join('.'), value) } : args;
+}
+
 /** A glob that matches this name and no other. */
 export function literalGlob(name: string): string {
   return name.replace(/[\\*?[\]{}()!+@|"]/g, '\\$&');
 }
 
-function matchesGlob(glob: string | undefined, name: string): boolean {
+export function matchesGlob(glob: string | undefined, name: string): boolean {
   if (glob === undefined) return true;
   // Plain names are compared as text, out of reach of what picomatch assumes of paths.
   const unescaped = glob.replace(/\\(.)/g, '$1');

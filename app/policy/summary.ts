@@ -1,4 +1,4 @@
-import type { Kind, Rule } from '../config/schema.ts';
+import type { Kind, Rule } from '../config/rule.ts';
 import { resolve } from './decide.ts';
 import type { Plan } from './plan.ts';
 
@@ -8,6 +8,7 @@ export interface Summary {
   exceptions: string[];
   readable: boolean;
   ttl: number;
+  hinted: boolean;
 }
 
 /** What becomes of an operation's calls, in general and in the cases that rules single out. */
@@ -19,13 +20,16 @@ export function summarise(plan: Plan): Summary {
   const read = [usual, ...cases].find(({ kind }) => kind === 'read');
   return {
     kind: usual.kind,
-    why: usual.decidedBy.label,
+    why:
+      usual.decidedBy.label +
+      (usual.sql && usual.kind === 'read' ? ', where its SQL only reads' : ''),
     exceptions: cases.map(
       ({ kind, ttl, when }) =>
         `${kind === 'read' ? `read for ${ttl} s` : kind} when ${describe(when)}`,
     ),
     readable: read !== undefined,
-    ttl: read?.ttl ?? 0,
+    ttl: usual.hinted ? 0 : (read?.ttl ?? 0),
+    hinted: usual.hinted,
   };
 }
 

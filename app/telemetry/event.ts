@@ -21,3 +21,14 @@ export interface CallEvent {
   /** What the server took over the reused answer, less what this call took. */
   savedMs: number;
 }
+
+/** An entry was fetched again without a client asking. */
+export interface RenewalEvent {
+  server: string;
+  tool: string;
+  cause: 'revalidate' | 'preheat' | 'check';
+  /** Of the entry that was there. */
+  ageMs: number;
+  /** Whether the new answer differs. Absent where the two cannot be compared. */
+  changed?: boolean;
+}

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { CallEvent } from './event.ts';
+import type { CallEvent, RenewalEvent } from './event.ts';
 
 const sum = z.number().default(0);
 
@@ -15,6 +15,10 @@ export const tallySchema = z.object({
   hitMs: sum,
   /** Over the calls that went to the server themselves. */
   serverMs: sum,
+  preheats: sum,
+  /** Hits that were compared with a fresh answer, and those of them that differed. */
+  checked: sum,
+  checkedStale: sum,
 });
 
 /** Sums over some set of calls. */
@@ -31,6 +35,13 @@ export function addCall(tally: Tally, event: CallEvent): void {
   if (event.status === 'hit') tally.hitMs += event.durationMs;
   else if (event.status !== 'merged' && event.status !== 'stale')
     tally.serverMs += event.durationMs;
+}
+
+export function addRenewal(tally: Tally, { cause, changed }: RenewalEvent): void {
+  if (cause === 'preheat') tally.preheats++;
+  if (cause !== 'check' || changed === undefined) return;
+  tally.checked++;
+  if (changed) tally.checkedStale++;
 }
 
 export function sumOf(tallies: Iterable<Tally>): Tally {
@@ -53,6 +64,10 @@ export function figuresOf(tally: Tally) {
     writes: tally.write,
     errors: tally.errors,
     hitRate: tally.hit / (tally.hit + tally.miss || 1),
+    preheats: tally.preheats,
+    checked: tally.checked,
+    checkedStale: tally.checkedStale,
+    staleRate: tally.checked > 0 ? tally.checkedStale / tally.checked : null,
     timeSavedMs: tally.savedMs,
     meanHitMs: tally.hit > 0 ? tally.hitMs / tally.hit : null,
     meanServerMs: sent > 0 ? tally.serverMs / sent : null,

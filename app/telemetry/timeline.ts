@@ -24,6 +24,10 @@ export class Timeline {
     if (this.#buckets.size > KEPT_BUCKETS) this.#buckets.delete(Math.min(...this.#buckets.keys()));
   }
 
+  reset(): void {
+    this.#buckets.clear();
+  }
+
   /** One point per step up to now, idle steps included. */
   series(range: Range, now: number): { at: number; tally: Tally }[] {
     const { steps, stepMs } = RANGES[range];

@@ -1,4 +1,5 @@
 import { EventEmitter } from 'node:events';
+import { isAbsolute } from 'node:path';
 import type { Clock } from '../clock.ts';
 import { resolveLaunch, type Launch } from '../config/launch.ts';
 import type { ServerConfig } from '../config/schema.ts';
@@ -6,20 +7,25 @@ import { messageOf } from '../errors.ts';
 import { digestOf } from '../json.ts';
 import {
   NoAnswer,
+  type Announcement,
   type Answer,
+  type List,
+  type ListName,
   type Backend,
   type Catalog,
   type Request,
   type SendOptions,
 } from './backend.ts';
-import { fetchCatalog } from './catalog.ts';
-import { connect, type Era } from './connect.ts';
+import { connect } from './connect.ts';
 import { SessionEnded, Unreachable, type Connection } from './connection.ts';
+import { ServerMemory, type SavedServers } from './memory.ts';
 import { paramHeaders } from './param-headers.ts';
+import { Session } from './session.ts';
 
 export type UpstreamState = 'starting' | 'ready' | 'failed' | 'stopped';
 
 const LOG_LINES = 200;
+const MAX_WATCHED = 1000;
 /** After a failed start, calls get that failure for this long before a new start is tried. */
 const RETRY_AFTER_MS = 2000;
 
@@ -29,6 +35,8 @@ interface Events {
   catalog: [];
   /** It went away by itself, and with it whatever it held in memory. */
   lost: [];
+  announced: [Announcement];
+  unwatched: [];
 }
 
 /** One configured server through its life: starts it, keeps its catalog, and starts it again. */
@@ -36,38 +44,59 @@ export class Upstream extends EventEmitter<Events> implements Backend {
   readonly name: string;
   readonly identity: string;
   readonly log: string[] = [];
-  timeoutMs: number;
-  catalog: Catalog | undefined;
+  readonly folders: string[] | undefined;
+  settings: ServerConfig;
   state: UpstreamState = 'stopped';
   error: string | undefined;
-  connection: Connection | undefined;
 
+  readonly #memory: ServerMemory;
   readonly #launch: Launch | Error;
   readonly #clock: Clock;
   readonly #stop = new AbortController();
   /** Settles when every earlier process of this server has let go of its files and ports. */
   #leaving: Promise<unknown>;
-  #era: Era | undefined;
-  #current: Promise<Catalog> | undefined;
+  #session: Session | undefined;
+  #current: Promise<void> | undefined;
   #retryAt = -Infinity;
   /** It could not be reached. Its entries serve meanwhile, and end when it is back. */
   #wasAway = false;
 
-  constructor(name: string, config: ServerConfig, clock: Clock, predecessor: Promise<unknown>) {
+  constructor(
+    name: string,
+    config: ServerConfig,
+    clock: Clock,
+    saved: SavedServers,
+    predecessor: Promise<unknown>,
+  ) {
     super();
+    const launch = launchOf(config);
     this.name = name;
-    this.timeoutMs = config.timeout * 1000;
+    this.settings = config;
     this.identity = identityOf(config);
-    this.#launch = launchOf(config);
+    this.folders = 'cwd' in launch ? [launch.cwd, ...launch.args.filter(isAbsolute)] : undefined;
+    this.#memory = new ServerMemory(saved, name, this.identity);
+    this.#launch = launch;
     this.#clock = clock;
     this.#leaving = predecessor;
+  }
+
+  get catalog(): Catalog | undefined {
+    return this.#memory.catalog;
+  }
+
+  get connection(): Connection | undefined {
+    return this.#session?.connection;
+  }
+
+  get timeoutMs(): number {
+    return this.settings.timeout * 1000;
   }
 
   get connected(): boolean {
     return this.state === 'ready';
   }
 
-  ready(): Promise<Catalog> {
+  ready(): Promise<void> {
     if (this.state === 'failed' && this.#clock.steady() >= this.#retryAt) this.#current = undefined;
     this.#current ??= this.#failingWith(this.#start());
     return this.#current;
@@ -87,6 +116,30 @@ export class Upstream extends EventEmitter<Events> implements Backend {
     }
   }
 
+  async list(name: ListName): Promise<List> {
+    const known = this.catalog?.[name];
+    if (known && !this.connected) return { items: known };
+    await this.ready();
+    if (!this.#session) throw new NoAnswer(this.error ?? 'It was stopped');
+    return this.#session.lists.get(name).catch((error: unknown) => {
+      // The specification allows a stale list while the server is failing.
+      if (known) return { items: known };
+      throw error;
+    });
+  }
+
+  outdateLists(): void {
+    this.#session?.lists.outdate();
+  }
+
+  async watch(uri: string): Promise<boolean> {
+    const subscriptions = this.#session?.subscriptions;
+    if (!subscriptions || (subscriptions.size >= MAX_WATCHED && !subscriptions.has(uri)))
+      return false;
+    await subscriptions.add(uri);
+    return true;
+  }
+
   async stop(): Promise<void> {
     this.#stop.abort();
     this.#disconnect();
@@ -96,10 +149,14 @@ export class Upstream extends EventEmitter<Events> implements Backend {
   }
 
   async #sendOnce(request: Request, options: SendOptions): Promise<Answer> {
-    const { tools } = await this.ready();
+    await this.ready();
+    const tools = this.catalog?.tools ?? [];
     const { connection, timeoutMs } = this;
     if (!connection) throw new NoAnswer(this.error ?? 'It was stopped');
-    const tool = this.#era === 'modern' && tools.find(({ name }) => name === request.params.name);
+    const tool =
+      this.#memory.era === 'modern' &&
+      request.method === 'tools/call' &&
+      tools.find(({ name }) => name === request.params.name);
     const headers = tool ? paramHeaders(tool.inputSchema, request.params.arguments) : undefined;
     try {
       return await connection.send(request, { ...options, timeoutMs, headers });
@@ -110,7 +167,7 @@ export class Upstream extends EventEmitter<Events> implements Backend {
     }
   }
 
-  async #start(): Promise<Catalog> {
+  async #start(): Promise<void> {
     this.#enter('starting');
     await this.#leaving;
     if (this.#launch instanceof Error) throw this.#launch;
@@ -118,49 +175,49 @@ export class Upstream extends EventEmitter<Events> implements Backend {
     const kept = this.log.length;
     const connection = await connect({
       launch: this.#launch,
-      era: this.#era,
+      era: this.#memory.era,
       timeoutMs: this.timeoutMs,
       clock: this.#clock,
       signal: this.#stop.signal,
       log: (line) => this.#record(line),
       retrying: () => this.log.splice(kept),
     });
-    const { client } = connection;
-    this.connection = connection;
+    const session = new Session({
+      connection,
+      memory: this.#memory,
+      clock: this.#clock,
+      timeoutMs: () => this.timeoutMs,
+      log: (line) => this.#record(line),
+      catalogChanged: () => this.emit('catalog'),
+      announced: (announcement) => {
+        if ('list' in announcement && announcement.list === 'tools') this.#relist(session);
+        else this.emit('announced', announcement);
+      },
+      unwatched: () => this.emit('unwatched'),
+    });
+    this.#session = session;
     this.#stop.signal.throwIfAborted();
-    if (this.#wasAway) this.emit('lost');
+    this.emit(this.#wasAway ? 'lost' : 'unwatched');
     this.#wasAway = false;
-    this.#era = client.getProtocolEra();
-    client.onclose = () => this.#lose(connection, connection.ending);
-    client.setNotificationHandler('notifications/tools/list_changed', () =>
-      this.#relist(connection),
-    );
-    if (this.#era === 'modern' && client.getServerCapabilities()?.tools?.listChanged) {
-      await client
-        .listen({ toolsListChanged: true })
-        .catch((error) => this.#record(messageOf(error)));
-    }
-    return this.#list(connection);
+    connection.client.onclose = () => this.#lose(connection, connection.ending);
+    await session.subscriptions.open();
+    await this.#listTools(session);
+    session.refreshKnownLists();
   }
 
-  async #list(connection: Connection): Promise<Catalog> {
-    const catalog = await fetchCatalog(connection, this.timeoutMs);
-    if (!this.catalog || digestOf(catalog) !== digestOf(this.catalog)) {
-      this.catalog = catalog;
-      this.emit('catalog');
-    }
+  async #listTools(session: Session): Promise<void> {
+    await session.lists.get('tools');
     this.#enter('ready');
-    return this.catalog;
   }
 
   /** Calls wait for the new list: a tool that was a read may be a write in it. */
-  #relist(connection: Connection): void {
-    if (this.connection !== connection || !this.#current) return;
-    this.#current = this.#failingWith(this.#current.then(() => this.#list(connection)));
+  #relist(session: Session): void {
+    if (this.#session !== session || !this.#current) return;
+    this.#current = this.#failingWith(this.#current.then(() => this.#listTools(session)));
   }
 
-  #failingWith(work: Promise<Catalog>): Promise<Catalog> {
-    const guarded: Promise<Catalog> = work.catch((error: unknown) => {
+  #failingWith(work: Promise<void>): Promise<void> {
+    const guarded: Promise<void> = work.catch((error: unknown) => {
       const message = this.#stop.signal.aborted ? 'It was stopped' : messageOf(error);
       if (this.#current === guarded) {
         this.#disconnect();
@@ -186,7 +243,7 @@ export class Upstream extends EventEmitter<Events> implements Backend {
 
   #disconnect(): void {
     const { connection } = this;
-    this.connection = undefined;
+    this.#session = undefined;
     if (connection) this.#leaving = Promise.allSettled([this.#leaving, connection.close()]);
   }
 

@@ -1,17 +1,21 @@
 import { EventEmitter } from 'node:events';
 import type { Clock } from '../clock.ts';
 import type { Config, ServerConfig } from '../config/schema.ts';
+import type { Database } from '../database/database.ts';
 import type { Backends, BackendEvents } from './backend.ts';
 import { identityOf, Upstream } from './upstream.ts';
+import { savedServers, type SavedServers } from './memory.ts';
 
 /** The enabled servers of config.json, kept in step with it. */
 export class Upstreams extends EventEmitter<BackendEvents & { change: [] }> implements Backends {
   readonly #clock: Clock;
+  readonly #saved: SavedServers;
   readonly #stopping = new Map<string, Promise<void>>();
   #running = new Map<string, Upstream>();
 
-  constructor(clock: Clock) {
+  constructor(clock: Clock, database: Database) {
     super();
+    this.#saved = savedServers(database);
     this.#clock = clock;
   }
 
@@ -28,14 +32,14 @@ export class Upstreams extends EventEmitter<BackendEvents & { change: [] }> impl
     const wanted = new Map(Object.entries(servers).filter(([, config]) => !config.disabled));
     for (const upstream of this.all()) {
       const config = wanted.get(upstream.name);
-      if (config && identityOf(config) === upstream.identity)
-        upstream.timeoutMs = config.timeout * 1000;
+      if (config && identityOf(config) === upstream.identity) upstream.settings = config;
       else this.#retire(upstream);
     }
     const entries = [...wanted].map(
       ([name, config]) => [name, this.get(name) ?? this.#start(name, config)] as const,
     );
     this.#running = new Map(entries);
+    this.#saved.keepOnly([...wanted.keys()]);
     this.emit('change');
   }
 
@@ -57,17 +61,21 @@ export class Upstreams extends EventEmitter<BackendEvents & { change: [] }> impl
       name,
       config,
       this.#clock,
+      this.#saved,
       this.#stopping.get(name) ?? Promise.resolve(),
     );
     upstream.on('change', () => this.emit('change'));
     upstream.on('catalog', () => this.emit('catalog', name));
     upstream.on('lost', () => this.emit('reset', name));
+    upstream.on('announced', (announcement) => this.emit('announced', name, announcement));
+    upstream.on('unwatched', () => this.emit('unwatched', name));
     void upstream.ready();
     return upstream;
   }
 
   #retire(upstream: Upstream): void {
     this.#stop(upstream);
+    this.#saved.delete(upstream.name);
     this.emit('reset', upstream.name);
     this.emit('catalog', upstream.name);
   }

@@ -119,8 +119,7 @@ describe('a local server', () => {
 
 describe('a remote server', () => {
   test('has every page of its tools read', async () => {
-    const notes = Object.assign(new Notes(), { pageSize: 2 });
-    const { raw } = await withNotes({ notes });
+    const { raw, notes } = await withNotes({ prepare: (server) => (server.pageSize = 2) });
     expect((await raw('tools/list')).tools.map(({ name }) => name)).toEqual([
       ...notes.tools.keys(),
     ]);

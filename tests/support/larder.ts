@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { headlessHost } from '../../app/cli/headless-host.ts';
 import { startService } from '../../app/service.ts';
-import { RunningLarder } from '../../scripts/running-larder.ts';
+import { ROOT, RunningLarder } from '../../scripts/running-larder.ts';
 import { temporaryFolder } from '../../scripts/sample-home.ts';
 import { serveNotes } from '../fixtures/notes-http.ts';
 import { Notes } from '../fixtures/notes.ts';
@@ -23,6 +23,16 @@ export function notesOnStdio(era = 'legacy', ...quirks) {
   return {
     command: process.execPath,
     args: [join(import.meta.dirname, '../fixtures/notes-stdio.ts'), era, ...quirks],
+  };
+}
+
+/** The real dbhub, on a SQLite file in that folder. */
+export function dbhubOn(path) {
+  const script = join(ROOT, 'node_modules/@bytebase/dbhub/dist/index.js');
+  return {
+    command: process.execPath,
+    args: [script, '--transport', 'stdio', '--dsn', `sqlite://${join(path, 'shop.db')}`],
+    cwd: path,
   };
 }
 
@@ -47,14 +57,23 @@ export async function serveInProcess(home, clock = new ManualClock()) {
 }
 
 /** A Larder on a manual clock in front of the notes server, with a client on `/mcp/notes`. */
-export async function withNotes({ server, era, client, notes: given, ...config } = {}) {
-  const { notes, remote } = await notesOnHttp(era, given);
+export async function withNotes({ server, era, client, prepare, ...config } = {}) {
+  const { notes, remote } = await notesOnHttp(era);
+  prepare?.(notes);
   const larder = await serveInProcess(
     folder({ mcpServers: { notes: { url: remote.url, ...server } }, ...config }),
   );
   const session = await larder.connect('/mcp/notes', client);
   await session.raw('tools/list');
   return { notes, remote, ...larder, ...session };
+}
+
+/** Stops the service that `withNotes` began, and starts another in its home, on its clock. */
+export async function restarted({ service, home, clock }, meanwhile) {
+  await service.stop();
+  await meanwhile?.();
+  const larder = await serveInProcess(home, clock.restarted());
+  return { ...larder, ...(await larder.connect('/mcp/notes')) };
 }
 
 export function isRunning(pid) {

@@ -28,6 +28,11 @@ export class ManualClock {
     this.skip(end - this.elapsed);
   }
 
+  /** The clock of a new process: the same wall time, and none of the timers. */
+  restarted() {
+    return Object.assign(new ManualClock(), { wall: this.wall });
+  }
+
   /** Lets time pass before any timer has had its turn. */
   skip(ms) {
     this.wall += ms;

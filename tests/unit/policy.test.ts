@@ -1,14 +1,19 @@
 import * as fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { configSchema } from '../../app/config/schema.ts';
-import { decide } from '../../app/policy/decide.ts';
-import { fieldsForTtl, withOwnFields } from '../../app/policy/edit.ts';
-import { planOperation } from '../../app/policy/plan.ts';
+import { decide, resolve } from '../../app/policy/decide.ts';
+import { withOwnFields, withTtl } from '../../app/policy/edit.ts';
+import { planTool } from '../../app/policy/plan.ts';
 import { concerns, literalGlob } from '../../app/policy/rules.ts';
 
 const READ_ONLY = { annotations: { readOnlyHint: true } };
-const planFor = (tool, rules = []) => planOperation(configSchema.parse({ rules }), 'tasks', tool);
-const decisionFor = (tool, rules, args = {}) => decide(planFor(tool, rules), args);
+const planFor = (tool, rules = []) => planTool(configSchema.parse({ rules }), 'tasks', tool);
+
+function decisionFor(tool, rules, args = {}) {
+  const plan = planFor(tool, rules);
+  const fields = resolve(plan, args);
+  return { ttl: fields.ttl, ...decide(plan, fields, args) };
+}
 
 describe('a read-only tool', () => {
   test.each([
@@ -123,8 +128,51 @@ test('setting a TTL wins over other rules, but leaves a write singled out by its
     { tool: 'facts', when: { action: 'delete' }, kind: 'write' },
     { kind: 'pass' },
   ];
-  const after = withOwnFields(before, 'tasks', 'facts', fieldsForTtl(planFor(tool, before), 30));
+  const after = withTtl(before, 'tasks', 'facts', planFor(tool, before), 30);
   expect(decisionFor(tool, after, { action: 'list' })).toMatchObject({ kind: 'read', ttl: 30 });
   expect(decisionFor(tool, after, { action: 'delete' }).kind).toBe('write');
   expect(withOwnFields(after, 'tasks', 'facts', {})).toEqual(before);
+});
+
+test('setting a TTL leaves the order of the rules for every other field', () => {
+  const tool = { name: 'facts' };
+  const before = [
+    { tool: 'facts', when: { action: 'wipe' }, kind: 'write', invalidates: ['all'] },
+    { server: 'tasks', tool: 'facts', kind: 'read', invalidates: ['one'], ttl: 5 },
+  ];
+  const after = withTtl(before, 'tasks', 'facts', planFor(tool, before), 30);
+  expect(decisionFor(tool, after, { action: 'wipe' })).toMatchObject({ tags: ['all'] });
+  expect(decisionFor(tool, after)).toMatchObject({ kind: 'read', ttl: 30 });
+  expect(withTtl(after, 'tasks', 'facts', planFor(tool, after), 40)).toHaveLength(after.length);
+});
+
+describe('a label', () => {
+  const read = (template, args) =>
+    decisionFor({ name: 't' }, [{ kind: 'read', tags: [template] }], args).tags;
+  const write = (template, args) =>
+    decisionFor({ name: 't' }, [{ invalidates: [template] }], args).tags;
+
+  test.each([
+    ['task:{id}', { id: 7 }, ['task:7']],
+    ['task:{id}', { id: '7' }, ['task:7']],
+    ['task:{id}', { id: 0 }, ['task:0']],
+    ['task:{id}', { id: '{other}$&', other: 1 }, ['task:{other}$&']],
+    ['task:{ids}', { ids: [1, 2, 1] }, ['task:1', 'task:2']],
+    ['task:{task.id}', { task: { id: 'a' } }, ['task:a']],
+    ['task:{tasks.id}', { tasks: [{ id: 'a' }, { id: 'b' }] }, ['task:a', 'task:b']],
+    ['{owner}/{repos}', { owner: 'o', repos: ['a', 'b'] }, ['o/a', 'o/b']],
+  ])('%s with %j is %j', (template, args, labels) => {
+    expect([read(template, args), write(template, args)]).toEqual([labels, labels]);
+  });
+
+  test.each([{}, { id: null }, { id: '' }, { id: [] }, { id: { a: 1 } }, { id: [1, null] }])(
+    'without a value, as in %j, ties a read to every write and a write to every read',
+    (args) => {
+      expect([read('task:{id}', args), write('task:{id}', args)]).toEqual([['*'], undefined]);
+    },
+  );
+
+  test('with a stray brace is refused', () => {
+    expect(() => write('task:{id', {})).toThrow('braces');
+  });
 });

@@ -1,0 +1,31 @@
+import { isDeepStrictEqual } from 'node:util';
+import { Hono } from 'hono';
+import { z } from 'zod';
+import { ruleSchema } from '../config/rule.ts';
+import type { Core } from '../core.ts';
+import { Refusal } from '../errors.ts';
+import { bodyOf } from './input.ts';
+
+/** `was` is the list that the edit was made on. */
+const editSchema = z.strictObject({
+  rules: z.array(ruleSchema),
+  was: z.array(z.unknown()).optional(),
+});
+
+export function ruleRoutes({ settings }: Core): Hono {
+  return new Hono()
+    .get('/', (context) => context.json({ rules: settings.config.rules }))
+    .put('/', async (context) => {
+      const { rules, was } = await bodyOf(context, editSchema);
+      settings.editRules((now) => {
+        if (was && !isDeepStrictEqual(was, now)) {
+          throw new Refusal(
+            'conflict',
+            'The rules were changed elsewhere meanwhile, so nothing was saved',
+          );
+        }
+        return rules;
+      });
+      return context.json({ rules: settings.config.rules });
+    });
+}

@@ -1,0 +1,79 @@
+import { createHash, hash } from 'node:crypto';
+import { createReadStream, type BigIntStats } from 'node:fs';
+import { readdir, stat } from 'node:fs/promises';
+import { basename, dirname } from 'node:path';
+import { pipeline } from 'node:stream/promises';
+import { LRUCache } from 'lru-cache';
+import { codeOf } from '../errors.ts';
+import { headOf } from './git-head.ts';
+import type { Proof } from './slot.ts';
+
+/**
+ * A file changed within one tick of its timestamp can change again without the timestamp moving,
+ * so its content is compared too, as git does. FAT's tick of two seconds is the longest.
+ */
+const TICK_MS = 2500;
+const MAX_HASHED_BYTES = 64 * 1024 * 1024;
+const MAX_PATHS = 2000;
+
+/** Takes the state of files, in a form that is equal only while they are unchanged. */
+export class Proofs {
+  /** Digests of content that was read when its timestamps could be trusted. */
+  readonly #settled = new LRUCache<string, string>({ max: 5000 });
+
+  /**
+   * `earlier` is the proof that this one will be compared with. Gives `undefined` if a change
+   * might go unseen.
+   */
+  async take(paths: string[], earlier: Proof = {}): Promise<Proof | undefined> {
+    if (paths.length > MAX_PATHS) return undefined;
+    try {
+      const states = paths.map(async (path) => [path, await this.#stateOf(path, earlier[path])]);
+      return Object.fromEntries(await Promise.all(states)) as Proof;
+    } catch {
+      return undefined;
+    }
+  }
+
+  async #stateOf(path: string, earlier: string | undefined): Promise<string> {
+    const parent = dirname(path);
+    if (basename(path) === 'HEAD' && basename(parent) === '.git') {
+      return `@${await headOf(dirname(parent))}`;
+    }
+    // Timestamps come from the system's own clock, whichever one the service was given.
+    const now = Date.now();
+    const stats = await stat(path, { bigint: true }).catch((error: unknown) =>
+      String(codeOf(error)),
+    );
+    if (typeof stats === 'string') return stats;
+
+    const marks = [stats.ino, stats.size, stats.mtimeNs, stats.ctimeNs].join(':');
+    const recent = [stats.mtimeMs, stats.ctimeMs].some(
+      (at) => Math.abs(now - Number(at)) < TICK_MS,
+    );
+    let state = marks;
+    if (recent || earlier?.startsWith(`${marks}#`)) {
+      const key = `${marks} ${path}`;
+      const digest = this.#settled.get(key) ?? (await digestOfContent(path, stats));
+      if (!recent) this.#settled.set(key, digest);
+      state += `#${digest}`;
+    }
+    const head = stats.isDirectory() ? await headOf(path) : undefined;
+    return head ? `${state}@${head}` : state;
+  }
+}
+
+/** The first path whose state differs. */
+export function firstChange(earlier: Proof = {}, now: Proof = {}): string | undefined {
+  return Object.keys({ ...earlier, ...now }).find((path) => earlier[path] !== now[path]);
+}
+
+async function digestOfContent(path: string, stats: BigIntStats): Promise<string> {
+  if (stats.isDirectory()) return hash('sha256', (await readdir(path)).join('/'), 'base64url');
+  if (!stats.isFile() || stats.size > MAX_HASHED_BYTES) throw new Error('It cannot be compared');
+  const digest = createHash('sha256');
+  // No further than its size, so that a file that keeps growing is not followed.
+  if (stats.size > 0)
+    await pipeline(createReadStream(path, { end: Number(stats.size) - 1 }), digest);
+  return digest.digest('base64url');
+}

@@ -1,0 +1,23 @@
+import { z } from 'zod';
+
+const YEAR_SECONDS = 365 * 24 * 3600;
+
+export const seconds = z
+  .number('must be a number of seconds')
+  .min(0, 'must be 0 or more seconds')
+  .max(YEAR_SECONDS, `must be at most a year (${YEAR_SECONDS} seconds)`);
+
+export const text = z.string('must be text in quotes').min(1, 'must not be empty');
+
+/** Clients' config files often hold a bare number or boolean where text is meant. */
+export const word = z
+  .union([z.string(), z.number(), z.boolean()], 'must be text in quotes')
+  .transform(String);
+
+export const count = z.int('must be a whole number').min(1, 'must be 1 or more');
+
+export const flag = z.boolean('must be true or false');
+
+export function listOf<Item extends z.ZodType>(item: Item, example: string) {
+  return z.array(item, `must be a list, such as ${example}`);
+}

@@ -1,0 +1,69 @@
+import { LRUCache } from 'lru-cache';
+import type { Cache } from '../cache/cache.ts';
+import type { Entry } from '../cache/slot.ts';
+import type { Clock } from '../clock.ts';
+import type { Config } from '../config/schema.ts';
+import type { Call } from './call.ts';
+import type { Gateway } from './gateway.ts';
+
+const MINUTE_MS = 60_000;
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
+const WATCHED_ENTRIES = 2000;
+
+interface Parts {
+  gateway: Gateway;
+  cache: Cache;
+  clock: Clock;
+  config(): Pick<Config, 'preheat' | 'staleCheck'>;
+}
+
+/** The two opt-in reasons to fetch an entry that is being hit: to preheat it, and to check it. */
+export class Renewals {
+  readonly #parts: Parts;
+  /** By entry serial, so each fetch of a key must earn its own hits before it is preheated. */
+  readonly #watched = new LRUCache<number, { hits: number; cancel?: () => void }>({
+    max: WATCHED_ENTRIES,
+    dispose: ({ cancel }) => cancel?.(),
+  });
+  #preheatedAt: number[] = [];
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+    parts.gateway.on('call', (_event, call, { status, entry }) => {
+      if (status !== 'hit' || !entry || entry.fault) return;
+      const { preheat, staleCheck } = parts.config();
+      if (preheat.enabled) this.#countHit(call, entry, preheat.minHits);
+      if (staleCheck.enabled && Math.random() < staleCheck.share)
+        void parts.gateway.renew(call, 'check');
+    });
+  }
+
+  close(): void {
+    this.#watched.clear();
+  }
+
+  #countHit(call: Call, entry: Entry, minHits: number): void {
+    const watched = this.#watched.get(entry.serial) ?? { hits: 0 };
+    this.#watched.set(entry.serial, watched);
+    if (++watched.hits < minHits || watched.cancel) return;
+    // Early enough for the fetch to finish in time, but never in the first half of the TTL.
+    const ttlMs = entry.expiresAt - entry.fetchedAt;
+    const lead = Math.min(ttlMs / 2, Math.max(ttlMs / 10, entry.fetchMs * 2));
+    const wait = entry.expiresAt - lead - this.#parts.cache.now();
+    if (wait > LONGEST_TIMER_MS) return;
+    watched.cancel = this.#parts.clock.after(Math.max(0, wait), () => this.#preheat(call, entry));
+  }
+
+  #preheat(call: Call, { id, serial }: Entry): void {
+    const { gateway, cache, clock } = this.#parts;
+    const { preheat } = this.#parts.config();
+    this.#watched.delete(serial);
+    const held = cache.find({ id, server: call.server });
+    if (!preheat.enabled || 'code' in held || held.serial !== serial) return;
+    const now = clock.steady();
+    this.#preheatedAt = this.#preheatedAt.filter((at) => now - at < MINUTE_MS);
+    if (this.#preheatedAt.length >= preheat.callsPerMinute) return;
+    this.#preheatedAt.push(now);
+    void gateway.renew(call, 'preheat');
+  }
+}

@@ -1,0 +1,165 @@
+import { ANY_WRITE } from '../../cache/slot.ts';
+import type { Rule } from '../../config/rule.ts';
+import { resolve } from '../decide.ts';
+import { withFields } from '../edit.ts';
+import type { Plan } from '../plan.ts';
+import { literalGlob } from '../rules.ts';
+import { summarise } from '../summary.ts';
+import type { Tool } from '../tool.ts';
+import { replay, type Observation, type Replayed, type Trial } from './replay.ts';
+import { doubtAbout } from './side-effects.ts';
+
+/** In order of preference, where they save about as much. */
+const TTLS = [60, 300, 900, 3600, 10];
+const ABOUT_AS_MUCH = 0.95;
+
+export interface Planned {
+  tool: Tool;
+  plan: Plan;
+}
+
+export interface AdvisedRead extends Omit<Replayed, 'stale'> {
+  tool: string;
+  calls: number;
+  ttl: number;
+  tags: string[];
+}
+
+/** For one server. The figures hold for the whole: a read left out goes on dropping the others. */
+export interface Advice extends Omit<Replayed, 'stale'> {
+  reads: AdvisedRead[];
+  writes: { tool: string; invalidates: string[] }[];
+  /** Tools that were called, are not known to be reads, and are not recommended. */
+  withheld: { tool: string; why: string }[];
+}
+
+/** Nothing but the default has made it a write. */
+export function isUndecided(plan: Plan): boolean {
+  return (
+    plan.fallback.origin === 'default' &&
+    !plan.hinted &&
+    plan.sources.every(({ rule }) => !(rule.kind ?? rule.sql))
+  );
+}
+
+/** Replays what was seen of a server, to find what could have been cached without a stale answer. */
+export function advise(operations: Planned[], calls: Observation[], leftOut: string[]): Advice {
+  const byTool = Map.groupBy(calls, ({ tool }) => tool);
+  const called = operations.filter(({ tool }) => byTool.has(tool.name));
+  const withheld: Advice['withheld'] = [];
+  let candidates = called
+    .filter(({ plan }) => isUndecided(plan))
+    .flatMap(({ tool }) => {
+      const why = doubtAbout(tool);
+      if (why) withheld.push({ tool: tool.name, why });
+      return why || leftOut.includes(tool.name) ? [] : tool.name;
+    });
+  const harmless = called
+    .filter(({ plan }) => summarise(plan).kind !== 'write' && !resolve(plan, {}).sql)
+    .map(({ tool }) => tool.name);
+  const isWrite = (tool: string) => !candidates.includes(tool) && !harmless.includes(tool);
+  // Tags that the person has chosen could not be kept in step with ours.
+  const handTagged = operations.some(({ plan }) =>
+    plan.sources.some(({ rule }) => !isAdvised(rule)),
+  );
+  const idsOf = (tool: string) => new Set(byTool.get(tool)?.flatMap(({ ids }) => Object.keys(ids)));
+
+  for (;;) {
+    const writers = called.map(({ tool }) => tool.name).filter(isWrite);
+    const shared = (tool: string) =>
+      [...idsOf(tool)].filter(
+        (id) => !handTagged && writers.some((writer) => idsOf(writer).has(id)),
+      );
+    const trials = candidates.map((tool) => bestTrial(calls, tool, shared(tool), isWrite));
+    const failed = candidates.filter((_, index) => !trials[index]);
+    if (failed.length === 0) {
+      const reads = trials
+        .flatMap((trial) => trial ?? [])
+        .map(({ tool, ttl, id, savedCalls, savedMs }) => ({
+          tool,
+          ttl,
+          savedCalls,
+          savedMs,
+          calls: byTool.get(tool)?.length ?? 0,
+          tags: id === undefined ? [ANY_WRITE] : [`${id}:{${id}}`, id],
+        }));
+      return {
+        reads,
+        writes: writesFor(reads, operations, writers, idsOf),
+        withheld,
+        savedCalls: reads.reduce((sum, { savedCalls }) => sum + savedCalls, 0),
+        savedMs: reads.reduce((sum, { savedMs }) => sum + savedMs, 0),
+      };
+    }
+    // These stay writes, which changes what the others would have saved.
+    withheld.push(...failed.map((tool) => ({ tool, why: 'its answers changed within seconds' })));
+    candidates = candidates.filter((tool) => !failed.includes(tool));
+  }
+}
+
+/** The rules with the advice in force. */
+export function withAdvice(rules: Rule[], server: string, { reads, writes }: Advice): Rule[] {
+  let result = rules;
+  for (const { tool, ttl, tags } of reads)
+    result = withFields(result, server, tool, { kind: 'read', ttl, tags });
+  for (const { tool, invalidates } of writes)
+    result = withFields(result, server, tool, { invalidates });
+  // Before, these writes dropped every entry. The server's other reads go on ending with them.
+  const rest = { server: literalGlob(server), tags: [ANY_WRITE] };
+  const missing =
+    writes.length > 0 &&
+    !result.some((rule) => rule.server === rest.server && !rule.tool && rule.tags);
+  return missing ? [...result, rest] : result;
+}
+
+function bestTrial(
+  calls: Observation[],
+  tool: string,
+  ids: string[],
+  isWrite: (tool: string) => boolean,
+): (Trial & Replayed) | undefined {
+  const sound = [undefined, ...ids]
+    .flatMap((id) => TTLS.map((ttl) => ({ tool, ttl, id })))
+    .map((trial) => ({ ...trial, ...replay(calls, trial, isWrite) }))
+    .filter(({ stale }) => stale === 0);
+  const most = Math.max(...sound.map(({ savedCalls }) => savedCalls));
+  return sound.find(({ savedCalls }) => savedCalls >= most * ABOUT_AS_MUCH);
+}
+
+/** Advice tags a read with `ID:{ID}` and `ID`. This gives that `ID`. */
+function idIn([first, second]: string[] = []): string | undefined {
+  return first === `${second}:{${second}}` ? second : undefined;
+}
+
+function isAdvised({ when, tags, invalidates, byTable }: Rule): boolean {
+  return (
+    !byTable &&
+    !(when && invalidates) &&
+    (!tags || tags.includes(ANY_WRITE) || idIn(tags) !== undefined)
+  );
+}
+
+/** A write drops the record that it names for each id that it takes, and every record for the rest. */
+function writesFor(
+  reads: AdvisedRead[],
+  operations: Planned[],
+  writers: string[],
+  idsOf: (tool: string) => Set<string>,
+): Advice['writes'] {
+  const added = reads.flatMap(({ tags }) => idIn(tags) ?? []);
+  const earlier = operations.flatMap(({ plan }) =>
+    plan.sources.flatMap(({ rule }) => idIn(rule.tags) ?? []),
+  );
+  return operations.flatMap(({ tool: { name }, plan }) => {
+    const own = idsOf(name);
+    const { invalidates } = resolve(plan, {});
+    const narrowed = invalidates
+      ? added.length > 0
+      : writers.includes(name) && added.some((id) => own.has(id));
+    if (!narrowed) return [];
+    const labels = (invalidates ? added : [...added, ...earlier]).map((id) =>
+      own.has(id) ? `${id}:{${id}}` : id,
+    );
+    return { tool: name, invalidates: [...new Set([...(invalidates ?? []), ...labels])] };
+  });
+}

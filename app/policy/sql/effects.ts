@@ -1,0 +1,198 @@
+import type { Kind } from '../../config/rule.ts';
+import { isObject, type JsonObject } from '../../json.ts';
+import { kindOfFunction, UNREPEATABLE_WORDS } from './functions.ts';
+import type { Flag, Table } from './statement.ts';
+import { at, isQuery, kindOf, listAt, partsOf } from './tree.ts';
+
+export const CAUTION: Kind[] = ['read', 'pass', 'write'];
+export const CHANGES_ROWS = ['Insert', 'Update', 'Delete', 'Merge'];
+
+/** Text that a database turns into the present moment. */
+const PRESENT = /^\s*(now|today|tomorrow|yesterday|subsec(ond)?)\s*($|[\d+-])/i;
+/** Views of what the database is doing at this moment. */
+const LIVE_VIEW = /(^|\.)(pg_stat|pg_locks|processlist|performance_schema\.|dm_[a-z]+_|g?v\$)/i;
+
+interface Place {
+  /** The names that WITH has defined here, which are not tables. */
+  defined: string[];
+  /** A table named here is the target of a write. */
+  writing: boolean;
+  /** The columns of a SELECT here do not reach the caller. */
+  inner: boolean;
+}
+
+/** Walks every node of parsed statements, and gathers what they may do. */
+export class Effects {
+  kind: Kind = 'read';
+  why: string | undefined;
+  /** Absent once a statement may reach tables that it does not name. */
+  tables: Table[] | undefined = [];
+  readonly flags = new Set<Flag>();
+  /** The SELECTs that name the result's columns. */
+  readonly outer: JsonObject[] = [];
+  readonly #vouched: string[];
+
+  constructor(statements: unknown[], vouched: string[]) {
+    this.#vouched = vouched.map((name) => name.toLowerCase());
+    for (const statement of statements) this.#statement(statement);
+  }
+
+  #statement(statement: unknown): void {
+    const type = kindOf(statement);
+    if (type === 'Query' || CHANGES_ROWS.includes(type)) {
+      this.#visit(statement, { defined: [], writing: false, inner: false });
+    } else if (type === 'Explain') {
+      // EXPLAIN ANALYZE runs the statement, so it is judged as if every EXPLAIN did.
+      this.#raise('pass', 'it is an EXPLAIN');
+      this.#statement(at(statement, type, 'statement'));
+    } else if (type === 'ExplainTable') {
+      this.#raise('pass', 'it is a DESCRIBE');
+      this.#table(partsOf(at(statement, type, 'table_name')), false);
+    } else {
+      const keyword = /^[A-Z][a-z]*/.exec(type)?.[0].toUpperCase();
+      this.#raise(keyword === 'SHOW' ? 'pass' : 'write', `it is a ${keyword} statement`);
+      this.tables = undefined;
+    }
+  }
+
+  #visit(node: unknown, place: Place): void {
+    if (Array.isArray(node)) for (const child of node) this.#visit(child, place);
+    else if (isQuery(node)) this.#query(node, place);
+    else if (isObject(node)) this.#fields(node, place);
+  }
+
+  #query({ with: definitions, ...query }: JsonObject, outside: Place): void {
+    if (listAt(query.locks).length > 0) this.#raise('write', 'it locks rows');
+    let place = { ...outside, writing: false };
+    for (const definition of listAt(definitions, 'cte_tables')) {
+      const name = spellingOf(at(definition, 'alias', 'name'));
+      const after = { ...place, defined: [...place.defined, name] };
+      this.#visit(definition, at(definitions, 'recursive') ? after : place);
+      place = after;
+    }
+    this.#fields(query, place);
+  }
+
+  #fields(node: JsonObject, place: Place): void {
+    for (const [key, value] of Object.entries(node)) {
+      if (value === undefined || value === null || key === 'span' || key.endsWith('token'))
+        continue;
+      this.#note(key, value, place);
+      if (CHANGES_ROWS.includes(key)) this.#visit(value, { ...place, writing: true });
+      else if (key === 'Exists' || key === 'Subquery')
+        this.#visit(value, { ...place, inner: true });
+      else this.#visit(value, place);
+    }
+  }
+
+  #note(key: string, value: unknown, place: Place): void {
+    if (CHANGES_ROWS.includes(key)) this.#raise('write', `it holds ${key.toUpperCase()}`);
+    else if (key === 'Select' && isObject(value)) this.#select(value, place);
+    else if (key === 'Function') this.#call(value);
+    else if (key === 'Table') this.#relation(value, place);
+    else if (key === 'TableName') this.#table(partsOf(value), true);
+    else if (key === 'Identifier') this.#word(value);
+    else if (key === 'CompoundIdentifier') this.#word(listAt(value).at(-1), true);
+    else if (key === 'sample') this.#raise('pass', 'it takes a sample');
+    else if (key === 'join_operator' && joinsAll(value)) this.flags.add('cross-join');
+    else if (key === 'Placeholder' && /^(@|\$[a-z])/i.test(String(value))) {
+      this.#raise('pass', 'it reads a variable');
+    } else if (/String(Literal)?$/.test(key) && PRESENT.test(String(at(value, 'value') ?? value))) {
+      this.#raise('pass', 'it names the present moment');
+    } else if (key === 'op' && /^(Assignment|PGCustomBinaryOperator|Custom)$/.test(kindOf(value))) {
+      this.#unknown('it uses an operator that is not known');
+    } else if (place.writing && /^(Derived|output|multi_table_insert_type)$/.test(key)) {
+      this.tables = undefined;
+    }
+  }
+
+  #select(select: JsonObject, { inner }: Place): void {
+    const columns = listAt(select.projection);
+    const assigns = columns.some((column) =>
+      String(at(column, 'ExprWithAlias', 'alias', 'value')).startsWith('@'),
+    );
+    if (select.into || assigns) this.#unknown('it is a SELECT INTO');
+    const tables = listAt(select.from).filter((source) => {
+      const table = at(source, 'relation', 'Table');
+      return table && !at(table, 'args');
+    });
+    if (tables.length > 1 && !select.selection) this.flags.add('cross-join');
+    if (inner) return;
+    this.outer.push(select);
+    if (columns.some((column) => kindOf(column).endsWith('Wildcard')))
+      this.flags.add('select-star');
+  }
+
+  #call(call: unknown): void {
+    const name = listAt(call, 'name')
+      .map((part) => spellingOf(at(part, 'Identifier')))
+      .join('.')
+      .replace(/^pg_catalog\./, '');
+    if (this.#vouched.includes(name.toLowerCase())) return;
+    const kind = kindOfFunction(name, listAt(call, 'args', 'List', 'args').length);
+    if (!kind) this.#unknown(`${name}() is not a known function`);
+    else if (kind === 'pass') this.#raise(kind, `it calls ${name}()`);
+    else if (name.startsWith('pragma_')) this.tables = undefined;
+    // COUNT and count are one function, so they give one key.
+    const identifier = at(listAt(call, 'name').at(-1), 'Identifier');
+    if (kind && isObject(identifier)) identifier.value = name;
+  }
+
+  #relation(table: unknown, { defined, writing }: Place): void {
+    if (at(table, 'args')) return this.#call(table);
+    const name = at(table, 'name');
+    const parts = name
+      ? listAt(name)
+      : [at(table, 'schema_name'), at(table, 'table_name')].filter(Boolean);
+    const only = parts.length === 1 ? (at(parts[0], 'Identifier') ?? parts[0]) : undefined;
+    if (only && defined.includes(spellingOf(only))) {
+      // Some databases write through such a name, and others to the table that it hides.
+      if (writing) this.tables = undefined;
+    } else if (at(only, 'quote_style') === "'") {
+      this.#raise('pass', 'it reads a file');
+      this.tables = undefined;
+    } else {
+      this.#table(partsOf(parts), writing);
+    }
+  }
+
+  #table(parts: string[], written: boolean): void {
+    // BigQuery quotes a whole path as one name.
+    const path = parts.join('.');
+    if (LIVE_VIEW.test(path)) this.#raise('pass', `${path} changes by itself`);
+    const [name = '', schema] = path.split('.').toReversed();
+    this.tables?.push({ schema, name, written });
+  }
+
+  #word(identifier: unknown, qualified = false): void {
+    if (at(identifier, 'quote_style')) return;
+    const word = spellingOf(identifier);
+    if (qualified && word === 'nextval') this.#unknown('it advances a sequence');
+    else if (
+      qualified ? word === 'currval' : UNREPEATABLE_WORDS.has(word) || word.startsWith('@')
+    ) {
+      this.#raise('pass', `it reads ${word}`);
+    }
+  }
+
+  #unknown(why: string): void {
+    this.#raise('write', why);
+    this.tables = undefined;
+  }
+
+  #raise(kind: Kind, why: string): void {
+    if (CAUTION.indexOf(kind) <= CAUTION.indexOf(this.kind)) return;
+    this.kind = kind;
+    this.why = why;
+  }
+}
+
+/** Only a name in quotes keeps its case. */
+function spellingOf(identifier: unknown): string {
+  const value = String(at(identifier, 'value'));
+  return at(identifier, 'quote_style') ? value : value.toLowerCase();
+}
+
+function joinsAll(operator: unknown): boolean {
+  return ['CrossJoin', 'Join', 'Inner'].some((type) => at(operator, type) === 'None');
+}

@@ -1,0 +1,48 @@
+import type { Guards } from '../../config/rule.ts';
+import { matchesGlob } from '../rules.ts';
+import type { Statement, Table } from './statement.ts';
+
+/** The schemas in which PostgreSQL, SQLite and SQL Server look for a table that names none. */
+const DEFAULT_SCHEMAS = ['public', 'main', 'dbo'];
+
+/** Why the guards refuse this SQL, if they do. What cannot be checked is refused. */
+export function breachOf(guards: Guards, statement: Statement): string | undefined {
+  const { readOnly, schemas, tables, limit, cost } = guards;
+  const { kind, why, shape } = statement;
+  if (readOnly && kind === 'write') return `only reads are allowed, and ${why}`;
+  if (shape === 'unparsed' && (limit ?? cost)) return `it cannot be checked, as ${why}`;
+  if (cost && shape === 'several') return 'its cost can be checked only one statement at a time';
+  if (limit && statement.unlimited && (kind !== 'write' || shape === 'several')) {
+    return `it needs a LIMIT, and one of ${limit} could not be added`;
+  }
+  if (!schemas && !tables) return undefined;
+  if (!statement.tables)
+    return `it may reach tables that it does not name${why ? `, as ${why}` : ''}`;
+
+  for (const table of statement.tables) {
+    const shown = [table.schema, table.name].filter(Boolean).join('.');
+    if (schemas && !schemasOf(table).some((schema) => isListed(schemas, schema))) {
+      return `${shown} is not in an allowed schema (${schemas.join(', ')})`;
+    }
+    const names = schemasOf(table).map((schema) => `${schema}.${table.name}`);
+    // A bare name in the list allows that table in the default schema, or in an allowed one.
+    if (schemas || isDefault(table)) names.push(table.name);
+    if (tables && !names.some((name) => isListed(tables, name))) {
+      return `${shown} is not an allowed table (${tables.join(', ')})`;
+    }
+  }
+  return undefined;
+}
+
+function schemasOf({ schema, name }: Table): string[] {
+  if (schema) return [schema];
+  return /^pg_/i.test(name) ? ['pg_catalog'] : DEFAULT_SCHEMAS;
+}
+
+function isDefault({ schema }: Table): boolean {
+  return !schema || DEFAULT_SCHEMAS.includes(schema.toLowerCase());
+}
+
+function isListed(globs: string[], name: string): boolean {
+  return globs.some((glob) => matchesGlob(glob.toLowerCase(), name.toLowerCase()));
+}

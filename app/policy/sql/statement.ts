@@ -1,0 +1,41 @@
+import type { Dialect, Kind } from '../../config/rule.ts';
+
+export interface SqlQuestion {
+  text: string;
+  /** Without one, the text is read in the common dialects, and the most cautious reading holds. */
+  dialect?: Dialect;
+  /** Further functions that the person vouches for as repeatable reads. */
+  functions?: string[];
+  /** Add this LIMIT to a query that has none. */
+  limit?: number;
+}
+
+export interface Table {
+  schema?: string;
+  name: string;
+  written: boolean;
+}
+
+export type Flag = 'select-star' | 'cross-join' | 'no-limit';
+
+/** What the parser can prove about some SQL, which may hold several statements. */
+export interface Statement {
+  kind: Kind;
+  /** Why it is not a read. */
+  why?: string;
+  /** Equal for texts that differ only in whitespace, comments and the case of keywords. */
+  key: string;
+  /** Absent if it may reach tables that it does not name. */
+  tables?: Table[];
+  /** `definition` is any parsed statement that neither reads nor changes rows. */
+  shape: 'rows' | 'definition' | 'several' | 'unparsed';
+  /** It holds a query that may return any number of rows. */
+  unlimited: boolean;
+  flags: Flag[];
+  /** The text with the LIMIT added, which is then what the rest describes. */
+  rewritten?: string;
+}
+
+export function unparsed(why: string): Statement {
+  return { kind: 'write', why, key: '', shape: 'unparsed', unlimited: false, flags: [] };
+}

@@ -1,0 +1,114 @@
+import { describe, expect, test } from 'vitest';
+import { configSchema } from '../../app/config/schema.ts';
+import { resolve } from '../../app/policy/decide.ts';
+import { planTool } from '../../app/policy/plan.ts';
+import { presetFor, PRESETS } from '../../app/policy/presets.ts';
+import { matchesGlob } from '../../app/policy/rules.ts';
+import { filesystemServer, memoryServer } from '../../scripts/sample-home.ts';
+import known from '../fixtures/tool-names.json' with { type: 'json' };
+import { dbhubOn, folder, serve, withNotes } from '../support/larder.ts';
+
+const globsOf = (name) =>
+  PRESETS.find((preset) => preset.name === name).rules.flatMap(({ tool }) =>
+    tool.replace(/[{}]/g, '').split(','),
+  );
+const unmatched = (preset, names) =>
+  globsOf(preset).filter((glob) => !names.some((name) => matchesGlob(glob, name)));
+
+test('the running filesystem, memory and dbhub servers each get their preset, which names only their tools', async () => {
+  const files = folder();
+  const mcpServers = { a: filesystemServer(files), b: memoryServer(files), c: dbhubOn(files) };
+  const larder = await serve(folder({ mcpServers }));
+  for (const [server, preset] of Object.entries({ a: 'filesystem', b: 'memory', c: 'dbhub' })) {
+    const { tools } = await (await larder.connect(`/mcp/${server}`)).raw('tools/list');
+    expect((await larder.server(server)).preset).toBe(preset);
+    expect(
+      unmatched(
+        preset,
+        tools.map(({ name }) => name),
+      ),
+    ).toEqual([]);
+  }
+  expect((await larder.operation('open_nodes')).why).toBe('The memory preset');
+});
+
+describe('against the recorded tool names', () => {
+  const toolsOf = (list) =>
+    Object.entries({ readOnly: true, writing: false, unannotated: undefined }).flatMap(
+      ([group, readOnlyHint]) =>
+        list[group]?.split(' ').map((name) => ({ name, annotations: { readOnlyHint } })) ?? [],
+    );
+  const kindOf = (server, tool, args = {}) =>
+    resolve(planTool(configSchema.parse({}), 'any', tool, presetFor(server, undefined)), args).kind;
+
+  test.each([...new Set(known.map(({ preset }) => preset))])(
+    'the %s preset names only real tools',
+    (preset) => {
+      const lists = known.filter((list) => list.preset === preset);
+      for (const { server } of lists) expect(presetFor(server, undefined).name).toBe(preset);
+      expect(
+        unmatched(
+          preset,
+          lists.flatMap(toolsOf).map(({ name }) => name),
+        ),
+      ).toEqual([]);
+    },
+  );
+
+  test('no tool that acts stops being a write', () => {
+    const acting = known.flatMap((list) =>
+      toolsOf(list)
+        .filter(
+          ({ name, annotations }) =>
+            annotations.readOnlyHint === false ||
+            /^(create|update|add|merge|push|fork)_/.test(name),
+        )
+        .map((tool) => kindOf(list.server, tool)),
+    );
+    expect(new Set(acting)).toEqual(new Set(['write']));
+  });
+
+  test.each([
+    ['mcp-git', 'git_log', {}, 'read'],
+    ['mcp-git', 'git_diff_unstaged', {}, 'pass'],
+    ['mcp-fetch', 'fetch', {}, 'read'],
+    ['mcp-time', 'convert_time', {}, 'pass'],
+    ['github-mcp-server', 'get_issue', {}, 'read'],
+    ['github-mcp-server', 'pull_request_read', { method: 'get_diff' }, 'read'],
+    ['github-mcp-server', 'pull_request_read', { method: 'get_check_runs' }, 'pass'],
+    ['Context7', 'query-docs', {}, 'read'],
+  ])('%s %s with %j is a %s', (server, name, args, kind) => {
+    const tool = known
+      .filter((list) => list.server === server)
+      .flatMap(toolsOf)
+      .find((own) => own.name === name);
+    expect(kindOf(server, tool, args)).toBe(kind);
+  });
+
+  test('nothing of Playwright is cached', () => {
+    const tools = toolsOf(known.find(({ preset }) => preset === 'playwright'));
+    expect(tools.map((tool) => kindOf('Playwright', tool))).not.toContain('read');
+  });
+
+  test('a preset does not make a read of what its server says writes', () => {
+    expect(kindOf('mcp-fetch', { name: 'fetch', annotations: { readOnlyHint: false } })).toBe(
+      'write',
+    );
+  });
+});
+
+test.each([
+  [{}, [], 'read'],
+  [{ preset: false }, [], 'write'],
+  [{}, [{ tool: 'fetch', kind: 'pass' }], 'pass'],
+])('a server with %j and the rules %j has a fetch that is a %s', async (server, rules, kind) => {
+  const { operation } = await withNotes({
+    server,
+    rules,
+    prepare(notes) {
+      notes.name = 'mcp-fetch';
+      notes.define('fetch', () => ({ content: [] }));
+    },
+  });
+  expect((await operation('fetch')).kind).toBe(kind);
+});

@@ -1,0 +1,33 @@
+import { Cache } from '../../app/cache/cache.ts';
+import { Database } from '../../app/database/database.ts';
+import { Notices } from '../../app/notices.ts';
+import { ManualClock } from './manual-clock.ts';
+
+/** A cache of one server, whose entry N has the tags `task:N` and `lists`. */
+export function filledCache(entries, path) {
+  const database = new Database(path, new Notices());
+  const cache = new Cache(database, new ManualClock(), {
+    maxEntries: Infinity,
+    maxBytes: Infinity,
+  });
+  const slotOf = (n) => ({
+    id: `key ${n}`,
+    server: 's',
+    tool: 't',
+    arguments: '{}',
+    policy: 'p',
+    tags: [`task:${n}`, 'lists'],
+  });
+  database.transaction(() => {
+    for (let n = 0; n < entries; n++) {
+      const ticket = cache.beginFetch(slotOf(n));
+      cache.store(ticket, { value: `{"n":${n}}`, fetchMs: 1 }, { ttlMs: 60_000, graceMs: 0 });
+      cache.endFetch(ticket);
+    }
+  });
+  return {
+    database,
+    holds: (n) => !('code' in cache.find(slotOf(n))),
+    write: (tags) => cache.writes.begin({ server: 's', tags }, 'write', 1000).end(),
+  };
+}

@@ -1,0 +1,221 @@
+import { init } from '@guanmingchiu/sqlparser-ts';
+import * as fc from 'fast-check';
+import { beforeAll, describe, expect, test } from 'vitest';
+import { analyse } from '../../app/policy/sql/analyse.ts';
+import { breachOf } from '../../app/policy/sql/guards.ts';
+
+beforeAll(init);
+
+const read = (text, options) => analyse({ text, ...options });
+
+describe('the kind of', () => {
+  test.each([
+    'SELECT 1',
+    'select * from t;',
+    "SELECT name FROM users WHERE note = 'delete from t; now is the time'",
+    'SELECT count(*), max(a), coalesce(b, 0), lower(c) FROM t GROUP BY b, c HAVING sum(a) > 1',
+    'SELECT row_number() OVER (PARTITION BY a ORDER BY b) FROM t',
+    'WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 5) SELECT * FROM n',
+    "SELECT date(created), strftime('%Y', created), CAST(a AS TEXT), a::int FROM t",
+    'SELECT `a` FROM `t` LIMIT 1, 2',
+    'SELECT TOP 5 [a b] FROM t',
+    'SELECT "current_date", t.sysdate FROM t',
+    "SELECT * FROM json_each('[1]'), generate_series(1, 3)",
+    'SELECT pg_catalog.lower(a) FROM t; SELECT 2',
+    'VALUES (1), (2)',
+  ])('%s is read', (text) => expect(read(text)).toMatchObject({ kind: 'read' }));
+
+  test.each([
+    'SELECT now()',
+    'SELECT * FROM t WHERE at > CURRENT_TIMESTAMP',
+    'SELECT current_date',
+    'SELECT sysdate FROM dual',
+    "SELECT datetime('now', '-1 day')",
+    "SELECT 'today'::date",
+    "SELECT TIMESTAMP 'now'",
+    'SELECT date()',
+    "SELECT strftime('%s')",
+    'SELECT age(born) FROM t',
+    'SELECT * FROM t ORDER BY random()',
+    'SELECT (SELECT max(rand()) FROM t)',
+    'SELECT * FROM t TABLESAMPLE BERNOULLI (5)',
+    'SELECT @total',
+    'SELECT * FROM pg_stat_activity',
+    'SHOW TABLES',
+    'EXPLAIN SELECT 1',
+    'DESCRIBE t',
+  ])('%s is pass', (text) => expect(read(text)).toMatchObject({ kind: 'pass' }));
+
+  test.each([
+    'INSERT INTO t VALUES (1)',
+    'UPDATE t SET a = 1',
+    'DELETE FROM t RETURNING *',
+    'REPLACE INTO t VALUES (1)',
+    'DROP TABLE t',
+    'CREATE TABLE u AS SELECT * FROM t',
+    'BEGIN',
+    'SET search_path = other',
+    'CALL tidy()',
+    'PRAGMA foreign_keys = 1',
+    'SELECT tidy()',
+    "SELECT nextval('s')",
+    'SELECT s.nextval FROM dual',
+    'SELECT mine.lower(a) FROM t',
+    'SELECT "Lower"(a) FROM t',
+    'SELECT * FROM tidy()',
+    'SELECT 1 FROM t WHERE a IN (SELECT lower(tidy(b)) FROM u)',
+    'SELECT 1 FROM t ORDER BY tidy(a)',
+    'SELECT sum(a) FILTER (WHERE tidy()) FROM t',
+    'SELECT * FROM t, LATERAL tidy(a)',
+    'SELECT now(), tidy()',
+    'WITH gone AS (DELETE FROM t RETURNING *) SELECT * FROM gone',
+    'WITH a AS (SELECT 1) INSERT INTO t SELECT * FROM a',
+    'SELECT * INTO u FROM t',
+    "SELECT * FROM t INTO OUTFILE '/tmp/t'",
+    'SELECT @a := 1',
+    'SELECT * FROM t FOR UPDATE',
+    'SELECT 1; DELETE FROM t',
+    'SELECT 1 AS a DELETE FROM t',
+    'EXPLAIN ANALYZE DELETE FROM t',
+    'SELECT 1 /*!50000 , tidy() */',
+    String.raw`SELECT '\''; DELETE FROM t; -- '`,
+    'SELECT 1 /* /* */ ; DELETE FROM t; -- */',
+    'SELEC 1',
+    '',
+    '-- nothing',
+  ])('%s is write', (text) => expect(read(text)).toMatchObject({ kind: 'write' }));
+
+  test('a call of a function that the person vouches for is read', () => {
+    expect(read('SELECT ST_Area(g) FROM t', { functions: ['st_area'] }).kind).toBe('read');
+  });
+});
+
+describe('the key', () => {
+  test('is the same whatever the whitespace, the comments and the case of keywords', async () => {
+    const words =
+      `SELECT DISTINCT a , COUNT ( * ) AS n FROM t LEFT JOIN u ON t.id = u.id WHERE b IS NOT NULL
+      AND c LIKE 'x%' AND d = TRUE GROUP BY a ORDER BY n DESC LIMIT 5`.split(/\s+/);
+    const gap = fc.constantFrom(' ', '\n', '\t ', '\r\n', ' /* note */ ', ' -- note; and more\n');
+    const styles = fc.array(fc.tuple(gap, fc.boolean()), {
+      minLength: words.length,
+      maxLength: words.length,
+    });
+    const { key } = read(words.join(' '));
+    await fc.assert(
+      fc.property(styles, fc.constantFrom('', ';', ' ; -- done'), (style, end) => {
+        const text = words.map(
+          (word, index) => style[index][0] + (style[index][1] ? word.toLowerCase() : word),
+        );
+        expect(read(text.join('') + end)).toMatchObject({ kind: 'read', key });
+      }),
+      { seed: 1, numRuns: 60 },
+    );
+  });
+
+  test.each([
+    ["SELECT a FROM t WHERE n = 'Bob'", "SELECT a FROM t WHERE n = 'bob'"],
+    ["SELECT a FROM t WHERE n = 'a b'", "SELECT a FROM t WHERE n = 'a  b'"],
+    ["SELECT a FROM t WHERE n = '/* a */'", "SELECT a FROM t WHERE n = '/* b */'"],
+    ['SELECT a FROM t WHERE n = 1', "SELECT a FROM t WHERE n = '1'"],
+    ['SELECT a / 1 AS b FROM t', 'SELECT a / 1.0 AS b FROM t'],
+    ['SELECT a FROM t WHERE n = 9007199254740992', 'SELECT a FROM t WHERE n = 9007199254740993'],
+    ['SELECT a FROM t WHERE n = 0x1f', "SELECT a FROM t WHERE n = x'1f'"],
+    ['SELECT a FROM t', 'SELECT A FROM t'],
+    ['SELECT a FROM t', 'SELECT "a" FROM t'],
+    ['SELECT a AS name FROM t', 'SELECT a AS NAME FROM t'],
+    ['SELECT a FROM t WHERE n = 5--1', 'SELECT a FROM t WHERE n = 5--2'],
+    // SQLite and MySQL name these columns by their text.
+    ['SELECT count(*) FROM t', 'SELECT COUNT(*) FROM t'],
+    [
+      "SELECT '😀' AS a, (SELECT 1) AS b FROM (SELECT a+1 FROM t) x",
+      "SELECT '😀' AS a, (SELECT 1) AS b FROM (SELECT a + 1 FROM t) x",
+    ],
+  ])('of %s is not that of %s', (one, other) => {
+    expect([read(one).kind, read(other).kind]).toEqual(['read', 'read']);
+    expect(read(one).key).not.toBe(read(other).key);
+  });
+
+  test('of a column that is named by its text follows that text alone', () => {
+    expect(read('select distinct a ,\n count(*)\n from t').key).toBe(
+      read('SELECT DISTINCT a, count(*) FROM t').key,
+    );
+  });
+});
+
+test.each([
+  ['SELECT * FROM a JOIN s.b ON 1 WHERE x IN (SELECT 1 FROM c)', 'a s.b c'],
+  ['WITH a AS (SELECT * FROM a), b AS (SELECT * FROM a) SELECT * FROM b', 'a'],
+  ['SELECT * FROM (WITH a AS (SELECT 1) SELECT * FROM a) x, a', 'a'],
+  ['INSERT INTO a SELECT * FROM b', 'a! b'],
+  ['UPDATE a SET x = (SELECT 1 FROM b)', 'a! b'],
+  ['WITH x AS (DELETE FROM a RETURNING *) SELECT * FROM x, b', 'a! b'],
+  ['WITH x AS (SELECT * FROM a) DELETE FROM x', undefined],
+  ['DELETE FROM a WHERE tidy()', undefined],
+  ['ALTER TABLE a ADD COLUMN b int', undefined],
+])('the tables of %s are %s, with ! on those written', (text, names) => {
+  const shown = read(text).tables?.map(
+    ({ schema, name, written }) => `${schema ? `${schema}.` : ''}${name}${written ? '!' : ''}`,
+  );
+  expect(shown?.join(' ')).toBe(names);
+});
+
+test.each([
+  ['SELECT * FROM a CROSS JOIN b', ['cross-join', 'no-limit', 'select-star']],
+  ['SELECT a.* FROM a, b LIMIT 1', ['cross-join', 'select-star']],
+  ['SELECT x FROM a JOIN b LIMIT 1', ['cross-join']],
+  ['SELECT x FROM a, b WHERE a.id = b.id', ['no-limit']],
+  ['SELECT count(*) FROM a WHERE EXISTS (SELECT * FROM b)', []],
+])('%s is flagged %j', (text, flags) => expect(read(text).flags.toSorted()).toEqual(flags));
+
+test.each([
+  ['SELECT a FROM t', undefined, 'SELECT a FROM t LIMIT 10'],
+  ['SELECT a FROM t; -- all', undefined, 'SELECT a FROM t LIMIT 10; -- all'],
+  [
+    "SELECT a FROM t WHERE b = ';' -- limit 1",
+    undefined,
+    "SELECT a FROM t WHERE b = ';' LIMIT 10 -- limit 1",
+  ],
+  [
+    'SELECT a FROM (SELECT a FROM t LIMIT 99) x UNION SELECT 1',
+    undefined,
+    'SELECT a FROM (SELECT a FROM t LIMIT 99) x UNION SELECT 1 LIMIT 10',
+  ],
+  ['SELECT DISTINCT a FROM t', 'mssql', 'SELECT DISTINCT TOP 10 a FROM t'],
+  ['SELECT a FROM t', 'oracle', 'SELECT a FROM t FETCH FIRST 10 ROWS ONLY'],
+  ['SELECT a FROM t LIMIT 99', undefined, undefined],
+  ['INSERT INTO u SELECT a FROM t', undefined, undefined],
+])('a LIMIT added to %s in %s gives %s', (text, dialect, rewritten) => {
+  expect(read(text, { dialect, limit: 10 }).rewritten).toBe(rewritten);
+});
+
+describe('guards', () => {
+  const breach = (guards, text) => breachOf(guards, read(text, { limit: guards.limit }));
+
+  test.each([
+    [{ readOnly: true }, 'SELECT now()'],
+    [{ tables: ['orders', 'sales.*'] }, 'SELECT * FROM ORDERS JOIN sales.leads ON 1'],
+    [{ tables: ['orders'] }, 'WITH recent AS (SELECT * FROM public.orders) SELECT * FROM recent'],
+    [{ schemas: ['public'] }, 'SELECT * FROM orders'],
+    [{ schemas: ['sales'], tables: ['leads'] }, 'SELECT * FROM sales.leads'],
+    [{ limit: 5 }, 'DELETE FROM t'],
+  ])('%j let %s through', (guards, text) => expect(breach(guards, text)).toBeUndefined());
+
+  test.each([
+    [{ readOnly: true }, 'SELECT 1; DROP TABLE t', 'DROP'],
+    [{ readOnly: true }, 'SELECT tidy()', 'tidy()'],
+    [{ tables: ['orders'] }, 'SELECT (SELECT 1 FROM secrets) FROM orders', 'secrets'],
+    [
+      { tables: ['orders'] },
+      'WITH secrets AS (SELECT * FROM secrets) SELECT * FROM secrets',
+      'secrets',
+    ],
+    [{ tables: ['orders'] }, 'SELECT * FROM orders UNION TABLE secrets', 'secrets'],
+    [{ tables: ['orders'] }, 'SELECT * FROM other.orders', 'other.orders'],
+    [{ tables: ['orders'] }, "SELECT query_to_xml('select * from secrets')", 'does not name'],
+    [{ schemas: ['public'] }, 'SELECT * FROM pg_shadow', 'pg_shadow'],
+    [{ schemas: ['sales'] }, 'SELECT * FROM leads', 'leads'],
+    [{ limit: 5 }, 'SELECT a FROM t; SELECT b FROM t', 'LIMIT'],
+    [{ cost: {} }, 'SELECT 1; DELETE FROM t', 'one statement'],
+    [{ cost: {} }, 'ANALYZE DELETE FROM t', 'did not parse'],
+  ])('%j refuse %s', (guards, text, cause) => expect(breach(guards, text)).toContain(cause));
+});
