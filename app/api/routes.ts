@@ -6,6 +6,7 @@ import type { Core } from '../core.ts';
 import type { Listener } from '../endpoint/listener.ts';
 import { Refusal } from '../errors.ts';
 import type { Host } from '../host.ts';
+import { PRESETS } from '../policy/presets.ts';
 import { PRODUCT } from '../product.ts';
 import { activityRoutes } from './activity.ts';
 import { adviceRoutes } from './advice.ts';
@@ -44,6 +45,7 @@ export function apiRoutes(core: Core, listener: Listener, host: Host): Hono {
     .route('/activity', activityRoutes(core))
     .route('/servers', serverRoutes(core, listener))
     .route('/settings', settingsRoutes(core, listener, host))
+    .get('/presets', (context) => context.json({ presets: PRESETS }))
     .get('/status', (context) => context.json(status()))
     .put('/paused', async (context) => {
       core.pause.set((await bodyOf(context, z.strictObject({ paused: z.boolean() }))).paused);

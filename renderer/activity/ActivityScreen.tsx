@@ -12,7 +12,9 @@ import { CallDrawer, showArguments } from './CallDrawer.tsx';
 
 const STATUSES = [
   [undefined, 'All'],
-  ...['hit', 'miss', 'merged', 'pass', 'write', 'error'].map((status) => [status, status] as const),
+  ...['hit', 'miss', 'merged', 'stale', 'pass', 'write', 'error'].map(
+    (status) => [status, status] as const,
+  ),
 ] satisfies (readonly [string | undefined, string])[];
 
 export function ActivityScreen() {

@@ -1,5 +1,5 @@
 import { useMemo, useState } from 'react';
-import type { EntryDetail, EntryList, EntryView } from '../../app/api/contract.ts';
+import type { EntryDetail, EntryList, EntryView, Flag } from '../../app/api/contract.ts';
 import { Code, pretty } from '../parts/Code.tsx';
 import { Drawer, Facts } from '../parts/Drawer.tsx';
 import { Chips } from '../parts/Filters.tsx';
@@ -9,6 +9,12 @@ import { pathOf, useLive, withQuery } from '../state/api.ts';
 import { useNow } from '../state/now.ts';
 import { linkTo } from '../state/route.ts';
 import { clearEntries } from './clear.ts';
+
+const FLAGS: Record<Flag, string> = {
+  'select-star': 'SELECT * returns every column.',
+  'cross-join': 'A cross join pairs every row with every other.',
+  'no-limit': 'It has no LIMIT, so it returns every row.',
+};
 
 export function EntryDrawer({ id, onClose }: { id: string; onClose: () => void }) {
   // The figures are live. The value may be large, so it is loaded once for each fetch of it.
@@ -30,8 +36,7 @@ export function EntryDrawer({ id, onClose }: { id: string; onClose: () => void }
                   Clear this entry
                 </button>
               </div>
-              <Code label="Arguments" text={pretty(entry.arguments)} />
-              <Value key={entry.fetchedAt} id={id} />
+              <Contents key={entry.fetchedAt} id={id} />
             </>
           ) : (
             <Empty title="This entry is gone">It expired, or was dropped.</Empty>
@@ -58,20 +63,39 @@ function EntryFacts({ entry }: { entry: EntryView }) {
         'Time left': timeLeft(entry.expiresAt, now),
         Size: bytes(entry.bytes),
         'Server took': duration(entry.fetchMs),
+        Holds: entry.isError && <span className="problem">An error</span>,
+        Tags: entry.tags.length > 0 && (
+          <code>{entry.tags.map((tag) => (tag === '*' ? '* (any write)' : tag)).join(', ')}</code>
+        ),
+        Files:
+          entry.files.length > 0 &&
+          entry.files.map((path) => (
+            <div key={path}>
+              <code>{path}</code>
+            </div>
+          )),
       }}
     />
   );
 }
 
-function Value({ id }: { id: string }) {
+function Contents({ id }: { id: string }) {
   const detail = useLive<EntryDetail>(pathOf('entries', id), true);
   const [whole, setWhole] = useState(false);
   const value = detail.data?.value;
   const text = useMemo(() => value && textOf(value), [value]);
   return (
     <Loaded live={detail}>
-      {() => (
+      {({ flags, arguments: args }) => (
         <>
+          {flags.length > 0 && (
+            <ul className="warnings" aria-label="About its SQL">
+              {flags.map((flag) => (
+                <li key={flag}>{FLAGS[flag]}</li>
+              ))}
+            </ul>
+          )}
+          <Code label="Arguments" text={pretty(args)} />
           {text !== undefined && (
             <Chips
               label="Form of the value"

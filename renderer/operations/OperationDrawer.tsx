@@ -1,6 +1,6 @@
 import type { OperationView } from '../../app/api/contract.ts';
 import { Drawer, Facts } from '../parts/Drawer.tsx';
-import { count, duration, plural } from '../parts/format.ts';
+import { count, duration, percent, plural } from '../parts/format.ts';
 import { linkTo } from '../state/route.ts';
 import { RuleForm } from './RuleForm.tsx';
 
@@ -23,6 +23,9 @@ export function OperationDrawer({
     errors,
     timeSavedMs,
     own,
+    checked,
+    checkedStale,
+    preheats,
   } = operation;
   return (
     <Drawer title={tool} onClose={onClose}>
@@ -42,6 +45,10 @@ export function OperationDrawer({
               {count(errors)}
             </a>
           ),
+          'Stale rate':
+            checked > 0 &&
+            `${percent(checkedStale / checked)} of ${plural(checked, 'checked hit')}`,
+          Preheated: preheats > 0 && plural(preheats, 'time'),
           'Time saved': hits > 0 && duration(timeSavedMs),
         }}
       />

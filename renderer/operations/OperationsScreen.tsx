@@ -1,13 +1,14 @@
+import type { ReactNode } from 'react';
 import type { OperationView, Stats } from '../../app/api/contract.ts';
-import { Bar, OperationName, SortHeader, type Order } from '../parts/Cells.tsx';
-import { FilterSelect, SearchBox } from '../parts/Filters.tsx';
-import { count, duration, NONE, percent } from '../parts/format.ts';
+import { SortHeader, type Order } from '../parts/Cells.tsx';
+import { Chips, FilterSelect, SearchBox } from '../parts/Filters.tsx';
 import { Empty, Loaded } from '../parts/Loaded.tsx';
 import { Screen } from '../parts/Screen.tsx';
 import { useLive } from '../state/api.ts';
 import { linkTo, setQuery, useRoute } from '../state/route.ts';
 import { OperationDrawer } from './OperationDrawer.tsx';
-import { TtlInput } from './TtlInput.tsx';
+import { OperationRow, keyOf } from './OperationRow.tsx';
+import { RuleList } from './RuleList.tsx';
 
 const MEASURES: Partial<Record<string, (operation: OperationView) => number>> = {
   calls: ({ calls }) => calls,
@@ -15,8 +16,6 @@ const MEASURES: Partial<Record<string, (operation: OperationView) => number>> = 
   latency: ({ meanServerMs }) => meanServerMs ?? -1,
   ttl: ({ ttl }) => ttl,
 };
-
-const keyOf = ({ server, tool }: OperationView) => `${server}/${tool}`;
 
 /** Tools in use come first. */
 function byName(a: OperationView, b: OperationView): number {
@@ -30,6 +29,28 @@ function sorted(operations: OperationView[], { sort, order }: Order): OperationV
 }
 
 export function OperationsScreen() {
+  const view = useRoute((route) => route.query.view);
+  const views = (
+    <Chips<string | undefined>
+      label="View"
+      choices={[
+        [undefined, 'Tools'],
+        ['rules', 'Rules'],
+      ]}
+      value={view}
+      onChange={(choice) => setQuery({ view: choice })}
+    />
+  );
+  return view === 'rules' ? (
+    <Screen title="Operations" tools={views}>
+      <RuleList />
+    </Screen>
+  ) : (
+    <Tools views={views} />
+  );
+}
+
+function Tools({ views }: { views: ReactNode }) {
   const stats = useLive<Stats>('/stats');
   const query = useRoute((route) => route.query);
   const all = stats.data?.operations ?? [];
@@ -48,6 +69,7 @@ export function OperationsScreen() {
       <SearchBox label="Search tools" />
       <FilterSelect name="server" label="All servers" choices={all.map(({ server }) => server)} />
       <FilterSelect name="kind" label="All kinds" choices={['read', 'write', 'pass']} />
+      {views}
     </>
   );
   return (
@@ -104,7 +126,11 @@ export function OperationsScreen() {
               </thead>
               <tbody>
                 {sorted(shown, order).map((operation) => (
-                  <Row key={keyOf(operation)} operation={operation} open={operation === open} />
+                  <OperationRow
+                    key={keyOf(operation)}
+                    operation={operation}
+                    open={operation === open}
+                  />
                 ))}
               </tbody>
             </table>
@@ -112,62 +138,5 @@ export function OperationsScreen() {
         }}
       </Loaded>
     </Screen>
-  );
-}
-
-function Row({ operation, open }: { operation: OperationView; open: boolean }) {
-  const {
-    server,
-    tool,
-    kind,
-    why,
-    exceptions,
-    calls,
-    hits,
-    misses,
-    hitRate,
-    meanServerMs,
-    meanHitMs,
-  } = operation;
-  const explanation = [why, ...exceptions].join('; ');
-  return (
-    <tr aria-current={open}>
-      <td>
-        <button className="plain opener" onClick={() => setQuery({ operation: keyOf(operation) })}>
-          <OperationName server={server} tool={tool} />
-          <small className="clip" title={explanation}>
-            <span className={`badge kind-${kind}`}>{kind}</span> {explanation}
-          </small>
-        </button>
-      </td>
-      <td className="number">
-        {calls > 0 ? (
-          <a href={linkTo('activity', { search: `${server} ${tool}` })}>{count(calls)}</a>
-        ) : (
-          NONE
-        )}
-      </td>
-      <td className="number" title="Mean time of a call that went to the server, and of a hit">
-        {duration(meanServerMs)}
-        {meanHitMs !== null && <small className="clip">hit {duration(meanHitMs)}</small>}
-      </td>
-      <td className="number">
-        {hits + misses === 0 ? (
-          NONE
-        ) : (
-          <a
-            className="rate"
-            href={linkTo('entries', { server, tool })}
-            title={`${hits} of ${hits + misses} reads. Show the entries`}
-          >
-            {percent(hitRate)}
-            <Bar share={hitRate} hit />
-          </a>
-        )}
-      </td>
-      <td className="number">
-        <TtlInput operation={operation} />
-      </td>
-    </tr>
   );
 }

@@ -1,5 +1,6 @@
 import { useState } from 'react';
 import type { OperationView } from '../../app/api/contract.ts';
+import { ttlText } from '../parts/format.ts';
 import { pathOf, send } from '../state/api.ts';
 import { attempt } from '../state/feedback.ts';
 import { confirmRead } from './confirm-read.ts';
@@ -18,12 +19,6 @@ function parseTtl(text: string): number {
   return Number(amount) * UNITS[unit.charAt(0) as keyof typeof UNITS];
 }
 
-function formatTtl(ttl: number): string {
-  if (ttl === 0) return '';
-  if (ttl % UNITS.h === 0) return `${ttl / UNITS.h} h`;
-  return ttl > UNITS.m && ttl % UNITS.m === 0 ? `${ttl / UNITS.m} min` : `${ttl} s`;
-}
-
 /** Saves on Enter or on leaving the field. Escape puts the old value back. */
 export function TtlInput({ operation }: { operation: OperationView }) {
   const { server, tool, ttl } = operation;
@@ -33,11 +28,13 @@ export function TtlInput({ operation }: { operation: OperationView }) {
     if (draft === undefined) return undefined;
     setDraft(undefined);
     const wanted = parseTtl(draft);
-    if (wanted === ttl || (wanted > 0 && !(await confirmRead(operation)))) return undefined;
+    if (
+      (wanted === ttl && !(operation.hinted && draft.trim())) ||
+      (wanted > 0 && !(await confirmRead(operation)))
+    )
+      return undefined;
     await send('PUT', pathOf('operations', server, tool), { ttl: wanted });
-    return wanted > 0
-      ? `${tool} is cached for ${formatTtl(wanted)}`
-      : `${tool} is no longer cached`;
+    return wanted > 0 ? `${tool} is cached for ${ttlText(wanted)}` : `${tool} is no longer cached`;
   }
 
   return (
@@ -45,8 +42,8 @@ export function TtlInput({ operation }: { operation: OperationView }) {
       className="ttl"
       aria-label={`TTL of ${server} / ${tool}`}
       title="How long an answer is kept: seconds, a time such as 5 min or 2 h, or off"
-      placeholder="off"
-      value={draft ?? formatTtl(ttl)}
+      placeholder={operation.hinted ? 'as hinted' : 'off'}
+      value={draft ?? (ttl > 0 ? ttlText(ttl) : '')}
       onChange={(event) => setDraft(event.target.value)}
       onFocus={(event) => event.target.select()}
       onBlur={() => attempt(save)}

@@ -1,5 +1,5 @@
 import { useId, useState, type ComponentProps, type ReactNode } from 'react';
-import { messageOf } from '../state/api.ts';
+import { messageOf, parseExact } from '../state/api.ts';
 
 /** What the person has typed into each named field. */
 export type Values = (name: string) => string;
@@ -101,6 +101,44 @@ export function SelectField({ label, hint, ...select }: Labelled & ComponentProp
       {(ids) => <select {...ids} {...select} />}
     </Labelling>
   );
+}
+
+export function CheckField({ label, hint, ...input }: Labelled & ComponentProps<'input'>) {
+  return (
+    <div className="field">
+      <label className="row">
+        <input type="checkbox" {...input} /> {label}
+      </label>
+      {hint && <small>{hint}</small>}
+    </div>
+  );
+}
+
+/** Fields that most people never need. They are sent whether or not the group is open. */
+export function FieldGroup({
+  title,
+  open,
+  children,
+}: {
+  title: string;
+  open: boolean;
+  children: ReactNode;
+}) {
+  return (
+    <details open={open}>
+      <summary>{title}</summary>
+      <div className="form">{children}</div>
+    </details>
+  );
+}
+
+/** Parses a field that holds JSON, and names the field if it does not. */
+export function jsonIn(text: string, label: string): unknown {
+  try {
+    return parseExact(text);
+  } catch (error) {
+    throw new Error(`${label} must be JSON: ${messageOf(error)}`, { cause: error });
+  }
 }
 
 export function linesOf(text: string): string[] {

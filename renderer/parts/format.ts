@@ -45,8 +45,18 @@ export function span(ms: number): string {
   return `${Math.round(seconds / 86_400)} days`;
 }
 
+/** A setting in seconds, never rounded. */
+export function ttlText(seconds: number): string {
+  if (seconds % 3600 === 0) return `${seconds / 3600} h`;
+  return seconds > 60 && seconds % 60 === 0 ? `${seconds / 60} min` : `${seconds} s`;
+}
+
 export function timeOfDay(at: number): string {
   return new Date(at).toLocaleTimeString('en-GB');
+}
+
+export function dateAndTime(at: number): string {
+  return new Date(at).toLocaleString('en-GB', { dateStyle: 'medium', timeStyle: 'short' });
 }
 
 /** Arguments on one line. A path is cut to its last two parts, which tell the most. */

@@ -27,6 +27,8 @@ export function ServerDrawer({ server, onClose }: { server: ServerView; onClose:
           Problem: server.error && <span className="problem">{server.error}.</span>,
           [local ? 'Command' : 'URL']: <code>{addressOf(server)}</code>,
           'Calls itself': server.product,
+          Preset: server.preset,
+          Probe: server.config.probe && <code>{server.config.probe.tool}</code>,
           Protocol: server.protocolVersion,
           Process: server.pid,
           Tools: server.tools > 0 && (

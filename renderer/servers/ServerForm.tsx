@@ -2,8 +2,8 @@ import { useState } from 'react';
 import type { ServerView } from '../../app/api/contract.ts';
 import { Dialog } from '../parts/Dialog.tsx';
 import { Chips } from '../parts/Filters.tsx';
-import { Field, Form, LinesField, type Values } from '../parts/Form.tsx';
-import { pathOf, send } from '../state/api.ts';
+import { Field, FieldGroup, Form, LinesField, SelectField, type Values } from '../parts/Form.tsx';
+import { pathOf, send, useLive } from '../state/api.ts';
 import { applyForm, textsOf } from './server-fields.ts';
 
 const PLACEHOLDERS = '${NAME} takes a value from Larder’s environment.';
@@ -12,6 +12,10 @@ const PLACEHOLDERS = '${NAME} takes a value from Larder’s environment.';
 export function ServerForm({ server, onClose }: { server?: ServerView; onClose: () => void }) {
   const config = server?.config ?? {};
   const texts = textsOf(config);
+  const presets =
+    useLive<{ presets: { name: string }[] }>('/presets', true).data?.presets.map(
+      ({ name }) => name,
+    ) ?? [];
   const [remote, setRemote] = useState(config.url !== undefined);
 
   async function save(values: Values): Promise<void> {
@@ -100,6 +104,46 @@ export function ServerForm({ server, onClose }: { server?: ServerView; onClose: 
             hint={`One on each line. ${PLACEHOLDERS}`}
           />
         </fieldset>
+        <FieldGroup title="Probe and preset" open={(config.probe ?? config.preset) !== undefined}>
+          <div className="columns">
+            <Field
+              label="Probe tool"
+              name="probeTool"
+              defaultValue={config.probe?.tool}
+              placeholder="None"
+              hint="A cheap tool, such as a checksum. When its answer changes, this server’s entries end."
+            />
+            <Field
+              label="Probe at most every, in seconds"
+              name="probeEvery"
+              type="number"
+              min={0}
+              step="any"
+              defaultValue={config.probe?.every}
+              placeholder="5"
+            />
+          </div>
+          <LinesField
+            label="Probe arguments"
+            name="probeArguments"
+            defaultValue={JSON.stringify(config.probe?.arguments)}
+            placeholder="{}"
+          />
+          <SelectField
+            label="Preset"
+            name="preset"
+            defaultValue={texts.preset}
+            hint="Ready-made rules for a well-known server. Your own rules come first."
+          >
+            <option value="">By the name that the server gives itself</option>
+            <option value="false">None</option>
+            {[...new Set([...presets, texts.preset])]
+              .filter((name) => name && name !== 'false')
+              .map((name) => (
+                <option key={name}>{name}</option>
+              ))}
+          </SelectField>
+        </FieldGroup>
       </Form>
     </Dialog>
   );

@@ -1,5 +1,5 @@
 import type { ServerDocument } from '../../app/api/contract.ts';
-import { linesOf, type Values } from '../parts/Form.tsx';
+import { jsonIn, linesOf, type Values } from '../parts/Form.tsx';
 
 type Pairs = ServerDocument['env'];
 
@@ -31,6 +31,7 @@ export function textsOf(config: ServerDocument) {
     url: config.url ?? '',
     headers: writePairs(config.headers, ': '),
     timeout: String(config.timeout ?? ''),
+    preset: String(config.preset ?? ''),
   };
 }
 
@@ -42,6 +43,7 @@ const READERS: Record<keyof ReturnType<typeof textsOf>, (text: string) => unknow
   url: (text) => text.trim(),
   headers: (text) => readPairs(text, ':', 'Headers'),
   timeout: Number,
+  preset: (text) => text !== 'false' && text,
 };
 
 /**
@@ -55,5 +57,17 @@ export function applyForm(config: ServerDocument, values: Values): ServerDocumen
       ([name]) => values(name).replaceAll('\r\n', '\n') !== before[name]?.replaceAll('\r\n', '\n'),
     )
     .map(([name, read]) => [name, values(name).trim() ? read(values(name)) : undefined] as const);
-  return { ...config, ...Object.fromEntries(changes) };
+  return { ...config, ...Object.fromEntries(changes), probe: probeIn(values) };
+}
+
+function probeIn(values: Values): ServerDocument['probe'] {
+  const [tool, args, every] = ['probeTool', 'probeArguments', 'probeEvery'].map((name) =>
+    values(name).trim(),
+  );
+  if (!tool) return undefined;
+  return {
+    tool,
+    arguments: args ? (jsonIn(args, 'Probe arguments') as Record<string, string>) : undefined,
+    every: every ? Number(every) : undefined,
+  };
 }

@@ -1,11 +1,13 @@
-import type { SettingsView } from '../../app/api/contract.ts';
+import type { SettingsView, Stats } from '../../app/api/contract.ts';
 import { Facts } from '../parts/Drawer.tsx';
 import { Field, Form, type Values } from '../parts/Form.tsx';
+import { dateAndTime } from '../parts/format.ts';
 import { Loaded } from '../parts/Loaded.tsx';
 import { Card, Screen } from '../parts/Screen.tsx';
 import { send, useLive } from '../state/api.ts';
-import { attempt } from '../state/feedback.ts';
+import { attempt, confirm } from '../state/feedback.ts';
 import { useSession } from '../state/session.ts';
+import { Automation } from './Automation.tsx';
 
 const MB = 1024 * 1024;
 
@@ -15,25 +17,56 @@ export function SettingsScreen() {
   return (
     <Screen title="Settings">
       <Loaded live={live}>
-        {(settings) => (
-          <div className="stack narrow-page">
-            <Card title="Cache and endpoint">
-              <SettingsForm key={JSON.stringify(settings)} settings={settings} />
-            </Card>
-            <Card title="About">
-              <Facts
-                facts={{
-                  Version: status?.version,
-                  Endpoint: <code>{settings.url}/mcp</code>,
-                  'Settings file': <code>{settings.configPath}</code>,
-                }}
-              />
-              <small>You can edit that file by hand. Changes apply as soon as it is saved.</small>
-            </Card>
-          </div>
-        )}
+        {(settings) => {
+          const { preheat, staleCheck, autoTune, ...cacheAndPort } = settings;
+          return (
+            <div className="stack narrow-page">
+              <Card title="Cache and endpoint">
+                <SettingsForm key={JSON.stringify(cacheAndPort)} settings={settings} />
+              </Card>
+              <Card title="Automation">
+                <Automation
+                  key={JSON.stringify([preheat, staleCheck, autoTune])}
+                  settings={settings}
+                />
+              </Card>
+              <StatisticsCard />
+              <Card title="About">
+                <Facts
+                  facts={{
+                    Version: status?.version,
+                    Endpoint: <code>{settings.url}/mcp</code>,
+                    'Settings file': <code>{settings.configPath}</code>,
+                  }}
+                />
+                <small>You can edit that file by hand. Changes apply as soon as it is saved.</small>
+              </Card>
+            </div>
+          );
+        }}
       </Loaded>
     </Screen>
+  );
+}
+
+async function resetStatistics(): Promise<string | undefined> {
+  const body = 'Hits, misses, times and reasons start again from zero. The entries stay.';
+  if (!(await confirm({ title: 'Reset the statistics?', body, action: 'Reset' }))) return undefined;
+  await send('DELETE', '/stats');
+  return 'Statistics reset';
+}
+
+function StatisticsCard() {
+  const since = useLive<Stats>('/stats').data?.since;
+  return (
+    <Card
+      title="Statistics"
+      tools={<button onClick={() => attempt(resetStatistics)}>Reset statistics</button>}
+    >
+      {since !== undefined && (
+        <p className="muted">Counted since {dateAndTime(since)}, across restarts.</p>
+      )}
+    </Card>
   );
 }
 

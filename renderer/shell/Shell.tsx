@@ -1,5 +1,14 @@
-import { Activity, Archive, Gauge, Server, Settings, SlidersHorizontal } from 'lucide-react';
+import {
+  Activity,
+  Archive,
+  Gauge,
+  Lightbulb,
+  Server,
+  Settings,
+  SlidersHorizontal,
+} from 'lucide-react';
 import { ActivityScreen } from '../activity/ActivityScreen.tsx';
+import { AdviceScreen } from '../advice/AdviceScreen.tsx';
 import { EntriesScreen } from '../entries/EntriesScreen.tsx';
 import logo from '../logo.svg';
 import { OperationsScreen } from '../operations/OperationsScreen.tsx';
@@ -18,6 +27,7 @@ const SCREENS = [
   { path: 'operations', title: 'Operations', Icon: SlidersHorizontal, Body: OperationsScreen },
   { path: 'entries', title: 'Entries', Icon: Archive, Body: EntriesScreen },
   { path: 'activity', title: 'Activity', Icon: Activity, Body: ActivityScreen },
+  { path: 'advice', title: 'Advice', Icon: Lightbulb, Body: AdviceScreen },
   { path: 'servers', title: 'Servers', Icon: Server, Body: ServersScreen },
   { path: 'settings', title: 'Settings', Icon: Settings, Body: SettingsScreen },
 ] as const;

@@ -30,11 +30,19 @@ for (const colorScheme of ['light', 'dark']) {
       expect(tooWide, what).toBe(0);
     }
 
-    for (const screen of ['Overview', 'Operations', 'Entries', 'Activity', 'Servers', 'Settings']) {
+    for (const screen of [
+      'Overview',
+      'Operations',
+      'Entries',
+      'Activity',
+      'Advice',
+      'Servers',
+      'Settings',
+    ]) {
       await goTo(screen);
       await expect(page.getByRole('heading', { name: screen, level: 1 })).toBeVisible();
       await check(screen);
-      if (screen === 'Overview' || screen === 'Settings') continue;
+      if (['Overview', 'Advice', 'Settings'].includes(screen)) continue;
       await page.locator('.opener').first().press('Enter');
       await expect(page.getByRole('complementary')).toBeFocused();
       await check(`${screen}, with details`);

@@ -17,7 +17,7 @@ test('a first run leads from no servers to a hit, and to a snippet that connects
   await page.getByRole('button', { name: 'Add your server' }).click();
   await page.getByLabel('Name', { exact: true }).fill('memory');
   await page.getByLabel('Command', { exact: true }).fill(command);
-  await page.getByLabel('Arguments').fill(args.join('\n'));
+  await page.getByLabel('Arguments', { exact: true }).fill(args.join('\n'));
   await page.getByLabel('Environment').fill('no equals sign');
   await page.getByRole('button', { name: 'Add', exact: true }).click();
   await expect(page.getByRole('alert')).toContainText('Environment, line 1');
@@ -57,7 +57,7 @@ test('a failing server shows why, and can be edited, disabled, restarted and rem
   await expect(row.locator('.failure')).toContainText('Error: No API key');
 
   await press('Edit');
-  await page.getByLabel('Arguments').fill(memoryServer(home).args[0]);
+  await page.getByLabel('Arguments', { exact: true }).fill(memoryServer(home).args[0]);
   await page.getByRole('button', { name: 'Save' }).click();
   await expect(row).toContainText('running');
   expect(readConfig(home).mcpServers.broken.env).toEqual(env);

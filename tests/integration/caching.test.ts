@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { readConfig, textOf } from '../support/access.ts';
-import { folder, notesOnHttp, notesOnStdio, serveInProcess, withNotes } from '../support/larder.ts';
+import { folder, notesOnHttp, serveInProcess, withNotes } from '../support/larder.ts';
+import { notesOnStdio } from '../support/servers.ts';
 
 describe('keys', () => {
   test('ignore the order of arguments, and no value', async () => {

@@ -2,7 +2,8 @@ import { lstatSync, readFileSync, renameSync, symlinkSync, writeFileSync } from 
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { readConfig, writeConfig } from '../support/access.ts';
-import { folder, freePort, notesOnStdio, serve, takenPort } from '../support/larder.ts';
+import { folder, freePort, serve, takenPort } from '../support/larder.ts';
+import { notesOnStdio } from '../support/servers.ts';
 
 test('config.json applies when edited, and leaves unchanged servers running', async () => {
   const mcpServers = { notes: notesOnStdio() };

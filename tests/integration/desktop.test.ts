@@ -6,7 +6,8 @@ import { basename, join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { ROOT } from '../../scripts/running-larder.ts';
 import { accessTo, readConfig, textOf } from '../support/access.ts';
-import { folder, freePort, isRunning, notesOnStdio, serve, takenPort } from '../support/larder.ts';
+import { folder, freePort, isRunning, serve, takenPort } from '../support/larder.ts';
+import { notesOnStdio } from '../support/servers.ts';
 
 function launch(home, args = [], env = {}) {
   const nodeArgs = [

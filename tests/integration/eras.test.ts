@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { CLIENTS, statusOf, textOf } from '../support/access.ts';
-import { folder, notesOnHttp, notesOnStdio, serve, withNotes } from '../support/larder.ts';
+import { folder, notesOnHttp, serve, withNotes } from '../support/larder.ts';
+import { notesOnStdio } from '../support/servers.ts';
 
 test('clients of both eras reach stdio and HTTP servers of both eras', async () => {
   const mcpServers = {

@@ -12,7 +12,8 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { filesystemServer } from '../../scripts/sample-home.ts';
 import { statusOf, textOf } from '../support/access.ts';
-import { folder, notesOnStdio, serve, withNotes } from '../support/larder.ts';
+import { folder, serve, withNotes } from '../support/larder.ts';
+import { notesOnStdio } from '../support/servers.ts';
 
 async function inFront(server) {
   const larder = await serve(folder({ mcpServers: { server } }));

@@ -6,7 +6,8 @@ import { presetFor, PRESETS } from '../../app/policy/presets.ts';
 import { matchesGlob } from '../../app/policy/rules.ts';
 import { filesystemServer, memoryServer } from '../../scripts/sample-home.ts';
 import known from '../fixtures/tool-names.json' with { type: 'json' };
-import { dbhubOn, folder, serve, withNotes } from '../support/larder.ts';
+import { folder, serve, withNotes } from '../support/larder.ts';
+import { dbhubOn } from '../support/servers.ts';
 
 const globsOf = (name) =>
   PRESETS.find((preset) => preset.name === name).rules.flatMap(({ tool }) =>

@@ -2,15 +2,8 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { Notes } from '../fixtures/notes.ts';
 import { readConfig, textOf } from '../support/access.ts';
-import {
-  folder,
-  freePort,
-  isRunning,
-  notesOnHttp,
-  notesOnStdio,
-  serve,
-  withNotes,
-} from '../support/larder.ts';
+import { folder, freePort, isRunning, notesOnHttp, serve, withNotes } from '../support/larder.ts';
+import { notesOnStdio } from '../support/servers.ts';
 
 async function withLocal(notes, env) {
   const larder = await serve(folder({ mcpServers: { notes } }), undefined, env);

@@ -2,7 +2,8 @@ import { join } from 'node:path';
 import { DatabaseSync } from 'node:sqlite';
 import { expect, test } from 'vitest';
 import { statusOf, textOf } from '../support/access.ts';
-import { dbhubOn, folder, serve, withNotes } from '../support/larder.ts';
+import { folder, serve, withNotes } from '../support/larder.ts';
+import { dbhubOn } from '../support/servers.ts';
 
 /** The real dbhub behind the built Larder, with no rule but the one given. */
 async function shop(rule) {

@@ -1,11 +1,10 @@
 import { once } from 'node:events';
 import { readFileSync, rmSync } from 'node:fs';
 import { createServer } from 'node:net';
-import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { headlessHost } from '../../app/cli/headless-host.ts';
 import { startService } from '../../app/service.ts';
-import { ROOT, RunningLarder } from '../../scripts/running-larder.ts';
+import { RunningLarder } from '../../scripts/running-larder.ts';
 import { temporaryFolder } from '../../scripts/sample-home.ts';
 import { serveNotes } from '../fixtures/notes-http.ts';
 import { Notes } from '../fixtures/notes.ts';
@@ -17,23 +16,6 @@ export function folder(config) {
   onTestFinished(() => rmSync(path, { recursive: true, force: true }));
   if (config !== undefined) writeConfig(path, config);
   return path;
-}
-
-export function notesOnStdio(era = 'legacy', ...quirks) {
-  return {
-    command: process.execPath,
-    args: [join(import.meta.dirname, '../fixtures/notes-stdio.ts'), era, ...quirks],
-  };
-}
-
-/** The real dbhub, on a SQLite file in that folder. */
-export function dbhubOn(path) {
-  const script = join(ROOT, 'node_modules/@bytebase/dbhub/dist/index.js');
-  return {
-    command: process.execPath,
-    args: [script, '--transport', 'stdio', '--dsn', `sqlite://${join(path, 'shop.db')}`],
-    cwd: path,
-  };
 }
 
 export async function notesOnHttp(era = 'legacy', notes = new Notes(), port = 0) {

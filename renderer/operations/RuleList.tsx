@@ -1,0 +1,159 @@
+import { ArrowDown, ArrowUp, Plus, Trash2 } from 'lucide-react';
+import { useState } from 'react';
+import type { Rule } from '../../app/api/contract.ts';
+import { OperationName } from '../parts/Cells.tsx';
+import { Dialog } from '../parts/Dialog.tsx';
+import { Form, type Values } from '../parts/Form.tsx';
+import { Empty, Loaded } from '../parts/Loaded.tsx';
+import { send, useLive } from '../state/api.ts';
+import { attempt, confirm } from '../state/feedback.ts';
+import { RULE_FIELDS, ruleIn, type RuleField } from './rule-fields.ts';
+import { RuleInput, RuleInputs } from './RuleInputs.tsx';
+
+const SERVER: RuleField = {
+  name: 'server',
+  label: 'Server',
+  type: 'text',
+  example: 'tasks',
+  hint: 'A name or a glob. Unset, it is all.',
+};
+const TOOL: RuleField = { ...SERVER, name: 'tool', label: 'Tool', example: 'get_*' };
+const WHEN: RuleField = {
+  name: 'when',
+  label: 'Only when',
+  type: 'json',
+  example: '{"action": ["search", "list"]}',
+  hint: 'Each named argument has the value, or one of the values.',
+};
+
+/** The place of a rule in the list as it was when its form opened. */
+interface Editing {
+  was: Rule[];
+  index: number;
+}
+
+function saveRules(was: Rule[], rules: unknown[]): Promise<undefined> {
+  return send('PUT', '/rules', { rules, was }).then(() => undefined);
+}
+
+/** The rules of config.json, in their order of precedence. */
+export function RuleList() {
+  const live = useLive<{ rules: Rule[] }>('/rules');
+  const [editing, setEditing] = useState<Editing>();
+  return (
+    <Loaded live={live}>
+      {({ rules }) => (
+        <div className="stack">
+          <div className="row spread">
+            <p className="muted">
+              For each field, the first matching rule that sets it wins. Presets and annotations
+              come after these.
+            </p>
+            <button
+              className="primary"
+              onClick={() => setEditing({ was: rules, index: rules.length })}
+            >
+              <Plus /> Add rule
+            </button>
+          </div>
+          {rules.length === 0 ? (
+            <Empty title="No rules yet">
+              A rule can cover many tools at once, or only some calls of one.
+            </Empty>
+          ) : (
+            <ol className="card rules">
+              {rules.map((rule, index) => (
+                <Row key={index} rule={rule} was={rules} index={index} onEdit={setEditing} />
+              ))}
+            </ol>
+          )}
+          {editing && <RuleDialog {...editing} onClose={() => setEditing(undefined)} />}
+        </div>
+      )}
+    </Loaded>
+  );
+}
+
+function Row({
+  rule,
+  was,
+  index,
+  onEdit,
+}: Editing & { rule: Rule; onEdit: (editing: Editing) => void }) {
+  const { server = '*', tool = '*', ...fields } = rule;
+  const name = `rule ${index + 1}`;
+  const summary = Object.entries(fields)
+    .map(([field, value]) => `${field}: ${JSON.stringify(value)}`)
+    .join(', ');
+  const others = was.toSpliced(index, 1);
+  const move = (by: number) => attempt(() => saveRules(was, others.toSpliced(index + by, 0, rule)));
+  async function remove(): Promise<undefined> {
+    const question = {
+      title: `Delete ${name}?`,
+      body: `${server} / ${tool}: ${summary}`,
+      action: 'Delete rule',
+    };
+    return (await confirm(question)) ? saveRules(was, others) : undefined;
+  }
+  return (
+    <li className="row">
+      <span className="muted">{index + 1}</span>
+      <button
+        className="plain opener"
+        title={`Edit ${name}`}
+        onClick={() => onEdit({ was, index })}
+      >
+        <OperationName server={server} tool={tool} />
+        <code className="clip muted">{summary}</code>
+      </button>
+      <button
+        className="icon"
+        aria-label={`Move ${name} up`}
+        disabled={index === 0}
+        onClick={() => move(-1)}
+      >
+        <ArrowUp />
+      </button>
+      <button
+        className="icon"
+        aria-label={`Move ${name} down`}
+        disabled={index === others.length}
+        onClick={() => move(1)}
+      >
+        <ArrowDown />
+      </button>
+      <button className="icon" aria-label={`Delete ${name}`} onClick={() => attempt(remove)}>
+        <Trash2 />
+      </button>
+    </li>
+  );
+}
+
+function RuleDialog({ was, index, onClose }: Editing & { onClose: () => void }) {
+  const rule = was[index] ?? {};
+  async function save(values: Values): Promise<void> {
+    const edited = ruleIn(values, [SERVER, TOOL, WHEN, ...RULE_FIELDS]);
+    const everyTool =
+      edited.kind === 'read' && !edited.when && !edited.sql && (edited.tool ?? '*') === '*';
+    const question = {
+      title: 'Cache every tool?',
+      body: 'This rule names no tool, so it also makes reads of the tools that write. A repeated call of those would not reach the server.',
+      action: 'They all only read: cache them',
+    };
+    if (everyTool && !(await confirm(question))) return;
+    await saveRules(was, (was as unknown[]).toSpliced(index, 1, edited));
+    onClose();
+  }
+  return (
+    <Dialog title={index < was.length ? `Rule ${index + 1}` : 'Add a rule'} onClose={onClose}>
+      <Form action="Save rule" onSubmit={save} onCancel={onClose}>
+        <div className="columns">
+          <RuleInput field={SERVER} rule={rule} />
+          <RuleInput field={TOOL} rule={rule} />
+        </div>
+        <RuleInput field={WHEN} rule={rule} />
+        <RuleInputs rule={rule} />
+      </Form>
+    </Dialog>
+  );
+}
