@@ -17,13 +17,18 @@ export const systemClock: Clock = {
   },
 };
 
-/** Runs `task` every `ms` until the returned function is called. */
-export function repeat(clock: Clock, ms: number, task: () => void): () => void {
-  let cancel = clock.after(ms, function run() {
-    cancel = clock.after(ms, run);
-    task();
+/** Waits for `ms`, or until the signal aborts. */
+export function pause(clock: Clock, ms: number, signal?: AbortSignal): Promise<void> {
+  return new Promise((resolve) => {
+    const finish = () => {
+      cancel();
+      signal?.removeEventListener('abort', finish);
+      resolve();
+    };
+    const cancel = clock.after(ms, finish);
+    signal?.addEventListener('abort', finish);
+    if (signal?.aborted) finish();
   });
-  return () => cancel();
 }
 
 /** Waits until `work` settles, however it does, but no longer than `ms`. */

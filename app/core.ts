@@ -10,17 +10,24 @@ import { assembleGateway } from './gateway/assemble.ts';
 import { Directory } from './gateway/directory.ts';
 import { Renewals } from './gateway/renewals.ts';
 import { Tuner } from './gateway/tuner.ts';
+import { Vault } from './home/vault.ts';
+import type { Host } from './host.ts';
 import type { Notices } from './notices.ts';
 import { Telemetry } from './telemetry/telemetry.ts';
 import { Upstreams } from './upstream/upstreams.ts';
 
 export type Core = ReturnType<typeof assembleCore>;
 
-/** Wires up all of the service that needs no network. No server runs until `start`. */
-export function assembleCore(home: string, settings: Settings, notices: Notices, clock: Clock) {
+/** Wires up all of the service that needs no network. */
+export function assembleCore(
+  { home, keychain }: Host,
+  settings: Settings,
+  notices: Notices,
+  clock: Clock,
+) {
   const database = new Database(join(home, 'larder.db'), notices);
   const cache = new Cache(database, clock, settings.config.cache);
-  const upstreams = new Upstreams(clock, database);
+  const upstreams = new Upstreams(clock, database, new Vault(home, keychain));
   const { operations, pause, sql, reads, gateway } = assembleGateway({
     backends: upstreams,
     database,

@@ -10,6 +10,20 @@ type StoreOptions = Pick<
 /** Opens NAME.json: with electron-store on the desktop, and with its base class elsewhere. */
 export type OpenStore = (name: string, options: StoreOptions) => { store: JsonObject };
 
+/** The system's keychain, which wraps Larder's own key. */
+export interface Keychain {
+  available(): Promise<boolean>;
+  encrypt(text: string): Promise<Buffer>;
+  decrypt(data: Buffer): Promise<string>;
+}
+
+/** A way to run the `larder` command that will still work after a restart. */
+export interface CommandLine {
+  command: string;
+  args: string[];
+  env?: Record<string, string>;
+}
+
 /** What differs between the desktop app and the command line. */
 export interface Host {
   /**
@@ -22,7 +36,13 @@ export interface Host {
   port?: number;
   /** A loopback address. */
   address?: string;
+  /** Listens on a free port when its own is taken, as the desktop app always does. */
+  anyPort?: boolean;
   openStore: OpenStore;
+  keychain?: Keychain;
+  commandLine(): CommandLine;
+  /** Opens a page in the person's browser. Without it, the dashboard or the terminal does. */
+  openUrl?: (url: string) => Promise<void>;
   /** Tells the person of a problem outside the dashboard. */
   notify(notice: Notice): void;
   /** Called when the desktop app asks for this home. Without it, the request is refused. */

@@ -59,3 +59,10 @@ export function canonicalJson(value: unknown): string {
 export function digestOf(value: unknown): string {
   return hash('sha256', canonicalJson(value));
 }
+
+/** Every string in a value, however deep. */
+export function textsIn(value: unknown): string[] {
+  if (typeof value === 'string') return [value];
+  if (Array.isArray(value)) return value.flatMap(textsIn);
+  return isObject(value) ? Object.values(value).flatMap(textsIn) : [];
+}

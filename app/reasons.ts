@@ -25,7 +25,7 @@ const LABELS = {
   superseded: 'A later fetch took its place',
   'file-unsettled': 'A file that it depends on could not be checked',
   'no-hint': 'The server did not say that it may be kept',
-  unwatched: 'Too many of the server’s resources are being watched',
+  unwatched: 'Its changes could not be subscribed to',
   interactive: 'The answer involved the client',
   'session-link': 'The answer links to a short-lived resource',
 

@@ -4,9 +4,14 @@ import type { Stats } from './api/contract.ts';
 import { systemClock, throttle, type Clock } from './clock.ts';
 import { Settings } from './config/settings.ts';
 import { assembleCore } from './core.ts';
+import { BrowserRoutes } from './endpoint/browser-routes.ts';
+import { tokenCheck } from './endpoint/guard.ts';
 import { Listener } from './endpoint/listener.ts';
+import { LocalSocket } from './endpoint/local-socket.ts';
 import { McpEndpoint } from './endpoint/mcp-endpoint.ts';
+import { Reception } from './endpoint/reception.ts';
 import { allRoutes } from './endpoint/routes.ts';
+import { messageOf } from './errors.ts';
 import { claimHome } from './home/takeover.ts';
 import { ensureToken } from './home/token.ts';
 import type { Host } from './host.ts';
@@ -37,19 +42,32 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
   const token = ensureToken(host.home);
   const notices = new Notices().on('raised', (notice) => host.notify(notice));
   const settings = new Settings(host.home, host.openStore, notices);
-  const core = assembleCore(host.home, settings, notices, clock);
+  const core = assembleCore(host, settings, notices, clock);
   cleanup.defer(() => core.close());
+  core.start();
 
-  const mcp = new McpEndpoint(core);
+  const reception = new Reception(core);
+  const socket = new LocalSocket(reception, tokenCheck(token));
+  cleanup.defer(() => socket.close());
+  await socket.open(host.home).catch((error: unknown) => {
+    notices.raise(
+      'socket',
+      'error',
+      `"larder bridge" cannot reach this Larder: ${messageOf(error)}.`,
+    );
+  });
+
+  const mcp = new McpEndpoint(reception);
+  const browser = new BrowserRoutes(core.upstreams, token);
   const listener = new Listener(host, settings, notices);
   listener.on('moved', (url) => {
-    lock.announce({ pid: process.pid, url, mode: host.mode });
+    lock.announce({ pid: process.pid, url, socket: socket.path, mode: host.mode });
     core.changes.emit('change');
   });
   cleanup.defer(() => listener.close());
   cleanup.defer(() => mcp.close());
-  await listener.open(allRoutes({ token, mcp, api: apiRoutes(core, listener, host) }));
-  core.start();
+  const api = apiRoutes(core, listener, host, browser);
+  await listener.open(allRoutes({ token, mcp, api, browser: browser.routes }));
 
   const running = cleanup.move();
   let stopping: Promise<void> | undefined;

@@ -1,6 +1,7 @@
-import { Notification } from 'electron';
+import { Notification, safeStorage, shell } from 'electron';
 import Store from 'electron-store';
 import type { Host } from '../app/host.ts';
+import { writeLauncher } from './launcher.ts';
 import type { Launch } from './instance.ts';
 
 export function desktopHost({ home, port }: Launch): Host {
@@ -9,6 +10,16 @@ export function desktopHost({ home, port }: Launch): Host {
     home,
     port,
     openStore: (name, options) => new Store({ ...options, name }),
+    keychain: {
+      // Without a keyring, Linux "encrypts" with a password that is the same everywhere.
+      available: async () =>
+        (await safeStorage.isAsyncEncryptionAvailable()) &&
+        (process.platform !== 'linux' || safeStorage.getSelectedStorageBackend() !== 'basic_text'),
+      encrypt: (text) => safeStorage.encryptStringAsync(text),
+      decrypt: async (data) => (await safeStorage.decryptStringAsync(data)).result,
+    },
+    commandLine: () => writeLauncher(home),
+    openUrl: (url) => shell.openExternal(url),
     notify({ level, message }) {
       if (level === 'error' && Notification.isSupported()) {
         new Notification({ title: 'Larder', body: message }).show();

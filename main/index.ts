@@ -1,12 +1,12 @@
 import { app, dialog } from 'electron';
 import { messageOf } from '../app/errors.ts';
 import { startService } from '../app/service.ts';
+import { adoptShellEnvironment } from '../app/shell-environment.ts';
 import { setApplicationMenu } from './application-menu.ts';
 import { desktopHost } from './desktop-host.ts';
 import { claimInstance, readLaunch } from './instance.ts';
 import { LoginItem } from './login-item.ts';
 import { stopServiceOnQuit } from './quit.ts';
-import { adoptShellEnvironment } from './shell-environment.ts';
 import { createTray } from './tray.ts';
 import { DashboardWindow } from './window.ts';
 

@@ -2,13 +2,14 @@ import { existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { app } from 'electron';
+import { appCommand } from './launcher.ts';
 
 /** "Start at login". Electron provides it on macOS and Windows; Linux takes an autostart file. */
 export class LoginItem {
   readonly #args: string[];
 
   constructor(home: string) {
-    this.#args = [...(app.isPackaged ? [] : [app.getAppPath()]), '--hidden', '--home', home];
+    this.#args = [...appCommand().args, '--hidden', '--home', home];
   }
 
   get enabled(): boolean {
@@ -20,8 +21,7 @@ export class LoginItem {
     if (process.platform !== 'linux') {
       app.setLoginItemSettings({ openAtLogin, args: this.#windowsArgs() });
     } else if (openAtLogin) {
-      // An AppImage is mounted at a new path on each start. APPIMAGE names the file itself.
-      const command = [process.env.APPIMAGE ?? process.execPath, ...this.#args].map(quoteForExec);
+      const command = [appCommand().command, ...this.#args].map(quoteForExec);
       const lines = [
         '[Desktop Entry]',
         'Type=Application',

@@ -9,7 +9,16 @@ import { ROOT, RunningLarder } from './running-larder.ts';
 import { sampleHome } from './sample-home.ts';
 
 const [folder, width = '1180', height = '760'] = process.argv.slice(2);
-const SCREENS = ['overview', 'operations', 'entries', 'activity', 'advice', 'servers', 'settings'];
+const SCREENS = [
+  'overview',
+  'operations',
+  'entries',
+  'activity',
+  'advice',
+  'servers',
+  'clients',
+  'settings',
+];
 /** The README's chart needs some minutes of calls. A look at the layout does not. */
 const ROUNDS = folder ? 3 : 110;
 const ROUND_MS = folder ? 0 : 2500;

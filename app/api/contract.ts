@@ -1,5 +1,8 @@
 /** The shapes that the control API answers with. The dashboard imports these types and no code. */
 import type { Sort } from '../cache/listing.ts';
+import type { ClientFileView } from '../clients/find.ts';
+import type { Change } from '../clients/connections.ts';
+import type { Imported } from '../clients/import.ts';
 import type { Dialect, Guards, Kind, Rule, RuleFields } from '../config/rule.ts';
 import type { CacheSettings, Config, ServerDocument } from '../config/schema.ts';
 import type { TtlChange } from '../gateway/tuner.ts';
@@ -12,9 +15,13 @@ import type { LoggedCall } from '../telemetry/activity.ts';
 import type { Status } from '../telemetry/event.ts';
 import type { Figures } from '../telemetry/tally.ts';
 import type { Range } from '../telemetry/timeline.ts';
-import type { UpstreamState } from '../upstream/upstream.ts';
+import type { BreakerView } from '../upstream/breaker.ts';
+import type { LinkState } from '../upstream/link.ts';
 
 export type {
+  Change,
+  ClientFileView,
+  Imported,
   Dialect,
   Flag,
   Guards,
@@ -54,6 +61,8 @@ export interface OperationView extends Figures {
   hinted: boolean;
   /** The server itself calls it a write. */
   declaredWrite: boolean;
+  /** Clients neither see it nor can call it. */
+  hidden: boolean;
   needsArguments: boolean;
   /** What has been set for this operation alone. */
   own: RuleFields;
@@ -120,7 +129,7 @@ export interface CallView extends Omit<LoggedCall, 'reason'> {
 
 export interface ServerView {
   name: string;
-  state: UpstreamState | 'disabled';
+  state: LinkState | 'disabled';
   error?: string;
   /** As written in config.json. */
   config: ServerDocument;
@@ -131,6 +140,11 @@ export interface ServerView {
   preset?: string;
   tools: number;
   pid?: number;
+  /** More than one where clients have their own roots, or their own process. */
+  connections: number;
+  breaker: BreakerView;
+  /** Present for a server that uses OAuth. */
+  signIn?: 'needed' | 'done';
   stderr: string[];
 }
 
@@ -157,4 +171,10 @@ export interface AdviceList {
   servers: AdviceView[];
   /** What auto-tuning has done, newest first. */
   tuning: TtlChange[];
+}
+
+export interface ClientList {
+  files: ClientFileView[];
+  /** The known clients of which no file was found. */
+  missing: string[];
 }

@@ -1,4 +1,5 @@
 import type { Core } from '../core.ts';
+import { isHidden } from '../gateway/directory.ts';
 import type { Operation } from '../gateway/operations.ts';
 import { isObject } from '../json.ts';
 import { hintOf } from '../policy/annotations.ts';
@@ -14,11 +15,13 @@ const DESCRIPTION_CHARACTERS = 400;
 export function viewOperation(core: Core, { server, tool, plan }: Operation): OperationView {
   const { required, properties } = isObject(tool.inputSchema) ? tool.inputSchema : {};
   const { decidedBy: _source, hinted: _hinted, ...inForce } = resolve(plan, {});
+  const backend = core.upstreams.get(server);
   return {
     server,
     tool: tool.name,
     description: descriptionOf(tool).slice(0, DESCRIPTION_CHARACTERS),
     ...summarise(plan),
+    hidden: backend !== undefined && !plan.hinted && isHidden(backend, tool.name),
     declaredWrite: hintOf(tool, 'readOnlyHint') === false,
     needsArguments: plan.hinted || (Array.isArray(required) && required.length > 0),
     argumentNames: Object.keys(isObject(properties) ? properties : {}),

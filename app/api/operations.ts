@@ -1,6 +1,7 @@
 import { Hono } from 'hono';
 import { z } from 'zod';
 import { ruleFieldsSchema, type Rule } from '../config/rule.ts';
+import { setHidden } from '../config/server-edits.ts';
 import type { Core } from '../core.ts';
 import { Refusal } from '../errors.ts';
 import { toolCall } from '../gateway/call.ts';
@@ -26,12 +27,12 @@ export function operationRoutes(core: Core): Hono {
   async function find({ server, tool }: Address): Promise<Operation> {
     const upstream = core.upstreams.get(server);
     if (!upstream) throw new Refusal('missing', `No enabled server is named "${server}"`);
-    if (!upstream.catalog) await Promise.allSettled([upstream.ready()]);
+    if (!upstream.catalog) await upstream.start();
     const operation = core.operations.listed(server, tool);
     if (operation) return operation;
     throw upstream.catalog
       ? new Refusal('missing', `The server "${server}" has no tool named "${tool}"`)
-      : new Refusal('conflict', `The tools of "${server}" are not known. ${upstream.error}`);
+      : new Refusal('conflict', `The tools of "${server}" are not known. ${upstream.link.error}`);
   }
 
   async function save(address: Address, change: (rules: Rule[], operation: Operation) => Rule[]) {
@@ -75,6 +76,16 @@ export function operationRoutes(core: Core): Hono {
       return context.json(
         await save({ server, tool }, (rules) => withOwnFields(rules, server, tool, fields)),
       );
+    })
+    .put('/:server/:tool/hidden', async (context) => {
+      const { hidden } = await bodyOf(
+        context,
+        z.strictObject({ hidden: z.boolean('must be true or false') }),
+      );
+      const { server, tool } = context.req.param();
+      await find({ server, tool });
+      core.settings.edit((document) => setHidden(document, server, tool, hidden));
+      return context.json(viewOperation(core, await find({ server, tool })));
     })
     .post('/:server/:tool/try', async (context) => context.json(await tryOut(context.req.param())));
 }

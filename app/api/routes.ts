@@ -3,6 +3,7 @@ import { streamSSE } from 'hono/streaming';
 import { z } from 'zod';
 import { throttle } from '../clock.ts';
 import type { Core } from '../core.ts';
+import type { BrowserRoutes } from '../endpoint/browser-routes.ts';
 import type { Listener } from '../endpoint/listener.ts';
 import { Refusal } from '../errors.ts';
 import type { Host } from '../host.ts';
@@ -10,6 +11,7 @@ import { PRESETS } from '../policy/presets.ts';
 import { PRODUCT } from '../product.ts';
 import { activityRoutes } from './activity.ts';
 import { adviceRoutes } from './advice.ts';
+import { clientRoutes } from './clients.ts';
 import type { ServiceStatus } from './contract.ts';
 import { entryRoutes } from './entries.ts';
 import { bodyOf } from './input.ts';
@@ -22,7 +24,12 @@ import { statsRoutes } from './stats.ts';
 const EVENT_EVERY_MS = 300;
 
 /** The control API, under `/api`. */
-export function apiRoutes(core: Core, listener: Listener, host: Host): Hono {
+export function apiRoutes(
+  core: Core,
+  listener: Listener,
+  host: Host,
+  browser: BrowserRoutes,
+): Hono {
   const status = (): ServiceStatus => ({
     version: PRODUCT.version,
     url: listener.url,
@@ -43,18 +50,28 @@ export function apiRoutes(core: Core, listener: Listener, host: Host): Hono {
     .route('/advice', adviceRoutes(core))
     .route('/entries', entryRoutes(core))
     .route('/activity', activityRoutes(core))
-    .route('/servers', serverRoutes(core, listener))
+    .route('/servers', serverRoutes(core, listener, host))
+    .route('/clients', clientRoutes(core, listener, host))
     .route('/settings', settingsRoutes(core, listener, host))
     .get('/presets', (context) => context.json({ presets: PRESETS }))
     .get('/status', (context) => context.json(status()))
+    .post('/links', (context) => context.json({ url: listener.url + browser.newLink() }, 201))
+    .post('/reload', (context) => {
+      core.settings.reload();
+      return context.json(status());
+    })
     .put('/paused', async (context) => {
       core.pause.set((await bodyOf(context, z.strictObject({ paused: z.boolean() }))).paused);
       return context.json(status());
     })
     .get('/events', (context) =>
       streamSSE(context, async (stream) => {
-        const send = () =>
+        const send = () => {
+          if (stream.aborted) return;
+          // An open dashboard wants to show every server's tools.
+          core.upstreams.startUnknown();
           void stream.writeSSE({ event: 'change', data: JSON.stringify(status()) });
+        };
         const changed = throttle(core.clock, EVENT_EVERY_MS, send);
         core.changes.on('change', changed);
         send();

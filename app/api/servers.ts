@@ -1,64 +1,51 @@
 import { Hono } from 'hono';
 import { z } from 'zod';
-import {
-  serverNameSchema,
-  serverSchema,
-  type ConfigDocument,
-  type ServerConfig,
-  type ServerDocument,
-} from '../config/schema.ts';
+import { importSnippet } from '../clients/import.ts';
+import { serverNameSchema, serverSchema, type ServerDocument } from '../config/schema.ts';
+import { putServer, removeServer } from '../config/server-edits.ts';
 import { validate } from '../config/validate.ts';
 import type { Core } from '../core.ts';
+import { CALLBACK_PATH } from '../endpoint/browser-routes.ts';
 import type { Listener } from '../endpoint/listener.ts';
 import { Refusal } from '../errors.ts';
-import { presetOf } from '../gateway/operations.ts';
-import { literalGlob } from '../policy/rules.ts';
-import type { ServerView } from './contract.ts';
+import type { Host } from '../host.ts';
+import type { Upstream } from '../upstream/upstream.ts';
 import { bodyOf } from './input.ts';
+import { viewServer } from './server-view.ts';
 
 /** The entry is checked, but saved as it was sent, without the defaults filled in. */
 const entrySchema = z.strictObject({ name: serverNameSchema, config: z.custom<ServerDocument>() });
 
-export function serverRoutes(core: Core, listener: Listener): Hono {
+export function serverRoutes(core: Core, listener: Listener, host: Host): Hono {
   const { settings, upstreams } = core;
+  const view = (name: string) => viewServer(core, listener.url, name);
 
-  function configOf(name: string): ServerConfig {
-    const { mcpServers } = settings.config;
-    const config = Object.hasOwn(mcpServers, name) ? mcpServers[name] : undefined;
-    if (!config) throw new Refusal('missing', `There is no server named "${name}"`);
-    return config;
+  function known(name: string): string {
+    if (Object.hasOwn(settings.config.mcpServers, name)) return name;
+    throw new Refusal('missing', `There is no server named "${name}"`);
   }
 
-  function view(name: string): ServerView {
-    const upstream = upstreams.get(name);
-    const info = upstream?.catalog?.info;
-    return {
-      name,
-      state: upstream?.state ?? 'disabled',
-      error: upstream?.error,
-      config: settings.document.mcpServers?.[name] ?? {},
-      endpoint: `${listener.url}/mcp/${encodeURIComponent(name)}`,
-      protocolVersion: upstream?.connection?.client.getNegotiatedProtocolVersion(),
-      product: info && `${info.name} ${info.version}`.trim(),
-      preset: upstream && presetOf(upstream)?.name,
-      tools: upstream?.catalog?.tools.length ?? 0,
-      pid: upstream?.connection?.pid,
-      stderr: upstream?.log ?? [],
-    };
+  function enabled(name: string): Upstream {
+    const upstream = upstreams.get(known(name));
+    if (!upstream) throw new Refusal('conflict', `The server "${name}" is disabled`);
+    return upstream;
   }
 
-  function save({ name, config }: z.output<typeof entrySchema>, oldName?: string): ServerView {
+  function signInOf(name: string) {
+    const { signIn } = enabled(name);
+    if (signIn) return signIn;
+    throw new Refusal(
+      'conflict',
+      `The server "${name}" is local, or has an Authorization header of its own`,
+    );
+  }
+
+  /** Whoever has just typed a server in wants to know whether it starts. */
+  function save({ name, config }: z.output<typeof entrySchema>, oldName?: string) {
     validate(serverSchema, config, 'The server');
-    settings.edit((document) => {
-      const servers = Object.entries(document.mcpServers ?? {});
-      if (name !== oldName && servers.some(([taken]) => taken === name)) {
-        throw new Refusal('conflict', `There is already a server named "${name}"`);
-      }
-      const place = servers.findIndex(([taken]) => taken === oldName);
-      servers[place < 0 ? servers.length : place] = [name, config];
-      document.mcpServers = Object.fromEntries(servers);
-      if (oldName !== undefined) renameInRules(document, oldName, name);
-    });
+    settings.edit((document) => putServer(document, name, config, oldName));
+    const upstream = upstreams.get(name);
+    if (!upstream?.catalog) void upstream?.start();
     return view(name);
   }
 
@@ -66,33 +53,57 @@ export function serverRoutes(core: Core, listener: Listener): Hono {
     .get('/', (context) =>
       context.json({ servers: Object.keys(settings.config.mcpServers).map(view) }),
     )
-    .post('/', async (context) => context.json(save(await bodyOf(context, entrySchema)), 201))
+    .post('/', async (context) => {
+      const body = await bodyOf(
+        context,
+        z.looseObject({ snippet: z.string('must be text').optional() }),
+      );
+      if (body.snippet === undefined)
+        return context.json(save(validate(entrySchema, body, 'The body')), 201);
+      return context.json(
+        { servers: importSnippet({ settings, url: listener.url }, body.snippet) },
+        201,
+      );
+    })
     .put('/:name', async (context) => {
-      const name = context.req.param('name');
-      configOf(name);
+      const name = known(context.req.param('name'));
       return context.json(save(await bodyOf(context, entrySchema), name));
     })
     .delete('/:name', (context) => {
-      const name = context.req.param('name');
-      configOf(name);
-      settings.edit((document) => {
-        delete document.mcpServers?.[name];
-        // Left behind, they would apply to the next server of that name, whose tools may write.
-        document.rules &&= document.rules.filter((rule) => rule.server !== literalGlob(name));
-      });
+      const name = known(context.req.param('name'));
+      const signIn = upstreams.get(name)?.signIn;
+      settings.edit((document) => removeServer(document, name));
+      signIn?.forget();
       return context.json({ removed: 1 });
     })
+    .post('/:name/start', async (context) => {
+      const upstream = enabled(context.req.param('name'));
+      await upstream.start();
+      return context.json(view(upstream.name));
+    })
     .post('/:name/restart', async (context) => {
+      const upstream = enabled(context.req.param('name'));
+      await upstreams.restart(upstream);
+      return context.json(view(upstream.name));
+    })
+    .delete('/:name/breaker', (context) => {
+      const upstream = enabled(context.req.param('name'));
+      upstream.resetBreaker();
+      return context.json(view(upstream.name));
+    })
+    .post('/:name/sign-in', async (context) => {
       const name = context.req.param('name');
-      const config = configOf(name);
-      if (config.disabled) throw new Refusal('conflict', `The server "${name}" is disabled`);
-      await upstreams.restart(name, config);
+      const signIn = signInOf(name);
+      // Being turned away is how Larder learns where to sign in.
+      await enabled(name).start();
+      const url = await signIn.begin(listener.url + CALLBACK_PATH);
+      await host.openUrl?.(url);
+      return context.json({ url, opened: host.openUrl !== undefined });
+    })
+    .delete('/:name/sign-in', async (context) => {
+      const name = context.req.param('name');
+      signInOf(name).forget();
+      await upstreams.restart(enabled(name));
       return context.json(view(name));
     });
-}
-
-function renameInRules(document: ConfigDocument, from: string, to: string): void {
-  for (const rule of document.rules ?? []) {
-    if (rule.server === literalGlob(from)) rule.server = literalGlob(to);
-  }
 }

@@ -1,12 +1,19 @@
+import { fileURLToPath } from 'node:url';
 import Conf from 'conf';
 import type { Host } from '../host.ts';
 
+/** Two folders up, from the source as from the build. */
+const LAUNCHER = fileURLToPath(new URL('../../bin/larder.js', import.meta.url));
+
 /** What the service needs of a host, supplied without Electron. */
-export function headlessHost(options: Pick<Host, 'home' | 'port' | 'address' | 'yieldHome'>): Host {
+export function headlessHost(
+  options: Pick<Host, 'home' | 'port' | 'address' | 'anyPort' | 'yieldHome'>,
+): Host {
   return {
     ...options,
     mode: 'headless',
     openStore: (configName, storeOptions) => new Conf({ ...storeOptions, configName }),
+    commandLine: () => ({ command: process.execPath, args: [LAUNCHER] }),
     notify: ({ level, message }) => console.error(`${level}: ${message}`),
   };
 }

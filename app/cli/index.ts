@@ -1,13 +1,24 @@
 import { Command, InvalidArgumentError } from 'commander';
-import { portSchema } from '../config/schema.ts';
 import { messageOf } from '../errors.ts';
 import { PRODUCT } from '../product.ts';
+import type { FilterOptions } from './cache-commands.ts';
+import type { ChangeOptions } from './client-commands.ts';
+import type { CommonOptions } from './control.ts';
 import type { ServeOptions } from './serve.ts';
 
+// Each command's code is loaded when it runs, which keeps a bridge small and quick to start.
+const cacheCommands = () => import('./cache-commands.ts');
+const clientCommands = () => import('./client-commands.ts');
+const serviceCommands = () => import('./service-commands.ts');
+
 function parsePort(text: string): number {
-  const port = portSchema.safeParse(/^\d+$/.test(text) ? Number(text) : text);
-  if (!port.success) throw new InvalidArgumentError('A port is a whole number from 0 to 65535.');
-  return port.data;
+  if (/^\d+$/.test(text) && Number(text) <= 65_535) return Number(text);
+  throw new InvalidArgumentError('A port is a whole number from 0 to 65535.');
+}
+
+function parseSeconds(text: string): number {
+  if (/^(off|\d+(\.\d+)?)$/.test(text)) return Number(text) || 0;
+  throw new InvalidArgumentError('A TTL is a number of seconds, or "off".');
 }
 
 const program = new Command('larder')
@@ -15,13 +26,28 @@ const program = new Command('larder')
   .version(PRODUCT.version)
   .showHelpAfterError('Run larder --help for the commands.');
 
-program
-  .command('serve')
-  .description('run the service without a window')
-  .option(
-    '--home <dir>',
-    "folder for config.json, the token and the cache (default: LARDER_HOME, or the system's config folder)",
-  )
+function command(usage: string, description: string): Command {
+  return program
+    .command(usage)
+    .description(description)
+    .option(
+      '--home <dir>',
+      "folder for config.json, the token and the cache (default: LARDER_HOME, or the system's config folder)",
+    );
+}
+
+function reporting(usage: string, description: string): Command {
+  return command(usage, description).option('--json', 'print the result as JSON');
+}
+
+function filtering(usage: string, description: string): Command {
+  return reporting(usage, description)
+    .option('--server <name>', 'only those of this server')
+    .option('--tool <name>', 'only those of this tool')
+    .option('--search <text>', 'only those with this text in their names, arguments or tags');
+}
+
+command('serve', 'run the service without a window')
   .option(
     '--port <n>',
     'port to listen on; 0 picks a free one (default: the port setting, 7411)',
@@ -32,10 +58,96 @@ program
     '--link',
     'print a dashboard link that signs in (default: only to a terminal, as it holds the token)',
   )
+  .option(
+    '--background',
+    "read the login shell's environment, and take a free port if the usual one is taken",
+  )
   .action(async (options: ServeOptions) => (await import('./serve.ts')).serve(options));
 
+command(
+  'bridge [server]',
+  'serve one server, or all of them, on stdio; starts the service if none runs',
+).action(async (server: string | undefined, options: CommonOptions) =>
+  (await import('./bridge/bridge.ts')).bridge(server, options),
+);
+
+reporting(
+  'import <file>',
+  "add the servers of a client's config file, and leave that file alone",
+).action(async (file: string, options: CommonOptions) =>
+  (await clientCommands()).importServers(file, options),
+);
+
+for (const [action, description] of [
+  ['connect', "import a client's servers and point the client at Larder"],
+  ['disconnect', 'point a client back at its own servers'],
+] as const) {
+  reporting(action, description)
+    .argument(
+      '[client]',
+      'claude-desktop, claude-code, cursor, vscode, windsurf, codex, gemini, a config file or a project folder; without it, lists those found',
+    )
+    .option('-y, --yes', 'make the change without asking')
+    .option('--dry-run', 'only show the change')
+    .action(async (client: string | undefined, options: ChangeOptions) =>
+      (await clientCommands()).changeClient(action, client, options),
+    );
+}
+
+reporting(
+  'status',
+  'show the hit rate and the servers; exits with 1 if Larder is not running',
+).action(async (options: CommonOptions) => (await serviceCommands()).status(options));
+
+filtering('entries', 'list cached entries')
+  .option('--sort <by>', 'hits (the default), bytes, fetchedAt, expiresAt or tool')
+  .option('--limit <n>', 'how many to list', '20')
+  .action(async (options: FilterOptions) => (await cacheCommands()).entries(options));
+
+reporting('ttl [server] [tool]', "show TTLs, or set one tool's")
+  .argument('[seconds]', 'how long its answers are kept, or "off"', parseSeconds)
+  .option('-y, --yes', 'cache it even though its server says that it writes')
+  .action(
+    async (
+      server: string | undefined,
+      tool: string | undefined,
+      seconds: number | undefined,
+      options: CommonOptions,
+    ) => (await cacheCommands()).ttl(server, tool, seconds, options),
+  );
+
+filtering('clear [ids...]', 'clear these entries, those that a filter takes, or else all').action(
+  async (ids: string[], options: FilterOptions) => (await cacheCommands()).clear(ids, options),
+);
+
+reporting(
+  'doctor [server]',
+  'check each server through the endpoint, and say how to mend what fails',
+).action(async (server: string | undefined, options: CommonOptions) =>
+  (await import('./doctor.ts')).doctor(server, options),
+);
+
+command('open', 'open the dashboard in a browser; starts the service if none runs')
+  .option('--no-browser', 'only print the link')
+  .action(async (options: CommonOptions & { browser: boolean }) =>
+    (await serviceCommands()).openDashboard(options),
+  );
+
+command('login <server>', 'sign in to a remote server that uses OAuth')
+  .option('--no-browser', 'only print the link')
+  .action(async (server: string, options: CommonOptions & { browser: boolean }) =>
+    (await serviceCommands()).login(server, options),
+  );
+
+command('stop', 'stop a service that runs without a window').action(
+  async (options: CommonOptions) => (await serviceCommands()).stop(options),
+);
+
+// As in `larder entries | head`.
+process.stdout.on('error', () => {});
 try {
-  await program.parseAsync();
+  // Under Electron, commander would otherwise expect the arguments of an app.
+  await program.parseAsync(process.argv, { from: 'node' });
 } catch (error) {
   console.error(`larder: ${messageOf(error)}`);
   process.exit(1);

@@ -8,6 +8,7 @@ export interface ServeOptions {
   port?: number;
   host?: string;
   link?: boolean;
+  background?: boolean;
 }
 
 export async function serve(options: ServeOptions): Promise<void> {
@@ -22,13 +23,15 @@ export async function serve(options: ServeOptions): Promise<void> {
   // The service goes on when nobody reads its output any more.
   for (const output of [process.stdout, process.stderr]) output.on('error', () => {});
 
+  if (options.background) await (await import('../shell-environment.ts')).adoptShellEnvironment();
   const service = await startService(
     headlessHost({
       home,
       port: options.port,
       address: options.host,
+      anyPort: options.background,
       yieldHome() {
-        console.log('The desktop app is taking over.');
+        console.log('Stopping, as the desktop app or "larder stop" has asked.');
         end.resolve();
       },
     }),

@@ -1,6 +1,9 @@
+import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { Refusal } from '../errors.ts';
+import { parseEnv } from 'node:util';
+import { codeOf, messageOf, Refusal } from '../errors.ts';
 import { expandTilde } from '../home/folder.ts';
+import { decodeText } from '../text-file.ts';
 import type { ServerConfig } from './schema.ts';
 
 export interface LocalLaunch {
@@ -12,41 +15,83 @@ export interface LocalLaunch {
 }
 
 export interface RemoteLaunch {
-  transport: 'http';
+  transport: 'http' | 'sse';
   url: string;
   headers: Record<string, string>;
+  oauth?: { clientId?: string; clientSecret?: string; scope?: string };
 }
 
 /** How to reach a server, placeholders filled in. This is also the server's identity in keys. */
 export type Launch = LocalLaunch | RemoteLaunch;
 
-const PLACEHOLDER = /\$\{(?:env:)?([A-Za-z_]\w*)(?::-([^}]*))?\}/g;
+const PLACEHOLDER = /\$(\$?)\{([^{}]+)\}/g;
+const VARIABLE = /^(?:env:)?([A-Za-z_]\w*)(?::-(.*))?$/s;
+/** What only the client that an entry came from could have filled in. */
+const CLIENT_ONLY = /^((input|command|config):|workspace(Folder|Root))/;
 
 export function resolveLaunch(server: ServerConfig, environment: NodeJS.ProcessEnv): Launch {
-  const fill = (text: string) =>
-    text.replace(PLACEHOLDER, (_match, name: string, fallback: string | undefined) => {
-      const value = environment[name] || (fallback ?? environment[name]);
-      if (value !== undefined) return value;
-      throw new Refusal('invalid', `\${${name}} is not set in Larder's environment`);
-    });
+  const fill = (text: string) => fillPlaceholders(text, environment);
   const fillPath = (text: string) => expandTilde(fill(text));
   const fillValues = (values: Record<string, string>) =>
     Object.fromEntries(Object.entries(values).map(([name, value]) => [name, fill(value)]));
 
   if (server.command !== undefined) {
+    const cwd = resolve(fillPath(server.cwd ?? '.'));
+    const fromFile = server.envFile && parseEnv(readText(resolve(cwd, fillPath(server.envFile))));
     return {
       transport: 'stdio',
       command: fillPath(server.command),
       args: server.args.map(fillPath),
-      env: fillValues(server.env),
-      cwd: resolve(fillPath(server.cwd ?? '.')),
+      env: { ...(fromFile as Record<string, string> | undefined), ...fillValues(server.env) },
+      cwd,
     };
   }
   const url = fill(server.url ?? '');
   checkUrl(url, server.url);
   const headers = fillValues(server.headers);
   checkHeaders(headers);
-  return { transport: 'http', url, headers };
+  const { clientId, clientSecret, scope } = server.oauth ?? {};
+  return {
+    transport: server.type === 'sse' ? 'sse' : 'http',
+    url,
+    headers,
+    oauth: server.oauth && {
+      clientId: clientId && fill(clientId),
+      clientSecret: clientSecret && fill(clientSecret),
+      scope,
+    },
+  };
+}
+
+/** Refuses, naming the placeholder, if one has no value. `$${X}` stands for the text `${X}`. */
+export function fillPlaceholders(text: string, environment: NodeJS.ProcessEnv): string {
+  return text.replace(PLACEHOLDER, (whole, escaped: string, inner: string) => {
+    if (escaped) return whole.slice(1);
+    if (CLIENT_ONLY.test(inner))
+      throw new Refusal('invalid', `${whole} has a value only in the client that it came from`);
+    if (inner.startsWith('file:')) return readText(expandTilde(inner.slice('file:'.length))).trim();
+    const [, name, fallback] = VARIABLE.exec(inner) ?? [];
+    if (name === undefined) return whole;
+    const value = environment[name] || (fallback ?? environment[name]);
+    if (value !== undefined) return value;
+    throw new Refusal('invalid', `${whole} is not set in Larder's environment`);
+  });
+}
+
+/** Each placeholder in the text, as it is written. */
+export function placeholdersIn(text: string): string[] {
+  return text.match(PLACEHOLDER) ?? [];
+}
+
+function readText(path: string): string {
+  try {
+    return decodeText(readFileSync(path)).text;
+  } catch (error) {
+    throw new Refusal(
+      'invalid',
+      `The file ${path} cannot be read (${codeOf(error) ?? messageOf(error)})`,
+    );
+  }
 }
 
 /** The messages quote what was written, never what a placeholder held: that may be a secret. */

@@ -27,24 +27,50 @@ const probeSchema = z.strictObject({
   every: seconds.default(5),
 });
 
+const interval = seconds
+  .positive('must be more than 0 seconds')
+  .max(86_400, 'must be at most a day (86400 seconds)');
+
+const breakerSchema = z.strictObject({
+  failures: count.default(5),
+  cooldown: interval.default(30),
+});
+
+/** For an authorization server that does not let clients register themselves. */
+const oauthSchema = z.looseObject({
+  clientId: text.optional(),
+  clientSecret: text.optional(),
+  scope: text.optional(),
+});
+
 /** Loose, because entries are pasted from clients that add keys of their own. */
 export const serverSchema = z
   .looseObject({
     command: text.optional(),
     args: listOf(word, '["-y", "some-server"]').default([]),
     env: z.record(z.string(), word).default({}),
+    envFile: text.optional(),
     cwd: text.optional(),
     url: text.optional(),
     headers: z.record(z.string(), word).default({}),
+    type: z.string('must be text in quotes').optional(),
+    oauth: oauthSchema.optional(),
+    perClient: flag.default(false),
+    hiddenTools: listOf(text, '["delete_*"]').default([]),
+    concurrency: count.default(100),
+    retries: z
+      .int('must be a whole number')
+      .min(0, 'must be 0 or more')
+      .max(10, 'must be at most 10')
+      .default(2),
+    idleTimeout: interval.optional(),
+    breaker: breakerSchema.prefault({}),
     disabled: flag.default(false),
     probe: probeSchema.optional(),
     preset: z
       .literal([...PRESET_NAMES, false], `must be false, or one of ${PRESET_NAMES.join(', ')}`)
       .optional(),
-    timeout: seconds
-      .positive('must be more than 0 seconds')
-      .max(86_400, 'must be at most a day (86400 seconds)')
-      .default(60),
+    timeout: interval.default(60),
   })
   .refine(
     (server) => (server.command === undefined) !== (server.url === undefined),

@@ -33,8 +33,8 @@ export class Settings extends EventEmitter<{ change: [Config] }> {
     this.#openStore = openStore;
     this.#notices = notices;
     this.path = this.#pathOf(FILE);
-    watchFile(this.path, { interval: POLL_MS, persistent: false }, this.#reload);
-    this.#reload();
+    watchFile(this.path, { interval: POLL_MS, persistent: false }, this.reload);
+    this.reload();
     if (this.#fault) this.#restoreLastGood();
     else if (!this.#read(FILE))
       this.#trySave(FILE, { version: CONFIG_VERSION, mcpServers: {}, rules: [] });
@@ -50,7 +50,7 @@ export class Settings extends EventEmitter<{ change: [Config] }> {
 
   /** Refuses if a save would destroy what the person has written in the file. */
   checkWritable(): void {
-    this.#reload();
+    this.reload();
     if (this.#fault) {
       throw new Refusal('conflict', `Nothing was saved. Mend ${this.path} first: ${this.#fault}`);
     }
@@ -67,7 +67,7 @@ export class Settings extends EventEmitter<{ change: [Config] }> {
     } catch (error) {
       throw new Refusal('conflict', `Cannot save ${this.path}: ${messageOf(error)}`);
     }
-    this.#reload();
+    this.reload();
   }
 
   editRules(change: (rules: Rule[]) => Rule[]): void {
@@ -77,10 +77,11 @@ export class Settings extends EventEmitter<{ change: [Config] }> {
   }
 
   close(): void {
-    unwatchFile(this.path, this.#reload);
+    unwatchFile(this.path, this.reload);
   }
 
-  readonly #reload = (): void => {
+  /** Reads the file now, rather than at the next poll. */
+  readonly reload = (): void => {
     let parsed: ParsedConfig | undefined;
     try {
       parsed = this.#read(FILE);

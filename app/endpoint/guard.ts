@@ -28,13 +28,17 @@ export const refuseForeigners: MiddlewareHandler = async (context, next) => {
   return next();
 };
 
-export function requireToken(token: string): MiddlewareHandler {
-  // Digests are compared so that the lengths are equal, and the time tells nothing.
+/** Digests are compared so that the lengths are equal, and the time tells nothing. */
+export function tokenCheck(token: string): (given: string) => boolean {
   const expected = hash('sha256', token, 'buffer');
+  return (given) => timingSafeEqual(hash('sha256', given, 'buffer'), expected);
+}
+
+export function requireToken(token: string): MiddlewareHandler {
+  const isToken = tokenCheck(token);
   return async (context, next) => {
     const given = /^Bearer +(\S+)$/i.exec(context.req.header('authorization') ?? '')?.[1];
-    if (given !== undefined && timingSafeEqual(hash('sha256', given, 'buffer'), expected))
-      return next();
+    if (given !== undefined && isToken(given)) return next();
     const fault = given === undefined ? 'No token was sent' : 'The token is wrong';
     const error = `${fault}. Send "Authorization: Bearer TOKEN", with the token file of Larder's home folder`;
     return context.json({ error }, 401, { 'www-authenticate': 'Bearer realm="Larder"' });

@@ -47,7 +47,7 @@ export class Listener extends EventEmitter<{ moved: [url: string] }> {
     try {
       await this.moveTo(port);
     } catch (error) {
-      if (this.#host.mode === 'headless') {
+      if (this.#host.mode === 'headless' && !this.#host.anyPort) {
         throw new Refusal(
           'conflict',
           `${messageOf(error)}. Close that program, or choose another port with --port.`,

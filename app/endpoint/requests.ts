@@ -1,35 +1,63 @@
-import { INVALID_PARAMS, type ServerContext } from '@modelcontextprotocol/server';
+import { INVALID_PARAMS } from '@modelcontextprotocol/server';
+import type { Core } from '../core.ts';
 import type { Call } from '../gateway/call.ts';
+import { isHidden } from '../gateway/directory.ts';
 import { isObject, type JsonObject } from '../json.ts';
+import type { Request } from '../upstream/backend.ts';
 import { CACHE_META_KEY, RpcFailure } from './rpc.ts';
 
-/** The part of a call that is the same for tools, prompts and resources. */
-export function callFrom(
-  method: string,
-  { _meta, task: _task, ...params }: JsonObject,
-  { mcpReq }: ServerContext,
-): Pick<Call, 'request' | 'mode' | 'signal' | 'onProgress'> {
-  // The server gets the client's parameters, less what is meant for Larder or Larder does not offer.
-  const { progressToken: _token, [CACHE_META_KEY]: mode, ...meta } = isObject(_meta) ? _meta : {};
-  if (mode !== undefined && mode !== 'refresh' && mode !== 'bypass') {
-    throw new RpcFailure(
-      INVALID_PARAMS,
-      `_meta["${CACHE_META_KEY}"] must be "refresh" or "bypass"`,
-    );
+export type Target = Pick<Call, 'server' | 'tool' | 'arguments' | 'request' | 'mode'>;
+
+/** Where a request for a tool, a prompt or a resource goes. Several are tried in turn. */
+export async function targetsOf(
+  core: Core,
+  only: string | undefined,
+  { method, params: given }: Request,
+): Promise<Target[]> {
+  const { params, mode } = forwardedParams(given);
+  if (method === 'resources/read') {
+    const uri = textParam(method, params, 'uri');
+    const servers = only === undefined ? await core.directory.ownersOf(uri) : [only];
+    if (servers.length === 0)
+      throw new RpcFailure(INVALID_PARAMS, `Resource not found: ${uri}`, { uri });
+    return servers.map((server) => ({
+      server,
+      tool: method,
+      arguments: { uri },
+      request: { method, params },
+      mode,
+    }));
   }
-  const requestState = mcpReq.requestState();
-  const forwarded = {
-    ...params,
-    ...(Object.keys(meta).length > 0 && { _meta: meta }),
-    ...(mcpReq.inputResponses && { inputResponses: mcpReq.inputResponses }),
-    ...(requestState !== undefined && { requestState }),
-  };
-  return {
-    request: { method, params: forwarded },
-    mode,
-    signal: mcpReq.signal,
-    onProgress: progressTo(mcpReq),
-  };
+  const args = params.arguments ?? {};
+  if (!isObject(args))
+    throw new RpcFailure(INVALID_PARAMS, `${method} takes "arguments" as an object`);
+  const isTool = method === 'tools/call';
+  const { server, name } = await locate(
+    core,
+    only,
+    isTool ? 'tools' : 'prompts',
+    textParam(method, params, 'name'),
+  );
+  const operation = isTool
+    ? { tool: name, arguments: args }
+    : { tool: method, arguments: { name, arguments: args } };
+  return [{ server, ...operation, request: { method, params: { ...params, name } }, mode }];
+}
+
+export async function locate(
+  core: Core,
+  only: string | undefined,
+  kind: 'tools' | 'prompts',
+  name: string,
+) {
+  const target =
+    only === undefined ? await core.directory.locate(kind, name) : { server: only, name };
+  if (!target) throw new RpcFailure(INVALID_PARAMS, `Unknown ${kind.slice(0, -1)}: ${name}`);
+  const backend = core.upstreams.get(target.server);
+  if (kind === 'tools' && backend && isHidden(backend, target.name)) {
+    throw new RpcFailure(INVALID_PARAMS, `The tool ${name} is hidden in Larder`);
+  }
+  return target;
 }
 
 export function textParam(method: string, params: JsonObject, name: string): string {
@@ -38,19 +66,18 @@ export function textParam(method: string, params: JsonObject, name: string): str
   throw new RpcFailure(INVALID_PARAMS, `${method} takes "${name}" as text`);
 }
 
-export function argumentsParam(method: string, params: JsonObject): JsonObject {
-  const args = params.arguments ?? {};
-  if (isObject(args)) return args;
-  throw new RpcFailure(INVALID_PARAMS, `${method} takes "arguments" as an object`);
-}
-
-function progressTo(mcpReq: ServerContext['mcpReq']): Call['onProgress'] {
-  const progressToken = mcpReq._meta?.progressToken;
-  if (progressToken === undefined) return undefined;
-  return (progress) => {
-    // A client that has gone needs no progress.
-    mcpReq
-      .notify({ method: 'notifications/progress', params: { ...progress, progressToken } })
-      .catch(() => {});
-  };
+/** The client's parameters, less what is meant for Larder or what Larder does not offer. */
+function forwardedParams({
+  _meta,
+  task: _task,
+  ...params
+}: JsonObject): Pick<Call, 'mode'> & { params: JsonObject } {
+  const { progressToken: _token, [CACHE_META_KEY]: mode, ...meta } = isObject(_meta) ? _meta : {};
+  if (mode !== undefined && mode !== 'refresh' && mode !== 'bypass') {
+    throw new RpcFailure(
+      INVALID_PARAMS,
+      `_meta["${CACHE_META_KEY}"] must be "refresh" or "bypass"`,
+    );
+  }
+  return { params: Object.keys(meta).length > 0 ? { ...params, _meta: meta } : params, mode };
 }

@@ -8,7 +8,12 @@ import type { McpEndpoint } from './mcp-endpoint.ts';
 const STATUS_OF = { invalid: 400, missing: 404, conflict: 409, oversized: 413 } as const;
 
 /** Everything on the port. Whatever is added below the token check is behind it. */
-export function allRoutes(parts: { token: string; mcp: McpEndpoint; api: Hono }): Hono {
+export function allRoutes(parts: {
+  token: string;
+  mcp: McpEndpoint;
+  api: Hono;
+  browser: Hono;
+}): Hono {
   return new Hono({ strict: false })
     .use(refuseForeigners)
     .get('/health', (context) =>
@@ -16,6 +21,7 @@ export function allRoutes(parts: { token: string; mcp: McpEndpoint; api: Hono })
     )
     .get('/ready', (context) => context.json({ status: 'ok' }))
     .route('/', dashboardRoutes())
+    .route('/', parts.browser)
     .use(requireToken(parts.token))
     .all('/mcp/:server?', (context) =>
       parts.mcp.handle(context.req.raw, context.req.param('server')),

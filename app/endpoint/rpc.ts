@@ -16,8 +16,13 @@ export class RpcFailure extends Error {
   }
 }
 
-export function rpcRefusal(status: number, code: number, message: string): Response {
-  return Response.json({ jsonrpc: '2.0', id: null, error: { code, message } }, { status });
+export function rpcRefusal(
+  status: number,
+  code: number,
+  message: string,
+  id: unknown = null,
+): Response {
+  return Response.json({ jsonrpc: '2.0', id, error: { code, message } }, { status });
 }
 
 export function serverFailure(server: string, why: string): RpcFailure {
@@ -28,7 +33,7 @@ export function serverFailure(server: string, why: string): RpcFailure {
 }
 
 /** The server's result, or its error thrown. */
-function resultIn(server: string, reply: Reply): JsonObject {
+export function resultIn(server: string, reply: Reply): JsonObject {
   if ('result' in reply) return reply.result;
   if ('error' in reply)
     throw new RpcFailure(reply.error.code, reply.error.message, reply.error.data);

@@ -5,6 +5,7 @@ import {
   type Server,
 } from '@modelcontextprotocol/server';
 import { LRUCache } from 'lru-cache';
+import { cancelledBy } from '../messages.ts';
 import { rpcRefusal } from './rpc.ts';
 
 /** Few clients end their sessions, so the one unused for longest makes way at this many. */
@@ -35,11 +36,11 @@ export class Sessions {
       return rpcRefusal(400, -32_000, 'No Mcp-Session-Id header: send initialize first');
     const session = this.#open.get(id);
     if (!session) return rpcRefusal(404, -32_001, 'Session not found: send initialize again');
-    return session.transport.handleRequest(request, { parsedBody });
-  }
-
-  servers(): Server[] {
-    return [...this.#open.values()].map(({ server }) => server);
+    const response = await session.transport.handleRequest(request, { parsedBody });
+    // A cancelled request gets no answer, so its stream would stay open for good.
+    const cancelled = cancelledBy(parsedBody);
+    if (cancelled !== undefined) session.transport.closeSSEStream(cancelled);
+    return response;
   }
 
   close(): void {

@@ -1,5 +1,6 @@
 import type { Cache } from '../cache/cache.ts';
 import type { Announcement, Backends } from '../upstream/backend.ts';
+import { withParents } from '../upstream/subscribers.ts';
 
 /** Ends the resource reads and prompts that a server says have changed. */
 export function followAnnouncements(backends: Backends, cache: Cache): void {
@@ -18,11 +19,5 @@ export function followAnnouncements(backends: Backends, cache: Cache): void {
 function tagsEndedBy(announcement: Announcement): string[] {
   if ('list' in announcement)
     return announcement.list === 'tools' ? [] : [`mcp:${announcement.list}`];
-  // The resource that changed may be a part of the one that was read.
-  const { uri } = announcement;
-  const parents = [...uri.matchAll(/[/#?]/g)].flatMap(({ index }) => [
-    uri.slice(0, index),
-    uri.slice(0, index + 1),
-  ]);
-  return [uri, ...parents].map((name) => `mcp:resource:${name}`);
+  return withParents(announcement.uri).map((uri) => `mcp:resource:${uri}`);
 }

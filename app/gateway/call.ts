@@ -4,14 +4,14 @@ import type { Status } from '../telemetry/event.ts';
 import {
   NoAnswer,
   type Answer,
-  type Backend,
+  type Line,
   type Request,
   type SendOptions,
 } from '../upstream/backend.ts';
 import type { Entry } from '../cache/slot.ts';
 
 /** A client's call of one tool, or its request for a resource or a prompt. */
-export interface Call extends Pick<SendOptions, 'signal' | 'onProgress'> {
+export interface Call extends Pick<SendOptions, 'signal' | 'onProgress' | 'caller'> {
   server: string;
   /** The tool's name, or else the request's method. */
   tool: string;
@@ -44,15 +44,13 @@ export interface Outcome {
   fetchMs?: number;
   /** The entry that answered it. */
   entry?: Entry;
+  /** The way that it would have gone to the server. */
+  line?: Line;
 }
 
-export async function ask(
-  backend: Backend,
-  request: Request,
-  options: SendOptions,
-): Promise<Reply> {
+export async function ask(line: Line, request: Request, options: SendOptions): Promise<Reply> {
   try {
-    return await backend.send(request, options);
+    return await line.send(request, options);
   } catch (error) {
     if (error instanceof NoAnswer) return { failure: error };
     throw error;

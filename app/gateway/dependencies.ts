@@ -1,7 +1,7 @@
 import { isAbsolute, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { expandTilde } from '../home/folder.ts';
-import { isObject } from '../json.ts';
+import { textsIn } from '../json.ts';
 import type { ReadDecision } from '../policy/decide.ts';
 
 const MAX_PATH_LENGTH = 4096;
@@ -31,10 +31,4 @@ function absolutePath(text: string): string | undefined {
   } catch {
     return undefined;
   }
-}
-
-function textsIn(value: unknown): string[] {
-  if (typeof value === 'string') return [value];
-  if (Array.isArray(value)) return value.flatMap(textsIn);
-  return isObject(value) ? Object.values(value).flatMap(textsIn) : [];
 }

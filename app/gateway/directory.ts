@@ -3,12 +3,13 @@ import { UriTemplate } from '@modelcontextprotocol/server';
 import { LRUCache } from 'lru-cache';
 import { waitAtMost, type Clock } from '../clock.ts';
 import { isObject, type JsonObject } from '../json.ts';
-import type { Backend, Backends, List, ListName } from '../upstream/backend.ts';
+import { matchesGlob } from '../policy/rules.ts';
+import type { Backend, Backends, Caller, Era, List, ListName } from '../upstream/backend.ts';
 import { joinLists } from '../upstream/lists.ts';
 import { mayBelongTo, mergedName } from './names.ts';
 
 /** How long a listing waits for a slow server. Its part is announced when it arrives. */
-export const LISTING_WAIT_MS = 3000;
+const LISTING_WAIT_MS = 3000;
 
 type Named = 'tools' | 'prompts';
 
@@ -25,8 +26,9 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
     this.#clock = clock;
   }
 
-  async list(name: ListName): Promise<List> {
-    const parts = await this.#gather(name, this.#backends.all());
+  /** Every server's list as one. */
+  async list(name: ListName, caller: Caller): Promise<List> {
+    const parts = await this.#gather(name, this.#backends.all(), caller);
     const renamed = parts.map(({ server, list }) => ({
       ...list,
       items:
@@ -37,11 +39,24 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
     return joinLists(renamed);
   }
 
+  /** One server's list. Rejects with `NoAnswer`. */
+  async listOf(backend: Backend, name: ListName, caller?: Caller): Promise<List> {
+    // A client that is slow to give its roots must not keep the server's tools from being listed.
+    const line = await backend.lineFor(caller && { ...caller, roots: async () => undefined });
+    return withoutHidden(backend, name, await line.list(name));
+  }
+
+  /** Starts those that have never run, and waits a little for what they say of themselves. */
+  async acquaint(backends: Backend[], era: Era): Promise<void> {
+    const strangers = backends.filter((backend) => !backend.catalogFor(era));
+    await Promise.all(strangers.map((backend) => this.#waitFor(backend, backend.acquaint(era))));
+  }
+
   async locate(kind: Named, merged: string): Promise<{ server: string; name: string } | undefined> {
     const candidates = this.#backends.all().filter(({ name }) => mayBelongTo(name, merged));
     const known = findListed(candidates, kind, merged);
     if (known) return known;
-    await Promise.allSettled(candidates.map((backend) => backend.list(kind)));
+    await Promise.allSettled(candidates.map((backend) => this.listOf(backend, kind)));
     // A server that is down, or does not list the name, still gets to say so itself.
     const owner = candidates.find(({ name }) => merged.startsWith(`${name}__`));
     return (
@@ -58,6 +73,7 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
       this.#backends.all().filter(({ catalog }) => !catalog || catalog.capabilities.resources);
     const claimant = () =>
       offering().find(({ catalog }) => catalog?.resources?.some((item) => item.uri === uri)) ??
+      offering().find(({ catalog }) => catalog?.tools.some((tool) => pageOf(tool) === uri)) ??
       offering().find(({ catalog }) => catalog?.resourceTemplates?.some((item) => fits(item, uri)));
     if (!claimant() && offering().length > 1) {
       await Promise.all([
@@ -70,28 +86,60 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
   }
 
   noteLinks(server: string, result: JsonObject): void {
+    const page = pageOf(result);
+    if (typeof page === 'string') this.#linked.set(page, server);
     for (const block of Array.isArray(result.content) ? result.content.filter(isObject) : []) {
       const { uri } = isObject(block.resource) ? block.resource : block;
       if (typeof uri === 'string') this.#linked.set(uri, server);
     }
   }
 
-  async #gather(name: ListName, backends: Backend[]): Promise<{ server: string; list: List }[]> {
-    const arrived = new Map<Backend, List>();
-    let late = false;
-    const fetches = backends.map(async (backend) => {
-      const known = backend.catalog?.[name];
-      const list = await backend.list(name);
-      arrived.set(backend, list);
-      if (late && !known && list.items.length > 0) this.emit('arrived', name);
-    });
-    await waitAtMost(this.#clock, LISTING_WAIT_MS, Promise.allSettled(fetches));
-    late = true;
-    return backends.map((backend) => ({
-      server: backend.name,
-      list: arrived.get(backend) ?? { items: backend.catalog?.[name] ?? [] },
-    }));
+  /** Counted from its start, so that a server that hangs delays one listing and not each. */
+  async #waitFor(backend: Backend, work: Promise<unknown>): Promise<void> {
+    const left = LISTING_WAIT_MS - backend.startingMs;
+    if (left > 0) await waitAtMost(this.#clock, left, work);
+    else work.catch(() => {});
   }
+
+  async #gather(
+    name: ListName,
+    backends: Backend[],
+    caller?: Caller,
+  ): Promise<{ server: string; list: List }[]> {
+    const parts = backends.map(async (backend) => {
+      const known = backend.catalog?.[name];
+      let list: List | undefined;
+      let late = false;
+      const fetched = this.listOf(backend, name, caller).then((fresh) => {
+        list = fresh;
+        if (late && !known && fresh.items.length > 0) this.emit('arrived', name);
+      });
+      await this.#waitFor(backend, fetched);
+      late = true;
+      return {
+        server: backend.name,
+        list: list ?? withoutHidden(backend, name, { items: backend.catalog?.[name] ?? [] }),
+      };
+    });
+    return Promise.all(parts);
+  }
+}
+
+export function isHidden({ settings }: Backend, tool: string): boolean {
+  return settings.hiddenTools.some((glob) => matchesGlob(glob, tool));
+}
+
+function withoutHidden(backend: Backend, name: ListName, list: List): List {
+  if (name !== 'tools' || backend.settings.hiddenTools.length === 0) return list;
+  return { ...list, items: list.items.filter((tool) => !isHidden(backend, String(tool.name))) };
+}
+
+/** The `ui://` page that shows a tool's results. Servers need not list it among their resources. */
+function pageOf({ _meta: meta }: JsonObject): unknown {
+  if (!isObject(meta)) return undefined;
+  return isObject(meta.ui)
+    ? meta.ui.resourceUri
+    : (meta['ui/resourceUri'] ?? meta['openai/outputTemplate']);
 }
 
 function fits({ uriTemplate }: JsonObject, uri: string): boolean {

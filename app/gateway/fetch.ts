@@ -3,7 +3,7 @@ import type { Reason } from '../reasons.ts';
 import { NoAnswer, type SendOptions } from '../upstream/backend.ts';
 import type { Reply } from './call.ts';
 
-type Caller = Pick<SendOptions, 'signal' | 'onProgress'>;
+type Waiter = Pick<SendOptions, 'signal' | 'onProgress'>;
 
 export interface Fetched {
   reply: Reply;
@@ -15,10 +15,10 @@ export interface Fetched {
 export class Fetch {
   readonly ticket: Ticket;
   readonly done: Promise<Fetched>;
-  readonly #callers = new Set<Caller>();
+  readonly #callers = new Set<Waiter>();
   readonly #abort = new AbortController();
 
-  constructor(ticket: Ticket, withProgress: boolean, run: (options: Caller) => Promise<Fetched>) {
+  constructor(ticket: Ticket, withProgress: boolean, run: (options: Waiter) => Promise<Fetched>) {
     this.ticket = ticket;
     this.done = run({
       signal: this.#abort.signal,
@@ -33,7 +33,7 @@ export class Fetch {
   }
 
   /** A caller who cancels leaves alone. The server hears of it when the last one has left. */
-  wait(caller: Caller): Promise<Fetched> {
+  wait(caller: Waiter): Promise<Fetched> {
     return new Promise((resolve, reject) => {
       const leave = () => {
         this.#callers.delete(caller);

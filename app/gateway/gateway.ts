@@ -3,7 +3,7 @@ import type { Cache } from '../cache/cache.ts';
 import type { Clock } from '../clock.ts';
 import { messageOf } from '../errors.ts';
 import type { CallEvent, RenewalEvent } from '../telemetry/event.ts';
-import { NoAnswer, type Backend, type Backends } from '../upstream/backend.ts';
+import { NoAnswer, type Backend, type Backends, type Line } from '../upstream/backend.ts';
 import type { Call, Outcome, Reply } from './call.ts';
 import type { Reads } from './reads.ts';
 import { eventOf } from './report.ts';
@@ -43,32 +43,44 @@ export class Gateway extends EventEmitter<{ call: [CallEvent, Call, Outcome] }> 
   }
 
   /** Fetches the entry of an earlier call again, if that is still a cached read. */
-  async renew(earlier: Call, cause: RenewalEvent['cause']): Promise<void> {
+  async renew(earlier: Call, line: Line, cause: RenewalEvent['cause']): Promise<void> {
     const call = { ...earlier, signal: undefined, onProgress: undefined };
     const backend = this.#parts.backends.get(call.server);
-    if (!backend || (await failureOf(backend))) return;
-    const route = await this.#parts.router.route(backend, call);
+    if (!backend || (await line.ready().catch(failureOf))) return;
+    const route = await this.#parts.router.route(backend, line, call);
     if (route.kind === 'read' && this.#holds(backend, call, route)) {
       await this.#parts.reads.renew(route, cause);
     }
   }
 
   async #handle(call: Call): Promise<Outcome> {
-    const { backends, router, reads } = this.#parts;
-    const backend = backends.get(call.server);
-    if (!backend) return unreachable({ failure: new NoAnswer('It is disabled or was removed') });
+    const backend = this.#parts.backends.get(call.server);
+    if (!backend) return unreachable(failureOf('It is disabled or was removed'));
+    const line = await backend.lineFor(call.caller).catch(failureOf);
+    if ('failure' in line) return unreachable(line);
+    const outcome = await this.#along(backend, line, call);
+    return outcome ? { ...outcome, line } : this.#handle(call);
+  }
 
+  /** Gives nothing, and has sent nothing, if the call's way has changed meanwhile. */
+  async #along(backend: Backend, line: Line, call: Call): Promise<Outcome | undefined> {
+    const { router, reads } = this.#parts;
+    const wasConnected = line.connected;
     // A hit need not wait for the server to start, unless it rests on the server's notifications.
-    if (!backend.connected && backend.catalog && call.request.method === 'tools/call') {
-      const early = await router.route(backend, call);
+    if (!wasConnected && backend.catalog && call.request.method === 'tools/call') {
+      const early = await router.route(backend, line, call);
       const cached =
         early.kind === 'read' && this.#holds(backend, call, early) && reads.fromCache(early);
       if (cached && 'status' in cached) return cached;
     }
     // Anything else must rest on the tools that the running server lists.
-    const failure = await failureOf(backend);
-    const route = await router.route(backend, call);
-    if (!this.#holds(backend, call, route)) return this.#handle(call);
+    const failure = await line.ready().catch(failureOf);
+    // In starting, the server may have shown that it wants this client's roots, or speaks its era.
+    const now = wasConnected ? line : await backend.lineFor(call.caller).catch(failureOf);
+    if ('failure' in now) return unreachable(now);
+    if (now.way !== line.way) return undefined;
+    const route = await router.route(backend, line, call);
+    if (!this.#holds(backend, call, route)) return undefined;
 
     if (failure) {
       const usable = route.kind === 'read' && call.mode !== 'refresh';
@@ -119,11 +131,8 @@ export class Gateway extends EventEmitter<{ call: [CallEvent, Call, Outcome] }> 
   }
 }
 
-function failureOf(backend: Backend): Promise<Reply | undefined> {
-  return backend.ready().then(
-    () => undefined,
-    (error: unknown) => ({ failure: new NoAnswer(messageOf(error)) }),
-  );
+function failureOf(error: unknown): { failure: NoAnswer } {
+  return { failure: new NoAnswer(messageOf(error)) };
 }
 
 function unreachable(reply: Reply): Outcome {

@@ -32,10 +32,11 @@ export function slotOf(
   operation: Operation,
   args: JsonObject,
   { keyed, tags }: ReadDecision,
+  partition = '',
 ): Slot {
   const text = canonicalJson(args);
   return {
-    id: keyOf(operation.origin, keyed === args ? text : canonicalJson(keyed)),
+    id: keyOf(operation.origin + partition, keyed === args ? text : canonicalJson(keyed)),
     server: operation.server,
     tool: operation.tool.name,
     arguments: text,

@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache';
 import { z } from 'zod';
 import type { Cache } from '../cache/cache.ts';
 import type { Probe } from '../config/schema.ts';
@@ -5,7 +6,7 @@ import type { Database } from '../database/database.ts';
 import { Records } from '../database/records.ts';
 import { canonicalJson } from '../json.ts';
 import type { Reason } from '../reasons.ts';
-import type { Backend } from '../upstream/backend.ts';
+import type { Backend, Line } from '../upstream/backend.ts';
 import { ask, toolCall } from './call.ts';
 import { digestOfReply, errorIn } from './report.ts';
 
@@ -21,7 +22,7 @@ export class Probes {
   readonly #cache: Cache;
   /** The answer that each server's entries were stored under. It outlasts a restart, as they do. */
   readonly #checksums: Records<string>;
-  readonly #latest = new WeakMap<Backend, Asked>();
+  readonly #latest = new WeakMap<Backend, LRUCache<string, Asked>>();
 
   constructor(database: Database, cache: Cache) {
     this.#cache = cache;
@@ -29,28 +30,32 @@ export class Probes {
   }
 
   /** Call before using or fetching an entry. Gives a reason if the entries cannot be trusted. */
-  check(backend: Backend, probe: Probe): Promise<Reason | undefined> {
+  check(backend: Backend, line: Line, probe: Probe): Promise<Reason | undefined> {
     const now = this.#cache.now();
     const question = canonicalJson([probe.tool, probe.arguments]);
-    const latest = this.#latest.get(backend);
+    // Clients that get different answers may get different checksums.
+    const name = [backend.name, line.partition].filter(Boolean).join('/');
+    const byName = this.#latest.get(backend) ?? new LRUCache<string, Asked>({ max: 100 });
+    this.#latest.set(backend, byName);
+    const latest = byName.get(name);
     const age = latest?.question === question ? now - latest.at : undefined;
     if (latest && age !== undefined && (latest.pending || (age >= 0 && age < probe.every * 1000))) {
       return latest.doubt;
     }
-    const doubt = this.#ask(backend, probe).finally(() => (asked.pending = false));
+    const doubt = this.#ask(backend.name, name, line, probe).finally(() => (asked.pending = false));
     const asked: Asked = { question, at: now, pending: true, doubt };
-    this.#latest.set(backend, asked);
+    byName.set(name, asked);
     return doubt;
   }
 
-  async #ask(backend: Backend, probe: Probe): Promise<Reason | undefined> {
-    const reply = await ask(backend, toolCall(probe.tool, probe.arguments), {});
+  async #ask(server: string, name: string, line: Line, probe: Probe): Promise<Reason | undefined> {
+    const reply = await ask(line, toolCall(probe.tool, probe.arguments), {});
     const error = errorIn(reply);
     if (error !== undefined) return { code: 'probe-failed', detail: error.slice(0, 200) };
     const checksum = digestOfReply(reply);
-    if (checksum !== this.#checksums.get(backend.name)) {
-      this.#cache.invalidation.outdate({ server: backend.name }, { code: 'probe-changed' });
-      this.#checksums.set(backend.name, checksum);
+    if (checksum !== this.#checksums.get(name)) {
+      this.#cache.invalidation.outdate({ server }, { code: 'probe-changed' });
+      this.#checksums.set(name, checksum);
     }
     return undefined;
   }

@@ -80,7 +80,7 @@ export class Reads extends EventEmitter<{ renewal: [RenewalEvent] }> {
     const entry = read.doubt ?? this.#held(read);
     if ('code' in entry || this.#joinable(read)) return;
     const ageMs = this.#cache.now() - entry.fetchedAt;
-    const call = { ...read.call, onProgress: undefined };
+    const call = { ...read.call, onProgress: undefined, caller: undefined };
     const { reply, objection } = await this.#fetch({ ...read, call }).wait({});
     // After a write or an error, a difference says nothing about the entry.
     const comparable = !objection && !entry.fault && errorIn(reply) === undefined;
@@ -135,7 +135,7 @@ export class Reads extends EventEmitter<{ renewal: [RenewalEvent] }> {
     const fetch = new Fetch(ticket, call.onProgress !== undefined, async (options) => {
       const started = this.#clock.steady();
       try {
-        const reply = await read.send({ ...options, repeatable: true });
+        const reply = await read.send({ ...options, caller: call.caller, repeatable: true });
         const fetchMs = this.#clock.steady() - started;
         return {
           reply,

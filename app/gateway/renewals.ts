@@ -3,7 +3,6 @@ import type { Cache } from '../cache/cache.ts';
 import type { Entry } from '../cache/slot.ts';
 import type { Clock } from '../clock.ts';
 import type { Config } from '../config/schema.ts';
-import type { Call } from './call.ts';
 import type { Gateway } from './gateway.ts';
 
 const MINUTE_MS = 60_000;
@@ -29,12 +28,17 @@ export class Renewals {
 
   constructor(parts: Parts) {
     this.#parts = parts;
-    parts.gateway.on('call', (_event, call, { status, entry }) => {
-      if (status !== 'hit' || !entry || entry.fault) return;
+    parts.gateway.on('call', (_event, call, { status, entry, line }) => {
+      if (status !== 'hit' || !entry || !line || entry.fault) return;
+      const renew = (cause: 'preheat' | 'check') => void parts.gateway.renew(call, line, cause);
       const { preheat, staleCheck } = parts.config();
-      if (preheat.enabled) this.#countHit(call, entry, preheat.minHits);
-      if (staleCheck.enabled && Math.random() < staleCheck.share)
-        void parts.gateway.renew(call, 'check');
+      if (preheat.enabled)
+        this.#countHit(
+          entry,
+          preheat.minHits,
+          () => this.#mayPreheat(call.server, entry) && renew('preheat'),
+        );
+      if (staleCheck.enabled && Math.random() < staleCheck.share) renew('check');
     });
   }
 
@@ -42,7 +46,7 @@ export class Renewals {
     this.#watched.clear();
   }
 
-  #countHit(call: Call, entry: Entry, minHits: number): void {
+  #countHit(entry: Entry, minHits: number, preheat: () => unknown): void {
     const watched = this.#watched.get(entry.serial) ?? { hits: 0 };
     this.#watched.set(entry.serial, watched);
     if (++watched.hits < minHits || watched.cancel) return;
@@ -51,19 +55,20 @@ export class Renewals {
     const lead = Math.min(ttlMs / 2, Math.max(ttlMs / 10, entry.fetchMs * 2));
     const wait = entry.expiresAt - lead - this.#parts.cache.now();
     if (wait > LONGEST_TIMER_MS) return;
-    watched.cancel = this.#parts.clock.after(Math.max(0, wait), () => this.#preheat(call, entry));
+    watched.cancel = this.#parts.clock.after(Math.max(0, wait), preheat);
   }
 
-  #preheat(call: Call, { id, serial }: Entry): void {
-    const { gateway, cache, clock } = this.#parts;
+  /** Takes a call from the budget if the entry is still there to be renewed. */
+  #mayPreheat(server: string, { id, serial }: Entry): boolean {
+    const { cache, clock } = this.#parts;
     const { preheat } = this.#parts.config();
     this.#watched.delete(serial);
-    const held = cache.find({ id, server: call.server });
-    if (!preheat.enabled || 'code' in held || held.serial !== serial) return;
+    const held = cache.find({ id, server });
+    if (!preheat.enabled || 'code' in held || held.serial !== serial) return false;
     const now = clock.steady();
     this.#preheatedAt = this.#preheatedAt.filter((at) => now - at < MINUTE_MS);
-    if (this.#preheatedAt.length >= preheat.callsPerMinute) return;
+    if (this.#preheatedAt.length >= preheat.callsPerMinute) return false;
     this.#preheatedAt.push(now);
-    void gateway.renew(call, 'preheat');
+    return true;
   }
 }

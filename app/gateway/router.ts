@@ -1,9 +1,10 @@
 import type { Cache } from '../cache/cache.ts';
 import { Proofs } from '../cache/proof.ts';
+import type { Slot } from '../cache/slot.ts';
 import { decide, resolve, type Decision, type ReadDecision } from '../policy/decide.ts';
 import { breachOf } from '../policy/sql/guards.ts';
 import type { Reason } from '../reasons.ts';
-import type { Backend } from '../upstream/backend.ts';
+import type { Backend, Line } from '../upstream/backend.ts';
 import { ask, type Call, type Send } from './call.ts';
 import { dependenciesOf } from './dependencies.ts';
 import { slotOf, type Operation, type Operations } from './operations.ts';
@@ -34,7 +35,7 @@ export class Router {
     this.#parts = parts;
   }
 
-  async route(backend: Backend, call: Call): Promise<Route> {
+  async route(backend: Backend, line: Line, call: Call): Promise<Route> {
     const operation = this.#parts.operations.of(backend, call);
     const fields = resolve(operation.plan, call.arguments);
     const statement = await this.#parts.sql.statementIn(call.arguments, fields);
@@ -48,20 +49,33 @@ export class Router {
       };
     }
     const send: Send = statement
-      ? guardedSend(backend, call, fields, statement)
-      : (options) => ask(backend, call.request, options);
+      ? guardedSend(line, call, fields, statement)
+      : (options) => ask(line, call.request, options);
 
     const decision = decide(operation.plan, fields, call.arguments, statement);
     if (decision.kind !== 'read') return { ...decision, operation, send };
     const reason = this.#whyPass(call);
     if (reason) return { kind: 'pass', reason, operation, send };
 
-    const slot = slotOf(operation, call.arguments, decision);
+    const slot = slotOf(operation, call.arguments, decision, line.partition);
     const { uri } = call.request.params;
     const watch =
-      operation.plan.hinted && typeof uri === 'string' ? () => backend.watch(uri) : undefined;
-    const read = { call, send, slot, fields, watch };
-    return { kind: 'read', operation, ...read, ...(await this.#evidence(backend, read, decision)) };
+      operation.plan.hinted && typeof uri === 'string'
+        ? () =>
+            line.watch(uri).then(
+              (refused) => !refused,
+              () => false,
+            )
+        : undefined;
+    const { probe } = backend.settings;
+    const doubt = probe && (await this.#parts.probes.check(backend, line, probe));
+    const read = { call, send, slot, fields, watch, doubt };
+    return {
+      kind: 'read',
+      operation,
+      ...read,
+      ...(await this.#proofFor(slot, dependenciesOf(decision, backend.folders))),
+    };
   }
 
   /** Whether the rules are still those that the route was found under. */
@@ -78,17 +92,10 @@ export class Router {
   }
 
   /** Taken before the fetch, so that a change during the fetch shows as a change. */
-  async #evidence(
-    backend: Backend,
-    { slot }: Read,
-    decision: ReadDecision,
-  ): Promise<Pick<Read, 'proof' | 'doubt'>> {
-    const { probe } = backend.settings;
-    const doubt = probe && (await this.#parts.probes.check(backend, probe));
-    const paths = dependenciesOf(decision, backend.folders);
-    if (paths.length === 0) return { doubt };
+  async #proofFor(slot: Slot, paths: string[]): Promise<Pick<Read, 'proof' | 'doubt'>> {
+    if (paths.length === 0) return {};
     const held = this.#parts.cache.find(slot);
     const proof = await this.#proofs.take(paths, 'code' in held ? undefined : held.proof);
-    return { proof, doubt: proof ? doubt : { code: 'file-unsettled' } };
+    return proof ? { proof } : { doubt: { code: 'file-unsettled' } };
   }
 }

@@ -3,7 +3,7 @@ import { isObject, type JsonObject } from '../json.ts';
 import type { Resolved } from '../policy/decide.ts';
 import { argumentAt, withArgument } from '../policy/rules.ts';
 import type { Statement } from '../policy/sql/statement.ts';
-import type { Backend } from '../upstream/backend.ts';
+import type { Line } from '../upstream/backend.ts';
 import { ask, toolCall, type Call, type Reply, type Send } from './call.ts';
 import { errorIn } from './report.ts';
 
@@ -14,12 +14,7 @@ export function refusal(why: string): Reply {
 }
 
 /** Sends the statement with its added LIMIT, once its cost is found to be under the ceiling. */
-export function guardedSend(
-  backend: Backend,
-  call: Call,
-  fields: Resolved,
-  statement: Statement,
-): Send {
+export function guardedSend(line: Line, call: Call, fields: Resolved, statement: Statement): Send {
   const { sql = '', guards } = fields;
   const { rewritten, shape } = statement;
   const args = rewritten ? withArgument(call.arguments, sql, rewritten) : call.arguments;
@@ -33,10 +28,10 @@ export function guardedSend(
         cost.tool ?? call.tool,
         withSql(cost.arguments, String(argumentAt(args, sql))),
       );
-      const why = overCeiling(await ask(backend, dryRun, { signal: options.signal }), cost);
+      const why = overCeiling(await ask(line, dryRun, { signal: options.signal }), cost);
       if (why) return refusal(why);
     }
-    return ask(backend, request, options);
+    return ask(line, request, options);
   };
 }
 

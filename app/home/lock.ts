@@ -2,18 +2,16 @@ import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { DatabaseSync } from 'node:sqlite';
 import { setTimeout as delay } from 'node:timers/promises';
-import { z } from 'zod';
 import { sqliteFault } from '../database/faults.ts';
 import { messageOf, Refusal } from '../errors.ts';
 
-const holderSchema = z.object({
-  pid: z.number(),
-  url: z.string(),
-  mode: z.enum(['desktop', 'headless']),
-});
-
 /** The service that holds a home, as it describes itself in service.json. */
-export type Holder = z.infer<typeof holderSchema>;
+export interface Holder {
+  pid: number;
+  url: string;
+  socket?: string;
+  mode: 'desktop' | 'headless';
+}
 
 const RETRY_MS = 50;
 
@@ -32,10 +30,11 @@ export class HomeLock {
 
   /** Takes the lock, allowing a service that is stopping `patienceMs` to let go of it. */
   static async take(home: string, patienceMs: number): Promise<HomeLock> {
-    for (let waited = 0; waited <= patienceMs; waited += RETRY_MS) {
-      const file = tryLock(join(home, 'service.lock'));
-      if (file) return new HomeLock(home, file);
-      await delay(RETRY_MS);
+    const file = await waitForLock(join(home, 'service.lock'), patienceMs);
+    if (file) {
+      // Left by a crash, it would name an address that may now be another program's.
+      rmSync(holderPath(home), { force: true });
+      return new HomeLock(home, file);
     }
     const holder = readHolder(home);
     const where = holder ? ` at ${holder.url} (process ${holder.pid})` : '';
@@ -59,15 +58,37 @@ export class HomeLock {
   }
 }
 
-export function isHeld(home: string): boolean {
+/** The service that is running for this home, once it takes calls. */
+export function runningService(home: string): Holder | undefined {
+  const holder = readHolder(home);
+  if (!holder) return undefined;
+  // After a crash the file is still there, and the token must not be sent to its address.
   const file = tryLock(join(home, 'service.lock'));
   file?.close();
-  return !file;
+  return file ? undefined : holder;
 }
 
-export function readHolder(home: string): Holder | undefined {
+/** The lock is held until what this gives is closed. */
+export async function waitForLock(
+  path: string,
+  patienceMs: number,
+): Promise<DatabaseSync | undefined> {
+  for (let waited = 0; waited <= patienceMs; waited += RETRY_MS) {
+    const file = tryLock(path);
+    if (file) return file;
+    // Two that try at the same moment can both fail, so they must not stay in step.
+    await delay(RETRY_MS * (0.5 + Math.random()));
+  }
+  return undefined;
+}
+
+function readHolder(home: string): Holder | undefined {
   try {
-    return holderSchema.parse(JSON.parse(readFileSync(holderPath(home), 'utf8')));
+    // Checked by hand: every bridge reads this, and a schema library would double its start-up time.
+    const holder = JSON.parse(readFileSync(holderPath(home), 'utf8')) as Partial<Holder>;
+    return typeof holder.url === 'string' && typeof holder.pid === 'number'
+      ? (holder as Holder)
+      : undefined;
   } catch {
     return undefined;
   }

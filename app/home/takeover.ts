@@ -1,5 +1,5 @@
 import type { Host } from '../host.ts';
-import { HomeLock, isHeld, readHolder } from './lock.ts';
+import { HomeLock, runningService } from './lock.ts';
 import { readToken } from './token.ts';
 
 /** Long enough for a service that was told to stop a moment ago. */
@@ -12,14 +12,10 @@ export async function claimHome({ home, mode }: Host): Promise<HomeLock> {
   return HomeLock.take(home, yielding ? TAKEOVER_MS : PATIENCE_MS);
 }
 
-/**
- * Asks a headless service that holds this home to stop, and says whether it agreed. The lock is
- * checked first: after a crash service.json may name a port that is now another program's, and
- * the token must not be sent there.
- */
+/** Asks a headless service that holds this home to stop, and says whether it agreed. */
 async function askHeadlessToStop(home: string): Promise<boolean> {
-  const holder = readHolder(home);
-  if (holder?.mode !== 'headless' || !isHeld(home)) return false;
+  const holder = runningService(home);
+  if (holder?.mode !== 'headless') return false;
   try {
     const response = await fetch(`${holder.url}/api/stop`, {
       method: 'POST',

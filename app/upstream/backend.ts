@@ -2,11 +2,14 @@ import type { JsonObject } from '../json.ts';
 import type { Tool } from '../policy/tool.ts';
 import type { ServerConfig } from '../config/schema.ts';
 
+/** The 2025 protocol revisions, which open with `initialize`, or 2026-07-28, which does not. */
+export type Era = 'legacy' | 'modern';
+
 export type ListName = 'tools' | 'prompts' | 'resources' | 'resourceTemplates';
 
 /** What a server offers, as last seen. A new object whenever any of it changes. */
 export interface Catalog extends Partial<Record<ListName, JsonObject[]>> {
-  info: { name: string; version: string };
+  info: { name: string; version: string; title?: string };
   instructions?: string;
   capabilities: JsonObject;
   /** The other lists are absent until a client has asked for them. */
@@ -28,7 +31,28 @@ export interface Request {
   params: JsonObject;
 }
 
+/** The client behind a request, as far as a server may have dealings with it. */
+export interface Caller {
+  /** Equal only for requests that are sure to come from one client. */
+  id: string;
+  /** Whose process it gets of a server that runs one for each client. */
+  owner: string;
+  era: Era;
+  capabilities: JsonObject;
+  /** The least severe log messages that it takes, if it takes any. */
+  logLevel?: string;
+  /** That level, if the client has asked for it rather than left it to the server. */
+  wantsLogs?: string;
+  /** Nothing if it has none, or cannot be asked just now. */
+  roots(): Promise<JsonObject[] | undefined>;
+  /** Puts a server's question to it. Rejects at once if it could not answer. */
+  ask(question: Request, signal?: AbortSignal): Promise<JsonObject>;
+  /** Sends it a notification, if it can still be reached. */
+  tell(notification: Request): void;
+}
+
 export interface SendOptions {
+  caller?: Caller;
   signal?: AbortSignal;
   onProgress?: (progress: JsonObject) => void;
   /** The request changes nothing, so it may be sent a second time. */
@@ -43,7 +67,7 @@ export interface RpcError {
 
 /** What the server said. */
 export type Answer = ({ result: JsonObject } | { error: RpcError }) & {
-  /** The server asked for sampling or elicitation meanwhile. */
+  /** The server asked the client something meanwhile. */
   interactive?: boolean;
 };
 
@@ -54,11 +78,34 @@ export class NoAnswer extends Error {
    * further timeout has passed.
    */
   readonly settled: Promise<void> | undefined;
+  /** Another try may well succeed. */
+  readonly passing: boolean;
 
-  constructor(message: string, settled?: Promise<void>) {
+  constructor(
+    message: string,
+    { settled, passing = false }: { settled?: Promise<void>; passing?: boolean } = {},
+  ) {
     super(message);
     this.settled = settled;
+    this.passing = passing;
   }
+}
+
+/** One client's way to a server. */
+export interface Line {
+  /** Present where answers may differ from those that other clients get, and then part of each key. */
+  readonly partition?: string;
+  /** Equal for two lines that lead to the same place. */
+  readonly way: string;
+  readonly connected: boolean;
+  /** Resolves once the catalog is that of the running server. Rejects with `NoAnswer`. */
+  ready(): Promise<void>;
+  /** Rejects with `NoAnswer`. */
+  send(request: Request, options: SendOptions): Promise<Answer>;
+  /** Asks the server only if the list that is held is no longer fresh. Rejects with `NoAnswer`. */
+  list(name: ListName): Promise<List>;
+  /** Has the server announce changes to a resource, if it can. Gives its refusal, if it refuses. */
+  watch(uri: string): Promise<RpcError | undefined>;
 }
 
 /** A server as the gateway sees it. */
@@ -66,21 +113,20 @@ export interface Backend {
   readonly name: string;
   /** A digest of how it is reached: command, arguments, folder, environment, URL, headers. */
   readonly identity: string;
-  readonly settings: Pick<ServerConfig, 'timeout' | 'probe' | 'preset'>;
+  readonly settings: Pick<ServerConfig, 'timeout' | 'probe' | 'preset' | 'hiddenTools'>;
   /** Present for a server on this computer: the folders that it may read relative paths in. */
   readonly folders: string[] | undefined;
-  readonly connected: boolean;
   /** The last known one. */
   readonly catalog: Catalog | undefined;
-  /** Resolves once the catalog is that of the running server. Rejects with `NoAnswer`. */
-  ready(): Promise<void>;
+  /** For how long it has been starting, or 0. */
+  readonly startingMs: number;
   /** Rejects with `NoAnswer`. */
-  send(request: Request, options: SendOptions): Promise<Answer>;
-  /** Asks the server only if the list that is held is no longer fresh. Rejects with `NoAnswer`. */
-  list(name: ListName): Promise<List>;
+  lineFor(caller?: Caller): Promise<Line>;
+  /** What a client of that era would be told of it, if that is known. */
+  catalogFor(era: Era): Catalog | undefined;
+  /** Starts it, to learn that. */
+  acquaint(era: Era): Promise<void>;
   outdateLists(): void;
-  /** Has the server announce changes to a resource, if it can. False if too many are watched. */
-  watch(uri: string): Promise<boolean>;
 }
 
 export interface BackendEvents {
@@ -91,6 +137,8 @@ export interface BackendEvents {
   announced: [server: string, announcement: Announcement];
   /** Announcements may have been missed. */
   unwatched: [server: string];
+  /** A log message that belongs to no one call. */
+  log: [server: string, message: JsonObject];
 }
 
 export interface Backends {

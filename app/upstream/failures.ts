@@ -1,5 +1,8 @@
-import { SdkError, SdkErrorCode, SdkHttpError } from '@modelcontextprotocol/client';
+import { SdkError, SdkErrorCode, SdkHttpError, SseError } from '@modelcontextprotocol/client';
 import { codeOf, messageOf } from '../errors.ts';
+
+/** A remote server wants the person to sign in, and did not run the request. */
+export class SignInNeeded extends Error {}
 
 /** Failures that come before a single byte of the request has left. */
 const NOT_CONNECTED: Record<string, string> = {
@@ -23,16 +26,30 @@ export function notConnected(error: unknown): string | undefined {
 }
 
 export function statusOf(error: unknown): number | undefined {
+  if (error instanceof SseError) return error.code;
   return error instanceof SdkHttpError ? error.status : undefined;
 }
 
-export function isTimeout(error: unknown): boolean {
+function isTimeout(error: unknown): boolean {
   return error instanceof SdkError && error.code === SdkErrorCode.RequestTimeout;
+}
+
+/** Whether the failure is of a kind that tends to go away by itself. */
+export function isPassing(error: unknown): boolean {
+  const status = statusOf(error);
+  if (status !== undefined) return status >= 500 || status === 429 || status === 408;
+  return causesOf(error).some((cause) =>
+    /^(ECONNRE|EPIPE|ETIMEDOUT|EAI_AGAIN|UND_ERR_)/.test(codeOf(cause) ?? ''),
+  );
 }
 
 /** Whether the request is sure not to have run. */
 export function neverRan(error: unknown): boolean {
-  return notConnected(error) !== undefined || TURNED_AWAY.includes(statusOf(error) ?? 0);
+  return (
+    error instanceof SignInNeeded ||
+    notConnected(error) !== undefined ||
+    TURNED_AWAY.includes(statusOf(error) ?? 0)
+  );
 }
 
 /** A failure to reach a server, as a sentence about that server. */

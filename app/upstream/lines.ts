@@ -50,3 +50,12 @@ export class LineReader {
     this.#parts = [Buffer.from(held.subarray(-EDGE_BYTES))];
   }
 }
+
+/** The id of a message that was too long to parse. It is written before the bulk or after it. */
+export function idAtEdges(head: string, tail: string): unknown {
+  const found =
+    /^\{\s*(?:"(?:jsonrpc|method)"\s*:\s*"[^"]*"\s*,\s*)*"id"\s*:\s*(\d+|"[\w-]*")\s*,/.exec(
+      head,
+    ) ?? /"id"\s*:\s*(\d+|"[\w-]*")\s*(?:,\s*"jsonrpc"\s*:\s*"2\.0"\s*)?\}$/.exec(tail);
+  return found?.[1] === undefined ? undefined : JSON.parse(found[1]);
+}

@@ -2,59 +2,71 @@ import { z } from 'zod';
 import type { Database } from '../database/database.ts';
 import { Records } from '../database/records.ts';
 import { digestOf } from '../json.ts';
-import type { Catalog } from './backend.ts';
-import type { Era } from './connect.ts';
+import type { Catalog, Era } from './backend.ts';
 
 const items = z.array(z.looseObject({})).optional();
-const savedSchema = z.object({
-  identity: z.string(),
-  era: z.enum(['legacy', 'modern']),
-  catalog: z.object({
-    info: z.object({ name: z.string(), version: z.string() }),
-    instructions: z.string().optional(),
-    capabilities: z.looseObject({}),
-    tools: z.array(
-      z.custom<Catalog['tools'][number]>(
-        (tool) => z.object({ name: z.string() }).safeParse(tool).success,
-      ),
-    ),
-    prompts: items,
-    resources: items,
-    resourceTemplates: items,
-  }),
+const named = z.object({ name: z.string() });
+const catalogSchema = z.object({
+  info: z.looseObject({ name: z.string(), version: z.string() }),
+  instructions: z.string().optional(),
+  capabilities: z.looseObject({}),
+  tools: z.array(z.custom<Catalog['tools'][number]>((tool) => named.safeParse(tool).success)),
+  prompts: items,
+  resources: items,
+  resourceTemplates: items,
 });
+const eraSchema = z.enum(['legacy', 'modern']);
 
-export type SavedServers = Records<z.output<typeof savedSchema>>;
+const factsSchema = z.object({
+  /** The latest that it speaks. */
+  era: eraSchema.optional(),
+  /** It is remote, and has real sessions for older clients beside that era. */
+  bilingual: z.boolean().optional(),
+  /** When it has been seen to ask for its client's roots. */
+  asksRoots: z.enum(['at-start', 'in-calls']).optional(),
+  catalogs: z.partialRecord(eraSchema, catalogSchema).default({}),
+  /** The era whose catalog was seen last. */
+  latest: eraSchema.optional(),
+});
+type Facts = Omit<z.output<typeof factsSchema>, 'catalogs'> & {
+  catalogs: Partial<Record<Era, Catalog>>;
+};
+
+export type SavedServers = Records<{ identity: string; facts: Facts }>;
 
 export function savedServers(database: Database): SavedServers {
-  return new Records(database, 'servers', savedSchema);
+  return new Records(database, 'servers', z.object({ identity: z.string(), facts: factsSchema }));
 }
 
 /** What is known of a server from the last time it ran, in this run of Larder or an earlier one. */
 export class ServerMemory {
-  catalog: Catalog | undefined;
-  era: Era | undefined;
-  readonly #saved: SavedServers;
-  readonly #name: string;
-  readonly #identity: string;
+  facts: Readonly<Facts>;
+  readonly #save: () => void;
 
   constructor(saved: SavedServers, name: string, identity: string) {
-    this.#saved = saved;
-    this.#name = name;
-    this.#identity = identity;
     const known = saved.get(name);
-    if (known?.identity !== identity) return;
-    this.catalog = known.catalog;
-    this.era = known.era;
+    this.facts = known?.identity === identity ? known.facts : { catalogs: {} };
+    this.#save = () => saved.set(name, { identity, facts: this.facts });
   }
 
-  /** Returns whether the catalog differs from the one known. */
-  update(catalog: Catalog, era: Era): boolean {
-    const differs = digestOf(catalog) !== digestOf(this.catalog);
-    if (differs || era !== this.era)
-      this.#saved.set(this.#name, { identity: this.#identity, era, catalog });
-    if (differs) this.catalog = catalog;
-    this.era = era;
-    return differs;
+  /** The one that was seen last. */
+  get catalog(): Catalog | undefined {
+    return this.facts.latest && this.facts.catalogs[this.facts.latest];
+  }
+
+  /** The era in which the server is spoken to for such a client. Its own needs no translating. */
+  eraFor(client: Era | undefined): Era | undefined {
+    return this.facts.bilingual && client ? client : this.facts.era;
+  }
+
+  catalogFor(client: Era | undefined): Catalog | undefined {
+    const era = this.eraFor(client);
+    return era && this.facts.catalogs[era];
+  }
+
+  learn(facts: Partial<Facts>): void {
+    const before = digestOf(this.facts);
+    this.facts = { ...this.facts, ...facts };
+    if (digestOf(this.facts) !== before) this.#save();
   }
 }

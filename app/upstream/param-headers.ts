@@ -20,6 +20,27 @@ export function paramHeaders(schema: unknown, args: unknown): Record<string, str
   return headers;
 }
 
+/** The first such header that a client left out, or that disagrees with the arguments. */
+export function faultyParamHeader(
+  schema: unknown,
+  args: unknown,
+  given: Headers,
+): string | undefined {
+  return Object.entries(paramHeaders(schema, args)).find(([name, value]) => {
+    const [sent, meant] = [decode(given.get(name)), decode(value)];
+    const sameNumber = /^-?\d/.test(`${sent}`) && Number(sent) === Number(meant);
+    return sent !== meant && !sameNumber;
+  })?.[0];
+}
+
+/** Null for what is absent, or is not the Base64 that it claims to be. */
+function decode(header: string | null): string | null {
+  const [, base64] = /^=\?base64\?(.*)\?=$/.exec(header ?? '') ?? [];
+  if (base64 === undefined) return header;
+  const bytes = Buffer.from(base64, 'base64');
+  return bytes.toString('base64') === base64 ? bytes.toString() : null;
+}
+
 function encode(text: string): string {
   const plain = /^[!-~]([ -~]*[!-~])?$/.test(text) && !/^=\?base64\?.*\?=$/.test(text);
   return plain ? text : `=?base64?${Buffer.from(text).toString('base64')}?=`;

@@ -1,20 +1,23 @@
+import { CLIENT_CAPABILITIES_META_KEY, LOG_LEVEL_META_KEY } from '@modelcontextprotocol/client';
 import type { Clock } from '../clock.ts';
-import type { JsonObject } from '../json.ts';
+import { digestOf, isObject, type JsonObject } from '../json.ts';
 import type { Tool } from '../policy/tool.ts';
-import type { Announcement, Catalog, ListName } from './backend.ts';
+import type { Announcement, Answer, Catalog, ListName, Request, SendOptions } from './backend.ts';
 import type { Connection } from './connection.ts';
 import { LIST_NAMES, Lists, LISTS } from './lists.ts';
-import type { ServerMemory } from './memory.ts';
+import { isMoreVerbose } from './log-levels.ts';
+import { paramHeaders } from './param-headers.ts';
 import { Subscriptions } from './subscriptions.ts';
 
 interface Parts {
   connection: Connection;
-  memory: ServerMemory;
   clock: Clock;
+  /** What was known of the server before. */
+  known: Catalog | undefined;
   timeoutMs(): number;
   log(line: string): void;
-  /** The tools, or the server's account of itself, are not what they were. */
-  catalogChanged(): void;
+  /** Hears the catalog once it is first listed, and whenever it has changed. */
+  listed(catalog: Catalog): void;
   announced(announcement: Announcement): void;
   unwatched(): void;
 }
@@ -25,20 +28,28 @@ export class Session {
   readonly lists: Lists;
   readonly subscriptions: Subscriptions;
   readonly #parts: Parts;
-  readonly #self: Omit<Catalog, ListName>;
+  #catalog: Catalog;
+  #listed = false;
+  #logLevel: string | undefined;
 
   constructor(parts: Parts) {
     const { connection, clock } = parts;
     const { client } = connection;
-    const { name = '', version = '' } = client.getServerVersion() ?? {};
     const capabilities = client.getServerCapabilities() ?? {};
+    const info = { name: '', version: '', ...client.getServerVersion() };
     this.#parts = parts;
-    this.#self = { info: { name, version }, instructions: client.getInstructions(), capabilities };
+    this.#catalog = {
+      tools: [],
+      ...parts.known,
+      info,
+      instructions: client.getInstructions(),
+      capabilities,
+    };
     this.connection = connection;
     this.lists = new Lists({
       capabilities,
       clock,
-      send: (request) => connection.send(request, { timeoutMs: parts.timeoutMs() }),
+      send: (request) => this.send(request, {}),
       adopt: (list, items) => this.#adopt(list, items),
     });
     this.subscriptions = new Subscriptions({
@@ -54,34 +65,66 @@ export class Session {
     });
   }
 
+  /** A 2026-07-28 server hears of the client with each request. */
+  send(request: Request, options: SendOptions): Promise<Answer> {
+    const { connection } = this;
+    const timeoutMs = this.#parts.timeoutMs();
+    if (!connection.modern) return connection.send(request, { ...options, timeoutMs });
+
+    const { method, params } = request;
+    const tool =
+      method === 'tools/call'
+        ? this.#catalog.tools.find(({ name }) => name === params.name)
+        : undefined;
+    const _meta = {
+      ...(isObject(params._meta) ? params._meta : {}),
+      [CLIENT_CAPABILITIES_META_KEY]: options.caller?.capabilities ?? {},
+      [LOG_LEVEL_META_KEY]: this.#catalog.capabilities.logging
+        ? options.caller?.logLevel
+        : undefined,
+    };
+    const headers = paramHeaders(tool?.inputSchema, params.arguments);
+    return connection.send(
+      { method, params: { ...params, _meta } },
+      { ...options, timeoutMs, headers },
+    );
+  }
+
+  /** A 2025-era server has one level for all of its clients, so that is only ever lowered. */
+  async wantLogs(level: string | undefined): Promise<void> {
+    if (this.connection.modern || !this.#catalog.capabilities.logging) return;
+    if (level === undefined || !isMoreVerbose(level, this.#logLevel)) return;
+    this.#logLevel = level;
+    await this.send({ method: 'logging/setLevel', params: { level } }, {}).catch(() => {});
+  }
+
   /** Fetches the lists that clients have seen, so that they are told if these have changed. */
   refreshKnownLists(): void {
-    const known = LIST_NAMES.filter(
-      (name) => name !== 'tools' && this.#parts.memory.catalog?.[name],
-    );
+    const known = LIST_NAMES.filter((name) => name !== 'tools' && this.#catalog[name]);
     for (const name of known) this.lists.get(name).catch(() => {});
   }
 
   #adopt(name: ListName, items: JsonObject[]): boolean {
-    const before = this.#parts.memory.catalog;
-    const tools = name === 'tools' ? (items as Tool[]) : (before?.tools ?? []);
-    if (!this.#remember({ ...before, ...this.#self, [name]: items, tools })) return false;
-    if (name === 'tools') this.#parts.catalogChanged();
-    else if (before?.[name]) this.#parts.announced({ list: LISTS[name].capability });
-    return before?.[name] !== undefined;
+    const before = this.#catalog[name];
+    const differs = digestOf(items) !== digestOf(before);
+    if (differs) this.#catalog = { ...this.#catalog, [name]: items as Tool[] };
+    const first = !this.#listed;
+    this.#listed = true;
+    if (differs || first) this.#parts.listed(this.#catalog);
+    if (differs && before && name !== 'tools')
+      this.#parts.announced({ list: LISTS[name].capability });
+    return differs && !first && before !== undefined;
   }
 
   /** The tools stay known until their new list arrives, as every call's kind rests on them. */
   #forget(capability: string): void {
     this.lists.outdate(capability);
-    const { catalog } = this.#parts.memory;
-    if (!catalog || capability === 'tools') return;
+    if (capability === 'tools') return;
     const names = LIST_NAMES.filter((name) => LISTS[name].capability === capability);
-    this.#remember({ ...catalog, ...Object.fromEntries(names.map((name) => [name, undefined])) });
-  }
-
-  #remember(catalog: Catalog): boolean {
-    const { memory, connection } = this.#parts;
-    return memory.update(catalog, connection.client.getProtocolEra() ?? 'legacy');
+    this.#catalog = {
+      ...this.#catalog,
+      ...Object.fromEntries(names.map((name) => [name, undefined])),
+    };
+    if (this.#listed) this.#parts.listed(this.#catalog);
   }
 }

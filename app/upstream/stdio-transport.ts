@@ -9,7 +9,7 @@ import {
 import type { LocalLaunch } from '../config/launch.ts';
 import { parseJson } from '../json.ts';
 import { MAX_MESSAGE_BYTES } from '../product.ts';
-import { LineReader } from './lines.ts';
+import { idAtEdges, LineReader } from './lines.ts';
 import { startProcess, stopProcess } from './process.ts';
 
 const MAX_LOG_LINE_BYTES = 4000;
@@ -100,17 +100,14 @@ export class StdioTransport implements Transport {
     this.onmessage?.(message);
   }
 
-  /** Servers write the id before the result or after it, so one of the ends shows it. */
   #failOversized(head: string, tail: string): void {
     const message = `The server's answer is over Larder's limit of ${MAX_MESSAGE_BYTES / 2 ** 20} MB`;
-    const found =
-      /^\{\s*(?:"jsonrpc"\s*:\s*"2\.0"\s*,\s*)?"id"\s*:\s*(\d+)\s*,(?!.*"method")/.exec(head) ??
-      /"id"\s*:\s*(\d+)\s*(?:,\s*"jsonrpc"\s*:\s*"2\.0"\s*)?\}$/.exec(tail);
+    const id = idAtEdges(head, tail);
     this.#log(`(stdout) ${message}`);
-    if (!found) return;
+    if (typeof id !== 'number' || /"method"\s*:/.test(head.split('"result"')[0] ?? '')) return;
     this.onmessage?.({
       jsonrpc: '2.0',
-      id: Number(found[1]),
+      id,
       error: { code: INTERNAL_ERROR, message },
     });
   }

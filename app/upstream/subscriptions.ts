@@ -1,9 +1,12 @@
-import { ProtocolError, type McpSubscription } from '@modelcontextprotocol/client';
-import type { Clock } from '../clock.ts';
+import { INTERNAL_ERROR, ProtocolError, type McpSubscription } from '@modelcontextprotocol/client';
+import { systemClock, waitAtMost, type Clock } from '../clock.ts';
 import { messageOf } from '../errors.ts';
-import type { Announcement } from './backend.ts';
+import type { Announcement, RpcError } from './backend.ts';
 import type { Connection } from './connection.ts';
 
+const MAX_URIS = 1000;
+/** A server that is slow to acknowledge a stream, or never does, must not hold up its calls. */
+const ACKNOWLEDGED_MS = 1000;
 const FIRST_RETRY_MS = 1000;
 const LAST_RETRY_MS = 60_000;
 
@@ -20,7 +23,7 @@ interface Parts {
 /** Gets a connection's change notifications flowing, in the way that its era needs. */
 export class Subscriptions {
   readonly #parts: Parts;
-  readonly #uris = new Map<string, Promise<void>>();
+  readonly #uris = new Map<string, Promise<RpcError | undefined>>();
   #stream: McpSubscription | undefined;
   #changing: Promise<void> = Promise.resolve();
 
@@ -37,45 +40,53 @@ export class Subscriptions {
     );
   }
 
-  get size(): number {
-    return this.#uris.size;
-  }
-
-  has(uri: string): boolean {
-    return this.#uris.has(uri);
-  }
-
   /** A 2026-07-28 server sends nothing until it is asked to. */
-  async open(): Promise<void> {
-    if (this.#modern) await this.#listenAgain();
+  async open(uris: string[]): Promise<void> {
+    await Promise.all(uris.map((uri) => this.add(uri)));
+    if (!this.#stream && this.#parts.connection.modern) await this.#listenAgain();
   }
 
   /** A server that cannot announce changes is not asked to, and its `ttlMs` alone then holds. */
-  async add(uri: string): Promise<void> {
-    if (!this.#parts.connection.client.getServerCapabilities()?.resources?.subscribe) return;
-    if (!this.#uris.has(uri)) this.#uris.set(uri, this.#tell('resources/subscribe', uri));
-    await this.#uris.get(uri);
+  async add(uri: string): Promise<RpcError | undefined> {
+    if (!this.#parts.connection.client.getServerCapabilities()?.resources?.subscribe)
+      return undefined;
+    if (!this.#uris.has(uri)) {
+      if (this.#uris.size >= MAX_URIS)
+        return {
+          code: INTERNAL_ERROR,
+          message: `Larder watches at most ${MAX_URIS} resources of one server`,
+        };
+      this.#uris.set(uri, this.#tell('resources/subscribe', uri));
+    }
+    const refusal = await this.#uris.get(uri);
+    if (refusal) this.#uris.delete(uri);
+    return refusal;
   }
 
+  /** What is held of the resource can no longer be trusted, as its changes will go unheard. */
   async remove(uri: string): Promise<void> {
-    if (this.#uris.delete(uri)) await this.#tell('resources/unsubscribe', uri);
+    if (!this.#uris.delete(uri)) return;
+    this.#parts.announced({ uri });
+    await this.#tell('resources/unsubscribe', uri);
   }
 
-  get #modern(): boolean {
-    return this.#parts.connection.client.getProtocolEra() === 'modern';
-  }
-
-  async #tell(method: string, uri: string): Promise<void> {
-    if (this.#modern) return this.#listenAgain();
+  async #tell(method: string, uri: string): Promise<RpcError | undefined> {
     const { connection } = this.#parts;
-    await connection
-      .send({ method, params: { uri } }, { timeoutMs: this.#parts.timeoutMs() })
-      .catch((error: unknown) => this.#parts.log(`${method}: ${messageOf(error)}`));
+    try {
+      if (connection.modern) return await this.#listenAgain().then(() => undefined);
+      const answer = await connection.send(
+        { method, params: { uri } },
+        { timeoutMs: this.#parts.timeoutMs() },
+      );
+      return 'error' in answer ? answer.error : undefined;
+    } catch (error) {
+      return { code: INTERNAL_ERROR, message: messageOf(error) };
+    }
   }
 
   #listenAgain(retryMs = 0): Promise<void> {
     this.#changing = this.#changing.then(() => this.#listen(retryMs));
-    return this.#changing;
+    return waitAtMost(systemClock, ACKNOWLEDGED_MS, this.#changing);
   }
 
   /** The new stream opens before the old one closes, so that nothing falls between them. */

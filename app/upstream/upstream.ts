@@ -1,256 +1,204 @@
 import { EventEmitter } from 'node:events';
 import { isAbsolute } from 'node:path';
+import pLimit from 'p-limit';
 import type { Clock } from '../clock.ts';
 import { resolveLaunch, type Launch } from '../config/launch.ts';
 import type { ServerConfig } from '../config/schema.ts';
 import { messageOf } from '../errors.ts';
-import { digestOf } from '../json.ts';
-import {
-  NoAnswer,
-  type Announcement,
-  type Answer,
-  type List,
-  type ListName,
-  type Backend,
-  type Catalog,
-  type Request,
-  type SendOptions,
-} from './backend.ts';
-import { connect } from './connect.ts';
-import { SessionEnded, Unreachable, type Connection } from './connection.ts';
+import type { Vault } from '../home/vault.ts';
+import { digestOf, type JsonObject } from '../json.ts';
+import type { Announcement, Backend, Caller, Catalog, Era, Line } from './backend.ts';
+import { Breaker } from './breaker.ts';
+import { connect, keepsSessions, type ConnectOptions } from './connect.ts';
+import { pooledFetch } from './http.ts';
+import type { Server } from './lane.ts';
+import { Lanes } from './lanes.ts';
+import { UpstreamLine, type LineParts } from './line.ts';
+import type { Link } from './link.ts';
+import { isMoreVerbose } from './log-levels.ts';
 import { ServerMemory, type SavedServers } from './memory.ts';
-import { paramHeaders } from './param-headers.ts';
-import { Session } from './session.ts';
-
-export type UpstreamState = 'starting' | 'ready' | 'failed' | 'stopped';
+import { SignIn } from './sign-in.ts';
+import type { Subscribers } from './subscribers.ts';
 
 const LOG_LINES = 200;
-const MAX_WATCHED = 1000;
-/** After a failed start, calls get that failure for this long before a new start is tried. */
-const RETRY_AFTER_MS = 2000;
+/** Of several lanes, the one whose state says most about the server. */
+const TELLING = ['ready', 'starting', 'failed', 'idle'];
 
 interface Events {
   /** Its state or its output changed. */
   change: [];
   catalog: [];
-  /** It went away by itself, and with it whatever it held in memory. */
   lost: [];
   announced: [Announcement];
   unwatched: [];
+  log: [JsonObject];
 }
 
-/** One configured server through its life: starts it, keeps its catalog, and starts it again. */
+export interface Surroundings {
+  clock: Clock;
+  saved: SavedServers;
+  vault: Vault;
+  subscribers: Subscribers;
+  predecessor: Promise<unknown>;
+}
+
+/** One configured server: what is known of it, and what its lanes have in common. */
 export class Upstream extends EventEmitter<Events> implements Backend {
   readonly name: string;
   readonly identity: string;
-  readonly log: string[] = [];
   readonly folders: string[] | undefined;
+  readonly log: string[] = [];
+  readonly breaker: Breaker;
+  readonly lanes: Lanes;
+  /** Present for a remote server whose entry has no credentials of its own. */
+  readonly signIn: SignIn | undefined;
   settings: ServerConfig;
-  state: UpstreamState = 'stopped';
-  error: string | undefined;
 
-  readonly #memory: ServerMemory;
-  readonly #launch: Launch | Error;
-  readonly #clock: Clock;
-  readonly #stop = new AbortController();
-  /** Settles when every earlier process of this server has let go of its files and ports. */
-  #leaving: Promise<unknown>;
-  #session: Session | undefined;
-  #current: Promise<void> | undefined;
-  #retryAt = -Infinity;
-  /** It could not be reached. Its entries serve meanwhile, and end when it is back. */
-  #wasAway = false;
+  readonly #parts: LineParts;
+  #logLevel: string | undefined;
 
-  constructor(
-    name: string,
-    config: ServerConfig,
-    clock: Clock,
-    saved: SavedServers,
-    predecessor: Promise<unknown>,
-  ) {
+  constructor(name: string, config: ServerConfig, surroundings: Surroundings) {
     super();
     const launch = launchOf(config);
+    const { clock, saved, vault } = surroundings;
     this.name = name;
     this.settings = config;
     this.identity = identityOf(config);
     this.folders = 'cwd' in launch ? [launch.cwd, ...launch.args.filter(isAbsolute)] : undefined;
-    this.#memory = new ServerMemory(saved, name, this.identity);
-    this.#launch = launch;
-    this.#clock = clock;
-    this.#leaving = predecessor;
+    this.signIn =
+      'url' in launch && !new Headers(launch.headers).has('authorization')
+        ? new SignIn(vault, name, launch)
+        : undefined;
+    this.breaker = new Breaker(
+      clock,
+      () => this.settings.breaker,
+      () => this.emit('change'),
+    );
+
+    const memory = new ServerMemory(saved, name, this.identity);
+    const server: Server = {
+      ...surroundings,
+      memory,
+      settings: () => this.settings,
+      logLevel: () => this.#logLevel,
+      connect: (options, older) => this.#connect(launch, options, older),
+      record: (line) => this.#record(line),
+      listed: (catalog, era) => this.#adopt(catalog, era),
+      announced: (announcement) => {
+        // The cache hears first, so that a client that reads the resource again gets it fresh.
+        this.emit('announced', announcement);
+        if ('uri' in announcement) surroundings.subscribers.tell(announcement.uri);
+      },
+      logged: (message) => this.emit('log', message),
+      unwatched: () => this.emit('unwatched'),
+      changed: () => this.emit('change'),
+      failedToStart: (why) => this.signIn?.needed || this.breaker.countFailure(why),
+      lost: () => this.emit('lost'),
+    };
+    this.lanes = new Lanes(server);
+    this.#parts = {
+      server,
+      lanes: this.lanes,
+      breaker: this.breaker,
+      limit: pLimit(config.concurrency),
+      wantLogs: (level) => this.wantLogs(level),
+    };
   }
 
   get catalog(): Catalog | undefined {
-    return this.#memory.catalog;
+    return this.#parts.server.memory.catalog;
   }
 
-  get connection(): Connection | undefined {
-    return this.#session?.connection;
+  get link(): Link {
+    const links = this.lanes.all().map(({ link }) => link);
+    return links.reduce((best, link) =>
+      TELLING.indexOf(link.state) < TELLING.indexOf(best.state) ? link : best,
+    );
   }
 
-  get timeoutMs(): number {
-    return this.settings.timeout * 1000;
+  get startingMs(): number {
+    const { state, startedAt } = this.link;
+    return state === 'starting' ? this.#parts.server.clock.steady() - startedAt : 0;
   }
 
-  get connected(): boolean {
-    return this.state === 'ready';
+  async lineFor(caller?: Caller): Promise<Line> {
+    return new UpstreamLine(this.#parts, await this.lanes.choose(caller));
   }
 
-  ready(): Promise<void> {
-    if (this.state === 'failed' && this.#clock.steady() >= this.#retryAt) this.#current = undefined;
-    this.#current ??= this.#failingWith(this.#start());
-    return this.#current;
+  /** Starts it now. The state tells how that went. */
+  async start(client?: Era): Promise<void> {
+    await new UpstreamLine(this.#parts, this.lanes.shared(client)).ready().catch(() => {});
   }
 
-  async send(request: Request, options: SendOptions): Promise<Answer> {
-    // A write is never sent twice, so a session that may be gone is tried with a ping first.
-    if (this.connection?.doubtful && !options.repeatable) {
-      await this.#sendOnce({ method: 'ping', params: {} }, {}).catch(() => {});
-    }
-    try {
-      return await this.#sendOnce(request, options);
-    } catch (error) {
-      if (error instanceof SessionEnded && options.repeatable)
-        return this.#sendOnce(request, options);
-      throw error;
-    }
+  catalogFor(era: Era): Catalog | undefined {
+    return this.#parts.server.memory.catalogFor(era);
   }
 
-  async list(name: ListName): Promise<List> {
-    const known = this.catalog?.[name];
-    if (known && !this.connected) return { items: known };
-    await this.ready();
-    if (!this.#session) throw new NoAnswer(this.error ?? 'It was stopped');
-    return this.#session.lists.get(name).catch((error: unknown) => {
-      // The specification allows a stale list while the server is failing.
-      if (known) return { items: known };
-      throw error;
-    });
+  async acquaint(era: Era): Promise<void> {
+    if (!this.catalog) await this.start();
+    if (this.catalog && !this.catalogFor(era)) await this.start(era);
+  }
+
+  /** Takes settings that need no restart. */
+  configure(config: ServerConfig): void {
+    const idleChanged = config.idleTimeout !== this.settings.idleTimeout;
+    this.settings = config;
+    this.#parts.limit.concurrency = config.concurrency;
+    if (idleChanged) for (const lane of this.lanes.all()) this.lanes.watchIdle(lane);
+  }
+
+  resetBreaker(): void {
+    this.breaker.reset();
+    for (const { link } of this.lanes.all()) link.forgive();
   }
 
   outdateLists(): void {
-    this.#session?.lists.outdate();
+    for (const { link } of this.lanes.all()) link.session?.lists.outdate();
   }
 
-  async watch(uri: string): Promise<boolean> {
-    const subscriptions = this.#session?.subscriptions;
-    if (!subscriptions || (subscriptions.size >= MAX_WATCHED && !subscriptions.has(uri)))
-      return false;
-    await subscriptions.add(uri);
-    return true;
+  async wantLogs(level: string): Promise<void> {
+    if (!isMoreVerbose(level, this.#logLevel)) return;
+    this.#logLevel = level;
+    await Promise.all(this.lanes.all().map(async ({ link }) => link.session?.wantLogs(level)));
   }
 
-  async stop(): Promise<void> {
-    this.#stop.abort();
-    this.#disconnect();
-    await Promise.allSettled([this.#current]);
-    await this.#leaving;
-    this.#enter('stopped');
+  unwatch(uri: string): void {
+    for (const { link } of this.lanes.all()) void link.session?.subscriptions.remove(uri);
   }
 
-  async #sendOnce(request: Request, options: SendOptions): Promise<Answer> {
-    await this.ready();
-    const tools = this.catalog?.tools ?? [];
-    const { connection, timeoutMs } = this;
-    if (!connection) throw new NoAnswer(this.error ?? 'It was stopped');
-    const tool =
-      this.#memory.era === 'modern' &&
-      request.method === 'tools/call' &&
-      tools.find(({ name }) => name === request.params.name);
-    const headers = tool ? paramHeaders(tool.inputSchema, request.params.arguments) : undefined;
-    try {
-      return await connection.send(request, { ...options, timeoutMs, headers });
-    } catch (error) {
-      if (error instanceof SessionEnded) this.#lose(connection, error.message);
-      if (error instanceof Unreachable) this.#lose(connection, error.message, { restarted: false });
-      throw error;
-    }
-  }
-
-  async #start(): Promise<void> {
-    this.#enter('starting');
-    await this.#leaving;
-    if (this.#launch instanceof Error) throw this.#launch;
-    this.#stop.signal.throwIfAborted();
+  async #connect(launch: Launch | Error, given: Parameters<Server['connect']>[0], older: boolean) {
+    if (launch instanceof Error) throw launch;
+    const { clock, memory } = this.#parts.server;
     const kept = this.log.length;
-    const connection = await connect({
-      launch: this.#launch,
-      era: this.#memory.era,
-      timeoutMs: this.timeoutMs,
-      clock: this.#clock,
-      signal: this.#stop.signal,
+    const options: ConnectOptions = {
+      ...given,
+      launch,
+      clock,
+      era: older ? 'legacy' : this.folders && memory.facts.era,
+      timeoutMs: this.settings.timeout * 1000,
+      fetch: this.signIn?.fetch ?? pooledFetch,
       log: (line) => this.#record(line),
       retrying: () => this.log.splice(kept),
+    };
+    const connection = await connect(options).catch((error: unknown) => {
+      // It may have given up its older side, which the next start will find out.
+      if (older) memory.learn({ bilingual: undefined });
+      throw error;
     });
-    const session = new Session({
-      connection,
-      memory: this.#memory,
-      clock: this.#clock,
-      timeoutMs: () => this.timeoutMs,
-      log: (line) => this.#record(line),
-      catalogChanged: () => this.emit('catalog'),
-      announced: (announcement) => {
-        if ('list' in announcement && announcement.list === 'tools') this.#relist(session);
-        else this.emit('announced', announcement);
-      },
-      unwatched: () => this.emit('unwatched'),
-    });
-    this.#session = session;
-    this.#stop.signal.throwIfAborted();
-    this.emit(this.#wasAway ? 'lost' : 'unwatched');
-    this.#wasAway = false;
-    connection.client.onclose = () => this.#lose(connection, connection.ending);
-    await session.subscriptions.open();
-    await this.#listTools(session);
-    session.refreshKnownLists();
+    if (older) return connection;
+    const remote = connection.modern && !this.folders;
+    const bilingual = remote && (memory.facts.bilingual ?? (await keepsSessions(options)));
+    memory.learn({ era: connection.modern ? 'modern' : 'legacy', bilingual });
+    return connection;
   }
 
-  async #listTools(session: Session): Promise<void> {
-    await session.lists.get('tools');
-    this.#enter('ready');
-  }
-
-  /** Calls wait for the new list: a tool that was a read may be a write in it. */
-  #relist(session: Session): void {
-    if (this.#session !== session || !this.#current) return;
-    this.#current = this.#failingWith(this.#current.then(() => this.#listTools(session)));
-  }
-
-  #failingWith(work: Promise<void>): Promise<void> {
-    const guarded: Promise<void> = work.catch((error: unknown) => {
-      const message = this.#stop.signal.aborted ? 'It was stopped' : messageOf(error);
-      if (this.#current === guarded) {
-        this.#disconnect();
-        this.#retryAt = this.#clock.steady() + RETRY_AFTER_MS;
-        this.#enter('failed', message);
-      }
-      throw new NoAnswer(message);
-    });
-    // The state shows the failure, whether or not a call is waiting for it.
-    guarded.catch(() => {});
-    return guarded;
-  }
-
-  /** Gives up a connection. The next call makes a new one. */
-  #lose(connection: Connection, why: string, { restarted = true } = {}): void {
-    if (this.connection !== connection || this.state !== 'ready') return;
-    this.#disconnect();
-    this.#retryAt = -Infinity;
-    this.#enter('failed', why);
-    if (restarted) this.emit('lost');
-    else this.#wasAway = true;
-  }
-
-  #disconnect(): void {
-    const { connection } = this;
-    this.#session = undefined;
-    if (connection) this.#leaving = Promise.allSettled([this.#leaving, connection.close()]);
-  }
-
-  #enter(state: UpstreamState, error?: string): void {
-    this.state = state;
-    this.error = error;
-    this.emit('change');
+  #adopt(catalog: Catalog, era: Era): void {
+    const { memory } = this.#parts.server;
+    const [before, now] = [this.catalog, catalog].map((own) =>
+      digestOf([own?.info, own?.capabilities, own?.tools]),
+    );
+    memory.learn({ catalogs: { ...memory.facts.catalogs, [era]: catalog }, latest: era });
+    if (before !== now) this.emit('catalog');
   }
 
   #record(line: string): void {
@@ -261,7 +209,7 @@ export class Upstream extends EventEmitter<Events> implements Backend {
 
 export function identityOf(config: ServerConfig): string {
   const launch = launchOf(config);
-  return digestOf(launch instanceof Error ? launch.message : launch);
+  return digestOf([launch instanceof Error ? launch.message : launch, config.perClient]);
 }
 
 function launchOf(config: ServerConfig): Launch | Error {

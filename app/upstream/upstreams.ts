@@ -2,53 +2,80 @@ import { EventEmitter } from 'node:events';
 import type { Clock } from '../clock.ts';
 import type { Config, ServerConfig } from '../config/schema.ts';
 import type { Database } from '../database/database.ts';
-import type { Backends, BackendEvents } from './backend.ts';
-import { identityOf, Upstream } from './upstream.ts';
+import type { Vault } from '../home/vault.ts';
+import type { BackendEvents, Backends } from './backend.ts';
 import { savedServers, type SavedServers } from './memory.ts';
+import { Subscribers, type Subscriber } from './subscribers.ts';
+import { identityOf, Upstream } from './upstream.ts';
 
-/** The enabled servers of config.json, kept in step with it. */
+/** The enabled servers of config.json, kept in step with it. None runs until it is wanted. */
 export class Upstreams extends EventEmitter<BackendEvents & { change: [] }> implements Backends {
   readonly #clock: Clock;
   readonly #saved: SavedServers;
+  readonly #vault: Vault;
   readonly #stopping = new Map<string, Promise<void>>();
-  #running = new Map<string, Upstream>();
+  readonly #subscribers = new Map<string, Subscribers>();
+  #enabled = new Map<string, Upstream>();
 
-  constructor(clock: Clock, database: Database) {
+  constructor(clock: Clock, database: Database, vault: Vault) {
     super();
-    this.#saved = savedServers(database);
     this.#clock = clock;
+    this.#saved = savedServers(database);
+    this.#vault = vault;
   }
 
   get(name: string): Upstream | undefined {
-    return this.#running.get(name);
+    return this.#enabled.get(name);
   }
 
   all(): Upstream[] {
-    return [...this.#running.values()];
+    return [...this.#enabled.values()];
   }
 
-  /** Starts, stops and replaces servers. One whose entry is unchanged is left running. */
+  /** Adds, stops and replaces servers. One that is reached as before is left running. */
   configure(servers: Config['mcpServers']): void {
     const wanted = new Map(Object.entries(servers).filter(([, config]) => !config.disabled));
     for (const upstream of this.all()) {
       const config = wanted.get(upstream.name);
-      if (config && identityOf(config) === upstream.identity) upstream.settings = config;
-      else this.#retire(upstream);
+      if (!config || identityOf(config) !== upstream.identity) {
+        this.#retire(upstream);
+        continue;
+      }
+      const hides = String(upstream.settings.hiddenTools);
+      upstream.configure(config);
+      if (hides !== String(config.hiddenTools)) this.emit('catalog', upstream.name);
     }
-    const entries = [...wanted].map(
-      ([name, config]) => [name, this.get(name) ?? this.#start(name, config)] as const,
+    const added = [...wanted.keys()].filter((name) => !this.get(name));
+    this.#enabled = new Map(
+      [...wanted].map(([name, config]) => [name, this.get(name) ?? this.#create(name, config)]),
     );
-    this.#running = new Map(entries);
     this.#saved.keepOnly([...wanted.keys()]);
+    for (const name of added) this.emit('catalog', name);
     this.emit('change');
   }
 
-  async restart(name: string, config: ServerConfig): Promise<void> {
-    const old = this.get(name);
-    if (old) this.#retire(old);
-    const upstream = this.#start(name, config);
-    this.#running.set(name, upstream);
-    await Promise.allSettled([upstream.ready()]);
+  /** Starts the servers whose tools have never been seen, for a person who wants to see them. */
+  startUnknown(): void {
+    for (const upstream of this.all())
+      if (!upstream.catalog && upstream.link.state === 'idle') void upstream.start();
+  }
+
+  async restart(old: Upstream): Promise<void> {
+    if (this.get(old.name) !== old) return;
+    const order = this.all();
+    this.#retire(old);
+    const upstream = this.#create(old.name, old.settings);
+    this.#enabled = new Map(order.map((other) => [other.name, other === old ? upstream : other]));
+    await upstream.start();
+  }
+
+  /** Returns the way to end the subscription. Asking the server itself is left to the caller. */
+  subscribe(server: string, uri: string, subscriber: Subscriber): () => void {
+    const subscribers = this.#subscribersOf(server);
+    subscribers.add(uri, subscriber);
+    return () => {
+      if (!subscribers.remove(uri, subscriber)) this.get(server)?.unwatch(uri);
+    };
   }
 
   async close(): Promise<void> {
@@ -56,20 +83,28 @@ export class Upstreams extends EventEmitter<BackendEvents & { change: [] }> impl
     await Promise.all(this.#stopping.values());
   }
 
-  #start(name: string, config: ServerConfig): Upstream {
-    const upstream = new Upstream(
-      name,
-      config,
-      this.#clock,
-      this.#saved,
-      this.#stopping.get(name) ?? Promise.resolve(),
-    );
+  #subscribersOf(server: string): Subscribers {
+    const subscribers = this.#subscribers.get(server) ?? new Subscribers();
+    this.#subscribers.set(server, subscribers);
+    return subscribers;
+  }
+
+  #create(name: string, config: ServerConfig): Upstream {
+    const subscribers = this.#subscribersOf(name);
+    const upstream = new Upstream(name, config, {
+      clock: this.#clock,
+      saved: this.#saved,
+      vault: this.#vault,
+      subscribers,
+      predecessor: this.#stopping.get(name) ?? Promise.resolve(),
+    });
     upstream.on('change', () => this.emit('change'));
     upstream.on('catalog', () => this.emit('catalog', name));
     upstream.on('lost', () => this.emit('reset', name));
     upstream.on('announced', (announcement) => this.emit('announced', name, announcement));
     upstream.on('unwatched', () => this.emit('unwatched', name));
-    void upstream.ready();
+    upstream.on('log', (message) => this.emit('log', name, message));
+    if (subscribers.uris.length > 0) void upstream.start();
     return upstream;
   }
 
@@ -81,8 +116,12 @@ export class Upstreams extends EventEmitter<BackendEvents & { change: [] }> impl
   }
 
   #stop(upstream: Upstream): void {
-    this.#running.delete(upstream.name);
+    this.#enabled.delete(upstream.name);
     upstream.removeAllListeners();
-    this.#stopping.set(upstream.name, upstream.stop());
+    const stopped = Promise.all([this.#stopping.get(upstream.name), upstream.lanes.stop()]);
+    this.#stopping.set(
+      upstream.name,
+      stopped.then(() => {}),
+    );
   }
 }

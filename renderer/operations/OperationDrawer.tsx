@@ -1,6 +1,9 @@
 import type { OperationView } from '../../app/api/contract.ts';
 import { Drawer, Facts } from '../parts/Drawer.tsx';
 import { count, duration, percent, plural } from '../parts/format.ts';
+import { CheckField } from '../parts/Form.tsx';
+import { pathOf, send } from '../state/api.ts';
+import { attempt } from '../state/feedback.ts';
 import { linkTo } from '../state/route.ts';
 import { RuleForm } from './RuleForm.tsx';
 
@@ -27,6 +30,10 @@ export function OperationDrawer({
     checkedStale,
     preheats,
   } = operation;
+  async function hide(hidden: boolean): Promise<string> {
+    await send('PUT', pathOf('operations', server, tool, 'hidden'), { hidden });
+    return hidden ? `${tool} is hidden` : `Clients see ${tool} again`;
+  }
   return (
     <Drawer title={tool} onClose={onClose}>
       {description && <p className="muted">{description}</p>}
@@ -52,6 +59,13 @@ export function OperationDrawer({
           'Time saved': hits > 0 && duration(timeSavedMs),
         }}
       />
+      {!operation.hinted && (
+        <CheckField
+          label="Hide from clients"
+          checked={operation.hidden}
+          onChange={({ target }) => attempt(() => hide(target.checked))}
+        />
+      )}
       <RuleForm key={JSON.stringify(own)} operation={operation} />
     </Drawer>
   );

@@ -27,7 +27,13 @@ export function OperationRow({ operation, open }: { operation: OperationView; op
         <button className="plain opener" onClick={() => setQuery({ operation: keyOf(operation) })}>
           <OperationName server={server} tool={tool} />
           <small className="clip" title={explanation}>
-            <span className={`badge kind-${kind}`}>{kind}</span> {explanation}
+            <span className={`badge kind-${kind}`}>{kind}</span>{' '}
+            {operation.hidden && (
+              <>
+                <span className="badge">hidden</span>{' '}
+              </>
+            )}
+            {explanation}
           </small>
         </button>
       </td>

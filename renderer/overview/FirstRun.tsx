@@ -15,10 +15,14 @@ const EXAMPLE = {
   config: { command: 'npx', args: ['-y', '@modelcontextprotocol/server-memory'] },
 };
 
+function isUsable({ state, product }: ServerView): boolean {
+  return state === 'ready' || (state === 'idle' && product !== undefined);
+}
+
 /** Leads from no servers to a first hit and a connected client. */
 export function FirstRun({ stats, onDone }: { stats: Stats; onDone: () => void }) {
   const servers = useLive<{ servers: ServerView[] }>('/servers').data?.servers;
-  const ready = servers?.some(({ state }) => state === 'ready') ?? false;
+  const ready = servers?.some(isUsable) ?? false;
   return (
     <Card
       title="Get your first hit"
@@ -41,7 +45,13 @@ export function FirstRun({ stats, onDone }: { stats: Stats; onDone: () => void }
         </Step>
         <Step number={3} title="Point your client at Larder" done={false}>
           {ready ? (
-            <ClientSnippet />
+            <>
+              <p className="muted">
+                The <a href={linkTo('clients')}>Clients screen</a> does this for the servers that it
+                brings over. By hand:
+              </p>
+              <ClientSnippet />
+            </>
           ) : (
             <p className="muted">One address serves all your servers.</p>
           )}
@@ -77,14 +87,14 @@ function Step({
 
 function AddServer({ servers }: { servers: ServerView[] }) {
   const [adding, setAdding] = useState(false);
-  const server = servers.find(({ state }) => state === 'ready') ?? servers[0];
-  if (server?.state === 'ready')
+  const server = servers.find(isUsable) ?? servers[0];
+  if (server && isUsable(server))
     return (
       <p className="muted">
-        {server.name} is running, with {plural(server.tools, 'tool')}.
+        {server.name} is ready, with {plural(server.tools, 'tool')}.
       </p>
     );
-  if (server?.state === 'starting')
+  if (server?.state === 'starting' || server?.state === 'idle')
     return <p className="muted">{server.name} is starting. A first download can take a minute.</p>;
   if (server) {
     return (
@@ -102,9 +112,10 @@ function AddServer({ servers }: { servers: ServerView[] }) {
         memory server, fetched with npx.
       </p>
       <div className="row">
-        <button className="primary" onClick={() => setAdding(true)}>
-          Add your server
+        <button className="primary" onClick={() => location.assign(linkTo('clients'))}>
+          Bring over a client’s servers
         </button>
+        <button onClick={() => setAdding(true)}>Add your server</button>
         <button onClick={() => attempt(addExample)}>Use the example</button>
       </div>
       {adding && <ServerForm onClose={() => setAdding(false)} />}

@@ -2,6 +2,7 @@ import { useState } from 'react';
 import type { ServerView } from '../../app/api/contract.ts';
 import { Code, pretty } from '../parts/Code.tsx';
 import { Chips } from '../parts/Filters.tsx';
+import { useLive, withQuery } from '../state/api.ts';
 import { useSession } from '../state/session.ts';
 
 interface Target {
@@ -35,6 +36,11 @@ const CLIENTS = [
     write: ({ name, url, headers }: Target) =>
       `[mcp_servers.${pretty(name)}]\nurl = ${pretty(url)}\nhttp_headers = { Authorization = ${pretty(headers.Authorization)} }`,
   },
+  {
+    label: 'Claude Desktop',
+    file: 'claude_desktop_config.json',
+    write: ({ name }: Target, bridge: unknown) => pretty({ mcpServers: { [name]: bridge } }),
+  },
 ] as const;
 
 /** What to paste into a client: for one server, or without one for all of them. */
@@ -42,12 +48,19 @@ export function ClientSnippet({ server }: { server?: ServerView }) {
   const [client, setClient] = useState<(typeof CLIENTS)[number]>(CLIENTS[0]);
   const token = useSession((session) => session.token);
   const base = useSession((session) => session.status?.url ?? location.origin);
+  const bridge = useLive<unknown>(
+    withQuery('/clients/bridge', { server: server?.name }),
+    true,
+  ).data;
   const snippet = (secret: string) =>
-    client.write({
-      name: server?.name ?? 'larder',
-      url: server?.endpoint ?? `${base}/mcp`,
-      headers: { Authorization: `Bearer ${secret}` },
-    });
+    client.write(
+      {
+        name: server?.name ?? 'larder',
+        url: server?.endpoint ?? `${base}/mcp`,
+        headers: { Authorization: `Bearer ${secret}` },
+      },
+      bridge,
+    );
   return (
     <>
       <Chips
@@ -58,9 +71,10 @@ export function ClientSnippet({ server }: { server?: ServerView }) {
       />
       <Code label={`Add to ${client.file}`} text={snippet('••••••••')} copy={snippet(token)} />
       <small>
-        {server ? 'Its tools keep their own names.' : 'Tools are named SERVER__TOOL.'} Copy includes
-        your token, so keep the file private. Remove the client’s direct entry for the same server:
-        Larder cannot see writes that go around it.
+        {server ? 'Its tools keep their own names.' : 'Tools are named SERVER__TOOL.'}{' '}
+        {snippet(token).includes(token) && 'Copy includes your token, so keep the file private.'}{' '}
+        Remove the client’s direct entry for the same server: Larder cannot see writes that go
+        around it.
       </small>
     </>
   );

@@ -4,12 +4,16 @@ import { attempt, confirm } from '../state/feedback.ts';
 
 export function ServerActions({ server, onEdit }: { server: ServerView; onEdit: () => void }) {
   const { name, config } = server;
+  const idle = server.state === 'idle';
   const disabled = server.state === 'disabled';
 
   async function restart(): Promise<string> {
-    const { error } = await send<ServerView>('POST', pathOf('servers', name, 'restart'));
+    const { error } = await send<ServerView>(
+      'POST',
+      pathOf('servers', name, idle ? 'start' : 'restart'),
+    );
     if (error) throw new Error(`${name} did not start. ${error}.`);
-    return `Restarted ${name}`;
+    return `${idle ? 'Started' : 'Restarted'} ${name}`;
   }
 
   async function toggle(): Promise<string> {
@@ -35,7 +39,7 @@ export function ServerActions({ server, onEdit }: { server: ServerView; onEdit: 
         Edit
       </button>
       <button className="small" disabled={disabled} onClick={() => attempt(restart)}>
-        Restart
+        {idle ? 'Start' : 'Restart'}
       </button>
       <button className="small" onClick={() => attempt(toggle)}>
         {disabled ? 'Enable' : 'Disable'}

@@ -2,6 +2,8 @@ import type { ServerView } from '../../app/api/contract.ts';
 import { Code } from '../parts/Code.tsx';
 import { Drawer, Facts } from '../parts/Drawer.tsx';
 import { plural } from '../parts/format.ts';
+import { pathOf, send } from '../state/api.ts';
+import { attempt } from '../state/feedback.ts';
 import { linkTo } from '../state/route.ts';
 import { ClientSnippet } from './ClientSnippet.tsx';
 
@@ -11,13 +13,20 @@ export function addressOf({ config }: ServerView): string {
 
 export function StateBadge({ state }: Pick<ServerView, 'state'>) {
   return (
-    <span className={state === 'failed' ? 'badge failed' : 'badge'}>
+    <span
+      className={state === 'failed' ? 'badge failed' : 'badge'}
+      title={state === 'idle' ? 'It starts when a call needs it' : undefined}
+    >
       {state === 'ready' ? 'running' : state}
     </span>
   );
 }
 
 export function ServerDrawer({ server, onClose }: { server: ServerView; onClose: () => void }) {
+  const signOut = () =>
+    send('DELETE', pathOf('servers', server.name, 'sign-in')).then(
+      () => `Signed out of ${server.name}`,
+    );
   const local = server.config.url === undefined;
   return (
     <Drawer title={server.name} onClose={onClose}>
@@ -31,6 +40,14 @@ export function ServerDrawer({ server, onClose }: { server: ServerView; onClose:
           Probe: server.config.probe && <code>{server.config.probe.tool}</code>,
           Protocol: server.protocolVersion,
           Process: server.pid,
+          Connections:
+            server.connections > 1 && `${server.connections}, for clients that cannot share one`,
+          Breaker: server.state !== 'disabled' && server.breaker.state,
+          OAuth: server.signIn === 'done' && (
+            <button className="small" onClick={() => attempt(signOut)}>
+              Sign out
+            </button>
+          ),
           Tools: server.tools > 0 && (
             <a href={linkTo('operations', { server: server.name })}>
               {plural(server.tools, 'tool')}

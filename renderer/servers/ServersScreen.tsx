@@ -5,12 +5,12 @@ import { plural } from '../parts/format.ts';
 import { Empty, Loaded } from '../parts/Loaded.tsx';
 import { Card, Screen } from '../parts/Screen.tsx';
 import { useLive } from '../state/api.ts';
-import { setQuery, useRoute } from '../state/route.ts';
+import { linkTo, setQuery, useRoute } from '../state/route.ts';
 import { ClientSnippet } from './ClientSnippet.tsx';
 import { ServerActions } from './ServerActions.tsx';
 import { addressOf, ServerDrawer, StateBadge } from './ServerDrawer.tsx';
 import { ServerForm } from './ServerForm.tsx';
-import './servers.css';
+import { Trouble } from './Trouble.tsx';
 
 export function ServersScreen() {
   const live = useLive<{ servers: ServerView[] }>('/servers');
@@ -40,11 +40,11 @@ export function ServersScreen() {
         {({ servers }) =>
           servers.length === 0 ? (
             <Empty title="No servers yet">
-              Add the MCP servers that your client uses, then point the client at Larder.
+              <a href={linkTo('clients')}>Bring over those of a client</a>, or add one here.
             </Empty>
           ) : (
             <div className="stack">
-              <ul className="card servers">
+              <ul className="card listing">
                 {servers.map((server) => (
                   <li key={server.name} aria-label={server.name}>
                     <button
@@ -55,16 +55,19 @@ export function ServersScreen() {
                       <span className="row">
                         <span className="strong clip">{server.name}</span>
                         <StateBadge state={server.state} />
-                        {server.state === 'ready' && <small>{plural(server.tools, 'tool')}</small>}
+                        {server.breaker.state !== 'closed' && (
+                          <span className="badge failed">breaker {server.breaker.state}</span>
+                        )}
+                        {server.tools > 0 && <small>{plural(server.tools, 'tool')}</small>}
                       </span>
                       <code className="clip muted">{addressOf(server)}</code>
                     </button>
                     <ServerActions server={server} onEdit={() => setForm({ server })} />
-                    {server.error && <Failure server={server} />}
+                    <Trouble server={server} />
                   </li>
                 ))}
               </ul>
-              <Card title="Connect a client">
+              <Card title="Connect a client by hand">
                 <ClientSnippet />
               </Card>
             </div>
@@ -73,17 +76,5 @@ export function ServersScreen() {
       </Loaded>
       {form && <ServerForm server={form.server} onClose={() => setForm(undefined)} />}
     </Screen>
-  );
-}
-
-function Failure({ server }: { server: ServerView }) {
-  // A stack trace ends in frames and a version, so the last line is seldom the telling one.
-  const telling =
-    server.stderr.findLast((line) => /error\b.*:/i.test(line)) ?? server.stderr.at(-1);
-  return (
-    <div className="failure">
-      <p className="problem">{server.error}.</p>
-      {telling && <code>{telling}</code>}
-    </div>
   );
 }

@@ -32,6 +32,11 @@ export function textsOf(config: ServerDocument) {
     headers: writePairs(config.headers, ': '),
     timeout: String(config.timeout ?? ''),
     preset: String(config.preset ?? ''),
+    concurrency: String(config.concurrency ?? ''),
+    retries: String(config.retries ?? ''),
+    idleTimeout: String(config.idleTimeout ?? ''),
+    perClient: config.perClient ? 'on' : '',
+    hiddenTools: (config.hiddenTools ?? []).join('\n'),
   };
 }
 
@@ -43,6 +48,11 @@ const READERS: Record<keyof ReturnType<typeof textsOf>, (text: string) => unknow
   url: (text) => text.trim(),
   headers: (text) => readPairs(text, ':', 'Headers'),
   timeout: Number,
+  concurrency: Number,
+  retries: Number,
+  idleTimeout: Number,
+  perClient: Boolean,
+  hiddenTools: linesOf,
   preset: (text) => text !== 'false' && text,
 };
 

@@ -3,12 +3,14 @@ import {
   Archive,
   Gauge,
   Lightbulb,
+  Plug,
   Server,
   Settings,
   SlidersHorizontal,
 } from 'lucide-react';
 import { ActivityScreen } from '../activity/ActivityScreen.tsx';
 import { AdviceScreen } from '../advice/AdviceScreen.tsx';
+import { ClientsScreen } from '../clients/ClientsScreen.tsx';
 import { EntriesScreen } from '../entries/EntriesScreen.tsx';
 import logo from '../logo.svg';
 import { OperationsScreen } from '../operations/OperationsScreen.tsx';
@@ -29,6 +31,7 @@ const SCREENS = [
   { path: 'activity', title: 'Activity', Icon: Activity, Body: ActivityScreen },
   { path: 'advice', title: 'Advice', Icon: Lightbulb, Body: AdviceScreen },
   { path: 'servers', title: 'Servers', Icon: Server, Body: ServersScreen },
+  { path: 'clients', title: 'Clients', Icon: Plug, Body: ClientsScreen },
   { path: 'settings', title: 'Settings', Icon: Settings, Body: SettingsScreen },
 ] as const;
 

@@ -48,6 +48,11 @@ async function request<Answer>(method: string, path: string, body?: unknown): Pr
   return answer as Answer;
 }
 
+/** Asks once. */
+export function ask<Answer>(path: string): Promise<Answer> {
+  return request('GET', path);
+}
+
 /** Changes something on the service, and has every screen look again. */
 export async function send<Answer>(
   method: 'POST' | 'PUT' | 'DELETE',

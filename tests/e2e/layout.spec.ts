@@ -37,12 +37,13 @@ for (const colorScheme of ['light', 'dark']) {
       'Activity',
       'Advice',
       'Servers',
+      'Clients',
       'Settings',
     ]) {
       await goTo(screen);
       await expect(page.getByRole('heading', { name: screen, level: 1 })).toBeVisible();
       await check(screen);
-      if (['Overview', 'Advice', 'Settings'].includes(screen)) continue;
+      if (['Overview', 'Advice', 'Clients', 'Settings'].includes(screen)) continue;
       await page.locator('.opener').first().press('Enter');
       await expect(page.getByRole('complementary')).toBeFocused();
       await check(`${screen}, with details`);

@@ -43,14 +43,12 @@ test('a definition that changed while Larder was stopped ends its entries', asyn
   const before = await withNotes();
   await before.call('echo');
   await before.call('get_note');
-  const { api } = await restarted(
+  const { api, call } = await restarted(
     before,
     () => (before.notes.tools.get('echo').definition.title = 'New'),
   );
-  await api('GET', '/status');
-  await expect
-    .poll(async () => (await api('GET', '/entries')).entries)
-    .toMatchObject([{ tool: 'get_note' }]);
+  await call('get_current_time');
+  expect((await api('GET', '/entries')).entries).toMatchObject([{ tool: 'get_note' }]);
 });
 
 test('a large value is compressed on disk, and comes back whole', async () => {

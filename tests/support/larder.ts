@@ -43,7 +43,7 @@ export async function withNotes({ server, era, client, prepare, ...config } = {}
   const { notes, remote } = await notesOnHttp(era);
   prepare?.(notes);
   const larder = await serveInProcess(
-    folder({ mcpServers: { notes: { url: remote.url, ...server } }, ...config }),
+    folder({ mcpServers: { notes: { url: remote.url, retries: 0, ...server } }, ...config }),
   );
   const session = await larder.connect('/mcp/notes', client);
   await session.raw('tools/list');

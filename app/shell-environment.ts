@@ -1,10 +1,10 @@
 import { shellEnv } from 'shell-env';
-import { systemClock, waitAtMost } from '../app/clock.ts';
+import { systemClock, waitAtMost } from './clock.ts';
 
 const SLOW_SHELL_MS = 5000;
 
 /**
- * An app started from the Dock or a menu has a minimal environment, in which `npx` and the
+ * A program started from the Dock, a menu or another such program has a minimal environment, in which `npx` and the
  * variables that config.json names are missing. One started from a terminal has them already.
  */
 export async function adoptShellEnvironment(): Promise<void> {

@@ -1,0 +1,51 @@
+import { isAbsolute } from 'node:path';
+import { Hono } from 'hono';
+import { z } from 'zod';
+import { CLIENTS } from '../clients/catalog.ts';
+import { Connections } from '../clients/connections.ts';
+import { findClientFiles } from '../clients/find.ts';
+import { bridgeEntry } from '../clients/self.ts';
+import type { Core } from '../core.ts';
+import type { Listener } from '../endpoint/listener.ts';
+import { Refusal } from '../errors.ts';
+import type { Host } from '../host.ts';
+import type { ClientList } from './contract.ts';
+import { bodyOf } from './input.ts';
+
+/** Without `digest` the change is only shown. */
+const changeSchema = z.strictObject({
+  path: z.string('must be text').refine(isAbsolute, 'must be a full path'),
+  digest: z.string().optional(),
+});
+
+export function clientRoutes({ settings, home }: Core, listener: Listener, host: Host): Hono {
+  const self = () => ({ settings, url: listener.url });
+  return new Hono()
+    .get('/', (context) => {
+      const files = findClientFiles(self(), home, context.req.queries('place'));
+      const missing = CLIENTS.filter(({ id }) => !files.some(({ client }) => client?.id === id));
+      return context.json({
+        files,
+        missing: missing.map(({ label }) => label),
+      } satisfies ClientList);
+    })
+    .get('/bridge', (context) =>
+      context.json(bridgeEntry(host.commandLine(), context.req.query('server'), home)),
+    )
+    .post('/:action{(?:dis)?connect}', async (context) => {
+      const { path, digest } = await bodyOf(context, changeSchema);
+      const connections = new Connections(self(), () => host.commandLine());
+      const proposal =
+        context.req.param('action') === 'connect'
+          ? connections.connect(path)
+          : connections.disconnect(path);
+      if (digest === undefined) return context.json(proposal.change);
+      if (digest !== proposal.change.digest) {
+        throw new Refusal(
+          'conflict',
+          `${path} has changed since it was shown, so nothing was done. Look at it again.`,
+        );
+      }
+      return context.json(await proposal.apply());
+    });
+}

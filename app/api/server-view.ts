@@ -1,0 +1,25 @@
+import type { Core } from '../core.ts';
+import { presetOf } from '../gateway/operations.ts';
+import type { ServerView } from './contract.ts';
+
+export function viewServer({ upstreams, settings }: Core, url: string, name: string): ServerView {
+  const upstream = upstreams.get(name);
+  const { link, signIn, catalog } = upstream ?? {};
+  const connection = link?.session?.connection;
+  return {
+    name,
+    state: link?.state ?? 'disabled',
+    error: link?.error,
+    config: settings.document.mcpServers?.[name] ?? {},
+    endpoint: `${url}/mcp/${encodeURIComponent(name)}`,
+    protocolVersion: connection?.client.getNegotiatedProtocolVersion(),
+    product: catalog && `${catalog.info.name} ${catalog.info.version}`.trim(),
+    preset: upstream && presetOf(upstream)?.name,
+    tools: catalog?.tools.length ?? 0,
+    pid: connection?.pid,
+    connections: upstream?.lanes.all().filter((lane) => lane.link.state === 'ready').length ?? 0,
+    breaker: upstream?.breaker.view ?? { state: 'closed', failures: 0 },
+    signIn: signIn?.needed ? 'needed' : signIn?.signedIn ? 'done' : undefined,
+    stderr: upstream?.log ?? [],
+  };
+}

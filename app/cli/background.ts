@@ -1,0 +1,85 @@
+import { spawn } from 'node:child_process';
+import { closeSync, openSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as delay } from 'node:timers/promises';
+import { Refusal } from '../errors.ts';
+import { runningService, waitForLock, type Holder } from '../home/lock.ts';
+
+const START_MS = 30_000;
+const POLL_MS = 25;
+
+/** The running service. If there is none, one is started that outlives this command. */
+export async function ensureService(home: string): Promise<Holder> {
+  const running = runningService(home);
+  if (running) return running;
+  // Of many bridges that start at once, one starts the service and the rest then find it.
+  const turn = await waitForLock(join(home, 'start.lock'), START_MS);
+  try {
+    const log = join(home, 'service.log');
+    for (const way of waysToStart(home)) {
+      const holder = runningService(home) ?? (await start(home, way, log));
+      if (holder) return holder;
+    }
+    const lastWords = readFileSync(log, 'utf8').trim().split('\n').at(-1);
+    throw new Refusal('conflict', `The service did not start: ${lastWords || `see ${log}`}`);
+  } finally {
+    turn?.close();
+  }
+}
+
+interface Way {
+  words: string[];
+  env: NodeJS.ProcessEnv;
+}
+
+/** The desktop app's launcher names the app, which is preferred as it alone has the keychain. */
+function waysToStart(home: string): Way[] {
+  const { LARDER_APP, ...env } = process.env;
+  const app = LARDER_APP ? (JSON.parse(LARDER_APP) as string[]) : [];
+  const headless = {
+    words: [
+      app[0] ?? process.execPath,
+      process.argv[1] ?? '',
+      'serve',
+      '--background',
+      '--home',
+      home,
+    ],
+    env,
+  };
+  const display = process.platform !== 'linux' || env.DISPLAY || env.WAYLAND_DISPLAY;
+  if (app.length === 0 || !display) return [headless];
+  return [
+    {
+      words: [...app, '--hidden', '--home', home],
+      env: { ...env, ELECTRON_RUN_AS_NODE: undefined },
+    },
+    headless,
+  ];
+}
+
+async function start(
+  home: string,
+  { words: [command = '', ...args], env }: Way,
+  log: string,
+): Promise<Holder | undefined> {
+  const output = openSync(log, 'w', 0o600);
+  // Not the client's folder: it would become part of each key, and could not be deleted on Windows.
+  const child = spawn(command, args, {
+    cwd: home,
+    env,
+    detached: true,
+    windowsHide: true,
+    stdio: ['ignore', output, output],
+  });
+  closeSync(output);
+  child.unref();
+  const life = { ended: false };
+  for (const event of ['error', 'exit']) child.on(event, () => (life.ended = true));
+  for (let waited = 0; waited < START_MS && !life.ended; waited += POLL_MS) {
+    const holder = runningService(home);
+    if (holder) return holder;
+    await delay(POLL_MS);
+  }
+  return runningService(home);
+}

@@ -1,0 +1,146 @@
+import { existsSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { createInterface } from 'node:readline/promises';
+import { CLIENTS } from '../clients/catalog.ts';
+import { Connections, type Change } from '../clients/connections.ts';
+import { filesAt, findClientFiles } from '../clients/find.ts';
+import { importFile, type Imported } from '../clients/import.ts';
+import type { Self } from '../clients/self.ts';
+import { Settings } from '../config/settings.ts';
+import { Refusal } from '../errors.ts';
+import { expandTilde, openHome } from '../home/folder.ts';
+import { Notices } from '../notices.ts';
+import { Control, type CommonOptions } from './control.ts';
+import { headlessHost } from './headless-host.ts';
+import { counted, report, say, table } from './output.ts';
+
+export interface ChangeOptions extends CommonOptions {
+  yes?: boolean;
+  dryRun?: boolean;
+}
+
+/** These commands edit config.json themselves, so that they need no service. */
+async function withSelf(
+  options: CommonOptions,
+  work: (self: Self, home: string) => Promise<void> | void,
+): Promise<void> {
+  const home = openHome(options.home);
+  const settings = new Settings(home, headlessHost({ home }).openStore, new Notices());
+  const control = Control.running(home);
+  try {
+    await work({ settings, url: control?.url }, home);
+  } finally {
+    settings.close();
+    // A running service would notice by itself, but only a moment later.
+    await control?.request('POST', ['reload']).catch(() => {});
+  }
+}
+
+export function importServers(file: string, options: CommonOptions): Promise<void> {
+  return withSelf(options, (self) => {
+    const servers = importFile(self, resolve(expandTilde(file)));
+    const added = servers.filter(({ outcome }) => outcome === 'added').length;
+    report(options, { servers }, () => [
+      ...servers.flatMap(describe),
+      `Added ${counted(added, 'server')} to ${self.settings.path}.`,
+    ]);
+    if (servers.every(({ outcome }) => outcome === 'skipped')) process.exitCode = 1;
+  });
+}
+
+export function changeClient(
+  action: 'connect' | 'disconnect',
+  target: string | undefined,
+  options: ChangeOptions,
+): Promise<void> {
+  return withSelf(options, async (self, home) => {
+    if (target === undefined) return listClients(self, home, options);
+    const host = headlessHost({ home });
+    const connections = new Connections(self, () => host.commandLine());
+    const connected = connections.backups.connections().map(({ path }) => path);
+    const paths = filesOf(target).filter(
+      (path) => action === 'connect' || connected.includes(path),
+    );
+    if (paths.length === 0)
+      throw new Refusal(
+        'missing',
+        action === 'connect'
+          ? `No config file was found for ${target}`
+          : `Larder has not changed ${target}, so there is nothing to undo`,
+      );
+
+    const changes: Change[] = [];
+    for (const path of paths) {
+      const proposal = connections[action](path);
+      const { diff, servers, removed } = proposal.change;
+      const tell = (...lines: string[]) => options.json || say(...lines);
+      tell(
+        diff || `${path} needs no change.`,
+        ...servers.flatMap(describe),
+        ...removed.map((name) => `${name}: leaves Larder`),
+      );
+      const wanted = !options.dryRun && (action === 'disconnect' || diff !== '');
+      const change = wanted && (await agreed(options)) ? await proposal.apply() : proposal.change;
+      if (change.backup)
+        tell(`Done. Restart the client. The file as it was is kept at ${change.backup}.`);
+      changes.push(change);
+    }
+    report(options, { changes }, () => []);
+  });
+}
+
+function listClients(self: Self, home: string, options: CommonOptions): void {
+  const files = findClientFiles(self, home, ['.']);
+  report(options, { files }, () => {
+    if (files.length === 0)
+      return ['No client’s config was found. Name its file: larder connect FILE'];
+    const rows = files.map(({ client, path, servers, error }) => [
+      client?.id ?? '',
+      path,
+      error ??
+        `${servers.filter(({ throughLarder }) => throughLarder).length} of ${servers.length}`,
+    ]);
+    return [
+      ...table([['CLIENT', 'FILE', 'THROUGH LARDER'], ...rows]),
+      'Name a client or a file to change it.',
+    ];
+  });
+}
+
+function filesOf(target: string): string[] {
+  const client = CLIENTS.find(({ id }) => id === target);
+  if (client) return client.userFiles().filter((path) => existsSync(path));
+  if (existsSync(expandTilde(target))) return filesAt(target);
+  throw new Refusal(
+    'missing',
+    `"${target}" is not a file, a folder, or one of ${CLIENTS.map(({ id }) => id).join(', ')}`,
+  );
+}
+
+function describe({ name, project, outcome, server, notes }: Imported): string[] {
+  const as = server === name ? '' : ` as "${server}"`;
+  const what = {
+    added: `added${as}`,
+    present: `already in Larder${as}`,
+    larder: 'leads to Larder already',
+    skipped: 'left alone',
+  }[outcome];
+  return [
+    `${name}${project ? ` (${project})` : ''}: ${what}`,
+    ...notes.map((note) => `  ${outcome === 'skipped' ? 'because' : 'warning:'} ${note}`),
+  ];
+}
+
+async function agreed({ yes, json }: ChangeOptions): Promise<boolean> {
+  if (yes) return true;
+  if (json || !process.stdin.isTTY)
+    throw new Refusal(
+      'invalid',
+      'Nothing was changed. Add --yes to make this change, or --dry-run to only see it.',
+    );
+  const terminal = createInterface({ input: process.stdin, output: process.stdout });
+  const answer = await terminal
+    .question('Make this change? [y/N] ')
+    .finally(() => terminal.close());
+  return /^y(es)?$/i.test(answer.trim());
+}

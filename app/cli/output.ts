@@ -1,0 +1,29 @@
+import type { CommonOptions } from './control.ts';
+
+/** Servers and files choose much of this text, and none of it may drive the terminal. */
+export function say(...lines: string[]): void {
+  for (const line of lines) console.log(line.replace(/[^\P{Cc}\n\t]/gu, '\uFFFD'));
+}
+
+/** Prints `data` for --json, and otherwise what `lines` gives. */
+export function report({ json }: CommonOptions, data: unknown, lines: () => string[]): void {
+  if (json) console.log(JSON.stringify(data, undefined, 2));
+  else say(...lines());
+}
+
+export function table(rows: (string | number)[][]): string[] {
+  const cells = rows.map((row) => row.map((cell) => String(cell).replace(/\s+/g, ' ')));
+  const widths = (cells[0] ?? []).map((_, column) =>
+    cells.reduce((most, row) => Math.max(most, row[column]?.length ?? 0), 0),
+  );
+  return cells.map((row) =>
+    row
+      .map((cell, column) => cell.padEnd(widths[column] ?? 0))
+      .join('  ')
+      .trimEnd(),
+  );
+}
+
+export function counted(count: number, one: string, many = `${one}s`): string {
+  return `${count} ${count === 1 ? one : many}`;
+}

@@ -1,0 +1,68 @@
+import { existsSync, mkdirSync, readFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
+import { writeFileSync } from 'atomically';
+import { z } from 'zod';
+import { validate } from '../config/validate.ts';
+import { namingFile } from './client-file.ts';
+
+const indexSchema = z.object({
+  version: z.literal(1),
+  connections: z.array(
+    z.object({
+      path: z.string(),
+      /** The name of the copy of the file as it was. */
+      backup: z.string(),
+      /** A digest of the file as Larder left it. */
+      written: z.string(),
+      /** Each entry that was pointed at Larder, and a digest of its server if that was added for it. */
+      entries: z.array(
+        z.object({ path: z.array(z.string()), server: z.string(), added: z.string().optional() }),
+      ),
+    }),
+  ),
+});
+
+export type Connection = z.output<typeof indexSchema>['connections'][number];
+
+/** Copies of clients' files from before Larder changed them, and what it changed. Copies are never deleted. */
+export class Backups {
+  readonly #folder: string;
+
+  constructor(home: string) {
+    this.#folder = join(home, 'backups');
+  }
+
+  /** Oldest first. */
+  connections(): Connection[] {
+    const path = this.pathOf('index.json');
+    if (!existsSync(path)) return [];
+    return namingFile(
+      path,
+      () => validate(indexSchema, JSON.parse(readFileSync(path, 'utf8')), 'the file').connections,
+    );
+  }
+
+  setConnections(connections: Connection[]): void {
+    this.#write('index.json', JSON.stringify({ version: 1, connections }, undefined, 2));
+  }
+
+  /** Returns the copy's name. */
+  keep(path: string, bytes: Buffer): string {
+    const stamp = new Date().toISOString().replace(/[:.]/g, '-');
+    let name = `${stamp}-${basename(path)}`;
+    for (let number = 2; existsSync(this.pathOf(name)); number++)
+      name = `${stamp}-${number}-${basename(path)}`;
+    this.#write(name, bytes);
+    return name;
+  }
+
+  pathOf(name: string): string {
+    return join(this.#folder, name);
+  }
+
+  /** They hold the servers' credentials. */
+  #write(name: string, content: string | Buffer): void {
+    mkdirSync(this.#folder, { recursive: true, mode: 0o700 });
+    writeFileSync(this.pathOf(name), content, { mode: 0o600 });
+  }
+}

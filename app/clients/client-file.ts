@@ -1,0 +1,112 @@
+import { readFileSync, realpathSync, accessSync, constants } from 'node:fs';
+import { writeFileSync } from 'atomically';
+import { codeOf, messageOf, Refusal } from '../errors.ts';
+import type { JsonObject } from '../json.ts';
+import { decodeText, type DecodedText } from '../text-file.ts';
+import { identify, type Client } from './catalog.ts';
+import { valueAt } from './rewrite.ts';
+import { parseSyntax, type Format } from './syntax.ts';
+
+/** Where the various clients keep their servers. */
+const SERVER_KEYS = [['mcpServers'], ['servers'], ['mcp_servers'], ['mcp', 'servers']];
+
+const UNREADABLE: Partial<Record<string, string>> = {
+  ENOENT: 'there is no such file',
+  EISDIR: 'it is a folder',
+  EACCES: 'Larder is not allowed to use it',
+};
+
+/** One server in a client's file. */
+export interface Found {
+  name: string;
+  /** The keys that lead to it. */
+  path: string[];
+  entry: unknown;
+  client?: Client;
+  /** The folder of the project that it is for, if it is not for all of them. */
+  project?: string;
+}
+
+export interface ClientFile extends DecodedText {
+  path: string;
+  bytes: Buffer;
+  format: Format;
+  client?: Client;
+  value: unknown;
+  servers: Found[];
+}
+
+/** Refuses, naming the file and the line, what it cannot read. `copy` holds the bytes in its place. */
+export function readClientFile(path: string, copy = path): ClientFile {
+  return namingFile(copy, () => {
+    const bytes = readFileSync(copy);
+    const decoded = decodeText(bytes);
+    const format = /\.toml$/i.test(path) ? 'toml' : 'json';
+    const { value } = parseSyntax(decoded.text, format);
+    const owner = identify(path);
+    return {
+      ...decoded,
+      path,
+      bytes,
+      format,
+      client: owner.client,
+      value,
+      servers: serversIn(value, owner),
+    };
+  });
+}
+
+export function serversIn(value: unknown, owner: Pick<Found, 'client' | 'project'>): Found[] {
+  const at = (path: string[], project: string | undefined) =>
+    Object.entries(valueAt(value, path) ?? {}).map(([name, entry]) => ({
+      name,
+      path: [...path, name],
+      entry,
+      client: owner.client,
+      project,
+    }));
+  return [
+    ...SERVER_KEYS.flatMap((path) => at(path, owner.project)),
+    ...Object.keys(projectsIn(value)).flatMap((folder) =>
+      at(['projects', folder, 'mcpServers'], folder),
+    ),
+  ];
+}
+
+/** Claude Code and Codex list the folders that they have been used in. */
+export function projectsIn(value: unknown): JsonObject {
+  return valueAt(value, ['projects']) ?? {};
+}
+
+/** The text in the file's own encoding. */
+export async function encodeLike(
+  { path, encoding, marked }: ClientFile,
+  text: string,
+): Promise<Buffer> {
+  const { default: iconv } = await import('iconv-lite');
+  const bytes = iconv.encode(text, encoding, { addBOM: marked });
+  if (decodeText(bytes).text === text) return bytes;
+  throw new Refusal(
+    'conflict',
+    `${path}: its encoding cannot hold the new text. Save it as UTF-8 first.`,
+  );
+}
+
+/** All or nothing, keeping the file's mode and any link to it. */
+export function replaceFile(file: ClientFile, bytes: Buffer): void {
+  namingFile(file.path, () => {
+    if (!readFileSync(file.path).equals(file.bytes))
+      throw new Refusal('conflict', 'it has just been changed by another program. Try again');
+    accessSync(file.path, constants.W_OK);
+    writeFileSync(realpathSync(file.path), bytes);
+  });
+}
+
+export function namingFile<Result>(path: string, work: () => Result): Result {
+  try {
+    return work();
+  } catch (error) {
+    const cause = UNREADABLE[codeOf(error) ?? ''] ?? messageOf(error);
+    throw new Refusal(error instanceof Refusal ? error.kind : 'invalid', `${path}: ${cause}`);
+  }
+}

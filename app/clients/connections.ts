@@ -1,0 +1,186 @@
+import { hash } from 'node:crypto';
+import { dirname } from 'node:path';
+import { createTwoFilesPatch, FILE_HEADERS_ONLY } from 'diff';
+import { removeServer } from '../config/server-edits.ts';
+import { Refusal } from '../errors.ts';
+import type { CommandLine } from '../host.ts';
+import { digestOf, type JsonObject } from '../json.ts';
+import { literalGlob } from '../policy/rules.ts';
+import { Backups, type Connection } from './backups.ts';
+import {
+  encodeLike,
+  namingFile,
+  readClientFile,
+  replaceFile,
+  type ClientFile,
+} from './client-file.ts';
+import { addPlanned, planImport, reportOf, type Imported } from './import.ts';
+import { rewrite, valueAt, type Replacement } from './rewrite.ts';
+import { bridgedServer, bridgeEntry, type Self } from './self.ts';
+import { REACH_KEYS } from './translate.ts';
+
+/** A change to a client's file, before or after it is made. */
+export interface Change {
+  path: string;
+  /** Unified. Empty if there is nothing to change. */
+  diff: string;
+  /** Given back, it makes sure that what is done is what was shown. */
+  digest: string;
+  /** In connecting, what becomes of each of the client's servers. */
+  servers: Imported[];
+  /** In disconnecting, the servers that leave Larder. */
+  removed: string[];
+  /** Where the file as it was is kept, once the change is made. */
+  backup?: string;
+}
+
+export interface Proposal {
+  change: Change;
+  apply(): Promise<Change>;
+}
+
+/** Points clients at Larder, and back at their servers. */
+export class Connections {
+  readonly backups: Backups;
+  readonly #self: Self;
+  readonly #home: string;
+  readonly #commandLine: () => CommandLine;
+
+  constructor(self: Self, commandLine: () => CommandLine) {
+    this.#self = self;
+    this.#home = dirname(self.settings.path);
+    this.#commandLine = commandLine;
+    this.backups = new Backups(this.#home);
+  }
+
+  /** Each server keeps its key in the client's file, so the names of its tools and their approvals hold. */
+  connect(path: string): Proposal {
+    this.#self.settings.checkWritable();
+    const file = readClientFile(path);
+    const plan = planImport(this.#self, file.servers, true);
+    const moved = plan.flatMap(({ server, ...planned }) =>
+      server === undefined ? [] : { ...planned, server },
+    );
+    const commandLine = this.#commandLine();
+    const replacements = moved.map(({ found, server }) => {
+      const typed = valueAt(file.value, found.path)?.type !== undefined;
+      const reach = {
+        ...(typed && { type: 'stdio' }),
+        ...bridgeEntry(commandLine, server, this.#home),
+      };
+      return { path: found.path, reach };
+    });
+    const text = namingFile(path, () => rewrite(file.text, file.format, replacements));
+    const change = { ...changeOf(file, text), servers: reportOf(plan) };
+
+    const apply = async (): Promise<Change> => {
+      if (!change.diff) return change;
+      const bytes = await encodeLike(file, text);
+      const entries = moved.map(({ found, server, outcome, config }) => ({
+        path: found.path,
+        server,
+        added: outcome === 'added' ? digestOf(config) : undefined,
+      }));
+      const earlier = this.backups.connections();
+      const connection = {
+        path,
+        backup: this.backups.keep(path, file.bytes),
+        written: hash('sha256', bytes),
+        entries,
+      };
+      // The client's file comes last, so that it never points at a server that is not there.
+      addPlanned(this.#self, plan);
+      try {
+        this.backups.setConnections([...earlier, connection]);
+        replaceFile(file, bytes);
+      } catch (error) {
+        this.#remove(this.#unneeded([connection], earlier));
+        this.backups.setConnections(earlier);
+        throw error;
+      }
+      return { ...change, backup: this.backups.pathOf(connection.backup) };
+    };
+    return { change, apply };
+  }
+
+  /** Gives the file back byte for byte. If it has been edited since, only Larder's entries are put back. */
+  disconnect(path: string): Proposal {
+    const all = this.backups.connections();
+    const own = all.filter((connection) => connection.path === path);
+    const others = all.filter((connection) => connection.path !== path);
+    if (own.length === 0)
+      throw new Refusal('missing', `Larder has not changed ${path}, so there is nothing to undo`);
+    const file = readClientFile(path);
+    const originals = own.map((connection) => ({
+      ...connection,
+      file: readClientFile(path, this.backups.pathOf(connection.backup)),
+    }));
+    const states = [...originals.slice(1).map((later) => later.file), file];
+    const untouched = own.every(
+      ({ written }, index) => written === hash('sha256', states[index]?.bytes ?? ''),
+    );
+    const exact = untouched ? originals[0]?.file : undefined;
+    const text =
+      exact?.text ??
+      namingFile(path, () => rewrite(file.text, file.format, restorations(file, originals)));
+    const change = { ...changeOf(file, text), removed: this.#unneeded(own, others) };
+
+    const apply = async (): Promise<Change> => {
+      if (change.removed.length > 0) this.#self.settings.checkWritable();
+      const backup = this.backups.keep(path, file.bytes);
+      replaceFile(file, exact?.bytes ?? (await encodeLike(file, text)));
+      this.backups.setConnections(others);
+      this.#remove(change.removed);
+      return { ...change, backup: this.backups.pathOf(backup) };
+    };
+    return { change, apply };
+  }
+
+  /** A server stays if another client uses it, or the person has since edited it or given it rules. */
+  #unneeded(ending: Connection[], staying: Connection[]): string[] {
+    const { mcpServers = {}, rules = [] } = this.#self.settings.document;
+    const used = staying.flatMap(({ entries }) => entries.map(({ server }) => server));
+    return ending
+      .flatMap(({ entries }) => entries)
+      .filter(
+        ({ server, added }) => added === digestOf(mcpServers[server]) && !used.includes(server),
+      )
+      .map(({ server }) => server)
+      .filter((server) => !rules.some((rule) => rule.server === literalGlob(server)));
+  }
+
+  #remove(servers: string[]): void {
+    if (servers.length > 0)
+      this.#self.settings.edit((document) =>
+        servers.forEach((name) => removeServer(document, name)),
+      );
+  }
+}
+
+function restorations(
+  now: ClientFile,
+  originals: (Connection & { file: ClientFile })[],
+): Replacement[] {
+  const byPath = new Map<string, Replacement>();
+  for (const { entries, file } of originals) {
+    for (const { path, server } of entries) {
+      if (bridgedServer(valueAt(now.value, path)) !== server) continue;
+      const before = Object.entries(valueAt(file.value, path) ?? {});
+      const reach: JsonObject = Object.fromEntries(
+        before.filter(([key]) => REACH_KEYS.includes(key)),
+      );
+      byPath.set(JSON.stringify(path), { path, reach });
+    }
+  }
+  return [...byPath.values()];
+}
+
+function changeOf({ path, text: before }: ClientFile, after: string): Change {
+  const options = { context: 2, stripTrailingCr: true, headerOptions: FILE_HEADERS_ONLY };
+  const diff =
+    before === after
+      ? ''
+      : createTwoFilesPatch(path, path, before, after, undefined, undefined, options);
+  // Of the changed lines alone: some clients rewrite other parts of their file every few seconds.
+  return { path, diff, digest: digestOf(diff.match(/^[+-].*/gm)), servers: [], removed: [] };
+}

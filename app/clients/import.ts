@@ -1,0 +1,117 @@
+import { basename } from 'node:path';
+import { serverNameSchema, serverSchema, type ServerDocument } from '../config/schema.ts';
+import { putServer } from '../config/server-edits.ts';
+import { messageOf, Refusal } from '../errors.ts';
+import { digestOf } from '../json.ts';
+import { readClientFile, type Found } from './client-file.ts';
+import { leadsToLarder, type Self } from './self.ts';
+import { serversInSnippet } from './snippet.ts';
+import { translate } from './translate.ts';
+
+/** What became of one of a client's servers. */
+export interface Imported {
+  /** In the client. */
+  name: string;
+  project?: string;
+  /** `larder` is an entry that already leads to Larder. */
+  outcome: 'added' | 'present' | 'larder' | 'skipped';
+  /** Its name in Larder. */
+  server?: string;
+  /** Why it was skipped, or what needs mending before it works. */
+  notes: string[];
+}
+
+export interface Planned extends Imported {
+  found: Found;
+  config?: ServerDocument;
+}
+
+/** With `onlyWorking`, a server that might not work in Larder is skipped rather than added. */
+export function planImport(self: Self, servers: Found[], onlyWorking = false): Planned[] {
+  const held = new Map(
+    Object.entries(self.settings.document.mcpServers ?? {}).map(([name, config]) => [
+      name,
+      reachOf(config),
+    ]),
+  );
+  return servers.map((found): Planned => {
+    const { name, project } = found;
+    const skipped = (...notes: string[]): Planned => ({
+      found,
+      name,
+      project,
+      outcome: 'skipped',
+      notes,
+    });
+    if (leadsToLarder(found.entry, self)) return { ...skipped(), outcome: 'larder' };
+    try {
+      const { config, doubts } = translate(found.entry, found);
+      if (onlyWorking && config.disabled) return skipped('it is turned off');
+      if (onlyWorking && doubts.length > 0) return skipped(...doubts);
+      const reach = reachOf(config);
+      const server =
+        namesFor(found).find((candidate) => (held.get(candidate) ?? reach) === reach) ?? name;
+      if (onlyWorking && held.has(server) && self.settings.config.mcpServers[server]?.disabled)
+        return skipped('it is disabled in Larder');
+      const outcome = held.has(server) ? 'present' : 'added';
+      held.set(server, reach);
+      return { found, name, project, outcome, server, config, notes: doubts };
+    } catch (error) {
+      return skipped(messageOf(error));
+    }
+  });
+}
+
+export function addPlanned({ settings }: Self, plan: Planned[]): void {
+  if (!plan.some(({ outcome }) => outcome === 'added')) return;
+  settings.edit((document) => {
+    for (const { outcome, server, config } of plan)
+      if (outcome === 'added' && server && config) putServer(document, server, config);
+  });
+}
+
+export function reportOf(plan: Planned[]): Imported[] {
+  return plan.map(({ found: _found, config: _config, ...imported }) => imported);
+}
+
+/** Adds the servers of a client's config file, and leaves that file alone. */
+export function importFile(self: Self, path: string): Imported[] {
+  const { servers } = readClientFile(path);
+  if (servers.length === 0)
+    throw new Refusal(
+      'invalid',
+      `${path} has no servers under "mcpServers", "servers" or "mcp_servers"`,
+    );
+  return importAll(self, servers);
+}
+
+export function importSnippet(self: Self, text: string): Imported[] {
+  return importAll(self, serversInSnippet(text));
+}
+
+function importAll(self: Self, servers: Found[]): Imported[] {
+  self.settings.checkWritable();
+  const plan = planImport(self, servers);
+  addPlanned(self, plan);
+  return reportOf(plan);
+}
+
+/** Equal for two entries that start the same server. */
+export function reachOf(config: ServerDocument): string {
+  const { command, args, env, envFile, cwd, url, headers } = serverSchema.parse(config);
+  return digestOf([command, args, env, envFile, cwd, url, headers]);
+}
+
+/** Its own name first, and then others for when another server has that. */
+function* namesFor({ name, project }: Found): Generator<string> {
+  const fit = (text: string) =>
+    text
+      .replace(/[/\\\p{Cc}]+/gu, '-')
+      .replace(/^[@\s]+/, '')
+      .slice(0, 90)
+      .trim();
+  const base = serverNameSchema.safeParse(fit(name)).data ?? 'server';
+  yield base;
+  if (project) yield fit(`${base}-${basename(project)}`);
+  for (let number = 2; ; number++) yield `${base}-${number}`;
+}

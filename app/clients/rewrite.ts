@@ -1,0 +1,88 @@
+import { Refusal } from '../errors.ts';
+import { canonicalJson, isObject, type JsonObject } from '../json.ts';
+import { parseSyntax, type Format, type Span } from './syntax.ts';
+import { ADDRESS_KEYS, REACH_KEYS } from './translate.ts';
+
+/** Marks where something was taken out, until it is known whether that has left an empty line. */
+const GAP = '\uFFFF';
+
+export interface Replacement {
+  /** The keys that lead to the server's entry. */
+  path: string[];
+  /** How the server is to be reached from now on. */
+  reach: JsonObject;
+}
+
+/**
+ * Changes how some servers are reached, and nothing else: other keys, their order and every
+ * comment stay. The result is parsed again, and refused unless it says exactly what was meant.
+ */
+export function rewrite(text: string, format: Format, replacements: Replacement[]): string {
+  const syntax = parseSyntax(text, format);
+  const eol = text.includes('\r\n') ? '\r\n' : '\n';
+  const bare = syntax.comments.reduce(
+    (rest, { start, end }) => rest.slice(0, start) + ' '.repeat(end - start) + rest.slice(end),
+    text,
+  );
+  const edits: (Span & { put: string })[] = [];
+  const cutComma = (at: number) => edits.push({ start: at, end: at + 1, put: '' });
+
+  for (const { path, reach } of replacements) {
+    const members = syntax.membersAt(path).filter(({ key }) => REACH_KEYS.includes(key));
+    const anchor = members.find(({ key }) => ADDRESS_KEYS.includes(key));
+    for (const member of members) {
+      const { start, end, listed, prefix } = member;
+      const lead = text.slice(text.lastIndexOf('\n', start) + 1, start);
+      const newLine = eol + (/^\s*/.exec(lead)?.[0] ?? '');
+      const comments = syntax.comments.filter(
+        (comment) => comment.start >= start && comment.end <= end,
+      );
+      let put = comments
+        .map((comment) => text.slice(comment.start, comment.end) + newLine)
+        .join('');
+      if (member === anchor) {
+        const separator = listed ? (lead.trim() ? ', ' : `,${newLine}`) : newLine;
+        put += Object.entries(reach)
+          .map(([key, value]) => prefix + syntax.write(key, value))
+          .join(separator);
+      } else {
+        put += GAP;
+        // The comma on the anchor's side, which is sure to be there.
+        if (listed)
+          cutComma(
+            start < (anchor?.start ?? 0) ? bare.indexOf(',', end) : bare.lastIndexOf(',', start),
+          );
+      }
+      edits.push({ start, end, put });
+    }
+    const entry = valueAt(syntax.value, path);
+    if (!entry) continue;
+    for (const key of REACH_KEYS) delete entry[key];
+    Object.assign(entry, reach);
+  }
+
+  const result = edits
+    .toSorted((a, b) => b.start - a.start)
+    .reduce((rest, { start, end, put }) => rest.slice(0, start) + put + rest.slice(end), text)
+    .replace(/^[ \t]*\uFFFF[ \t\uFFFF]*(\r?\n|$(?![^]))/gm, '')
+    .replace(/\uFFFF ?/g, '');
+  if (!says(result, format, syntax.value))
+    throw new Refusal('conflict', 'its layout is one that Larder cannot edit safely');
+  return result;
+}
+
+export function valueAt(value: unknown, path: string[]): JsonObject | undefined {
+  const found = path.reduce(
+    (inner, step) => (isObject(inner) && Object.hasOwn(inner, step) ? inner[step] : undefined),
+    value,
+  );
+  return isObject(found) ? found : undefined;
+}
+
+function says(text: string, format: Format, expected: unknown): boolean {
+  try {
+    return canonicalJson(parseSyntax(text, format).value) === canonicalJson(expected);
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,185 @@
+import { existsSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { basename, isAbsolute, resolve, sep } from 'node:path';
+import { fillPlaceholders, placeholdersIn } from '../config/launch.ts';
+import { serverSchema, type ServerDocument } from '../config/schema.ts';
+import { validate } from '../config/validate.ts';
+import { messageOf, Refusal } from '../errors.ts';
+import { isObject, textsIn, type JsonObject } from '../json.ts';
+import type { Client } from './catalog.ts';
+
+export const ADDRESS_KEYS = ['command', 'httpUrl', 'serverUrl', 'url'];
+/** The keys with which clients say how a server is reached. The rest, such as approvals, are their own. */
+export const REACH_KEYS = [
+  ...ADDRESS_KEYS,
+  ...'type transport args env env_vars envFile cwd headers http_headers env_http_headers bearer_token_env_var oauth'.split(
+    ' ',
+  ),
+];
+/** Larder's own, which an entry written for Larder may have. */
+const OWN_KEYS = [
+  'probe',
+  'preset',
+  'perClient',
+  'hiddenTools',
+  'concurrency',
+  'retries',
+  'idleTimeout',
+  'breaker',
+];
+/** Ways of getting credentials, or of confining a server, that Larder would silently lose. */
+const UNSUPPORTED_KEYS = ['headersHelper', 'authProviderType', 'sandboxEnabled', 'auth'];
+
+export interface Origin {
+  client?: Client;
+  project?: string;
+}
+
+export interface Translation {
+  config: ServerDocument;
+  /** Why it may not work in Larder as it did in the client. */
+  doubts: string[];
+}
+
+/** A client's entry in Larder's terms. Refuses what is not a server. */
+export function translate(entry: unknown, origin: Origin): Translation {
+  if (!isObject(entry)) throw new Refusal('invalid', 'its entry is not an object');
+  const kind = entry.type ?? entry.transport;
+  if (
+    typeof kind === 'string' &&
+    !/^(stdio|local|remote|sse|http|streamable[-_]?http)$/i.test(kind)
+  ) {
+    throw new Refusal('invalid', `Larder does not speak the transport "${kind}"`);
+  }
+  const reach = entry.command === undefined ? remote(entry, origin, kind) : local(entry, origin);
+  const seconds =
+    typeof entry.timeout === 'number' && entry.timeout >= 1000
+      ? entry.timeout / 1000
+      : entry.timeout;
+  const timeout = entry.tool_timeout_sec ?? seconds;
+  const config = withoutEmpty({
+    ...reach,
+    timeout: typeof timeout === 'number' && timeout > 0 ? Math.min(timeout, 86_400) : undefined,
+    disabled: entry.disabled === true || entry.enabled === false || undefined,
+    ...Object.fromEntries(OWN_KEYS.map((key) => [key, entry[key]])),
+  });
+  validate(serverSchema, config, 'it');
+
+  const doubts = [
+    ...new Set(placeholdersIn(Object.values(reach).flatMap(textsIn).join('\n')).flatMap(faultOf)),
+    ...UNSUPPORTED_KEYS.filter((key) => entry[key]).map(
+      (key) => `Larder has nothing like its "${key}"`,
+    ),
+  ];
+  const relative = [config.command, config.args, config.cwd]
+    .flatMap(textsIn)
+    .find((text) => /^\.\.?($|[/\\])/.test(text));
+  if (relative && (config.cwd === undefined || config.cwd === relative)) {
+    doubts.push(
+      `"${relative}" is relative to whichever folder it is started in, so it needs a "cwd"`,
+    );
+  }
+  return { config, doubts };
+}
+
+function local(entry: JsonObject, origin: Origin): JsonObject {
+  const expand = (value: unknown) => expanded(value, origin);
+  const passedOn = textsIn(entry.env_vars).map((name) => [name, `\${${name}:-}`] as const);
+  const env = { ...Object.fromEntries(passedOn), ...mapValues(entry.env, expand) };
+  // With `--header "Authorization:${AUTH}"` and AUTH in `env`, it is the server that fills it in.
+  const forServer = (text: string) =>
+    text.replace(/(?<!\$)\$\{(\w+)\}/g, (whole, name: string) =>
+      Object.hasOwn(env, name) && env[name] !== whole ? `$${whole}` : whole,
+    );
+  let { command, args } = entry;
+  // Some clients take a whole command line where there are no arguments.
+  if (
+    typeof command === 'string' &&
+    args === undefined &&
+    /^[\w.-]+ [^"']+$/.test(command) &&
+    !existsSync(command)
+  ) {
+    [command, ...args] = command.split(/ +/) as [string, ...string[]];
+  }
+  const cwd = expand(entry.cwd) ?? origin.project;
+  const inProject =
+    origin.project && typeof cwd === 'string' && !isAbsolute(cwd) && !/^[~$]/.test(cwd);
+  return {
+    command: expand(command),
+    args: Array.isArray(args)
+      ? args.map(expand).map((arg) => (typeof arg === 'string' ? forServer(arg) : arg))
+      : args,
+    env: entry.env === undefined || isObject(entry.env) ? env : entry.env,
+    envFile: expand(entry.envFile),
+    cwd: inProject ? resolve(origin.project ?? '', cwd) : cwd,
+  };
+}
+
+function remote(entry: JsonObject, origin: Origin, kind: unknown): JsonObject {
+  const expand = (value: unknown) => expanded(value, origin);
+  const variable = (name: unknown) => `\${${String(name)}}`;
+  const sse =
+    kind === 'sse' || (origin.client?.id === 'gemini' && !entry.httpUrl && kind === undefined);
+  const {
+    clientId,
+    client_id: codexId,
+    clientSecret,
+    scope,
+    scopes,
+  } = isObject(entry.oauth) ? entry.oauth : {};
+  return {
+    url: expand(entry.httpUrl ?? entry.serverUrl ?? entry.url),
+    type: sse ? 'sse' : undefined,
+    headers: {
+      ...mapValues(entry.headers ?? entry.http_headers, expand),
+      ...mapValues(entry.env_http_headers, variable),
+      ...(entry.bearer_token_env_var !== undefined && {
+        Authorization: `Bearer ${variable(entry.bearer_token_env_var)}`,
+      }),
+    },
+    oauth: withoutEmpty({
+      clientId: expand(clientId ?? codexId),
+      clientSecret: expand(clientSecret),
+      scope: scope ?? (textsIn(scopes).join(' ') || undefined),
+    }),
+  };
+}
+
+/** Fills in what is known now. Variables stay placeholders, so that no secret is copied. */
+function expanded(value: unknown, { client, project }: Origin): unknown {
+  if (typeof value === 'number' || typeof value === 'boolean') return String(value);
+  if (typeof value !== 'string') return value;
+  const known = new Map([
+    ['userHome', homedir()],
+    ['pathSeparator', sep],
+    ['/', sep],
+    ['workspaceFolder', project],
+    ['workspaceRoot', project],
+    ['workspaceFolderBasename', project && basename(project)],
+    ['CLAUDE_PROJECT_DIR', project],
+  ]);
+  const braced = client?.id === 'gemini' ? value.replace(/\$([A-Za-z_]\w*)/g, '${$1}') : value;
+  return braced.replace(/\$\{([^{}]+)\}/g, (whole, name: string) => known.get(name) ?? whole);
+}
+
+function faultOf(placeholder: string): string[] {
+  try {
+    fillPlaceholders(placeholder, process.env);
+    return [];
+  } catch (error) {
+    return [messageOf(error)];
+  }
+}
+
+function mapValues(values: unknown, change: (value: unknown) => unknown): JsonObject {
+  const given = Object.entries(isObject(values) ? values : {}).filter(
+    ([, value]) => value !== null,
+  );
+  return Object.fromEntries(given.map(([name, value]) => [name, change(value)]));
+}
+
+function withoutEmpty(values: JsonObject): JsonObject {
+  const isEmpty = (value: unknown) =>
+    value === undefined || value === null || (isObject(value) && Object.keys(value).length === 0);
+  return Object.fromEntries(Object.entries(values).filter(([, value]) => !isEmpty(value)));
+}

@@ -1,0 +1,49 @@
+import { Refusal } from '../errors.ts';
+import { literalGlob, matchesGlob } from '../policy/rules.ts';
+import type { ConfigDocument, ServerDocument } from './schema.ts';
+
+/** Adds a server, or replaces `oldName`, which keeps its place and its rules. */
+export function putServer(
+  document: ConfigDocument,
+  name: string,
+  config: ServerDocument,
+  oldName?: string,
+): void {
+  const servers = Object.entries(document.mcpServers ?? {});
+  if (name !== oldName && servers.some(([taken]) => taken === name)) {
+    throw new Refusal('conflict', `There is already a server named "${name}"`);
+  }
+  const place = servers.findIndex(([taken]) => taken === oldName);
+  servers[place < 0 ? servers.length : place] = [name, config];
+  document.mcpServers = Object.fromEntries(servers);
+  if (oldName === undefined) return;
+  for (const rule of document.rules ?? []) {
+    if (rule.server === literalGlob(oldName)) rule.server = literalGlob(name);
+  }
+}
+
+export function removeServer(document: ConfigDocument, name: string): void {
+  delete document.mcpServers?.[name];
+  // Left behind, they would apply to the next server of that name, whose tools may write.
+  document.rules &&= document.rules.filter((rule) => rule.server !== literalGlob(name));
+}
+
+export function setHidden(
+  document: ConfigDocument,
+  name: string,
+  tool: string,
+  hidden: boolean,
+): void {
+  const server = document.mcpServers?.[name];
+  if (!server) return;
+  const others = (server.hiddenTools ?? []).filter((glob) => glob !== literalGlob(tool));
+  const pattern = others.find((glob) => matchesGlob(glob, tool));
+  if (pattern && !hidden) {
+    throw new Refusal(
+      'conflict',
+      `The pattern "${pattern}" in the server's hidden tools hides it. Edit the server.`,
+    );
+  }
+  const globs = hidden && !pattern ? [...others, literalGlob(tool)] : others;
+  server.hiddenTools = globs.length > 0 ? globs : undefined;
+}

@@ -1,0 +1,94 @@
+import type { CallToolResult, Server, ServerContext } from '@modelcontextprotocol/server';
+import type { Core } from '../core.ts';
+import type { Call } from '../gateway/call.ts';
+import { isObject, type JsonObject } from '../json.ts';
+import type { Request } from '../upstream/backend.ts';
+import type { Conversations } from './conversations.ts';
+import { targetsOf, type Target } from './requests.ts';
+import { inRounds } from './rounds.ts';
+import { markedResult } from './rpc.ts';
+import type { Visitor } from './visitor.ts';
+
+type Party = Pick<Call, 'caller' | 'client' | 'signal' | 'onProgress'>;
+
+interface Parts {
+  core: Core;
+  conversations: Conversations;
+  server: Server;
+  visitor: Visitor;
+}
+
+/** Takes a request for a tool, a prompt or a resource to the gateway, in the way of the client's era. */
+export async function serveCall(
+  parts: Parts,
+  request: Request,
+  context: ServerContext,
+): Promise<JsonObject> {
+  const { core, visitor } = parts;
+  const { mcpReq } = context;
+  const { only, era } = visitor.arrival;
+  const client = visitor.nameIn(context);
+  const targets = await targetsOf(core, only, request);
+
+  if (era === 'modern') {
+    const retry = { inputResponses: mcpReq.inputResponses, requestState: mcpReq.requestState() };
+    const about = targets.map((target) => [target.server, target.tool, target.arguments]);
+    return parts.conversations.hold(mcpReq, about, (conversation) =>
+      forward(parts, targets, retry, {
+        client,
+        caller: visitor.callerIn(context, conversation),
+        signal: conversation.abort.signal,
+        onProgress: progressTo(() => conversation.leg),
+      }),
+    );
+  }
+
+  const caller = visitor.callerIn(context);
+  const party = { client, caller, signal: mcpReq.signal, onProgress: progressTo(() => mcpReq) };
+  const result = await inRounds(caller, mcpReq.signal, (retry) =>
+    forward(parts, targets, retry, party),
+  );
+  const [target] = targets;
+  if (request.method !== 'tools/call' || !target) return result;
+  // The 2025 protocol allows only an object as structured content, so the SDK wraps any other.
+  const schema = core.operations.listed(target.server, target.tool)?.tool.outputSchema;
+  return parts.server.projectCallToolResult(
+    result as CallToolResult,
+    isObject(schema) ? schema : undefined,
+  );
+}
+
+async function forward(
+  { core, visitor }: Parts,
+  targets: Target[],
+  retry: JsonObject,
+  party: Party,
+): Promise<JsonObject> {
+  let failure: unknown;
+  for (const target of targets) {
+    const request = { ...target.request, params: { ...target.request.params, ...retry } };
+    try {
+      const result = markedResult(
+        target.server,
+        await core.gateway.call({ ...target, ...party, request }),
+      );
+      if (visitor.arrival.only === undefined) core.directory.noteLinks(target.server, result);
+      return result;
+    } catch (error) {
+      failure = error;
+    }
+  }
+  throw failure;
+}
+
+/** Under the token of the request that is waiting now. A client that has gone needs no progress. */
+function progressTo(leg: () => ServerContext['mcpReq']): Call['onProgress'] {
+  if (leg()._meta?.progressToken === undefined) return undefined;
+  return (progress) => {
+    const progressToken = leg()._meta?.progressToken;
+    if (progressToken === undefined) return;
+    leg()
+      .notify({ method: 'notifications/progress', params: { ...progress, progressToken } })
+      .catch(() => {});
+  };
+}

@@ -1,0 +1,40 @@
+import { INVALID_PARAMS } from '@modelcontextprotocol/server';
+import type { Core } from '../core.ts';
+import { messageOf } from '../errors.ts';
+import { ask } from '../gateway/call.ts';
+import { isObject, type JsonObject } from '../json.ts';
+import type { Request, SendOptions } from '../upstream/backend.ts';
+import { locate, textParam } from './requests.ts';
+import { resultIn, RpcFailure, serverFailure } from './rpc.ts';
+
+/** Completions change with each keystroke, so they go straight to the server. */
+export async function complete(
+  core: Core,
+  only: string | undefined,
+  { method, params }: Request,
+  options: SendOptions,
+): Promise<JsonObject> {
+  if (!isObject(params.ref))
+    throw new RpcFailure(INVALID_PARAMS, `${method} takes "ref" as an object`);
+  let { ref } = params;
+  let server = only;
+  if (ref.type === 'ref/prompt') {
+    const prompt = await locate(core, only, 'prompts', textParam(method, ref, 'name'));
+    server = prompt.server;
+    ref = { ...ref, name: prompt.name };
+  }
+  server ??= (await core.directory.ownersOf(textParam(method, ref, 'uri')))[0];
+
+  const backend = server === undefined ? undefined : core.upstreams.get(server);
+  // On /mcp the capability is declared for every server, also for those that lack it.
+  const lacking =
+    only === undefined && backend?.catalog && !backend.catalog.capabilities.completions;
+  if (!backend || lacking) return { completion: { values: [] } };
+  const line = await backend.lineFor(options.caller).catch((error: unknown) => {
+    throw serverFailure(backend.name, messageOf(error));
+  });
+  return resultIn(
+    backend.name,
+    await ask(line, { method, params: { ...params, ref } }, { ...options, repeatable: true }),
+  );
+}

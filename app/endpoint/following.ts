@@ -1,0 +1,76 @@
+import { INVALID_PARAMS } from '@modelcontextprotocol/server';
+import type { Core } from '../core.ts';
+import { messageOf } from '../errors.ts';
+import { isObject } from '../json.ts';
+import type { Caller } from '../upstream/backend.ts';
+import type { Subscriber } from '../upstream/subscribers.ts';
+import { RpcFailure, serverFailure } from './rpc.ts';
+
+/** The resources that one client, or one of its streams, has subscribed to. */
+export class Following {
+  readonly #core: Core;
+  readonly #only: string | undefined;
+  readonly #subscriber: Subscriber;
+  readonly #endings = new Map<string, (() => void)[]>();
+
+  constructor(core: Core, only: string | undefined, subscriber: Subscriber) {
+    this.#core = core;
+    this.#only = only;
+    this.#subscriber = subscriber;
+  }
+
+  /** Where it is not known whose the resource is, every server that takes the subscription keeps it. */
+  async add(uri: string, caller?: Caller): Promise<void> {
+    if (this.#endings.has(uri)) return;
+    const endings: (() => void)[] = [];
+    this.#endings.set(uri, endings);
+    const servers =
+      this.#only === undefined ? await this.#core.directory.ownersOf(uri) : [this.#only];
+    let failure = new RpcFailure(INVALID_PARAMS, `Resource not found: ${uri}`, { uri });
+    for (const server of servers) {
+      if (this.#endings.get(uri) !== endings) return;
+      const end = this.#core.upstreams.subscribe(server, uri, this.#subscriber);
+      const refusal = await this.#ask(server, uri, caller);
+      if (refusal || this.#endings.get(uri) !== endings) end();
+      else endings.push(end);
+      failure = refusal ?? failure;
+    }
+    if (endings.length > 0 || this.#endings.get(uri) !== endings) return;
+    this.#endings.delete(uri);
+    throw failure;
+  }
+
+  /** For a `subscriptions/listen` request, which has no way to refuse one URI among several. */
+  async addListened(params: unknown): Promise<void> {
+    const filter = isObject(params) ? params.notifications : undefined;
+    const uris: unknown[] =
+      isObject(filter) && Array.isArray(filter.resourceSubscriptions)
+        ? filter.resourceSubscriptions
+        : [];
+    await Promise.allSettled(
+      uris.filter((uri) => typeof uri === 'string').map((uri) => this.add(uri)),
+    );
+  }
+
+  remove(uri: string): void {
+    for (const end of this.#endings.get(uri) ?? []) end();
+    this.#endings.delete(uri);
+  }
+
+  end(): void {
+    for (const uri of this.#endings.keys()) this.remove(uri);
+  }
+
+  async #ask(
+    server: string,
+    uri: string,
+    caller: Caller | undefined,
+  ): Promise<RpcFailure | undefined> {
+    try {
+      const refusal = await (await this.#core.upstreams.get(server)?.lineFor(caller))?.watch(uri);
+      return refusal && new RpcFailure(refusal.code, refusal.message, refusal.data);
+    } catch (error) {
+      return serverFailure(server, messageOf(error));
+    }
+  }
+}

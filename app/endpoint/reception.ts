@@ -1,0 +1,127 @@
+import {
+  METHOD_NOT_FOUND,
+  Server,
+  type Result,
+  type ServerContext,
+} from '@modelcontextprotocol/server';
+import type { Core } from '../core.ts';
+import { messageOf } from '../errors.ts';
+import type { Era, ListName, Request } from '../upstream/backend.ts';
+import { MAY_ASK } from '../upstream/exchange.ts';
+import { LIST_NAMES, LISTS } from '../upstream/lists.ts';
+import type { Upstream } from '../upstream/upstream.ts';
+import { Audience } from './audience.ts';
+import { serveCall } from './calls.ts';
+import { complete } from './completion.ts';
+import { Conversations } from './conversations.ts';
+import { Following } from './following.ts';
+import { greetingOfAll, greetingOfOne } from './greeting.ts';
+import { textParam } from './requests.ts';
+import { RpcFailure, serverFailure } from './rpc.ts';
+import { Visitor, type Arrival } from './visitor.ts';
+
+/** Gives each client its MCP server, however it has arrived: over HTTP or the local socket. */
+export class Reception {
+  readonly core: Core;
+  readonly audience: Audience;
+  readonly #conversations: Conversations;
+
+  constructor(core: Core) {
+    this.core = core;
+    this.audience = new Audience(core);
+    this.#conversations = new Conversations(core.clock);
+  }
+
+  /** Why there is no such server to be had, if there is none. */
+  absenceOf(only: string | undefined): string | undefined {
+    const { upstreams, settings } = this.core;
+    if (only === undefined || upstreams.get(only)) return undefined;
+    // It may have been added to config.json a moment ago.
+    settings.reload();
+    if (upstreams.get(only)) return undefined;
+    return Object.hasOwn(settings.config.mcpServers, only)
+      ? `The server "${only}" is disabled`
+      : `Larder has no server named "${only}"`;
+  }
+
+  /** Call before a greeting, which tells the client of the servers' capabilities and instructions. */
+  acquaint(only: string | undefined, era: Era): Promise<void> {
+    return this.core.directory.acquaint(this.#upstreamsOf(only), era);
+  }
+
+  /** Requests go through the fallback handler: the SDK's typed ones drop the fields that they do not know. */
+  receive(arrival: Arrival): Server {
+    const { core } = this;
+    const { only, era, lasting } = arrival;
+    const upstreams = this.#upstreamsOf(only);
+    const server = new Server(
+      ...(only === undefined
+        ? greetingOfAll(upstreams)
+        : greetingOfOne(upstreams[0]?.catalogFor(era))),
+    );
+    const visitor = new Visitor(server, arrival);
+    const following = new Following(core, only, (uri) =>
+      visitor.tell({ method: 'notifications/resources/updated', params: { uri } }),
+    );
+
+    server.fallbackRequestHandler = async ({ method, params = {} }, context): Promise<Result> => {
+      const request: Request = { method, params };
+      if (MAY_ASK.includes(method))
+        return serveCall(
+          { core, conversations: this.#conversations, server, visitor },
+          request,
+          context,
+        );
+      const list = LIST_NAMES.find((name) => LISTS[name].method === method);
+      if (list) return this.#list(visitor, list, context);
+      const caller = visitor.callerIn(context);
+      if (method === 'completion/complete')
+        return complete(core, only, request, { caller, signal: context.mcpReq.signal });
+      if (method === 'resources/subscribe' && era === 'legacy')
+        await following.add(textParam(method, params, 'uri'), caller);
+      else if (method === 'resources/unsubscribe' && era === 'legacy')
+        following.remove(textParam(method, params, 'uri'));
+      else throw new RpcFailure(METHOD_NOT_FOUND, `Method not found: ${method}`);
+      return {};
+    };
+    if (era === 'legacy' && server.getCapabilities().logging) {
+      server.setRequestHandler('logging/setLevel', ({ params: { level } }) => {
+        visitor.logLevel = level;
+        for (const upstream of this.#upstreamsOf(only)) void upstream.wantLogs(level);
+        return {};
+      });
+    }
+    if (lasting) {
+      const leave = this.audience.join({
+        only,
+        tell: (notification) => visitor.tell(notification),
+      });
+      server.onclose = () => {
+        leave();
+        following.end();
+        for (const upstream of this.#upstreamsOf(only)) upstream.lanes.release(visitor.id);
+      };
+    }
+    return server;
+  }
+
+  async #list(visitor: Visitor, name: ListName, context: ServerContext): Promise<Result> {
+    const { directory, upstreams } = this.core;
+    const { only } = visitor.arrival;
+    const caller = visitor.callerIn(context);
+    try {
+      const backend = only === undefined ? undefined : upstreams.get(only);
+      if (only !== undefined && !backend) return { [name]: [] };
+      const { items, ...hints } = await (backend
+        ? directory.listOf(backend, name, caller)
+        : directory.list(name, caller));
+      return { [name]: items, ...hints };
+    } catch (error) {
+      throw only === undefined ? error : serverFailure(only, messageOf(error));
+    }
+  }
+
+  #upstreamsOf(only: string | undefined): Upstream[] {
+    return this.core.upstreams.all().filter(({ name }) => (only ?? name) === name);
+  }
+}

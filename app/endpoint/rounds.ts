@@ -1,0 +1,41 @@
+import { randomUUID } from 'node:crypto';
+import { INTERNAL_ERROR } from '@modelcontextprotocol/server';
+import { isObject, type JsonObject } from '../json.ts';
+import type { Caller } from '../upstream/backend.ts';
+import { RpcFailure } from './rpc.ts';
+
+const MAX_ROUNDS = 20;
+
+/**
+ * A 2026-07-28 server answers a call with its questions, and wants the call again with the
+ * answers. A 2025-era client knows nothing of that, so it is done here on its behalf.
+ */
+export async function inRounds(
+  caller: Caller,
+  signal: AbortSignal,
+  call: (retry: JsonObject) => Promise<JsonObject>,
+): Promise<JsonObject> {
+  let retry = {};
+  for (let round = 0; round < MAX_ROUNDS; round++) {
+    const result = await call(retry);
+    if (result.resultType !== 'input_required') return result;
+    const answers = Object.entries(isObject(result.inputRequests) ? result.inputRequests : {}).map(
+      async ([key, question]) => {
+        const { method, params } = isObject(question) ? question : {};
+        const given = isObject(params) ? params : {};
+        // Only the older protocol names its elicitations.
+        const named = given.mode === 'url' ? { elicitationId: randomUUID(), ...given } : given;
+        return [key, await caller.ask({ method: String(method), params: named }, signal)] as const;
+      },
+    );
+    retry = {
+      inputResponses:
+        answers.length > 0 ? Object.fromEntries(await Promise.all(answers)) : undefined,
+      requestState: result.requestState,
+    };
+  }
+  throw new RpcFailure(
+    INTERNAL_ERROR,
+    `The server still wanted more input after ${MAX_ROUNDS} rounds.`,
+  );
+}

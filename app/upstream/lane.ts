@@ -1,0 +1,219 @@
+import { setTimeout as delay } from 'node:timers/promises';
+import { systemClock, waitAtMost, type Clock } from '../clock.ts';
+import type { ServerConfig } from '../config/schema.ts';
+import { digestOf, isObject, type JsonObject } from '../json.ts';
+import {
+  NoAnswer,
+  type Announcement,
+  type Answer,
+  type Caller,
+  type Catalog,
+  type Era,
+  type Request,
+  type SendOptions,
+} from './backend.ts';
+import type { ConnectOptions } from './connect.ts';
+import { SessionEnded, Unreachable, type Connection } from './connection.ts';
+import { Link } from './link.ts';
+import type { ServerMemory } from './memory.ts';
+import { cannotAnswer, Questions, SHARED_CAPABILITIES, soleCallerOf } from './questions.ts';
+import { Session } from './session.ts';
+import type { Subscribers } from './subscribers.ts';
+
+/** How long a server that asks for roots as it starts is given to ask, and then to take them in. */
+const ROOTS_ASKED_MS = 1000;
+const ROOTS_SETTLED_MS = 150;
+
+/** What all the lanes of one server have in common. */
+export interface Server {
+  clock: Clock;
+  memory: ServerMemory;
+  subscribers: Subscribers;
+  predecessor: Promise<unknown>;
+  settings(): ServerConfig;
+  logLevel(): string | undefined;
+  connect(
+    options: Pick<ConnectOptions, 'signal' | 'capabilities' | 'answer'>,
+    older: boolean,
+  ): Promise<Connection>;
+  record(line: string): void;
+  listed(catalog: Catalog, era: Era): void;
+  announced(announcement: Announcement): void;
+  logged(message: JsonObject): void;
+  unwatched(): void;
+  changed(): void;
+  failedToStart(why: string): void;
+  lost(): void;
+}
+
+/** One process of a server, or one session with it, and the clients that it is for. */
+export class Lane {
+  readonly link: Link;
+  /** The client that it belongs to, where each has its own. */
+  readonly owner: Caller | undefined;
+  /** It speaks the 2025 protocol to a server that also knows a later one. */
+  readonly older: boolean;
+  /** What it answers when asked for roots. Absent on the lane for clients without any. */
+  roots: JsonObject[] | undefined;
+  /** How many requests are using it. */
+  busy = 0;
+  /** Called when the server has been told a client's roots, which it may keep. */
+  onRooted: (() => void) | undefined;
+
+  readonly #server: Server;
+  readonly #questions = new Questions();
+  #rootsAsked = Promise.withResolvers<void>();
+
+  constructor(
+    server: Server,
+    { owner, roots, older }: Partial<Pick<Lane, 'owner' | 'roots'>> & { older: boolean },
+  ) {
+    this.older = older;
+    this.#server = server;
+    this.owner = owner;
+    this.roots = roots;
+    this.link = new Link({
+      ...server,
+      connect: (signal) => this.#connect(signal),
+      prepare: (session) => this.#prepare(session),
+      lost: () => {
+        server.lost();
+        // A client that follows a resource would otherwise never hear of it again.
+        if (server.subscribers.uris.length > 0) void this.link.ready();
+      },
+    });
+  }
+
+  async session(): Promise<Session> {
+    await this.link.ready();
+    if (!this.link.session)
+      throw new NoAnswer(this.link.error ?? 'It was stopped', { passing: true });
+    return this.link.session;
+  }
+
+  async send(request: Request, options: SendOptions): Promise<Answer> {
+    // A write is never sent twice, so a session that may be gone is tried with a ping first.
+    if (this.link.session?.connection.doubtful && !options.repeatable) {
+      await this.#sendOnce({ method: 'ping', params: {} }, {}).catch(() => {});
+    }
+    try {
+      return await this.#sendOnce(request, options);
+    } catch (error) {
+      if (error instanceof SessionEnded && options.repeatable)
+        return this.#sendOnce(request, options);
+      throw error;
+    }
+  }
+
+  /** For a client's own lane, when its roots may have changed. Returns whether they have. */
+  changeRoots(roots: JsonObject[] | undefined): boolean {
+    if (!roots || digestOf(roots) === digestOf(this.roots)) return false;
+    this.roots = roots;
+    const { session } = this.link;
+    if (session && this.#server.memory.facts.asksRoots) {
+      this.link.hold(session, async () => {
+        this.#rootsAsked = Promise.withResolvers();
+        await session.connection.transport.send({
+          jsonrpc: '2.0',
+          method: 'notifications/roots/list_changed',
+        });
+        await this.#rootsTakenIn();
+      });
+    }
+    return true;
+  }
+
+  async #sendOnce(request: Request, options: SendOptions): Promise<Answer> {
+    const session = await this.session();
+    try {
+      const answer = await session.send(request, options);
+      this.link.forgive();
+      this.#questions.noteRefusal(answer, options.caller);
+      return answer;
+    } catch (error) {
+      if (error instanceof SessionEnded) this.link.lose(session, error.message, 'restarted');
+      if (error instanceof Unreachable) this.link.lose(session, error.message, 'away');
+      throw error;
+    }
+  }
+
+  async #connect(signal: AbortSignal): Promise<Session> {
+    const server = this.#server;
+    this.#rootsAsked = Promise.withResolvers();
+    const connection = await server.connect(
+      {
+        signal,
+        capabilities: this.owner?.capabilities ?? SHARED_CAPABILITIES,
+        answer: (question, cancelled) => this.#answer(question, cancelled),
+      },
+      this.older,
+    );
+    const era = connection.modern ? 'modern' : 'legacy';
+    connection.onNotification = (notification) => this.#hear(notification, connection);
+    const session: Session = new Session({
+      ...server,
+      connection,
+      known: server.memory.facts.catalogs[era],
+      listed: (catalog) => server.listed(catalog, era),
+      timeoutMs: () => server.settings().timeout * 1000,
+      log: (line) => server.record(line),
+      announced: (announcement) => {
+        // Calls wait for the new list: a tool that was a read may be a write in it.
+        if ('list' in announcement && announcement.list === 'tools')
+          this.link.hold(session, () => session.lists.get('tools'));
+        else server.announced(announcement);
+      },
+    });
+    return session;
+  }
+
+  async #prepare(session: Session): Promise<void> {
+    const server = this.#server;
+    server.unwatched();
+    await session.subscriptions.open(server.subscribers.uris);
+    await session.lists.get('tools');
+    await session.wantLogs(server.logLevel());
+    if (this.roots) await this.#rootsTakenIn();
+    session.refreshKnownLists();
+  }
+
+  /**
+   * Nothing tells when a server has acted on its roots. Without this wait, the first call would be
+   * answered, and cached, as if there were none.
+   */
+  async #rootsTakenIn(): Promise<void> {
+    if (this.#server.memory.facts.asksRoots !== 'at-start') return;
+    await waitAtMost(systemClock, ROOTS_ASKED_MS, this.#rootsAsked.promise);
+    await delay(ROOTS_SETTLED_MS);
+  }
+
+  async #answer(question: Request, signal: AbortSignal): Promise<JsonObject> {
+    const suspects = this.link.session?.connection.suspects() ?? [];
+    if (question.method !== 'roots/list') return this.#questions.relay(question, suspects, signal);
+
+    const { memory } = this.#server;
+    if (suspects.length === 0) memory.learn({ asksRoots: 'at-start' });
+    else if (!memory.facts.asksRoots) memory.learn({ asksRoots: 'in-calls' });
+    this.#rootsAsked.resolve();
+    if (this.roots || suspects.length === 0) return { roots: this.roots ?? [] };
+    // This lane is for clients without roots, so their answers can still be stored.
+    if (suspects.every(({ caller }) => !caller?.capabilities.roots))
+      throw cannotAnswer(question.method, 'roots');
+    const result = await this.#questions.relay(question, suspects, signal);
+    const roots = Array.isArray(result.roots) ? result.roots.filter(isObject) : [];
+    if (roots.length > 0 && !this.roots) {
+      this.roots = roots;
+      this.onRooted?.();
+    }
+    return result;
+  }
+
+  #hear(notification: Request, connection: Connection): void {
+    if (notification.method === 'notifications/elicitation/complete')
+      this.#questions.completed(notification);
+    if (notification.method !== 'notifications/message') return;
+    const caller = soleCallerOf(connection.suspects())?.caller ?? this.owner;
+    if (caller) caller.tell(notification);
+    else this.#server.logged(notification.params);
+  }
+}

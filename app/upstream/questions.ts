@@ -1,0 +1,73 @@
+import { INTERNAL_ERROR, METHOD_NOT_FOUND, ProtocolError } from '@modelcontextprotocol/client';
+import { LRUCache } from 'lru-cache';
+import { isObject, type JsonObject } from '../json.ts';
+import type { Answer, Caller, Request } from './backend.ts';
+import type { Exchange } from './exchange.ts';
+
+/** The capability that a client needs for each question that a server may put to it. */
+export const QUESTIONS: Partial<Record<string, string>> = {
+  'sampling/createMessage': 'sampling',
+  'elicitation/create': 'elicitation',
+  'roots/list': 'roots',
+};
+
+/** Declared on a connection that clients share. One that lacks a part has that question refused. */
+export const SHARED_CAPABILITIES = {
+  roots: { listChanged: true },
+  sampling: { tools: {} },
+  elicitation: { form: {}, url: {} },
+};
+
+export function cannotAnswer(method: string, capability: string): ProtocolError {
+  return new ProtocolError(
+    METHOD_NOT_FOUND,
+    `Larder cannot pass on ${method}: the client that made the call does not support ${capability}.`,
+  );
+}
+
+/** The latest of these requests, if all are from one client. */
+export function soleCallerOf(suspects: Exchange[]): (Exchange & { caller: Caller }) | undefined {
+  const latest = suspects.findLast(({ gaveUp }) => !gaveUp);
+  const id = latest?.caller?.id;
+  const alone = id !== undefined && suspects.every(({ caller }) => caller?.id === id);
+  return alone ? (latest as Exchange & { caller: Caller }) : undefined;
+}
+
+/** Carries a 2025-era server's questions to the client whose call they are about, and to no other. */
+export class Questions {
+  /** Who was sent to each elicitation's web page, and so wants to hear that it is complete. */
+  readonly #sent = new LRUCache<string, Caller>({ max: 200 });
+
+  async relay(question: Request, suspects: Exchange[], signal: AbortSignal): Promise<JsonObject> {
+    if (!QUESTIONS[question.method])
+      throw new ProtocolError(METHOD_NOT_FOUND, `Method not found: ${question.method}`);
+    for (const exchange of suspects) exchange.interactive = true;
+    const exchange = soleCallerOf(suspects);
+    if (!exchange) {
+      const why =
+        suspects.length > 1
+          ? 'calls from several clients are under way, and this protocol does not say which one it is about. Set "perClient" on this server in Larder'
+          : 'no client is waiting for a call';
+      throw new ProtocolError(INTERNAL_ERROR, `Larder cannot pass on ${question.method}: ${why}.`);
+    }
+    this.#note(question.params, exchange.caller);
+    return exchange.whileAsking(() =>
+      exchange.caller.ask(question, AbortSignal.any([signal, exchange.signal])),
+    );
+  }
+
+  /** A server may also send a client to a web page by refusing its call. */
+  noteRefusal(answer: Answer, caller: Caller | undefined): void {
+    const data = 'error' in answer ? answer.error.data : undefined;
+    if (!caller || !isObject(data) || !Array.isArray(data.elicitations)) return;
+    for (const elicitation of data.elicitations.filter(isObject)) this.#note(elicitation, caller);
+  }
+
+  completed(notification: Request): void {
+    this.#sent.get(String(notification.params.elicitationId))?.tell(notification);
+  }
+
+  #note({ elicitationId }: JsonObject, caller: Caller): void {
+    if (typeof elicitationId === 'string') this.#sent.set(elicitationId, caller);
+  }
+}

@@ -1,0 +1,38 @@
+/** Hears of a change to `uri`, which is `subscribed` or a part of it. */
+export type Subscriber = (uri: string, subscribed: string) => void;
+
+/** The URI and those that it is a part of: a server may announce the part that changed. */
+export function withParents(uri: string): string[] {
+  const parents = [...uri.matchAll(/[/#?]/g)].flatMap(({ index }) => [
+    uri.slice(0, index),
+    uri.slice(0, index + 1),
+  ]);
+  return [...new Set([uri, ...parents])];
+}
+
+/** The clients that follow a server's resources. They outlast its connections and its restarts. */
+export class Subscribers {
+  readonly #byUri = new Map<string, Subscriber[]>();
+
+  get uris(): string[] {
+    return [...this.#byUri.keys()];
+  }
+
+  add(uri: string, subscriber: Subscriber): void {
+    this.#byUri.set(uri, [...(this.#byUri.get(uri) ?? []), subscriber]);
+  }
+
+  /** Returns whether the URI still has a subscriber. */
+  remove(uri: string, subscriber: Subscriber): boolean {
+    const all = this.#byUri.get(uri) ?? [];
+    if (all.includes(subscriber)) all.splice(all.indexOf(subscriber), 1);
+    if (all.length === 0) this.#byUri.delete(uri);
+    return all.length > 0;
+  }
+
+  tell(uri: string): void {
+    for (const subscribed of withParents(uri)) {
+      for (const subscriber of new Set(this.#byUri.get(subscribed))) subscriber(uri, subscribed);
+    }
+  }
+}

@@ -1,0 +1,30 @@
+import { writeFileSync } from 'node:fs';
+import { dirname, join, relative } from 'node:path';
+import { app } from 'electron';
+import type { CommandLine } from '../app/host.ts';
+
+/** How the app is started again. An AppImage is mounted at a new path each time, so its file is named. */
+export function appCommand(): { command: string; args: string[] } {
+  return {
+    command: process.env.APPIMAGE ?? process.execPath,
+    args: app.isPackaged ? [] : [app.getAppPath()],
+  };
+}
+
+/**
+ * The app's own binary runs the command line, so clients need no Node. It is given a script in the
+ * home, which finds the command line from wherever that binary is at the time.
+ */
+export function writeLauncher(home: string): CommandLine {
+  const path = join(home, 'larder.mjs');
+  const cli = relative(dirname(process.execPath), join(import.meta.dirname, 'cli.js'));
+  const { command, args } = appCommand();
+  const script = [
+    "import { dirname, resolve } from 'node:path';",
+    "import { pathToFileURL } from 'node:url';",
+    `process.env.LARDER_APP = ${JSON.stringify(JSON.stringify([command, ...args]))};`,
+    `await import(pathToFileURL(resolve(dirname(process.execPath), ${JSON.stringify(cli)})).href);`,
+  ];
+  writeFileSync(path, `${script.join('\n')}\n`, { mode: 0o600 });
+  return { command, args: [path], env: { ELECTRON_RUN_AS_NODE: '1' } };
+}

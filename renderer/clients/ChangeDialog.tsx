@@ -1,0 +1,93 @@
+import { useEffect, useState } from 'react';
+import type { Change, ClientFileView } from '../../app/api/contract.ts';
+import { Dialog } from '../parts/Dialog.tsx';
+import { Form } from '../parts/Form.tsx';
+import { Loaded } from '../parts/Loaded.tsx';
+import { ImportReport } from '../servers/ImportReport.tsx';
+import { messageOf, send, type Live } from '../state/api.ts';
+import { attempt } from '../state/feedback.ts';
+
+export type Action = 'connect' | 'disconnect';
+
+const WORDS = {
+  connect: {
+    title: 'Connect',
+    action: 'Connect',
+    about:
+      'Each server moves into Larder and keeps its name in the client, so its tools and their permissions stay as they are.',
+  },
+  disconnect: {
+    title: 'Disconnect',
+    action: 'Undo',
+    about: 'The client goes back to starting its servers itself.',
+  },
+};
+
+interface Props {
+  file: ClientFileView;
+  action: Action;
+  onClose: () => void;
+}
+
+/** Shows what would change in a client's file, and changes just that. */
+export function ChangeDialog({ file: { path, client }, action, onClose }: Props) {
+  const [shown, setShown] = useState<Live<Change>>({ outdated: false });
+  const name = client?.label ?? 'the client';
+  const words = WORDS[action];
+  useEffect(() => {
+    send<Change>('POST', `/clients/${action}`, { path }).then(
+      (data) => setShown({ data, outdated: false }),
+      (error: unknown) => setShown({ error: messageOf(error), outdated: false }),
+    );
+  }, [action, path]);
+
+  const change = shown.data;
+  const possible = change && (change.diff !== '' || action === 'disconnect');
+  async function submit(): Promise<void> {
+    if (possible) {
+      await send('POST', `/clients/${action}`, { path, digest: change.digest });
+      attempt(async () => `Done. Restart ${name} for it to take effect.`);
+    }
+    onClose();
+  }
+
+  return (
+    <Dialog title={`${words.title} ${name}`} onClose={onClose}>
+      <Form
+        action={possible ? words.action : 'Close'}
+        onSubmit={submit}
+        onCancel={possible ? onClose : undefined}
+      >
+        <Loaded live={shown}>
+          {({ diff, servers, removed }) => (
+            <>
+              <p className="muted">
+                {diff
+                  ? `${words.about} A copy of the file is kept in Larder’s home, under backups.`
+                  : 'There is nothing to change in this file.'}
+              </p>
+              <ImportReport servers={servers} done={false} />
+              {removed.length > 0 && <p>These leave Larder: {removed.join(', ')}.</p>}
+              {diff && <Diff diff={diff} />}
+            </>
+          )}
+        </Loaded>
+      </Form>
+    </Dialog>
+  );
+}
+
+function Diff({ diff }: { diff: string }) {
+  // The first two lines only name the file.
+  const lines = diff.trimEnd().split('\n').slice(2);
+  return (
+    <section className="code diff" aria-label="Changes to the file">
+      <pre>
+        {lines.map((line, index) => {
+          const Line = line.startsWith('+') ? 'ins' : line.startsWith('-') ? 'del' : 'span';
+          return <Line key={index}>{line}</Line>;
+        })}
+      </pre>
+    </section>
+  );
+}

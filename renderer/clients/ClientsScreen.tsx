@@ -1,0 +1,121 @@
+import { useState } from 'react';
+import type { ClientFileView, ClientList } from '../../app/api/contract.ts';
+import { Field, Form, type Values } from '../parts/Form.tsx';
+import { Empty, Loaded } from '../parts/Loaded.tsx';
+import { Card, Screen } from '../parts/Screen.tsx';
+import { ask, useLive } from '../state/api.ts';
+import { linkTo } from '../state/route.ts';
+import { ChangeDialog, type Action } from './ChangeDialog.tsx';
+import './clients.css';
+
+function pathFor(places: string[]): string {
+  return `/clients?${new URLSearchParams(places.map((place) => ['place', place])).toString()}`;
+}
+
+export function ClientsScreen() {
+  const [places, setPlaces] = useState<string[]>([]);
+  const [change, setChange] = useState<{ file: ClientFileView; action: Action }>();
+  const [looks, setLooks] = useState(0);
+  const lookAgain = () => setLooks(looks + 1);
+  // Not with every call that passes through: some of these files are large.
+  const live = useLive<ClientList>(`${pathFor(places)}&look=${looks}`, true);
+
+  async function addPlace(values: Values): Promise<void> {
+    const more = [...places, values('place').trim()];
+    const { files } = await ask<ClientList>(pathFor(more));
+    if (files.length === live.data?.files.length)
+      throw new Error('No further config file was found there.');
+    setPlaces(more);
+  }
+
+  return (
+    <Screen title="Clients" tools={<button onClick={lookAgain}>Look again</button>}>
+      <Loaded live={live}>
+        {({ files, missing }) => (
+          <div className="stack">
+            {files.length === 0 ? (
+              <div className="card">
+                <Empty title="No client’s config was found">
+                  Name its file below, or{' '}
+                  <a href={linkTo('servers')}>add servers and copy a snippet</a>.
+                </Empty>
+              </div>
+            ) : (
+              <ul className="card listing">
+                {files.map((file) => (
+                  <Row
+                    key={file.path}
+                    file={file}
+                    onChange={(action) => setChange({ file, action })}
+                  />
+                ))}
+              </ul>
+            )}
+            <Card title="Somewhere else">
+              {missing.length > 0 && (
+                <p className="muted">Not found in the usual places: {missing.join('; ')}.</p>
+              )}
+              <Form key={places.length} action="Look there" onSubmit={addPlace}>
+                <Field
+                  label="A config file, or a project’s folder"
+                  name="place"
+                  required
+                  placeholder="~/work/shop"
+                />
+              </Form>
+            </Card>
+          </div>
+        )}
+      </Loaded>
+      {change && (
+        <ChangeDialog
+          {...change}
+          onClose={() => {
+            setChange(undefined);
+            lookAgain();
+          }}
+        />
+      )}
+    </Screen>
+  );
+}
+
+function Row({ file, onChange }: { file: ClientFileView; onChange: (action: Action) => void }) {
+  const { client, path, project, servers, connected, error } = file;
+  const direct = servers.filter(({ throughLarder }) => !throughLarder);
+  const through = servers.length - direct.length;
+  return (
+    <li aria-label={path}>
+      <div>
+        <span className="row">
+          <span className="strong">{client?.label ?? 'Config file'}</span>
+          {project && <span className="badge">project</span>}
+          {through > 0 && <span className="badge hit">{through} through Larder</span>}
+        </span>
+        <code className="clip muted" title={path}>
+          {path}
+        </code>
+        {!error && (
+          <small className="clip">
+            {direct.length > 0
+              ? `Not through Larder: ${direct.map(({ name }) => name).join(', ')}`
+              : servers.length === 0 && 'It has no servers'}
+          </small>
+        )}
+      </div>
+      <div className="row">
+        {connected && (
+          <button className="small" onClick={() => onChange('disconnect')}>
+            Undo…
+          </button>
+        )}
+        {direct.length > 0 && (
+          <button className="small primary" onClick={() => onChange('connect')}>
+            Connect…
+          </button>
+        )}
+      </div>
+      {error && <p className="failure problem">{error}</p>}
+    </li>
+  );
+}

@@ -1,0 +1,104 @@
+import type { ServerDocument } from '../../app/api/contract.ts';
+import { CheckField, Field, FieldGroup, LinesField, SelectField } from '../parts/Form.tsx';
+import { useLive } from '../state/api.ts';
+import { textsOf } from './server-fields.ts';
+
+/** The fields of a server that most people never need. */
+export function FinerPoints({ config }: { config: ServerDocument }) {
+  const texts = textsOf(config);
+  const presets =
+    useLive<{ presets: { name: string }[] }>('/presets', true).data?.presets.map(
+      ({ name }) => name,
+    ) ?? [];
+  const { concurrency, retries, idleTimeout, perClient, hiddenTools } = texts;
+  return (
+    <>
+      <FieldGroup title="Probe and preset" open={(config.probe ?? config.preset) !== undefined}>
+        <div className="columns">
+          <Field
+            label="Probe tool"
+            name="probeTool"
+            defaultValue={config.probe?.tool}
+            placeholder="None"
+            hint="A cheap tool, such as a checksum. When its answer changes, this server’s entries end."
+          />
+          <Field
+            label="Probe at most every, in seconds"
+            name="probeEvery"
+            type="number"
+            min={0}
+            step="any"
+            defaultValue={config.probe?.every}
+            placeholder="5"
+          />
+        </div>
+        <LinesField
+          label="Probe arguments"
+          name="probeArguments"
+          defaultValue={JSON.stringify(config.probe?.arguments)}
+          placeholder="{}"
+        />
+        <SelectField
+          label="Preset"
+          name="preset"
+          defaultValue={texts.preset}
+          hint="Ready-made rules for a well-known server. Your own rules come first."
+        >
+          <option value="">By the name that the server gives itself</option>
+          <option value="false">None</option>
+          {[...new Set([...presets, texts.preset])]
+            .filter((name) => name && name !== 'false')
+            .map((name) => (
+              <option key={name}>{name}</option>
+            ))}
+        </SelectField>
+      </FieldGroup>
+
+      <FieldGroup
+        title="Limits and hidden tools"
+        open={[concurrency, retries, idleTimeout, perClient, hiddenTools].some(Boolean)}
+      >
+        <div className="columns">
+          <Field
+            label="Most calls at once"
+            name="concurrency"
+            type="number"
+            min={1}
+            defaultValue={concurrency}
+            placeholder="100"
+          />
+          <Field
+            label="Retries of a read"
+            name="retries"
+            type="number"
+            min={0}
+            defaultValue={retries}
+            placeholder="2"
+          />
+          <Field
+            label="Stop when idle for, in seconds"
+            name="idleTimeout"
+            type="number"
+            min={0}
+            step="any"
+            defaultValue={idleTimeout}
+            placeholder="Never"
+          />
+        </div>
+        <CheckField
+          label="Run one for each client"
+          name="perClient"
+          defaultChecked={config.perClient}
+          hint="For a server that keeps state, such as a browser."
+        />
+        <LinesField
+          label="Hidden tools"
+          name="hiddenTools"
+          defaultValue={hiddenTools}
+          placeholder="delete_*"
+          hint="One name or glob on each line. Clients neither see nor can call them."
+        />
+      </FieldGroup>
+    </>
+  );
+}

@@ -1,0 +1,25 @@
+import type { Imported } from '../../app/api/contract.ts';
+
+/** What has become of each of a client's servers, or would. */
+export function ImportReport({ servers, done }: { servers: Imported[]; done: boolean }) {
+  if (servers.length === 0) return undefined;
+  const outcomes = {
+    added: done ? 'was added' : 'will be added to Larder',
+    present: 'is in Larder already',
+    larder: 'leads to Larder already',
+    skipped: done ? 'was not added' : 'stays as it is',
+  };
+  return (
+    <ul aria-label="Servers">
+      {servers.map(({ name, project, outcome, server = name, notes }, index) => (
+        <li key={index}>
+          <span className="strong">{name}</span>{' '}
+          {project && <span className="muted">of {project} </span>}
+          {outcomes[outcome]}
+          {server !== name && ` as ${server}`}
+          {notes.length > 0 && <span className="problem">: {notes.join('; ')}</span>}
+        </li>
+      ))}
+    </ul>
+  );
+}

@@ -1,0 +1,67 @@
+import { useState } from 'react';
+import type { ServerView } from '../../app/api/contract.ts';
+import { plural } from '../parts/format.ts';
+import { pathOf, send } from '../state/api.ts';
+import { attempt } from '../state/feedback.ts';
+
+/** What is wrong with a server, beside the button that mends it. */
+export function Trouble({ server }: { server: ServerView }) {
+  const { name, error, breaker, signIn, stderr } = server;
+  if (signIn === 'needed') return <SignIn server={server} />;
+  if (!error && breaker.state === 'closed') return undefined;
+  // A stack trace ends in frames and a version, so the last line is seldom the telling one.
+  const telling = error && (stderr.findLast((line) => /error\b.*:/i.test(line)) ?? stderr.at(-1));
+  const reset = () =>
+    send('DELETE', pathOf('servers', name, 'breaker')).then(() => `Calls go to ${name} again`);
+  return (
+    <div className="failure">
+      <p className="problem">{error ?? breaker.lastFailure}.</p>
+      {telling && <code>{telling}</code>}
+      {breaker.state !== 'closed' && (
+        <div className="row">
+          <button className="small" onClick={() => attempt(reset)}>
+            Reset breaker
+          </button>
+          <small>
+            After {plural(breaker.failures, 'failure')} in a row,{' '}
+            {breaker.state === 'open'
+              ? 'calls fail at once for a while'
+              : 'the next call will be tried'}
+            . Hits are still served.
+          </small>
+        </div>
+      )}
+    </div>
+  );
+}
+
+function SignIn({ server: { name, error } }: { server: ServerView }) {
+  const [page, setPage] = useState<string>();
+  async function begin(): Promise<string> {
+    const { url, opened } = await send<{ url: string; opened: boolean }>(
+      'POST',
+      pathOf('servers', name, 'sign-in'),
+    );
+    if (!opened) {
+      open(url, '_blank', 'noopener,noreferrer');
+      // A browser may block that, as the click is some time ago by now.
+      setPage(url);
+    }
+    return 'Finish signing in in your browser';
+  }
+  return (
+    <div className="failure row">
+      <button className="small primary" onClick={() => attempt(begin)}>
+        Sign in
+      </button>
+      <span className="muted">
+        {error?.replace(/\. Sign in from.*/, '') ?? 'Its sign-in has ended'}.
+      </span>
+      {page && (
+        <a href={page} target="_blank" rel="noreferrer">
+          Open the sign-in page
+        </a>
+      )}
+    </div>
+  );
+}
