@@ -6,14 +6,14 @@ import { hintOf } from '../policy/annotations.ts';
 import { resolve } from '../policy/decide.ts';
 import { ownFields } from '../policy/edit.ts';
 import { summarise } from '../policy/summary.ts';
-import { descriptionOf } from '../policy/tool.ts';
+import { argumentNamesOf, descriptionOf } from '../policy/tool.ts';
 import { figuresOf } from '../telemetry/tally.ts';
 import type { OperationView } from './contract.ts';
 
 const DESCRIPTION_CHARACTERS = 400;
 
 export function viewOperation(core: Core, { server, tool, plan }: Operation): OperationView {
-  const { required, properties } = isObject(tool.inputSchema) ? tool.inputSchema : {};
+  const { required } = isObject(tool.inputSchema) ? tool.inputSchema : {};
   const { decidedBy: _source, hinted: _hinted, ...inForce } = resolve(plan, {});
   const backend = core.upstreams.get(server);
   return {
@@ -24,7 +24,7 @@ export function viewOperation(core: Core, { server, tool, plan }: Operation): Op
     hidden: backend !== undefined && !plan.hinted && isHidden(backend, tool.name),
     declaredWrite: hintOf(tool, 'readOnlyHint') === false,
     needsArguments: plan.hinted || (Array.isArray(required) && required.length > 0),
-    argumentNames: Object.keys(isObject(properties) ? properties : {}),
+    argumentNames: argumentNamesOf(tool),
     inForce,
     own: ownFields(core.settings.config.rules, server, tool.name),
     ...figuresOf(core.telemetry.statistics.of(server, tool.name)),

@@ -8,14 +8,17 @@ function read(...path: string[]): Promise<string | undefined> {
   );
 }
 
+/** In a linked work tree or a submodule, .git is a file that says where the real one is. */
+export async function gitFolderOf(folder: string): Promise<string> {
+  return resolve(folder, (await read(folder, '.git'))?.match(/^gitdir: (.+)/)?.[1] ?? '.git');
+}
+
 /**
  * The branch and commit that a work tree is on, or nothing for any other folder. A commit leaves
  * the file HEAD as it was, so the reference in it is followed.
  */
 export async function headOf(folder: string): Promise<string | undefined> {
-  // In a linked work tree or a submodule, .git is a file that says where the real one is.
-  const link = (await read(folder, '.git'))?.match(/^gitdir: (.+)/)?.[1];
-  const own = resolve(folder, link ?? '.git');
+  const own = await gitFolderOf(folder);
   const head = await read(own, 'HEAD');
   const branch = head?.match(/^ref: (.+)/)?.[1];
   if (!branch) return head;

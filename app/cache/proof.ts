@@ -1,11 +1,11 @@
 import { createHash, hash } from 'node:crypto';
 import { createReadStream, type BigIntStats } from 'node:fs';
 import { readdir, stat } from 'node:fs/promises';
-import { basename, dirname } from 'node:path';
+import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { LRUCache } from 'lru-cache';
 import { codeOf } from '../errors.ts';
-import { headOf } from './git-head.ts';
+import { gitFolderOf, headOf } from './git-head.ts';
 import type { Proof } from './slot.ts';
 
 /**
@@ -35,11 +35,10 @@ export class Proofs {
     }
   }
 
-  async #stateOf(path: string, earlier: string | undefined): Promise<string> {
-    const parent = dirname(path);
-    if (basename(path) === 'HEAD' && basename(parent) === '.git') {
-      return `@${await headOf(dirname(parent))}`;
-    }
+  async #stateOf(given: string, earlier: string | undefined): Promise<string> {
+    const [, workTree, inGit] = /^(.*)[/\\]\.git[/\\](.+)$/.exec(given) ?? [];
+    if (workTree && inGit === 'HEAD') return `@${await headOf(workTree)}`;
+    const path = workTree && inGit ? join(await gitFolderOf(workTree), inGit) : given;
     // Timestamps come from the system's own clock, whichever one the service was given.
     const now = Date.now();
     const stats = await stat(path, { bigint: true }).catch((error: unknown) =>

@@ -1,9 +1,14 @@
 import type { Settings } from '../config/settings.ts';
 import { digestOf, type JsonObject } from '../json.ts';
-import { advise, isUndecided, withAdvice, type Advice } from '../policy/advice/advise.ts';
+import {
+  advise,
+  isIdArgument,
+  isUndecided,
+  withAdvice,
+  type Advice,
+} from '../policy/advice/advise.ts';
 import { doubtAbout } from '../policy/advice/side-effects.ts';
 import { valuesAt } from '../policy/templates.ts';
-import { wordsOf } from '../policy/tool.ts';
 import type { CallEvent } from '../telemetry/event.ts';
 import type { Observations } from '../telemetry/observations.ts';
 import type { Outcome } from './call.ts';
@@ -11,7 +16,6 @@ import type { Operation, Operations } from './operations.ts';
 import { digestOfReply } from './report.ts';
 import { objectionTo } from './storable.ts';
 
-const ID_ARGUMENT = /(^| )(id|ids|uuid|key|slug|number)$/;
 const MAX_IDS = 20;
 
 /** Watches the calls of tools that nothing calls a read, and says what caching them would save. */
@@ -81,9 +85,7 @@ export class Advisor {
 }
 
 function idsIn(args: JsonObject): Record<string, string[]> {
-  const names = Object.keys(args).filter(
-    (name) => /^[\w-]+$/.test(name) && ID_ARGUMENT.test(wordsOf(name)),
-  );
+  const names = Object.keys(args).filter(isIdArgument);
   return Object.fromEntries(
     names.slice(0, MAX_IDS).flatMap((name) => {
       const values = valuesAt(args, name);

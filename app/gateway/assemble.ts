@@ -34,6 +34,6 @@ export function assembleGateway({ backends, database, cache, clock, config }: Pa
     pause,
     sql,
     reads,
-    gateway: new Gateway({ backends, router, reads, cache, clock }),
+    gateway: new Gateway({ backends, router, probes, reads, cache, clock }),
   };
 }

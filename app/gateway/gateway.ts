@@ -5,6 +5,7 @@ import { messageOf } from '../errors.ts';
 import type { CallEvent, RenewalEvent } from '../telemetry/event.ts';
 import { NoAnswer, type Backend, type Backends, type Line } from '../upstream/backend.ts';
 import type { Call, Outcome, Reply } from './call.ts';
+import type { Probes } from './probes.ts';
 import type { Reads } from './reads.ts';
 import { eventOf } from './report.ts';
 import type { Route, Router } from './router.ts';
@@ -12,6 +13,7 @@ import type { Route, Router } from './router.ts';
 interface Parts {
   backends: Backends;
   router: Router;
+  probes: Probes;
   reads: Reads;
   cache: Cache;
   clock: Clock;
@@ -113,6 +115,7 @@ export class Gateway extends EventEmitter<{ call: [CallEvent, Call, Outcome] }> 
     const end = () => {
       write.end();
       backend.outdateLists();
+      if (backend.settings.probe) this.#parts.probes.forget(backend.name);
     };
     let unsettled: Promise<void> | undefined;
     try {

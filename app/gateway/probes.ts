@@ -10,6 +10,8 @@ import type { Backend, Line } from '../upstream/backend.ts';
 import { ask, toolCall } from './call.ts';
 import { digestOfReply, errorIn } from './report.ts';
 
+const MAX_PARTITIONS = 100;
+
 interface Asked {
   question: string;
   at: number;
@@ -21,12 +23,12 @@ interface Asked {
 export class Probes {
   readonly #cache: Cache;
   /** The answer that each server's entries were stored under. It outlasts a restart, as they do. */
-  readonly #checksums: Records<string>;
+  readonly #checksums: Records<Record<string, string>>;
   readonly #latest = new WeakMap<Backend, LRUCache<string, Asked>>();
 
   constructor(database: Database, cache: Cache) {
     this.#cache = cache;
-    this.#checksums = new Records(database, 'probes', z.string());
+    this.#checksums = new Records(database, 'probes', z.record(z.string(), z.string()));
   }
 
   /** Call before using or fetching an entry. Gives a reason if the entries cannot be trusted. */
@@ -34,8 +36,9 @@ export class Probes {
     const now = this.#cache.now();
     const question = canonicalJson([probe.tool, probe.arguments]);
     // Clients that get different answers may get different checksums.
-    const name = [backend.name, line.partition].filter(Boolean).join('/');
-    const byName = this.#latest.get(backend) ?? new LRUCache<string, Asked>({ max: 100 });
+    const name = line.partition ?? '';
+    const byName =
+      this.#latest.get(backend) ?? new LRUCache<string, Asked>({ max: MAX_PARTITIONS });
     this.#latest.set(backend, byName);
     const latest = byName.get(name);
     const age = latest?.question === question ? now - latest.at : undefined;
@@ -48,14 +51,23 @@ export class Probes {
     return doubt;
   }
 
+  /** After a write, the old answer coming back would mean that the write was undone. */
+  forget(server: string): void {
+    this.#checksums.delete(server);
+  }
+
   async #ask(server: string, name: string, line: Line, probe: Probe): Promise<Reason | undefined> {
     const reply = await ask(line, toolCall(probe.tool, probe.arguments), {});
     const error = errorIn(reply);
     if (error !== undefined) return { code: 'probe-failed', detail: error.slice(0, 200) };
     const checksum = digestOfReply(reply);
-    if (checksum !== this.#checksums.get(name)) {
+    const known = this.#checksums.get(server) ?? {};
+    if (checksum !== known[name]) {
       this.#cache.invalidation.outdate({ server }, { code: 'probe-changed' });
-      this.#checksums.set(name, checksum);
+      this.#checksums.set(server, {
+        ...Object.fromEntries(Object.entries(known).slice(-MAX_PARTITIONS)),
+        [name]: checksum,
+      });
     }
     return undefined;
   }

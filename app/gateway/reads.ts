@@ -11,6 +11,7 @@ import type { Call, Outcome, Reply, Send } from './call.ts';
 import { Fetch } from './fetch.ts';
 import { digestOfReply, errorIn } from './report.ts';
 import { contentOf, isPersonal, lifetimeOf, replyIn } from './storable.ts';
+import type { Watch } from './watches.ts';
 
 export interface Read {
   call: Call;
@@ -21,8 +22,8 @@ export interface Read {
   proof?: Proof;
   /** Why its freshness cannot be told, so that no entry may be used or stored. */
   doubt?: Reason;
-  /** Has the server announce changes to the answer. Resolves to whether it may be stored. */
-  watch?: () => Promise<boolean>;
+  /** Present for a resource. */
+  watch?: Watch;
 }
 
 /** The path of a read: from the cache, from a fetch under way, or from the server. */
@@ -133,13 +134,15 @@ export class Reads extends EventEmitter<{ renewal: [RenewalEvent] }> {
     const { slot, call, proof } = read;
     const ticket = this.#cache.beginFetch(slot);
     const fetch = new Fetch(ticket, call.onProgress !== undefined, async (options) => {
-      const started = this.#clock.steady();
       try {
+        const watched = !read.watch || (await read.watch.begin());
+        const started = this.#clock.steady();
         const reply = await read.send({ ...options, caller: call.caller, repeatable: true });
         const fetchMs = this.#clock.steady() - started;
+        read.watch?.answered(reply);
         return {
           reply,
-          objection: read.doubt ?? (await this.#store(read, ticket, reply, fetchMs)),
+          objection: read.doubt ?? this.#store(read, ticket, reply, fetchMs, watched),
         };
       } finally {
         this.#cache.endFetch(ticket);
@@ -150,16 +153,17 @@ export class Reads extends EventEmitter<{ renewal: [RenewalEvent] }> {
     return fetch;
   }
 
-  async #store(
+  #store(
     read: Read,
     ticket: Ticket,
     reply: Reply,
     fetchMs: number,
-  ): Promise<Reason | undefined> {
+    watched: boolean,
+  ): Reason | undefined {
     const lifetime = lifetimeOf(reply, read.fields);
     if ('code' in lifetime) return lifetime;
     if ('failure' in reply || this.#standIn(reply, read)) return { code: 'error' };
-    if (read.watch && !(await read.watch())) return { code: 'unwatched' };
+    if (!watched) return { code: 'unwatched' };
     return this.#cache.store(ticket, { ...contentOf(reply), proof: read.proof, fetchMs }, lifetime);
   }
 }

@@ -2,7 +2,7 @@ import type { Cache } from '../cache/cache.ts';
 import { Proofs } from '../cache/proof.ts';
 import type { Slot } from '../cache/slot.ts';
 import { decide, resolve, type Decision, type ReadDecision } from '../policy/decide.ts';
-import { breachOf } from '../policy/sql/guards.ts';
+import { breachOf, unguarded } from '../policy/sql/guards.ts';
 import type { Reason } from '../reasons.ts';
 import type { Backend, Line } from '../upstream/backend.ts';
 import { ask, type Call, type Send } from './call.ts';
@@ -12,6 +12,7 @@ import type { Probes } from './probes.ts';
 import type { Read } from './reads.ts';
 import { guardedSend, refusal } from './sql-guards.ts';
 import type { SqlParser } from './sql-parser.ts';
+import { Watches } from './watches.ts';
 
 export type Route = (Exclude<Decision, ReadDecision> | ({ kind: 'read' } & Read)) & {
   operation: Operation;
@@ -30,6 +31,7 @@ interface Parts {
 export class Router {
   readonly #parts: Parts;
   readonly #proofs = new Proofs();
+  readonly #watches = new Watches();
 
   constructor(parts: Parts) {
     this.#parts = parts;
@@ -39,7 +41,7 @@ export class Router {
     const operation = this.#parts.operations.of(backend, call);
     const fields = resolve(operation.plan, call.arguments);
     const statement = await this.#parts.sql.statementIn(call.arguments, fields);
-    const breach = statement && breachOf(fields.guards ?? {}, statement);
+    const breach = statement ? breachOf(fields.guards ?? {}, statement) : unguarded(fields);
     if (breach) {
       return {
         kind: 'pass',
@@ -61,11 +63,7 @@ export class Router {
     const { uri } = call.request.params;
     const watch =
       operation.plan.hinted && typeof uri === 'string'
-        ? () =>
-            line.watch(uri).then(
-              (refused) => !refused,
-              () => false,
-            )
+        ? this.#watches.of(backend, line, uri, fields.hinted)
         : undefined;
     const { probe } = backend.settings;
     const doubt = probe && (await this.#parts.probes.check(backend, line, probe));

@@ -24,11 +24,9 @@ export function guardedSend(line: Line, call: Call, fields: Resolved, statement:
   return async (options) => {
     const cost = shape === 'rows' ? guards?.cost : undefined;
     if (cost) {
-      const dryRun = toolCall(
-        cost.tool ?? call.tool,
-        withSql(cost.arguments, String(argumentAt(args, sql))),
-      );
-      const why = overCeiling(await ask(line, dryRun, { signal: options.signal }), cost);
+      const text = String(argumentAt(args, sql));
+      const dryRun = toolCall(cost.tool ?? call.tool, withSql(cost.arguments, text));
+      const why = overCeiling(await ask(line, dryRun, { signal: options.signal }), cost, text);
       if (why) return refusal(why);
     }
     return ask(line, request, options);
@@ -44,17 +42,17 @@ function withSql(template: JsonObject, sql: string): JsonObject {
   return Object.fromEntries(Object.entries(template).map(([name, value]) => [name, filled(value)]));
 }
 
-function overCeiling(reply: Reply, { field, max }: CostGuard): string | undefined {
+function overCeiling(reply: Reply, { field, max }: CostGuard, sql: string): string | undefined {
   const error = errorIn(reply);
   if (error !== undefined) return `its cost could not be checked (${error.slice(0, 500)})`;
-  // The field may stand in JSON, in JSON inside JSON text, or in plain text. Every mention counts,
-  // because some servers echo the SQL, which could name a cost of its own first.
+  // The field may stand in JSON, in JSON inside JSON text, or in plain text.
   const costs = JSON.stringify(reply)
     .split(field)
     .slice(1)
     .flatMap((rest) => /^[\\"':=\s]{0,20}(\d+(?:\.\d+)?(?:e[+-]?\d+)?)/i.exec(rest)?.[1] ?? [])
     .map(Number);
   if (costs.length === 0) return `the answer to its cost check holds no "${field}"`;
-  const cost = costs.reduce((a, b) => Math.max(a, b));
+  // A plan gives its total first. But some servers echo the SQL, which may mention the field too.
+  const cost = costs.reduce((a, b) => (sql.includes(field) ? Math.max(a, b) : a));
   return cost > max ? `its estimated cost of ${cost} is over the ceiling of ${max}` : undefined;
 }

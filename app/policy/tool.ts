@@ -1,3 +1,5 @@
+import { isObject } from '../json.ts';
+
 /** A tool as its server lists it. Fields that Larder does not know are kept. */
 export interface Tool {
   name: string;
@@ -20,4 +22,10 @@ export function wordsOf(name: string): string {
 
 export function descriptionOf(tool: Tool): string {
   return typeof tool.description === 'string' ? tool.description : '';
+}
+
+export function argumentNamesOf({ inputSchema }: Tool): string[] {
+  return isObject(inputSchema) && isObject(inputSchema.properties)
+    ? Object.keys(inputSchema.properties)
+    : [];
 }

@@ -103,7 +103,15 @@ async function attempt(
   era: Era | undefined,
 ): Promise<Connection | Failed> {
   const { clock, signal } = options;
-  const transport = transportFor(options);
+  let connection: Connection | undefined;
+  let streams = 0;
+  // The SDK opens the stream of notifications again without a word, and what was sent between is lost.
+  const fetch: FetchLike = async (url, init) => {
+    const response = await options.fetch(url, init);
+    if (init?.method === 'GET' && ++streams > 1) connection?.onStreamBreak?.();
+    return response;
+  };
+  const transport = transportFor({ ...options, fetch });
   const local = transport instanceof StdioTransport ? transport : undefined;
   const client = new Client(PRODUCT, {
     capabilities: options.capabilities,
@@ -122,7 +130,8 @@ async function attempt(
   stop.addEventListener('abort', abort);
   try {
     await Promise.race([client.connect(transport, { timeout, signal }), stopped.promise]);
-    return new Connection(client, transport, clock);
+    connection = new Connection(client, transport, clock);
+    return connection;
   } catch (error) {
     await transport.close();
     return {

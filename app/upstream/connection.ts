@@ -41,6 +41,9 @@ export class Connection {
   /** Hears each notification as it arrives, and so before any answer that follows it. */
   onNotification: ((notification: Request) => void) | undefined;
 
+  /** A 2025-era server's stream of notifications has broken, or has been opened again. */
+  onStreamBreak: (() => void) | undefined;
+
   readonly #clock: Clock;
   readonly #exchanges = new Map<RequestId, Exchange>();
   #sending: Exchange | undefined;
@@ -51,6 +54,7 @@ export class Connection {
     this.#clock = clock;
     client.onerror = (error) => {
       this.doubtful = transport.sessionId !== undefined;
+      if (this.doubtful) this.onStreamBreak?.();
       // The old HTTP+SSE transport would reconnect, to a session that was never initialised.
       if (error instanceof SseError) void transport.close();
     };

@@ -7,11 +7,13 @@ import type { Connection } from './connection.ts';
 import { LIST_NAMES, Lists, LISTS } from './lists.ts';
 import { isMoreVerbose } from './log-levels.ts';
 import { paramHeaders } from './param-headers.ts';
+import type { Subscribers } from './subscribers.ts';
 import { Subscriptions } from './subscriptions.ts';
 
 interface Parts {
   connection: Connection;
   clock: Clock;
+  subscribers: Subscribers;
   /** What was known of the server before. */
   known: Catalog | undefined;
   timeoutMs(): number;
@@ -46,6 +48,7 @@ export class Session {
       capabilities,
     };
     this.connection = connection;
+    connection.onStreamBreak = () => this.interrupted();
     this.lists = new Lists({
       capabilities,
       clock,
@@ -58,11 +61,14 @@ export class Session {
         if ('list' in announcement) this.#forget(announcement.list);
         parts.announced(announcement);
       },
-      interrupted: () => {
-        this.lists.outdate();
-        parts.unwatched();
-      },
+      interrupted: () => this.interrupted(),
     });
+  }
+
+  /** Notifications may have been missed. */
+  interrupted(): void {
+    this.lists.outdate();
+    this.#parts.unwatched();
   }
 
   /** A 2026-07-28 server hears of the client with each request. */

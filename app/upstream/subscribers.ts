@@ -18,6 +18,10 @@ export class Subscribers {
     return [...this.#byUri.keys()];
   }
 
+  has(uri: string): boolean {
+    return this.#byUri.has(uri);
+  }
+
   add(uri: string, subscriber: Subscriber): void {
     this.#byUri.set(uri, [...(this.#byUri.get(uri) ?? []), subscriber]);
   }

@@ -3,6 +3,7 @@ import { systemClock, waitAtMost, type Clock } from '../clock.ts';
 import { messageOf } from '../errors.ts';
 import type { Announcement, RpcError } from './backend.ts';
 import type { Connection } from './connection.ts';
+import type { Subscribers } from './subscribers.ts';
 
 const MAX_URIS = 1000;
 /** A server that is slow to acknowledge a stream, or never does, must not hold up its calls. */
@@ -13,6 +14,7 @@ const LAST_RETRY_MS = 60_000;
 interface Parts {
   connection: Connection;
   clock: Clock;
+  subscribers: Subscribers;
   timeoutMs(): number;
   log(line: string): void;
   announced(announcement: Announcement): void;
@@ -50,15 +52,21 @@ export class Subscriptions {
   async add(uri: string): Promise<RpcError | undefined> {
     if (!this.#parts.connection.client.getServerCapabilities()?.resources?.subscribe)
       return undefined;
-    if (!this.#uris.has(uri)) {
-      if (this.#uris.size >= MAX_URIS)
+    const known = this.#uris.get(uri);
+    if (!known && this.#uris.size >= MAX_URIS) {
+      const oldest = this.#uris.keys().find((other) => !this.#parts.subscribers.has(other));
+      if (oldest === undefined)
         return {
           code: INTERNAL_ERROR,
           message: `Larder watches at most ${MAX_URIS} resources of one server`,
         };
-      this.#uris.set(uri, this.#tell('resources/subscribe', uri));
+      void this.remove(oldest);
     }
-    const refusal = await this.#uris.get(uri);
+    const asked = known ?? this.#tell('resources/subscribe', uri);
+    // The order of the map is that of last use.
+    this.#uris.delete(uri);
+    this.#uris.set(uri, asked);
+    const refusal = await asked;
     if (refusal) this.#uris.delete(uri);
     return refusal;
   }

@@ -1,8 +1,7 @@
 import { EventEmitter } from 'node:events';
-import { isAbsolute } from 'node:path';
 import pLimit from 'p-limit';
 import type { Clock } from '../clock.ts';
-import { resolveLaunch, type Launch } from '../config/launch.ts';
+import { foldersOf, resolveLaunch, type Launch } from '../config/launch.ts';
 import type { ServerConfig } from '../config/schema.ts';
 import { messageOf } from '../errors.ts';
 import type { Vault } from '../home/vault.ts';
@@ -64,7 +63,7 @@ export class Upstream extends EventEmitter<Events> implements Backend {
     this.name = name;
     this.settings = config;
     this.identity = identityOf(config);
-    this.folders = 'cwd' in launch ? [launch.cwd, ...launch.args.filter(isAbsolute)] : undefined;
+    this.folders = 'cwd' in launch ? foldersOf(launch) : undefined;
     this.signIn =
       'url' in launch && !new Headers(launch.headers).has('authorization')
         ? new SignIn(vault, name, launch)

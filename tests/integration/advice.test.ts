@@ -110,3 +110,14 @@ test('what was seen outlasts a restart, as digests alone', async () => {
     .map((name) => readFileSync(join(before.home, name), 'latin1'));
   expect(stored.join('')).not.toMatch(/steady|third/);
 });
+
+test('a write with two ids is advised to drop the records of both', async () => {
+  const larder = await observed();
+  const { notes, call, api } = larder;
+  notes.define('transfer', ({ to_id }) => text(notes.values.set(to_id, 'received').size));
+  await call('transfer', { id: 'changing', to_id: 'other' });
+  await api('POST', '/advice/notes', {});
+  await call('find_note', { id: 'steady' });
+  await call('transfer', { id: 'changing', to_id: 'steady' });
+  expect(textOf(await call('find_note', { id: 'steady' }))).toBe('received');
+});

@@ -8,7 +8,7 @@ import {
   utimesSync,
   writeFileSync,
 } from 'node:fs';
-import { join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { filesystemServer } from '../../scripts/sample-home.ts';
 import { statusOf, textOf } from '../support/access.ts';
@@ -24,7 +24,10 @@ test('the real filesystem server is never stale after a change made behind its b
   const files = folder();
   const path = join(files, 'a.txt');
   writeFileSync(path, 'one');
-  const { call, status, lastCall } = await inFront(filesystemServer(files));
+  const { call, status, lastCall } = await inFront({
+    ...filesystemServer(basename(files)),
+    cwd: dirname(files),
+  });
   for (const given of [path, 'a.txt']) {
     await call('read_text_file', { path: given });
     expect(await status('read_text_file', { path: given })).toBe('hit');
@@ -100,6 +103,9 @@ describe('an entry with files ends', () => {
       expect(await endsWith(() => git(repo, 'pack-refs --all'))).toBe(false);
       expect(await endsWith(() => commit(repo === main ? linked : main))).toBe(false);
       expect(await endsWith(() => git(repo, 'checkout --detach'))).toBe(true);
+      writeFileSync(join(repo, 'new.txt'), '');
+      const staged = await dependingOn('{repo}/.git/index', { repo });
+      expect(await staged.endsWith(() => git(repo, 'add new.txt'))).toBe(true);
     }
   });
 

@@ -64,6 +64,18 @@ describe.each(['legacy', 'modern'])('with a %s server', (era) => {
     expect(await status('echo')).toBe('hit');
   });
 
+  test('an update during the first read keeps its answer from being stored', async () => {
+    const { notes, read } = await hinting(FIVE_SECONDS);
+    const held = notes.hold('resources/read');
+    const first = read();
+    await held.arrived;
+    notes.values.set('a', 'new');
+    notes.emit('updated', 'note://a');
+    held.release();
+    await first;
+    await expect.poll(() => read('a')).toContain('new');
+  });
+
   test('any write ends resources, prompts and lists, even one with tags', async () => {
     const { read, raw, call } = await hinting(FIVE_SECONDS, { rules: [{ invalidates: ['x'] }] });
     const prompt = () => raw('prompts/get', { name: 'recall', arguments: { id: 'a' } });
@@ -156,4 +168,26 @@ test('on /mcp, lists join with the most cautious hints, and a private answer sta
   const through = async (path) =>
     statusOf(await (await larder.connect(path)).raw('resources/read', params));
   expect([await through('/mcp/ann'), await through('/mcp/bob')]).toEqual(['hit', 'miss']);
+});
+
+test('a break in the stream of a 2025-era server ends its resources too', async () => {
+  const { notes, remote, raw } = await withNotes();
+  notes.hints = { ttlMs: 3_600_000 };
+  notes.values.set('a', 'old');
+  const read = async () => (await raw('resources/read', { uri: 'note://a' })).contents[0].text;
+  await read();
+  notes.values.set('a', 'missed');
+  remote.cutConnections();
+  await expect.poll(read).toBe('missed');
+});
+
+test('past 1,000 resources, the one watched longest ago makes way', async () => {
+  const { notes, raw } = await withNotes();
+  notes.hints = { ttlMs: 3_600_000 };
+  const read = async (id) => statusOf(await raw('resources/read', { uri: `note://${id}` }));
+  for (let id = 0; id <= 1000; id++) notes.values.set(String(id), 'text');
+  await read(0);
+  for (let from = 1; from <= 1000; from += 50)
+    await Promise.all(Array.from({ length: 50 }, (_, step) => read(from + step)));
+  expect([await read(1000), await read(0)]).toEqual(['hit', 'miss']);
 });

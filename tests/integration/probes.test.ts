@@ -70,3 +70,13 @@ test.each([
   const { status } = await restarted(larder, () => changed && larder.notes.values.set('a', 'new'));
   expect(await status('echo')).toBe(expected);
 });
+
+test('a write that is undone from outside is noticed, though the answer is what it was', async () => {
+  const { notes, call, clock } = await withProbe();
+  await call('get_note', { id: 'a' });
+  await call('set_note', { id: 'a', value: 'written' });
+  await call('get_note', { id: 'a' });
+  notes.values.clear();
+  clock.advance(5000);
+  expect(textOf(await call('get_note', { id: 'a' }))).toBe('nothing');
+});

@@ -126,3 +126,18 @@ test('a cost ceiling asks the dry run on a miss only, and refuses what it cannot
   expect(textOf(await call('echo', { query: 'DELETE FROM t' }))).toContain('holds no "bytes"');
   expect([notes.count('dry_run'), notes.count('echo')]).toEqual([3, 1]);
 });
+
+test('guards without "sql" refuse what they cannot see', async () => {
+  const { notes, call, status } = await withNotes({ rules: [{ guards: { readOnly: true } }] });
+  expect(textOf(await call('find_note', { query: 'DROP TABLE users' }))).toContain('no "sql"');
+  expect([notes.count('find_note'), await status('get_note')]).toEqual([0, 'miss']);
+});
+
+test('the cost of a plan is its total, not that of a step that a LIMIT cuts short', async () => {
+  const plan = { 'Total Cost': 0.09, Plans: [{ 'Total Cost': 5500 }] };
+  const cost = { tool: 'echo', arguments: { sql: '{sql}', plan }, field: 'Total Cost', max: 1000 };
+  const { status } = await withNotes({
+    rules: [{ tool: 'find_note', sql: 'query', guards: { cost } }],
+  });
+  expect(await status('find_note', { query: 'SELECT * FROM orders LIMIT 5' })).toBe('miss');
+});

@@ -7,7 +7,11 @@ test.each([
   ['list_blog_posts', 'Lists the posts of a blog'],
   ['search_direct_flight', 'Search direct flights between two cities on a specific date.'],
   ['weather', 'Returns the forecast for a city.'],
-  ['issues_list', 'Issues that were created or updated since a date'],
+  ['issues_list', 'Lists the issues that were created or updated since a date'],
+  ['jira_get_issue', ''],
+  ['get_merge_request', 'Gets it, with its comments and tags. Does not modify anything.'],
+  ['get_setting', 'Has no side effects'],
+  ['list_bus_stops', 'Returns a set of results between a start and end date'],
 ])('%s, described as %j, may be recommended', (name, description) => {
   expect(doubtAbout({ name, description })).toBeUndefined();
 });
@@ -29,7 +33,15 @@ test.each([
   [{ name: 'find', inputSchema: { properties: { action: {} } } }, 'action'],
   [{ name: 'get_job_status' }, 'poll'],
   [{ name: 'get_next_message' }, 'queue'],
-  [{ name: 'frobnicate' }, 'nothing'],
+  [{ name: 'frobnicate' }, 'neither'],
+  [{ name: 'frobnicate', description: 'Frobnicates. Returns true' }, 'neither'],
+  [{ name: 'show_notification' }, 'neither'],
+  [{ name: 'return_item', description: 'Returns an item for a refund' }, 'return'],
+  [{ name: 'find_and_frobnicate' }, 'frobnicate'],
+  [{ name: 'unarchive_list' }, 'unarchive'],
+  [{ name: 'rebuild_search_index' }, 'rebuild'],
+  [{ name: 'git_pull', description: 'Fetch from another repository' }, 'pull'],
+  [{ name: 'fetch_graphql' }, 'query'],
 ])('%j is never recommended', (tool, cause) => {
   expect(doubtAbout(tool)).toContain(cause);
 });

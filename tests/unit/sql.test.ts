@@ -23,6 +23,8 @@ describe('the kind of', () => {
     "SELECT * FROM json_each('[1]'), generate_series(1, 3)",
     'SELECT pg_catalog.lower(a) FROM t; SELECT 2',
     'VALUES (1), (2)',
+    'SELECT a, count(*) FROM t GROUP BY ROLLUP(a)',
+    String.raw`SELECT replace(a, '\', '/') FROM t WHERE a LIKE 'a\_%' ESCAPE '\'`,
   ])('%s is read', (text) => expect(read(text)).toMatchObject({ kind: 'read' }));
 
   test.each([
@@ -34,6 +36,7 @@ describe('the kind of', () => {
     "SELECT 'today'::date",
     "SELECT TIMESTAMP 'now'",
     'SELECT date()',
+    'SELECT date("now")',
     "SELECT strftime('%s')",
     'SELECT age(born) FROM t',
     'SELECT * FROM t ORDER BY random()',
@@ -76,6 +79,7 @@ describe('the kind of', () => {
     'SELECT * FROM t FOR UPDATE',
     'SELECT 1; DELETE FROM t',
     'SELECT 1 AS a DELETE FROM t',
+    'SELECT 1\nDELETE FROM t',
     'EXPLAIN ANALYZE DELETE FROM t',
     'SELECT 1 /*!50000 , tidy() */',
     String.raw`SELECT '\''; DELETE FROM t; -- '`,
@@ -135,6 +139,13 @@ describe('the key', () => {
     expect(read(one).key).not.toBe(read(other).key);
   });
 
+  test('keeps a backslash that the parser drops', () => {
+    const [plain, escaped] = ['a_b', String.raw`a\_b`].map((pattern) =>
+      read(`SELECT a FROM t WHERE a LIKE '${pattern}'`, { dialect: 'clickhouse' }),
+    );
+    expect(escaped.key).not.toBe(plain.key);
+  });
+
   test('of a column that is named by its text follows that text alone', () => {
     expect(read('select distinct a ,\n count(*)\n from t').key).toBe(
       read('SELECT DISTINCT a, count(*) FROM t').key,
@@ -151,6 +162,7 @@ test.each([
   ['WITH x AS (DELETE FROM a RETURNING *) SELECT * FROM x, b', 'a! b'],
   ['WITH x AS (SELECT * FROM a) DELETE FROM x', undefined],
   ['DELETE FROM a WHERE tidy()', undefined],
+  ['UPDATE IGNORE a SET x = 1', undefined],
   ['ALTER TABLE a ADD COLUMN b int', undefined],
 ])('the tables of %s are %s, with ! on those written', (text, names) => {
   const shown = read(text).tables?.map(
@@ -198,6 +210,8 @@ describe('guards', () => {
     [{ schemas: ['public'] }, 'SELECT * FROM orders'],
     [{ schemas: ['sales'], tables: ['leads'] }, 'SELECT * FROM sales.leads'],
     [{ limit: 5 }, 'DELETE FROM t'],
+    [{ limit: 5 }, 'WITH a AS (SELECT 1) INSERT INTO t SELECT * FROM a'],
+    [{ cost: {} }, 'EXPLAIN SELECT * FROM t'],
   ])('%j let %s through', (guards, text) => expect(breach(guards, text)).toBeUndefined());
 
   test.each([
@@ -215,6 +229,10 @@ describe('guards', () => {
     [{ schemas: ['public'] }, 'SELECT * FROM pg_shadow', 'pg_shadow'],
     [{ schemas: ['sales'] }, 'SELECT * FROM leads', 'leads'],
     [{ limit: 5 }, 'SELECT a FROM t; SELECT b FROM t', 'LIMIT'],
+    [{ limit: 5 }, 'SELECT tidy(a) FROM t', 'LIMIT'],
+    [{ tables: ['orders'] }, 'SELECT * FROM other.dbo.orders', 'other.dbo.orders'],
+    [{ cost: {} }, 'EXPLAIN (ANALYZE) SELECT * FROM t', 'cannot be checked'],
+    [{ cost: {} }, 'CREATE TABLE u AS SELECT * FROM t', 'cannot be checked'],
     [{ cost: {} }, 'SELECT 1; DELETE FROM t', 'one statement'],
     [{ cost: {} }, 'ANALYZE DELETE FROM t', 'did not parse'],
   ])('%j refuse %s', (guards, text, cause) => expect(breach(guards, text)).toContain(cause));

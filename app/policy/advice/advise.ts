@@ -5,8 +5,8 @@ import { withFields } from '../edit.ts';
 import type { Plan } from '../plan.ts';
 import { literalGlob } from '../rules.ts';
 import { summarise } from '../summary.ts';
-import type { Tool } from '../tool.ts';
-import { replay, type Observation, type Replayed, type Trial } from './replay.ts';
+import { argumentNamesOf, wordsOf, type Tool } from '../tool.ts';
+import { replay, type Observation, type Replayed, type Trial, type WriteIds } from './replay.ts';
 import { doubtAbout } from './side-effects.ts';
 
 /** In order of preference, where they save about as much. */
@@ -31,6 +31,10 @@ export interface Advice extends Omit<Replayed, 'stale'> {
   writes: { tool: string; invalidates: string[] }[];
   /** Tools that were called, are not known to be reads, and are not recommended. */
   withheld: { tool: string; why: string }[];
+}
+
+export function isIdArgument(name: string): boolean {
+  return /^[\w-]+$/.test(name) && /(^| )(id|ids|uuid|key|slug|number)$/.test(wordsOf(name));
 }
 
 /** Nothing but the default has made it a write. */
@@ -62,7 +66,14 @@ export function advise(operations: Planned[], calls: Observation[], leftOut: str
   const handTagged = operations.some(({ plan }) =>
     plan.sources.some(({ rule }) => !isAdvised(rule)),
   );
-  const idsOf = (tool: string) => new Set(byTool.get(tool)?.flatMap(({ ids }) => Object.keys(ids)));
+  const idsByTool = new Map(
+    operations.map(({ tool }) => {
+      const seen = byTool.get(tool.name)?.flatMap(({ ids }) => Object.keys(ids)) ?? [];
+      return [tool.name, new Set([...seen, ...argumentNamesOf(tool).filter(isIdArgument)])];
+    }),
+  );
+  const idsOf = (tool: string) => idsByTool.get(tool) ?? new Set<string>();
+  const writeIds: WriteIds = (tool) => (isWrite(tool) ? [...idsOf(tool)] : undefined);
 
   for (;;) {
     const writers = called.map(({ tool }) => tool.name).filter(isWrite);
@@ -70,7 +81,7 @@ export function advise(operations: Planned[], calls: Observation[], leftOut: str
       [...idsOf(tool)].filter(
         (id) => !handTagged && writers.some((writer) => idsOf(writer).has(id)),
       );
-    const trials = candidates.map((tool) => bestTrial(calls, tool, shared(tool), isWrite));
+    const trials = candidates.map((tool) => bestTrial(calls, tool, shared(tool), writeIds));
     const failed = candidates.filter((_, index) => !trials[index]);
     if (failed.length === 0) {
       const reads = trials
@@ -116,11 +127,11 @@ function bestTrial(
   calls: Observation[],
   tool: string,
   ids: string[],
-  isWrite: (tool: string) => boolean,
+  writeIds: WriteIds,
 ): (Trial & Replayed) | undefined {
   const sound = [undefined, ...ids]
     .flatMap((id) => TTLS.map((ttl) => ({ tool, ttl, id })))
-    .map((trial) => ({ ...trial, ...replay(calls, trial, isWrite) }))
+    .map((trial) => ({ ...trial, ...replay(calls, trial, writeIds) }))
     .filter(({ stale }) => stale === 0);
   const most = Math.max(...sound.map(({ savedCalls }) => savedCalls));
   return sound.find(({ savedCalls }) => savedCalls >= most * ABOUT_AS_MUCH);
@@ -139,7 +150,10 @@ function isAdvised({ when, tags, invalidates, byTable }: Rule): boolean {
   );
 }
 
-/** A write drops the record that it names for each id that it takes, and every record for the rest. */
+/**
+ * A write that takes a read's id drops the records that any of its ids may name, as a transfer
+ * names two accounts. One that does not take it drops them all.
+ */
 function writesFor(
   reads: AdvisedRead[],
   operations: Planned[],
@@ -157,8 +171,8 @@ function writesFor(
       ? added.length > 0
       : writers.includes(name) && added.some((id) => own.has(id));
     if (!narrowed) return [];
-    const labels = (invalidates ? added : [...added, ...earlier]).map((id) =>
-      own.has(id) ? `${id}:{${id}}` : id,
+    const labels = (invalidates ? added : [...added, ...earlier]).flatMap((id) =>
+      own.has(id) ? [...own].map((name) => `${id}:{${name}}`) : id,
     );
     return { tool: name, invalidates: [...new Set([...(invalidates ?? []), ...labels])] };
   });

@@ -25,11 +25,14 @@ export interface Replayed {
   stale: number;
 }
 
-/** What the trial would have made of these calls. `isWrite` tells the calls that would drop entries. */
+/** For a tool whose calls would drop entries, all of its id arguments. Otherwise nothing. */
+export type WriteIds = (tool: string) => string[] | undefined;
+
+/** What the trial would have made of these calls. */
 export function replay(
   calls: Observation[],
   { tool, ttl, id }: Trial,
-  isWrite: (tool: string) => boolean,
+  writeIds: WriteIds,
 ): Replayed {
   const outcome = { savedCalls: 0, savedMs: 0, stale: 0 };
   const held = new Map<string, { call: Observation; place: number }>();
@@ -37,8 +40,9 @@ export function replay(
   const last = { write: -1, blindWrite: -1 };
 
   for (const [place, call] of calls.entries()) {
-    const named = id === undefined ? undefined : call.ids[id];
+    const ids = writeIds(call.tool);
     if (call.tool === tool && call.key) {
+      const named = id === undefined ? undefined : call.ids[id];
       const entry = held.get(call.key);
       const droppedAt = named
         ? named.reduce((at, value) => Math.max(at, writtenAt.get(value) ?? -1), last.blindWrite)
@@ -50,10 +54,10 @@ export function replay(
       } else if (call.answer) {
         held.set(call.key, { call, place });
       }
-    } else if (isWrite(call.tool)) {
+    } else if (ids) {
       last.write = place;
-      if (!named) last.blindWrite = place;
-      for (const value of named ?? []) writtenAt.set(value, place);
+      if (!ids.includes(id ?? '') || ids.some((name) => !call.ids[name])) last.blindWrite = place;
+      for (const value of Object.values(call.ids).flat()) writtenAt.set(value, place);
     }
   }
   return outcome;

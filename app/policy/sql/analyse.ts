@@ -73,9 +73,9 @@ function read(
   try {
     statements = parse(text, dialect);
   } catch (error) {
-    const [, fault] = /^sql parser error: (.*)/s.exec(messageOf(error)) ?? [];
-    if (fault === undefined) throw error;
-    return unparsed(`it did not parse (${fault.slice(0, 200)})`);
+    const fault = messageOf(error);
+    if (!/^sql parser error|\bLine: \d/.test(fault)) throw error;
+    return unparsed(`it did not parse (${fault.replace('sql parser error: ', '').slice(0, 200)})`);
   }
   if (statements.length === 0) return unparsed('it holds no statement');
 
@@ -83,8 +83,6 @@ function read(
   const queries = statements.flatMap((statement) => at(statement, 'Query') ?? []);
   const unlimited = queries.filter((query) => !isLimited(query));
   if (unlimited.length > 0) flags.add('no-limit');
-  const type = kindOf(statements[0]);
-  const single = type === 'Query' || CHANGES_ROWS.includes(type) ? 'rows' : 'definition';
   return {
     kind,
     why,
@@ -94,14 +92,25 @@ function read(
         ? digestOf([
             normalForm(statements),
             named === 'postgresql' || outer.flatMap((select) => columnSpellings(text, select)),
+            // The parser drops backslashes that the database keeps.
+            text.includes('\\') && text,
             // The tree holds the number 0x1F and the bytes x'1F' alike.
             text.match(/\b0x[\da-f]+/gi),
           ])
         : '',
-    shape: statements.length > 1 ? 'several' : single,
+    shape: statements.length > 1 ? 'several' : shapeOf(statements[0]),
     unlimited: unlimited.length > 0,
     flags: [...flags],
   };
+}
+
+function shapeOf(statement: unknown): Statement['shape'] {
+  const type = kindOf(statement);
+  if (type === 'Query' || CHANGES_ROWS.includes(type)) return 'rows';
+  const tree = normalForm(statement);
+  if (type === 'Explain')
+    return /"analyze":true|"value":"analy[sz]e"/i.test(tree) ? 'wrapper' : 'definition';
+  return type !== 'CreateView' && tree.includes('"Select":') ? 'wrapper' : 'definition';
 }
 
 /** It has a limit, or gives a single row by its nature. */
@@ -110,7 +119,7 @@ function isLimited(query: unknown): boolean {
   const select = at(query, 'body', 'Select');
   if (at(limit, 'LimitOffset', 'limit') ?? at(limit, 'OffsetCommaLimit')) return true;
   if (at(query, 'fetch') ?? at(select, 'top') ?? at(query, 'body', 'Values')) return true;
-  if (!select) return false;
+  if (!select) return CHANGES_ROWS.includes(kindOf(at(query, 'body')));
   const ungrouped = listAt(listAt(select, 'group_by', 'Expressions')[0]).length === 0;
   return (
     listAt(select, 'from').length === 0 ||

@@ -12,6 +12,12 @@ const PRESENT = /^\s*(now|today|tomorrow|yesterday|subsec(ond)?)\s*($|[\d+-])/i;
 /** Views of what the database is doing at this moment. */
 const LIVE_VIEW = /(^|\.)(pg_stat|pg_locks|processlist|performance_schema\.|dm_[a-z]+_|g?v\$)/i;
 
+/** SQL Server needs no semicolon, so what looks like an alias may begin the next statement. */
+const STATEMENT_WORD =
+  /^(alter|call|commit|create|delete|drop|exec|execute|grant|insert|merge|revoke|rollback|shutdown|truncate|update)$/;
+/** The parser takes these for the table's name, and the real name for its alias. */
+const MODIFIER = /^(delayed|high_priority|ignore|low_priority|only|quick|top)$/i;
+
 interface Place {
   /** The names that WITH has defined here, which are not tables. */
   defined: string[];
@@ -93,6 +99,7 @@ export class Effects {
     else if (key === 'TableName') this.#table(partsOf(value), true);
     else if (key === 'Identifier') this.#word(value);
     else if (key === 'CompoundIdentifier') this.#word(listAt(value).at(-1), true);
+    else if (key === 'alias') this.#alias(at(value, 'name') ?? value);
     else if (key === 'sample') this.#raise('pass', 'it takes a sample');
     else if (key === 'join_operator' && joinsAll(value)) this.flags.add('cross-join');
     else if (key === 'Placeholder' && /^(@|\$[a-z])/i.test(String(value))) {
@@ -160,19 +167,30 @@ export class Effects {
     // BigQuery quotes a whole path as one name.
     const path = parts.join('.');
     if (LIVE_VIEW.test(path)) this.#raise('pass', `${path} changes by itself`);
-    const [name = '', schema] = path.split('.').toReversed();
+    const [, schema, name = ''] = /^(?:(.*)\.)?(.*)$/s.exec(path) ?? [];
+    if (MODIFIER.test(path)) this.tables = undefined;
     this.tables?.push({ schema, name, written });
   }
 
   #word(identifier: unknown, qualified = false): void {
-    if (at(identifier, 'quote_style')) return;
     const word = spellingOf(identifier);
+    if (at(identifier, 'quote_style')) {
+      // SQLite takes a name in double quotes for text, if no column has it.
+      if (word === 'now' && !qualified) this.#raise('pass', 'it names the present moment');
+      return;
+    }
     if (qualified && word === 'nextval') this.#unknown('it advances a sequence');
     else if (
       qualified ? word === 'currval' : UNREPEATABLE_WORDS.has(word) || word.startsWith('@')
     ) {
       this.#raise('pass', `it reads ${word}`);
     }
+  }
+
+  #alias(identifier: unknown): void {
+    const word = spellingOf(identifier);
+    if (!at(identifier, 'quote_style') && STATEMENT_WORD.test(word))
+      this.#unknown(`it may hold ${word.toUpperCase()}`);
   }
 
   #unknown(why: string): void {

@@ -11,7 +11,7 @@ export const AGGREGATES = words(`
 /** Built-in functions that change nothing, and whose result depends on their arguments alone. */
 const REPEATABLE = words(`
   cume_dist dense_rank first_value grouping lag last_value lead nth_value ntile percent_rank rank
-  row_number
+  row_number cube rollup
 
   coalesce decode greatest if ifnull iif isnull least nullif nvl nvl2 pg_typeof row typeof
 

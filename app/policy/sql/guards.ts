@@ -1,4 +1,5 @@
 import type { Guards } from '../../config/rule.ts';
+import type { Resolved } from '../decide.ts';
 import { matchesGlob } from '../rules.ts';
 import type { Statement, Table } from './statement.ts';
 
@@ -12,7 +13,8 @@ export function breachOf(guards: Guards, statement: Statement): string | undefin
   if (readOnly && kind === 'write') return `only reads are allowed, and ${why}`;
   if (shape === 'unparsed' && (limit ?? cost)) return `it cannot be checked, as ${why}`;
   if (cost && shape === 'several') return 'its cost can be checked only one statement at a time';
-  if (limit && statement.unlimited && (kind !== 'write' || shape === 'several')) {
+  if (cost && shape === 'wrapper') return 'it runs a query whose cost cannot be checked';
+  if (limit && statement.unlimited) {
     return `it needs a LIMIT, and one of ${limit} could not be added`;
   }
   if (!schemas && !tables) return undefined;
@@ -32,6 +34,14 @@ export function breachOf(guards: Guards, statement: Statement): string | undefin
     }
   }
   return undefined;
+}
+
+/** Guards that cannot see the SQL refuse the call, unless the server or its preset vouches for the tool. */
+export function unguarded({ guards, kind, decidedBy }: Resolved): string | undefined {
+  const vouched = kind !== 'write' && decidedBy.origin !== 'rule';
+  return guards && !vouched
+    ? 'its rule has guards, but no "sql" to say which argument they are for'
+    : undefined;
 }
 
 function schemasOf({ schema, name }: Table): string[] {

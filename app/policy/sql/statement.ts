@@ -27,8 +27,8 @@ export interface Statement {
   key: string;
   /** Absent if it may reach tables that it does not name. */
   tables?: Table[];
-  /** `definition` is any parsed statement that neither reads nor changes rows. */
-  shape: 'rows' | 'definition' | 'several' | 'unparsed';
+  /** `rows` reads or changes rows. `wrapper` runs such a statement inside it, and `definition` does not. */
+  shape: 'rows' | 'wrapper' | 'definition' | 'several' | 'unparsed';
   /** It holds a query that may return any number of rows. */
   unlimited: boolean;
   flags: Flag[];

@@ -1,0 +1,34 @@
+import type { Backend, Line } from '../upstream/backend.ts';
+import type { Reply } from './call.ts';
+
+/** One fetch's subscription to its resource. */
+export interface Watch {
+  /** Resolves to whether a change from now on would be heard of, as far as the server announces any. */
+  begin(): Promise<boolean>;
+  answered(reply: Reply): void;
+}
+
+/**
+ * A resource is subscribed to before it is read, or a change during the read would go unheard. That
+ * is wasted on a server whose answers may not be kept, so it stops once one has shown that.
+ */
+export class Watches {
+  /** Whether the server has ever allowed an answer to be kept. Absent until it has given one. */
+  readonly #hints = new WeakMap<Backend, boolean>();
+
+  /** `hinted` is false where a rule keeps the answer whatever the server says. */
+  of(backend: Backend, line: Line, uri: string, hinted: boolean): Watch {
+    return {
+      begin: async () =>
+        !(hinted && this.#hints.get(backend) === false) &&
+        line.watch(uri).then(
+          (refusal) => !refusal,
+          () => false,
+        ),
+      answered: (reply) => {
+        if ('result' in reply && !this.#hints.get(backend))
+          this.#hints.set(backend, Number(reply.result.ttlMs) > 0);
+      },
+    };
+  }
+}
