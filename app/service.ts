@@ -12,6 +12,7 @@ import { McpEndpoint } from './endpoint/mcp-endpoint.ts';
 import { Reception } from './endpoint/reception.ts';
 import { allRoutes } from './endpoint/routes.ts';
 import { messageOf } from './errors.ts';
+import { rememberFolder } from './home/last-folder.ts';
 import { claimHome } from './home/takeover.ts';
 import { ensureToken } from './home/token.ts';
 import type { Host } from './host.ts';
@@ -39,6 +40,7 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
   const lock = await claimHome(host);
   cleanup.defer(() => lock.release());
 
+  rememberFolder(host.home);
   const token = ensureToken(host.home);
   const notices = new Notices().on('raised', (notice) => host.notify(notice));
   const settings = new Settings(host.home, host.openStore, notices);

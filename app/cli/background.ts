@@ -3,6 +3,7 @@ import { closeSync, openSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { Refusal } from '../errors.ts';
+import { lastFolder } from '../home/last-folder.ts';
 import { runningService, waitForLock, type Holder } from '../home/lock.ts';
 
 const START_MS = 30_000;
@@ -64,9 +65,8 @@ async function start(
   log: string,
 ): Promise<Holder | undefined> {
   const output = openSync(log, 'w', 0o600);
-  // Not the client's folder: it would become part of each key, and could not be deleted on Windows.
   const child = spawn(command, args, {
-    cwd: home,
+    cwd: lastFolder(home),
     env,
     detached: true,
     windowsHide: true,

@@ -1,5 +1,6 @@
 import { Refusal } from '../errors.ts';
 import { openHome } from '../home/folder.ts';
+import { lastFolder } from '../home/last-folder.ts';
 import { runningService } from '../home/lock.ts';
 import { readToken } from '../home/token.ts';
 import { parseJson } from '../json.ts';
@@ -62,6 +63,7 @@ export async function withControl(
     import('../service.ts'),
     import('./headless-host.ts'),
   ]);
+  process.chdir(lastFolder(home));
   const service = await startService(headlessHost({ home, port: 0 }));
   // Servers are in process groups of their own, which Ctrl+C does not reach.
   const interrupt = () => void service.stop().then(() => process.exit(130));

@@ -25,6 +25,8 @@ export interface Found {
   client?: Client;
   /** The folder of the project that it is for, if it is not for all of them. */
   project?: string;
+  /** Its file was not Unicode, so its encoding was guessed. */
+  guessed?: boolean;
 }
 
 export interface ClientFile extends DecodedText {
@@ -51,7 +53,10 @@ export function readClientFile(path: string, copy = path): ClientFile {
       format,
       client: owner.client,
       value,
-      servers: serversIn(value, owner),
+      servers: serversIn(value, owner).map((found) => ({
+        ...found,
+        guessed: decoded.encoding === 'windows-1252',
+      })),
     };
   });
 }

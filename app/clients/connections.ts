@@ -76,12 +76,18 @@ export class Connections {
     const apply = async (): Promise<Change> => {
       if (!change.diff) return change;
       const bytes = await encodeLike(file, text);
+      const earlier = this.backups.connections();
+      // One that was added for another client leaves with whichever of them goes last.
+      const addedEarlier = new Map(
+        earlier.flatMap(({ entries }) =>
+          entries.map(({ server, added }) => [server, added] as const),
+        ),
+      );
       const entries = moved.map(({ found, server, outcome, config }) => ({
         path: found.path,
         server,
-        added: outcome === 'added' ? digestOf(config) : undefined,
+        added: outcome === 'added' ? digestOf(config) : addedEarlier.get(server),
       }));
-      const earlier = this.backups.connections();
       const connection = {
         path,
         backup: this.backups.keep(path, file.bytes),

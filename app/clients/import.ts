@@ -46,6 +46,9 @@ export function planImport(self: Self, servers: Found[], onlyWorking = false): P
     if (leadsToLarder(found.entry, self)) return { ...skipped(), outcome: 'larder' };
     try {
       const { config, doubts } = translate(found.entry, found);
+      if (found.guessed && /\P{ASCII}/u.test(JSON.stringify([name, config]))) {
+        doubts.push('its file is not Unicode and was read as Windows-1252, so check its letters');
+      }
       if (onlyWorking && config.disabled) return skipped('it is turned off');
       if (onlyWorking && doubts.length > 0) return skipped(...doubts);
       const reach = reachOf(config);

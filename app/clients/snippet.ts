@@ -11,7 +11,7 @@ export function serversInSnippet(pasted: string): Found[] {
   const text = (/```\w*\s*\n([^]*?)```/.exec(pasted)?.[1] ?? pasted).trim();
   const { value } = /^\[mcp_servers/m.test(text)
     ? parseSyntax(text, 'toml')
-    : parseSyntax(text.startsWith('"') ? `{${text}}` : text, 'json');
+    : parseSyntax(text.startsWith('"') ? `{${text}\n}` : text, 'json');
   const whole = serversIn(value, {});
   if (whole.length > 0) return whole;
   if (isEntry(value)) return [{ name: nameFor(value), path: [], entry: value }];

@@ -7,7 +7,8 @@ import { accessTo, writeConfig } from '../support/access.ts';
 
 export const NO_BROWSER = [!findChromium(), 'Chromium is not installed'];
 
-/** `open(config)` starts the built Larder, by default with the real sample servers, and signs in. */
+/** `open(config)` starts the built Larder, by default with the real sample servers, and signs in.
+ * It takes `files` for the user's folder, so that no real client's config is found. */
 export const test = base.extend({
   async open({ page }, provide) {
     const endings = [];
@@ -21,7 +22,12 @@ export const test = base.extend({
     await provide(async (config, args) => {
       const { home, files } = sampleHome();
       if (config) writeConfig(home, config);
-      const running = await RunningLarder.start(home, args);
+      const running = await RunningLarder.start(home, args, {
+        HOME: files,
+        XDG_CONFIG_HOME: '',
+        CODEX_HOME: '',
+        CLAUDE_CONFIG_DIR: '',
+      });
       endings.push(
         () => rmSync(home, { recursive: true }),
         () => running.stop(),

@@ -1,12 +1,14 @@
 // The built main process under plain Node, with a stand-in for `electron`. This is not Electron.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { ROOT } from '../../scripts/running-larder.ts';
+import { guardWithOAuth } from '../fixtures/authorization-server.ts';
 import { accessTo, readConfig, textOf } from '../support/access.ts';
-import { folder, freePort, isRunning, serve, takenPort } from '../support/larder.ts';
+import { computer } from '../support/command.ts';
+import { folder, freePort, isRunning, notesOnHttp, serve, takenPort } from '../support/larder.ts';
 import { notesOnStdio } from '../support/servers.ts';
 
 function launch(home, args = [], env = {}) {
@@ -87,6 +89,37 @@ describe.runIf(process.platform === 'linux')('the desktop app', () => {
     expect(await status('echo')).toBe('miss');
     await tell('choose', 'Copy endpoint URL');
     expect((await look()).clipboard).toBe(`${url}/mcp`);
+  });
+
+  test.each([
+    ['the keychain', {}, 'key.keychain'],
+    ['a file, where Linux has no keyring', { NO_KEYRING: '1' }, 'key'],
+  ])('signs in through the browser, and keeps its key in %s', async (_where, env, key) => {
+    const { remote } = await notesOnHttp();
+    guardWithOAuth(remote);
+    const { look, api, connect, home } = await open(
+      folder({ port: 0, mcpServers: { notes: { url: remote.url } } }),
+      [],
+      env,
+    );
+    await api('POST', '/servers/notes/sign-in');
+    await fetch((await look()).openedUrls[0]);
+    expect(await (await connect('/mcp/notes')).status('echo')).toBe('miss');
+    expect(readdirSync(home).filter((name) => name.startsWith('key'))).toEqual([key]);
+  });
+
+  test('offers a bridge that its own binary runs, and never names an AppImage’s mount', async () => {
+    const { home, start } = computer({ mcpServers: { notes: notesOnStdio() } });
+    const { api } = await open(home, [], { APPIMAGE: '/opt/Larder.AppImage' });
+    const entry = await api('GET', '/clients/bridge?server=notes');
+    expect(entry).toEqual({
+      command: '/opt/Larder.AppImage',
+      args: [join(home, 'larder.mjs'), 'bridge', 'notes', '--home', home],
+      env: { ELECTRON_RUN_AS_NODE: '1' },
+    });
+    expect(await (await start({ ...entry, command: process.execPath })).status('echo')).toBe(
+      'miss',
+    );
   });
 
   test('starts at login through an autostart file, and then without a window', async () => {

@@ -5,6 +5,12 @@ import { Client as ClientV1 } from '@modelcontextprotocol/sdk/client/index.js';
 import { StreamableHTTPClientTransport as TransportV1 } from '@modelcontextprotocol/sdk/client/streamableHttp.js';
 import { z } from 'zod';
 
+const CAPABILITIES = {
+  'roots/list': { listChanged: true },
+  'sampling/createMessage': {},
+  'elicitation/create': { form: {}, url: {} },
+};
+
 export const CLIENTS = ['1.x', 'v2 legacy', 'v2 modern'];
 export const statusOf = (result) => result._meta['larder/cache'].status;
 export const textOf = (result) => result.content[0].text;
@@ -13,6 +19,46 @@ export const readConfig = (home) => JSON.parse(readFileSync(join(home, 'config.j
 export function writeConfig(home, config) {
   const raw = typeof config === 'string' || Buffer.isBuffer(config);
   writeFileSync(join(home, 'config.json'), raw ? config : JSON.stringify(config, undefined, 2));
+}
+
+/**
+ * A connected client. `answers` maps the methods of the questions that it takes to its answers, or
+ * to functions that give them. `heard` gathers its notifications.
+ */
+export async function clientOn(transport, kind, onEnd, answers = {}) {
+  const info = { name: 'test', version: '1.0.0' };
+  const capabilities = Object.fromEntries(
+    Object.keys(answers).map((method) => [method.split('/')[0], CAPABILITIES[method]]),
+  );
+  const mode = kind === 'v2 modern' ? { pin: '2026-07-28' } : 'legacy';
+  const client =
+    kind === '1.x'
+      ? new ClientV1(info, { capabilities })
+      : new Client(info, { capabilities, versionNegotiation: { mode } });
+  const [asked, heard] = [[], []];
+  async function answer({ method, params }) {
+    asked.push({ method, params });
+    return typeof answers[method] === 'function' ? answers[method](params) : answers[method];
+  }
+  if (kind === '1.x') client.fallbackRequestHandler = answer;
+  else for (const method of Object.keys(answers)) client.setRequestHandler(method, answer);
+  client.fallbackNotificationHandler = async (notification) => void heard.push(notification);
+  await client.connect(transport);
+  onEnd(() => client.close());
+  // `raw` and `call` give the result as it was sent, where the SDK's own methods would trim it.
+  const raw = (method, params, options) =>
+    client.request({ method, params }, z.looseObject({}), options);
+  const call = (name, args = {}, { meta, ...options } = {}) =>
+    raw('tools/call', { name, arguments: args, _meta: meta }, options);
+  return {
+    client,
+    raw,
+    call,
+    asked,
+    heard: (method) =>
+      heard.filter((own) => own.method === `notifications/${method}`).map(({ params }) => params),
+    status: async (...args) => statusOf(await call(...args)),
+  };
 }
 
 /** What a test can do with a running Larder, through its public routes alone. */
@@ -34,24 +80,14 @@ export function accessTo(larder, home, onEnd) {
     return response.body;
   }
 
-  async function connect(path = '/mcp', kind = '1.x', capabilities = {}) {
-    const info = { name: 'test', version: '1.0.0' };
+  function connect(path = '/mcp', kind = '1.x', answers = {}) {
     const address = [new URL(larder.url + path), { requestInit: { headers } }];
-    const mode = kind === 'v2 modern' ? { pin: '2026-07-28' } : 'legacy';
-    const client =
-      kind === '1.x'
-        ? new ClientV1(info, { capabilities })
-        : new Client(info, { capabilities, versionNegotiation: { mode } });
-    await client.connect(
+    return clientOn(
       kind === '1.x' ? new TransportV1(...address) : new StreamableHTTPClientTransport(...address),
+      kind,
+      onEnd,
+      answers,
     );
-    onEnd(() => client.close());
-    // `raw` and `call` give the result as it was sent, where the SDK's own methods would trim it.
-    const raw = (method, params, options) =>
-      client.request({ method, params }, z.looseObject({}), options);
-    const call = (name, args = {}, { meta, ...options } = {}) =>
-      raw('tools/call', { name, arguments: args, _meta: meta }, options);
-    return { client, raw, call, status: async (...args) => statusOf(await call(...args)) };
   }
 
   return {

@@ -17,3 +17,10 @@ export function dbhubOn(path) {
     cwd: path,
   };
 }
+
+export function everythingServer() {
+  return {
+    command: process.execPath,
+    args: [join(ROOT, 'node_modules/@modelcontextprotocol/server-everything/dist/index.js')],
+  };
+}

@@ -1,0 +1,100 @@
+import { readdirSync, readFileSync, renameSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { guardWithOAuth } from '../fixtures/authorization-server.ts';
+import { folder, notesOnHttp, restarted, serveInProcess } from '../support/larder.ts';
+
+async function guarded(era, server) {
+  const { notes, remote } = await notesOnHttp(era);
+  const oauth = guardWithOAuth(remote);
+  const larder = await serveInProcess(
+    folder({ mcpServers: { notes: { url: remote.url, ...server } } }),
+  );
+  /** As a browser would, by following the redirects. */
+  const signIn = async () =>
+    (await fetch((await larder.api('POST', '/servers/notes/sign-in')).url)).text();
+  return { notes, oauth, signIn, ...larder, ...(await larder.connect('/mcp/notes')) };
+}
+
+describe.each(['legacy', 'modern'])('a %s server behind OAuth', (era) => {
+  test('asks for a sign-in, works after it, and after a restart, with no token in plain text', async () => {
+    const larder = await guarded(era);
+    const { call, status, server, signIn, oauth, home } = larder;
+    await expect(call('echo')).rejects.toThrow('Sign in');
+    expect([(await server('notes')).signIn, oauth.registrations]).toEqual(['needed', 0]);
+    expect(await signIn()).toContain('signed in to notes');
+    expect([await status('echo'), (await server('notes')).signIn]).toEqual(['miss', 'done']);
+
+    expect(await (await restarted(larder)).status('get_note')).toBe('miss');
+    const files = readdirSync(home)
+      .map((name) => join(home, name))
+      .filter((path) => statSync(path).isFile());
+    const stored = files.map((path) => readFileSync(path, 'latin1')).join('');
+    expect(oauth.issued.filter((token) => stored.includes(token))).toEqual([]);
+    for (const name of ['key', 'credentials.json'])
+      expect(statSync(join(home, name)).mode & 0o777).toBe(0o600);
+  });
+
+  test('gets one refresh for ten concurrent 401s, and each call runs once', async () => {
+    const { notes, oauth, signIn, status } = await guarded(era);
+    await signIn();
+    oauth.accessTokens.clear();
+    const statuses = await Promise.all(
+      Array.from({ length: 10 }, (_, id) => status('set_note', { id })),
+    );
+    expect([new Set(statuses), oauth.refreshes, notes.count('set_note')]).toEqual([
+      new Set(['write']),
+      1,
+      10,
+    ]);
+  });
+});
+
+test('a revoked sign-in is asked for again, and the next one does not get the old one’s entries', async () => {
+  const { oauth, signIn, call, status, server } = await guarded();
+  await signIn();
+  await call('get_note');
+  oauth.accessTokens.clear();
+  oauth.refreshTokens.clear();
+  await expect(call('echo')).rejects.toThrow('sign-in has ended');
+  expect((await server('notes')).signIn).toBe('needed');
+  await signIn();
+  expect([await status('get_note'), oauth.registrations]).toEqual(['miss', 1]);
+});
+
+test('signing out forgets the tokens and the entries', async () => {
+  const { signIn, call, api, home } = await guarded();
+  await signIn();
+  await call('echo');
+  await api('DELETE', '/servers/notes/sign-in');
+  await expect(call('echo')).rejects.toThrow('Sign in');
+  expect(JSON.parse(readFileSync(join(home, 'credentials.json'), 'utf8')).items).toEqual({});
+});
+
+test('a callback that was refused, or that Larder did not begin, signs nobody in', async () => {
+  const { oauth, signIn, service, server } = await guarded();
+  oauth.denies = true;
+  expect(await signIn()).toContain('not granted');
+  expect((await fetch(`${service.url}/oauth/callback?code=a&state=b`)).status).toBe(400);
+  expect((await server('notes')).signIn).toBe('needed');
+});
+
+test('a client id from the config is used in place of registering', async () => {
+  const { oauth, api } = await guarded('legacy', { oauth: { clientId: 'ours', scope: 'read' } });
+  const { searchParams } = new URL((await api('POST', '/servers/notes/sign-in')).url);
+  expect([searchParams.get('client_id'), searchParams.get('scope'), oauth.registrations]).toEqual([
+    'ours',
+    'read',
+    0,
+  ]);
+});
+
+test('without its key a sign-in says so, and works again once the key is back', async () => {
+  const first = await guarded();
+  await first.signIn();
+  const key = join(first.home, 'key');
+  const second = await restarted(first, () => renameSync(key, `${key}.aside`));
+  await expect(second.call('echo')).rejects.toThrow('a key that this Larder does not have');
+  const third = await restarted(second, () => renameSync(`${key}.aside`, key));
+  expect(await third.status('echo')).toBe('miss');
+});
