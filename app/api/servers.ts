@@ -78,8 +78,9 @@ export function serverRoutes(core: Core, listener: Listener, host: Host): Hono {
     })
     .post('/:name/start', async (context) => {
       const upstream = enabled(context.req.param('name'));
-      await upstream.start();
-      return context.json(view(upstream.name));
+      const silence = await upstream.check();
+      const server = view(upstream.name);
+      return context.json({ ...server, error: server.error ?? silence });
     })
     .post('/:name/restart', async (context) => {
       const upstream = enabled(context.req.param('name'));

@@ -1,9 +1,12 @@
+import { setTimeout as delay } from 'node:timers/promises';
 import { Refusal } from '../errors.ts';
 import { openHome } from '../home/folder.ts';
 import { lastFolder } from '../home/last-folder.ts';
 import { runningService } from '../home/lock.ts';
 import { readToken } from '../home/token.ts';
 import { parseJson } from '../json.ts';
+
+const POLL_MS = 50;
 
 /** What every command takes. */
 export interface CommonOptions {
@@ -71,6 +74,8 @@ export async function withControl(
   try {
     await work(new Control(home, service.url));
   } finally {
+    // A bridge may have joined meanwhile. It starts the service again for its next call.
+    while (service.stats().underWay > 0) await delay(POLL_MS);
     await service.stop();
   }
 }

@@ -24,19 +24,35 @@ export interface RemoteLaunch {
 /** How to reach a server, placeholders filled in. This is also the server's identity in keys. */
 export type Launch = LocalLaunch | RemoteLaunch;
 
+/** Where a client has started a bridge, as it would have started the server itself. */
+export interface Whereabouts {
+  folder: string;
+  environment: Record<string, string>;
+}
+
+/** As a `cwd`: the folder that the client started its bridge in, or else Larder's own. */
+export const CLIENT_FOLDER = '${clientFolder}';
+
 const PLACEHOLDER = /\$(\$?)\{([^{}]+)\}/g;
 const VARIABLE = /^(?:env:)?([A-Za-z_]\w*)(?::-(.*))?$/s;
 /** What only the client that an entry came from could have filled in. */
 const CLIENT_ONLY = /^((input|command|config):|workspace(Folder|Root))/;
 
-export function resolveLaunch(server: ServerConfig, environment: NodeJS.ProcessEnv): Launch {
+export function resolveLaunch(
+  server: ServerConfig,
+  own: NodeJS.ProcessEnv,
+  client?: Whereabouts,
+): Launch {
+  const environment = client ? { ...own, ...client.environment } : own;
   const fill = (text: string) => fillPlaceholders(text, environment);
   const fillPath = (text: string) => expandTilde(fill(text));
   const fillValues = (values: Record<string, string>) =>
     Object.fromEntries(Object.entries(values).map(([name, value]) => [name, fill(value)]));
 
   if (server.command !== undefined) {
-    const cwd = resolve(fillPath(server.cwd ?? '.'));
+    const cwd = resolve(
+      server.cwd === CLIENT_FOLDER ? (client?.folder ?? '.') : fillPath(server.cwd ?? '.'),
+    );
     const fromFile = server.envFile && parseEnv(readText(resolve(cwd, fillPath(server.envFile))));
     return {
       transport: 'stdio',

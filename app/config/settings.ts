@@ -20,7 +20,7 @@ const LAST_GOOD = 'config.last-good';
 /** config.json and the settings in force, which are those of its last good version. */
 export class Settings extends EventEmitter<{ change: [Config] }> {
   readonly path: string;
-  readonly #home: string;
+  readonly home: string;
   readonly #openStore: OpenStore;
   readonly #notices: Notices;
   #good: ParsedConfig = { document: {}, config: configSchema.parse({}), warnings: [] };
@@ -29,7 +29,7 @@ export class Settings extends EventEmitter<{ change: [Config] }> {
 
   constructor(home: string, openStore: OpenStore, notices: Notices) {
     super();
-    this.#home = home;
+    this.home = home;
     this.#openStore = openStore;
     this.#notices = notices;
     this.path = this.#pathOf(FILE);
@@ -123,7 +123,7 @@ export class Settings extends EventEmitter<{ change: [Config] }> {
 
   #save(name: string, document: JsonObject): void {
     const store = this.#openStore(name, {
-      cwd: this.#home,
+      cwd: this.home,
       // Servers' credentials are in it.
       configFileMode: 0o600,
       accessPropertiesByDotNotation: false,
@@ -143,6 +143,6 @@ export class Settings extends EventEmitter<{ change: [Config] }> {
   }
 
   #pathOf(name: string): string {
-    return join(this.#home, `${name}.json`);
+    return join(this.home, `${name}.json`);
   }
 }

@@ -13,7 +13,14 @@ import type { Reception } from './reception.ts';
 import { SocketTransport } from './socket-transport.ts';
 
 /** A bridge's first line. The answer is `{}` or `{error}`, and MCP follows. */
-const helloSchema = z.object({ token: z.string(), server: z.string().optional() });
+const helloSchema = z.object({
+  token: z.string(),
+  server: z.string().optional(),
+  whereabouts: z
+    .object({ folder: z.string(), environment: z.record(z.string(), z.string()) })
+    .optional(),
+});
+type Hello = z.output<typeof helloSchema>;
 
 /** Where bridges connect: a Unix socket, or a named pipe on Windows. */
 export class LocalSocket {
@@ -64,19 +71,19 @@ export class LocalSocket {
         ? this.#reception.absenceOf(hello.server)
         : 'The token is wrong';
     socket.write(`${JSON.stringify({ error })}\n`);
-    if (hello && !error) return this.#serve(socket, hello.server);
+    if (hello && !error) return this.#serve(socket, hello);
     socket.end();
     return () => undefined;
   }
 
-  #serve(socket: Socket, only: string | undefined): (line: string) => undefined {
+  #serve(socket: Socket, { server: only, whereabouts }: Hello): (line: string) => undefined {
     const reception = this.#reception;
     const transport = new SocketTransport(socket);
     let updated = (_uri: string) => {};
     serveStdio(
       async ({ era }) => {
         await reception.acquaint(only, era);
-        const server = reception.receive({ only, era, lasting: true });
+        const server = reception.receive({ only, era, lasting: true, whereabouts });
         updated = (uri) => void server.sendResourceUpdated({ uri }).catch(() => {});
         return server;
       },
@@ -108,7 +115,7 @@ export class LocalSocket {
   }
 }
 
-function parseHello(line: string): z.output<typeof helloSchema> | undefined {
+function parseHello(line: string): Hello | undefined {
   try {
     return helloSchema.parse(JSON.parse(line));
   } catch {

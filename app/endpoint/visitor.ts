@@ -6,6 +6,7 @@ import {
   type Server,
   type ServerContext,
 } from '@modelcontextprotocol/server';
+import type { Whereabouts } from '../config/launch.ts';
 import { isObject, type JsonObject } from '../json.ts';
 import { UNTOUCHED } from '../untouched.ts';
 import type { Caller, Era, Request } from '../upstream/backend.ts';
@@ -23,6 +24,7 @@ export interface Arrival {
   era: Era;
   /** False for a 2026-07-28 client over HTTP, each of whose requests arrives as a new visitor. */
   lasting: boolean;
+  whereabouts?: Whereabouts;
 }
 
 /** The way to a client during one of its requests. */
@@ -72,7 +74,7 @@ export class Visitor {
   }
 
   callerIn(context: ServerContext, channel: Channel = this.channelIn(context)): Caller {
-    const { era, lasting } = this.arrival;
+    const { era, lasting, whereabouts } = this.arrival;
     const envelope: JsonObject = context.mcpReq.envelope ?? {};
     const declared =
       era === 'modern'
@@ -88,6 +90,7 @@ export class Visitor {
       id: this.id,
       era,
       owner: lasting ? this.id : `named ${this.nameIn(context)}`,
+      whereabouts,
       capabilities,
       logLevel,
       wantsLogs,

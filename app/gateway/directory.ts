@@ -10,6 +10,7 @@ import { mayBelongTo, mergedName } from './names.ts';
 
 /** How long a listing waits for a slow server. Its part is announced when it arrives. */
 const LISTING_WAIT_MS = 3000;
+const ROOTS_WAIT_MS = 1000;
 
 type Named = 'tools' | 'prompts';
 
@@ -41,8 +42,18 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
 
   /** One server's list. Rejects with `NoAnswer`. */
   async listOf(backend: Backend, name: ListName, caller?: Caller): Promise<List> {
-    // A client that is slow to give its roots must not keep the server's tools from being listed.
-    const line = await backend.lineFor(caller && { ...caller, roots: async () => undefined });
+    // A client that is slow to give its roots must not keep a list from it. Tools never wait.
+    const roots = async () => {
+      let given: JsonObject[] | undefined;
+      if (name === 'tools' || !caller) return given;
+      await waitAtMost(
+        this.#clock,
+        ROOTS_WAIT_MS,
+        caller.roots().then((own) => (given = own)),
+      );
+      return given;
+    };
+    const line = await backend.lineFor(caller && { ...caller, roots });
     return withoutHidden(backend, name, await line.list(name));
   }
 

@@ -72,7 +72,7 @@ export class Router {
       kind: 'read',
       operation,
       ...read,
-      ...(await this.#proofFor(slot, dependenciesOf(decision, backend.folders))),
+      ...(await this.#proofFor(slot, dependenciesOf(decision, line.folders))),
     };
   }
 

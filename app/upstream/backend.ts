@@ -1,3 +1,4 @@
+import type { Whereabouts } from '../config/launch.ts';
 import type { JsonObject } from '../json.ts';
 import type { Tool } from '../policy/tool.ts';
 import type { ServerConfig } from '../config/schema.ts';
@@ -37,6 +38,8 @@ export interface Caller {
   id: string;
   /** Whose process it gets of a server that runs one for each client. */
   owner: string;
+  /** Present for a client behind a bridge. */
+  whereabouts?: Whereabouts;
   era: Era;
   capabilities: JsonObject;
   /** The least severe log messages that it takes, if it takes any. */
@@ -98,6 +101,8 @@ export interface Line {
   /** Equal for two lines that lead to the same place. */
   readonly way: string;
   readonly connected: boolean;
+  /** Present for a server on this computer: the folders that it may read relative paths in. */
+  readonly folders?: string[];
   /** Resolves once the catalog is that of the running server. Rejects with `NoAnswer`. */
   ready(): Promise<void>;
   /** Rejects with `NoAnswer`. */
@@ -114,8 +119,6 @@ export interface Backend {
   /** A digest of how it is reached: command, arguments, folder, environment, URL, headers. */
   readonly identity: string;
   readonly settings: Pick<ServerConfig, 'timeout' | 'probe' | 'preset' | 'hiddenTools'>;
-  /** Present for a server on this computer: the folders that it may read relative paths in. */
-  readonly folders: string[] | undefined;
   /** The last known one. */
   readonly catalog: Catalog | undefined;
   /** For how long it has been starting, or 0. */

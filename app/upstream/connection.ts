@@ -29,6 +29,9 @@ const carrier = new AsyncLocalStorage<Exchange>();
 /** A remote server no longer knows this session, and did not run the request. */
 export class SessionEnded extends NoAnswer {}
 
+/** HTTP 400, with which some servers answer a session that they no longer know. */
+export class Rejected extends NoAnswer {}
+
 /** A remote server could not be connected to at all. */
 export class Unreachable extends NoAnswer {}
 
@@ -96,7 +99,7 @@ export class Connection {
       this.#sending = undefined;
       return { result: await pending, interactive: exchange.interactive };
     } catch (error) {
-      if (!(error instanceof ProtocolError)) throw this.#noAnswer(error, exchange);
+      if (!(error instanceof ProtocolError)) throw this.#noAnswer(error, request, exchange);
       const { code, message, data } = error;
       return { error: { code, message, data }, interactive: exchange.interactive };
     } finally {
@@ -123,10 +126,20 @@ export class Connection {
     await transport.close();
   }
 
-  #noAnswer(error: unknown, { id, gaveUp, answered, timeoutMs }: Exchange): NoAnswer {
+  #noAnswer(
+    error: unknown,
+    { method }: Request,
+    { id, gaveUp, answered, timeoutMs }: Exchange,
+  ): NoAnswer {
     const forget = () => {
       if (id !== undefined) this.#exchanges.delete(id);
     };
+    if (statusOf(error) === 400 && this.transport.sessionId !== undefined) {
+      forget();
+      return method === 'ping'
+        ? new SessionEnded('It had ended the session')
+        : new Rejected(explainFailure(error));
+    }
     if (id === undefined || neverRan(error)) {
       forget();
       if (notConnected(error)) return new Unreachable(explainFailure(error), { passing: true });

@@ -1,5 +1,6 @@
 import { setTimeout as delay } from 'node:timers/promises';
-import { systemClock, waitAtMost, type Clock } from '../clock.ts';
+import { pause, systemClock, waitAtMost, type Clock } from '../clock.ts';
+import type { Launch } from '../config/launch.ts';
 import type { ServerConfig } from '../config/schema.ts';
 import { digestOf, isObject, type JsonObject } from '../json.ts';
 import {
@@ -13,7 +14,8 @@ import {
   type SendOptions,
 } from './backend.ts';
 import type { ConnectOptions } from './connect.ts';
-import { SessionEnded, Unreachable, type Connection } from './connection.ts';
+import { Rejected, SessionEnded, Unreachable, type Connection } from './connection.ts';
+import type { Launches, Variant } from './launches.ts';
 import { Link } from './link.ts';
 import type { ServerMemory } from './memory.ts';
 import { cannotAnswer, Questions, SHARED_CAPABILITIES, soleCallerOf } from './questions.ts';
@@ -23,16 +25,21 @@ import type { Subscribers } from './subscribers.ts';
 /** How long a server that asks for roots as it starts is given to ask, and then to take them in. */
 const ROOTS_ASKED_MS = 1000;
 const ROOTS_SETTLED_MS = 150;
+const FIRST_PING_MS = 1000;
+const LAST_PING_MS = 30_000;
+const PING = { method: 'ping', params: {} };
 
 /** What all the lanes of one server have in common. */
 export interface Server {
   clock: Clock;
   memory: ServerMemory;
+  launches: Launches;
   subscribers: Subscribers;
   predecessor: Promise<unknown>;
   settings(): ServerConfig;
   logLevel(): string | undefined;
   connect(
+    launch: Launch | Error,
     options: Pick<ConnectOptions, 'signal' | 'capabilities' | 'answer'>,
     older: boolean,
   ): Promise<Connection>;
@@ -44,6 +51,7 @@ export interface Server {
   changed(): void;
   failedToStart(why: string): void;
   lost(): void;
+  recovered(): void;
 }
 
 /** One process of a server, or one session with it, and the clients that it is for. */
@@ -53,22 +61,32 @@ export class Lane {
   readonly owner: Caller | undefined;
   /** It speaks the 2025 protocol to a server that also knows a later one. */
   readonly older: boolean;
+  readonly variant: Variant;
   /** What it answers when asked for roots. Absent on the lane for clients without any. */
   roots: JsonObject[] | undefined;
   /** How many requests are using it. */
   busy = 0;
   /** Called when the server has been told a client's roots, which it may keep. */
   onRooted: (() => void) | undefined;
+  /** Present while a client is asked for its roots, after which the lane may be theirs. */
+  rooting: Promise<unknown> | undefined;
 
   readonly #server: Server;
   readonly #questions = new Questions();
   #rootsAsked = Promise.withResolvers<void>();
+  #pinging = false;
 
   constructor(
     server: Server,
-    { owner, roots, older }: Partial<Pick<Lane, 'owner' | 'roots'>> & { older: boolean },
+    {
+      owner,
+      roots,
+      older,
+      variant,
+    }: Partial<Pick<Lane, 'owner' | 'roots'>> & Pick<Lane, 'older' | 'variant'>,
   ) {
     this.older = older;
+    this.variant = variant;
     this.#server = server;
     this.owner = owner;
     this.roots = roots;
@@ -93,14 +111,13 @@ export class Lane {
 
   async send(request: Request, options: SendOptions): Promise<Answer> {
     // A write is never sent twice, so a session that may be gone is tried with a ping first.
-    if (this.link.session?.connection.doubtful && !options.repeatable) {
-      await this.#sendOnce({ method: 'ping', params: {} }, {}).catch(() => {});
-    }
+    if (this.link.session?.connection.doubtful && !options.repeatable) await this.#ping();
     try {
       return await this.#sendOnce(request, options);
     } catch (error) {
-      if (error instanceof SessionEnded && options.repeatable)
-        return this.#sendOnce(request, options);
+      const ended =
+        (error instanceof Rejected ? await this.#ping() : error) instanceof SessionEnded;
+      if (ended && options.repeatable) return this.#sendOnce(request, options);
       throw error;
     }
   }
@@ -123,6 +140,29 @@ export class Lane {
     return true;
   }
 
+  /** Gives what went wrong, if anything. */
+  #ping(): Promise<unknown> {
+    return this.#sendOnce(PING, {}).then(
+      () => undefined,
+      (error: unknown) => error,
+    );
+  }
+
+  /** Only a request shows that a session has gone, and a client that follows a resource sends none. */
+  async #pingUntilBack(): Promise<void> {
+    const { clock, subscribers } = this.#server;
+    if (this.#pinging) return;
+    this.#pinging = true;
+    for (let ms = FIRST_PING_MS; subscribers.uris.length > 0; ms = Math.min(LAST_PING_MS, ms * 2)) {
+      await pause(clock, ms);
+      if (this.link.stopped) break;
+      if (await this.#ping()) continue;
+      this.#server.recovered();
+      break;
+    }
+    this.#pinging = false;
+  }
+
   async #sendOnce(request: Request, options: SendOptions): Promise<Answer> {
     const session = await this.session();
     try {
@@ -141,6 +181,7 @@ export class Lane {
     const server = this.#server;
     this.#rootsAsked = Promise.withResolvers();
     const connection = await server.connect(
+      this.variant.launch,
       {
         signal,
         capabilities: this.owner?.capabilities ?? SHARED_CAPABILITIES,
@@ -153,18 +194,35 @@ export class Lane {
     const session: Session = new Session({
       ...server,
       connection,
-      known: server.memory.facts.catalogs[era],
-      listed: (catalog) => server.listed(catalog, era),
+      known: this.#withListsOf(server.memory.facts.catalogs[era], undefined),
+      listed: (catalog) =>
+        server.listed(this.#withListsOf(catalog, server.memory.facts.catalogs[era]), era),
       timeoutMs: () => server.settings().timeout * 1000,
       log: (line) => server.record(line),
       announced: (announcement) => {
         // Calls wait for the new list: a tool that was a read may be a write in it.
         if ('list' in announcement && announcement.list === 'tools')
-          this.link.hold(session, () => session.lists.get('tools'));
+          this.link.hold(session, () =>
+            session.lists.get('tools').catch(() => session.lists.get('tools')),
+          );
         else server.announced(announcement);
       },
     });
+    connection.onStreamBreak = () => {
+      session.interrupted();
+      void this.#pingUntilBack();
+    };
     return session;
+  }
+
+  /** The prompts and resources of a lane that not all clients share are not the server's to remember. */
+  #withListsOf<Known extends Catalog | undefined>(
+    catalog: Known,
+    other: Catalog | undefined,
+  ): Known {
+    if (!catalog || !(this.owner ?? this.roots ?? this.variant.key)) return catalog;
+    const { prompts, resources, resourceTemplates } = other ?? {};
+    return { ...catalog, prompts, resources, resourceTemplates };
   }
 
   async #prepare(session: Session): Promise<void> {
@@ -199,13 +257,16 @@ export class Lane {
     // This lane is for clients without roots, so their answers can still be stored.
     if (suspects.every(({ caller }) => !caller?.capabilities.roots))
       throw cannotAnswer(question.method, 'roots');
-    const result = await this.#questions.relay(question, suspects, signal);
-    const roots = Array.isArray(result.roots) ? result.roots.filter(isObject) : [];
-    if (roots.length > 0 && !this.roots) {
-      this.roots = roots;
-      this.onRooted?.();
-    }
-    return result;
+    const asking = this.#questions.relay(question, suspects, signal).then((result) => {
+      const roots = Array.isArray(result.roots) ? result.roots.filter(isObject) : [];
+      if (roots.length > 0 && !this.roots) {
+        this.roots = roots;
+        this.onRooted?.();
+      }
+      return result;
+    });
+    this.rooting = asking;
+    return asking.finally(() => this.rooting === asking && (this.rooting = undefined));
   }
 
   #hear(notification: Request, connection: Connection): void {

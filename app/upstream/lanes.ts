@@ -1,8 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { messageOf } from '../errors.ts';
-import { digestOf, type JsonObject } from '../json.ts';
+import { digestOf, isObject, type JsonObject } from '../json.ts';
 import { NoAnswer, type Caller, type Era } from './backend.ts';
 import { Lane, type Server } from './lane.ts';
+import type { Variant } from './launches.ts';
 
 const MAX_EXTRA_LANES = 32;
 /** Clients seldom say goodbye, so their lanes end by themselves. */
@@ -14,6 +15,9 @@ export interface LaneChoice {
   /** Absent for a lane that clients share. */
   partition?: string;
   way: string;
+  variant: Variant;
+  /** Every client of its era may use it. */
+  shared: boolean;
   /** The lane, if there is one. */
   peek(): Lane | undefined;
   take(): Lane;
@@ -22,7 +26,7 @@ export interface LaneChoice {
 /**
  * A server's lanes. Most have only one, which all clients share. A remote server that speaks both
  * eras has one for each. A 2025-era server keeps the roots that it is told, so each set of roots
- * gets a lane. With `perClient`, each client does.
+ * gets a lane, as does each way of filling in its entry. With `perClient`, each client does.
  */
 export class Lanes {
   readonly #server: Server;
@@ -49,6 +53,8 @@ export class Lanes {
     return {
       client,
       way: String(older),
+      variant: this.#server.launches.usual,
+      shared: true,
       peek: () => this.#shared.get(older),
       take: () => this.#main(older),
     };
@@ -59,26 +65,33 @@ export class Lanes {
     const client = caller?.era;
     const older = this.#isOlder(client);
     const own = caller && this.#server.settings().perClient;
-    const needsRoots = memory.eraFor(client) !== 'modern' && (own || memory.facts.asksRoots);
-    const roots = needsRoots ? await rootsOf(caller) : undefined;
+    const variant = this.#server.launches.for(caller?.whereabouts);
+    const modern = memory.eraFor(client) === 'modern';
+    const roots = !modern && (own || memory.facts.asksRoots) ? await rootsOf(caller) : undefined;
     if (own) {
-      const lane = this.#take(
-        `client ${caller.owner}`,
-        () => new Lane(this.#server, { owner: caller, older }),
-      );
+      const make = () => new Lane(this.#server, { owner: caller, older, variant });
+      const lane = this.#take(`client ${caller.owner}`, make);
       const epoch = lane.changeRoots(roots) ? undefined : this.#epochs.get(lane);
       const partition = epoch ?? randomUUID();
       this.#epochs.set(lane, partition);
-      return { client, partition, way: partition, peek: () => lane, take: () => lane };
+      return {
+        client,
+        variant,
+        shared: false,
+        partition,
+        way: partition,
+        peek: () => lane,
+        take: () => lane,
+      };
     }
-    if (!roots?.length) return this.shared(client);
-    const key = rootsKey(roots);
+    const choice =
+      roots?.length || variant.key ? this.#apart(client, variant, roots) : this.shared(client);
+    // A 2026-07-28 server hears whether the client has roots, and may answer one without from a default.
+    if (!modern || !caller?.capabilities.roots) return choice;
     return {
-      client,
-      partition: key,
-      way: key,
-      peek: () => this.#extra.get(key),
-      take: () => this.#take(key, () => new Lane(this.#server, { roots, older })),
+      ...choice,
+      partition: `${choice.partition ?? ''} has roots`,
+      way: `${choice.way} has roots`,
     };
   }
 
@@ -120,6 +133,21 @@ export class Lanes {
     await Promise.all([this.#leaving, ...this.all().map((lane) => lane.link.stop())]);
   }
 
+  #apart(client: Era | undefined, variant: Variant, given: JsonObject[] | undefined): LaneChoice {
+    const older = this.#isOlder(client);
+    const roots = given?.length ? given : undefined;
+    const key = keyOf({ variant, roots, older });
+    return {
+      client,
+      variant,
+      shared: false,
+      partition: key,
+      way: key,
+      peek: () => this.#extra.get(key),
+      take: () => this.#take(key, () => this.#newLane({ variant, roots, older })),
+    };
+  }
+
   #take(key: string, make: () => Lane): Lane {
     if (this.#stopped) return this.#main(false);
     const lane = this.#extra.get(key) ?? this.#admit(make());
@@ -154,30 +182,39 @@ export class Lanes {
     return client === 'legacy' && this.#server.memory.facts.bilingual === true;
   }
 
-  /** The first time that a server asks for roots, the lane that it asked on becomes theirs. */
   #main(older: boolean): Lane {
     const known = this.#shared.get(older && !this.#stopped);
     if (known) return known;
-    const lane = new Lane(this.#server, { older });
+    const lane = this.#newLane({ older, variant: this.#server.launches.usual, roots: undefined });
+    this.#shared.set(older, lane);
+    return lane;
+  }
+
+  /** The first time that a server asks for roots, the lane that it asked on becomes theirs. */
+  #newLane(traits: Traits): Lane {
+    const lane = new Lane(this.#server, traits);
     lane.onRooted = () => {
       if (this.#stopped) return;
-      const key = rootsKey(lane.roots ?? []);
-      this.#extra.set(this.#extra.has(key) ? randomUUID() : key, lane);
-      this.#shared.delete(older);
+      if (this.#shared.get(lane.older) === lane) this.#shared.delete(lane.older);
+      if (this.#extra.get(keyOf(traits)) === lane) this.#extra.delete(keyOf(traits));
+      this.#extra.set(this.#extra.has(keyOf(lane)) ? randomUUID() : keyOf(lane), lane);
     };
-    this.#shared.set(older, lane);
     return lane;
   }
 }
 
-function rootsKey(roots: JsonObject[]): string {
-  return `roots ${digestOf(roots)}`;
+type Traits = Pick<Lane, 'variant' | 'roots' | 'older'>;
+
+function keyOf({ variant, roots, older }: Traits): string {
+  return digestOf([variant.key, roots, older]);
 }
 
+/** A client that answers with an error has none, as a server would take it. */
 async function rootsOf(caller: Caller | undefined): Promise<JsonObject[] | undefined> {
   try {
     return await caller?.roots();
   } catch (error) {
+    if (isObject(error) && typeof error.code === 'number') return undefined;
     throw new NoAnswer(
       `It needs the client's roots, which the client did not list (${messageOf(error)})`,
     );

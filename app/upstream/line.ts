@@ -1,5 +1,5 @@
 import type { LimitFunction } from 'p-limit';
-import { pause } from '../clock.ts';
+import { pause, waitAtMost } from '../clock.ts';
 import {
   NoAnswer,
   type Answer,
@@ -16,6 +16,7 @@ import type { LaneChoice, Lanes } from './lanes.ts';
 import { LISTS } from './lists.ts';
 
 const FIRST_RETRY_MS = 200;
+const ROOTING_MS = 10_000;
 
 export interface LineParts {
   server: Server;
@@ -29,12 +30,14 @@ export interface LineParts {
 export class UpstreamLine implements Line {
   readonly partition: string | undefined;
   readonly way: string;
+  readonly folders: string[] | undefined;
   readonly #parts: LineParts;
   readonly #choice: LaneChoice;
 
   constructor(parts: LineParts, choice: LaneChoice) {
     this.partition = choice.partition;
     this.way = choice.way;
+    this.folders = choice.variant.folders;
     this.#parts = parts;
     this.#choice = choice;
   }
@@ -67,7 +70,7 @@ export class UpstreamLine implements Line {
   async list(name: ListName): Promise<List> {
     const catalog = this.#parts.server.memory.catalogFor(this.#choice.client);
     const known =
-      catalog?.[name] ??
+      (name === 'tools' || this.#choice.shared ? catalog?.[name] : undefined) ??
       (catalog && !catalog.capabilities[LISTS[name].capability] ? [] : undefined);
     if (known && !this.connected) return { items: known };
     await this.ready();
@@ -90,7 +93,11 @@ export class UpstreamLine implements Line {
     if (caller?.wantsLogs) await this.#parts.wantLogs(caller.wantsLogs);
     for (let retries = 0; ; retries++) {
       if (signal?.aborted) throw new NoAnswer('The call was cancelled');
+      const rooting = this.#choice.peek()?.rooting;
+      if (rooting) await waitAtMost(server.clock, ROOTING_MS, rooting);
       const lane = this.#choice.take();
+      if (lane.rooting)
+        throw new NoAnswer('It is still waiting for the roots of another call’s client');
       try {
         return await lanes.using(lane, () => lane.send(request, options));
       } catch (error) {

@@ -47,6 +47,10 @@ export class Link {
     this.#leaving = parts.predecessor;
   }
 
+  get stopped(): boolean {
+    return this.#stop.signal.aborted;
+  }
+
   ready(): Promise<void> {
     if (this.state === 'failed' && this.#parts.clock.steady() >= this.#retryAt)
       this.#current = undefined;
@@ -122,10 +126,12 @@ export class Link {
       if (this.#stop.signal.aborted) throw new NoAnswer('It was stopped');
       const message = messageOf(error);
       if (this.#current === guarded) {
+        const wasReady = this.state === 'ready';
         this.#disconnect();
         this.#retryAt = this.#parts.clock.steady() + backoff(FAILED_START_MS, this.#failedStarts++);
         this.#enter('failed', message);
         this.#parts.failedToStart(message);
+        if (wasReady) this.#parts.lost();
       }
       throw new NoAnswer(message);
     });

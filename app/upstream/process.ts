@@ -17,6 +17,10 @@ const EXIT_ON_REQUEST_MS = 2000;
 const INHERITED =
   /^(LANG|LC_\w+|TZ|TMPDIR|DISPLAY|WAYLAND_DISPLAY|XDG_\w+|(HTTPS?|NO)_PROXY|NODE_EXTRA_CA_CERTS|SSL_CERT_(FILE|DIR))$/i;
 
+/** Waits for its input to close, which only Larder's death does, and then ends the group in $1. */
+const WATCHER = 'read _; sleep 1; kill -s TERM -- "-$1" && sleep 2 && kill -s KILL -- "-$1"';
+const watchers = new WeakMap<ChildProcess, ChildProcess>();
+
 /** Starts a server as the leader of its own process group, so that its children can be found. */
 export async function startProcess({
   command,
@@ -35,7 +39,10 @@ export async function startProcess({
     windowsHide: true,
   });
   return new Promise((resolve, reject) => {
-    child.on('spawn', () => resolve(child));
+    child.on('spawn', () => {
+      if (!WINDOWS) watchers.set(child, watch(child));
+      resolve(child);
+    });
     child.on('error', (error) => reject(new Error(explainSpawnError(command, error))));
   });
 }
@@ -53,6 +60,21 @@ export async function stopProcess(child: ChildProcess): Promise<void> {
     return;
   }
   child.stdin?.end();
+  await endGroup(pid);
+  watchers.get(child)?.kill('SIGKILL');
+}
+
+/** A Larder that is killed outright cannot stop its servers, so a shell stands by to. */
+function watch({ pid }: ChildProcess): ChildProcess {
+  return spawn('/bin/sh', ['-c', WATCHER, 'larder-watcher', String(pid)], {
+    cwd: '/',
+    env: { PATH: process.env.PATH },
+    detached: true,
+    stdio: ['pipe', 'ignore', 'ignore'],
+  }).on('error', () => {});
+}
+
+async function endGroup(pid: number): Promise<void> {
   if (await groupEnds(pid, EXIT_BY_ITSELF_MS)) return;
   signalGroup(pid, 'SIGTERM');
   if (await groupEnds(pid, EXIT_ON_REQUEST_MS)) return;

@@ -33,6 +33,15 @@ export function soleCallerOf(suspects: Exchange[]): (Exchange & { caller: Caller
   return alone ? (latest as Exchange & { caller: Caller }) : undefined;
 }
 
+function whyNotSole(suspects: Exchange[]): string {
+  const waiting = suspects.filter(({ gaveUp }) => !gaveUp);
+  if (waiting.length === 0) return 'no client is waiting for a call';
+  const cause = soleCallerOf(waiting)
+    ? 'it may still be working on a call that another client gave up'
+    : 'calls that may be from several clients are under way';
+  return `${cause}, and this protocol does not say which call a question is about. "perClient" on this server in Larder keeps clients apart`;
+}
+
 /** Carries a 2025-era server's questions to the client whose call they are about, and to no other. */
 export class Questions {
   /** Who was sent to each elicitation's web page, and so wants to hear that it is complete. */
@@ -44,10 +53,7 @@ export class Questions {
     for (const exchange of suspects) exchange.interactive = true;
     const exchange = soleCallerOf(suspects);
     if (!exchange) {
-      const why =
-        suspects.length > 1
-          ? 'calls from several clients are under way, and this protocol does not say which one it is about. Set "perClient" on this server in Larder'
-          : 'no client is waiting for a call';
+      const why = whyNotSole(suspects);
       throw new ProtocolError(INTERNAL_ERROR, `Larder cannot pass on ${question.method}: ${why}.`);
     }
     this.#note(question.params, exchange.caller);

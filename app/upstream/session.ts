@@ -48,7 +48,6 @@ export class Session {
       capabilities,
     };
     this.connection = connection;
-    connection.onStreamBreak = () => this.interrupted();
     this.lists = new Lists({
       capabilities,
       clock,

@@ -25,6 +25,8 @@ export class SignIn {
   readonly #launch: RemoteLaunch;
   #grant: Promise<Grant | undefined> | undefined;
   #refreshing: Promise<void> | undefined;
+  /** How the authorization server was down during the last exchange, if it was. The SDK hides that. */
+  #outage: string | undefined;
   #challenge: ReturnType<typeof extractWWWAuthenticateParams> = {};
   #pending: { grant: Grant; attempt: Attempt } | undefined;
 
@@ -36,6 +38,11 @@ export class SignIn {
 
   get signedIn(): boolean {
     return !this.needed && this.#vault.has(this.#item);
+  }
+
+  /** A client's own variables may lead elsewhere, and the token must not follow. */
+  serves({ url }: RemoteLaunch): boolean {
+    return url === this.#launch.url;
   }
 
   /** A request that is turned away with 401 has not run, so it is sent again with a new token. */
@@ -55,6 +62,7 @@ export class SignIn {
       await this.#refreshing;
       response = await send(await this.#token());
     }
+    if (used && response.ok && this.#challenge.error !== 'insufficient_scope') this.needed = false;
     if (response.status !== 401 && response.status !== 403) return response;
     const challenge = extractWWWAuthenticateParams(response);
     if (response.status === 403 && challenge.error !== 'insufficient_scope') return response;
@@ -139,12 +147,20 @@ export class SignIn {
   async #refresh(): Promise<void> {
     const grant = await this.#load();
     if (!grant?.tokens?.refresh_token) return;
-    await this.#authorize(grant, newAttempt(), {}).catch((error: unknown) => {
-      this.needed = true;
+    const before = grant.tokens.access_token;
+    const trouble = await this.#authorize(grant, newAttempt(), {}).then(
+      () => undefined,
+      explainFailure,
+    );
+    if (this.#outage && grant.tokens?.access_token === before) {
       throw new SignInNeeded(
-        `Its sign-in could not be renewed (${explainFailure(error)}). ${ADVICE}`,
+        `Its sign-in could not be renewed just now (${this.#outage}). The next call tries again`,
       );
-    });
+    }
+    if (trouble !== undefined) {
+      this.needed = true;
+      throw new SignInNeeded(`Its sign-in could not be renewed (${trouble}). ${ADVICE}`);
+    }
     // With a full disk the new token still serves until Larder stops.
     await this.#vault.set(this.#item, JSON.stringify(grant)).catch(() => {});
   }
@@ -154,11 +170,22 @@ export class SignIn {
     attempt: Attempt,
     options: { scope?: string; authorizationCode?: string; iss?: string },
   ) {
+    this.#outage = undefined;
     return auth(providerFor(grant, attempt, this.#launch.oauth), {
       ...options,
       serverUrl: this.#launch.url,
       resourceMetadataUrl: this.#challenge.resourceMetadataUrl,
-      fetchFn: (url, init) => fetch(url, { ...init, signal: AbortSignal.timeout(AUTH_REQUEST_MS) }),
+      fetchFn: async (url, init) => {
+        const response = await fetch(url, {
+          ...init,
+          signal: AbortSignal.timeout(AUTH_REQUEST_MS),
+        }).catch((error: unknown) => {
+          this.#outage = explainFailure(error);
+          throw error;
+        });
+        if (response.status >= 500) this.#outage = `HTTP ${response.status}`;
+        return response;
+      },
     });
   }
 }

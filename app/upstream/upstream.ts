@@ -1,7 +1,7 @@
 import { EventEmitter } from 'node:events';
 import pLimit from 'p-limit';
 import type { Clock } from '../clock.ts';
-import { foldersOf, resolveLaunch, type Launch } from '../config/launch.ts';
+import type { Launch } from '../config/launch.ts';
 import type { ServerConfig } from '../config/schema.ts';
 import { messageOf } from '../errors.ts';
 import type { Vault } from '../home/vault.ts';
@@ -12,6 +12,7 @@ import { connect, keepsSessions, type ConnectOptions } from './connect.ts';
 import { pooledFetch } from './http.ts';
 import type { Server } from './lane.ts';
 import { Lanes } from './lanes.ts';
+import { Launches } from './launches.ts';
 import { UpstreamLine, type LineParts } from './line.ts';
 import type { Link } from './link.ts';
 import { isMoreVerbose } from './log-levels.ts';
@@ -45,7 +46,6 @@ export interface Surroundings {
 export class Upstream extends EventEmitter<Events> implements Backend {
   readonly name: string;
   readonly identity: string;
-  readonly folders: string[] | undefined;
   readonly log: string[] = [];
   readonly breaker: Breaker;
   readonly lanes: Lanes;
@@ -58,12 +58,12 @@ export class Upstream extends EventEmitter<Events> implements Backend {
 
   constructor(name: string, config: ServerConfig, surroundings: Surroundings) {
     super();
-    const launch = launchOf(config);
+    const launches = new Launches(config);
+    const { launch } = launches.usual;
     const { clock, saved, vault } = surroundings;
     this.name = name;
     this.settings = config;
-    this.identity = identityOf(config);
-    this.folders = 'cwd' in launch ? foldersOf(launch) : undefined;
+    this.identity = launches.identity;
     this.signIn =
       'url' in launch && !new Headers(launch.headers).has('authorization')
         ? new SignIn(vault, name, launch)
@@ -78,9 +78,10 @@ export class Upstream extends EventEmitter<Events> implements Backend {
     const server: Server = {
       ...surroundings,
       memory,
+      launches,
       settings: () => this.settings,
       logLevel: () => this.#logLevel,
-      connect: (options, older) => this.#connect(launch, options, older),
+      connect: (...args) => this.#connect(...args),
       record: (line) => this.#record(line),
       listed: (catalog, era) => this.#adopt(catalog, era),
       announced: (announcement) => {
@@ -93,6 +94,7 @@ export class Upstream extends EventEmitter<Events> implements Backend {
       changed: () => this.emit('change'),
       failedToStart: (why) => this.signIn?.needed || this.breaker.countFailure(why),
       lost: () => this.emit('lost'),
+      recovered: () => this.breaker.reset(),
     };
     this.lanes = new Lanes(server);
     this.#parts = {
@@ -127,6 +129,18 @@ export class Upstream extends EventEmitter<Events> implements Backend {
   /** Starts it now. The state tells how that went. */
   async start(client?: Era): Promise<void> {
     await new UpstreamLine(this.#parts, this.lanes.shared(client)).ready().catch(() => {});
+  }
+
+  /** Starts it, and asks it something. Gives the reason if it does not answer. */
+  async check(): Promise<string | undefined> {
+    const line = await this.lineFor();
+    try {
+      await line.ready();
+      await line.send({ method: 'tools/list', params: {} }, { repeatable: true });
+      return undefined;
+    } catch (error) {
+      return messageOf(error);
+    }
   }
 
   catalogFor(era: Era): Catalog | undefined {
@@ -165,17 +179,18 @@ export class Upstream extends EventEmitter<Events> implements Backend {
     for (const { link } of this.lanes.all()) void link.session?.subscriptions.remove(uri);
   }
 
-  async #connect(launch: Launch | Error, given: Parameters<Server['connect']>[0], older: boolean) {
+  async #connect(launch: Launch | Error, given: Parameters<Server['connect']>[1], older: boolean) {
     if (launch instanceof Error) throw launch;
     const { clock, memory } = this.#parts.server;
     const kept = this.log.length;
+    const local = launch.transport === 'stdio';
     const options: ConnectOptions = {
       ...given,
       launch,
       clock,
-      era: older ? 'legacy' : this.folders && memory.facts.era,
+      era: older ? 'legacy' : local ? memory.facts.era : undefined,
       timeoutMs: this.settings.timeout * 1000,
-      fetch: this.signIn?.fetch ?? pooledFetch,
+      fetch: !local && this.signIn?.serves(launch) ? this.signIn.fetch : pooledFetch,
       log: (line) => this.#record(line),
       retrying: () => this.log.splice(kept),
     };
@@ -185,7 +200,7 @@ export class Upstream extends EventEmitter<Events> implements Backend {
       throw error;
     });
     if (older) return connection;
-    const remote = connection.modern && !this.folders;
+    const remote = connection.modern && !local;
     const bilingual = remote && (memory.facts.bilingual ?? (await keepsSessions(options)));
     memory.learn({ era: connection.modern ? 'modern' : 'legacy', bilingual });
     return connection;
@@ -203,18 +218,5 @@ export class Upstream extends EventEmitter<Events> implements Backend {
   #record(line: string): void {
     if (this.log.push(line) > LOG_LINES) this.log.shift();
     this.emit('change');
-  }
-}
-
-export function identityOf(config: ServerConfig): string {
-  const launch = launchOf(config);
-  return digestOf([launch instanceof Error ? launch.message : launch, config.perClient]);
-}
-
-function launchOf(config: ServerConfig): Launch | Error {
-  try {
-    return resolveLaunch(config, process.env);
-  } catch (error) {
-    return new Error(messageOf(error));
   }
 }

@@ -4,9 +4,10 @@ import type { Config, ServerConfig } from '../config/schema.ts';
 import type { Database } from '../database/database.ts';
 import type { Vault } from '../home/vault.ts';
 import type { BackendEvents, Backends } from './backend.ts';
+import { identityOf } from './launches.ts';
 import { savedServers, type SavedServers } from './memory.ts';
 import { Subscribers, type Subscriber } from './subscribers.ts';
-import { identityOf, Upstream } from './upstream.ts';
+import { Upstream } from './upstream.ts';
 
 /** The enabled servers of config.json, kept in step with it. None runs until it is wanted. */
 export class Upstreams extends EventEmitter<BackendEvents & { change: [] }> implements Backends {

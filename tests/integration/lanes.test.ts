@@ -82,3 +82,61 @@ test('a remote server of both eras is spoken to in each client’s own, and they
   await modern.call('set_note', { id: 'a', value: 'new' });
   expect(textOf(await call('get_note', { id: 'a' }))).toBe('new');
 });
+
+const READ = { annotations: { readOnlyHint: true } };
+const text = (value) => ({ content: [{ type: 'text', text: String(value) }] });
+
+test('a call that comes while another client is asked for its roots does not get them', async () => {
+  const { notes, connect, call, api } = await withNotes();
+  const kept = new Map();
+  notes.define('open', (_args, context) => {
+    kept.set(
+      context.sessionId,
+      notes.tools.get('ask').run({ question: { method: 'roots/list' } }, context),
+    );
+    return kept.get(context.sessionId);
+  });
+  notes.define('where', (_args, { sessionId }) => kept.get(sessionId) ?? text('nowhere'), READ);
+  const answer = Promise.withResolvers();
+  const ann = await connect('/mcp/notes', '1.x', { 'roots/list': () => answer.promise });
+  const opening = ann.call('open');
+  await expect.poll(() => ann.asked).toHaveLength(1);
+  const asking = call('where');
+  await expect.poll(async () => (await api('GET', '/stats')).underWay).toBe(2);
+  answer.resolve(rootsOf('/ann'));
+  expect([textOf(await opening), textOf(await asking)]).toEqual([
+    expect.stringContaining('ann'),
+    'nowhere',
+  ]);
+});
+
+test('a client that refuses to list its roots is served as one without any', async () => {
+  const own = folder();
+  const { connect } = await serve(folder({ mcpServers: { files: filesystemServer(own) } }));
+  const { call } = await connect('/mcp/files', '1.x', {
+    'roots/list': () => Promise.reject(new Error('No')),
+  });
+  expect(textOf(await call('list_allowed_directories'))).toContain(own);
+});
+
+test('what a 2026-07-28 server told a client without roots is not served to one with them', async () => {
+  const { connect, status } = await withNotes({ era: 'modern' });
+  const rooted = await connect('/mcp/notes', '1.x', { 'roots/list': rootsOf('/ann') });
+  expect([await status('echo'), await rooted.status('echo'), await rooted.status('echo')]).toEqual([
+    'miss',
+    'miss',
+    'hit',
+  ]);
+});
+
+test('resources are listed from the client’s own process, and are not remembered for others', async () => {
+  const { connect } = await serve(
+    folder({ mcpServers: { notes: { ...notesOnStdio(), perClient: true } } }),
+  );
+  const [ann, bob] = [await connect('/mcp/notes'), await connect('/mcp/notes')];
+  await ann.call('set_note', { id: 'hers', value: 'x' });
+  expect([
+    (await ann.raw('resources/list')).resources.length,
+    (await bob.raw('resources/list')).resources,
+  ]).toEqual([1, []]);
+});

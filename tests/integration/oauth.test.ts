@@ -13,7 +13,7 @@ async function guarded(era, server) {
   /** As a browser would, by following the redirects. */
   const signIn = async () =>
     (await fetch((await larder.api('POST', '/servers/notes/sign-in')).url)).text();
-  return { notes, oauth, signIn, ...larder, ...(await larder.connect('/mcp/notes')) };
+  return { notes, remote, oauth, signIn, ...larder, ...(await larder.connect('/mcp/notes')) };
 }
 
 describe.each(['legacy', 'modern'])('a %s server behind OAuth', (era) => {
@@ -97,4 +97,17 @@ test('without its key a sign-in says so, and works again once the key is back', 
   await expect(second.call('echo')).rejects.toThrow('a key that this Larder does not have');
   const third = await restarted(second, () => renameSync(`${key}.aside`, key));
   expect(await third.status('echo')).toBe('miss');
+});
+
+test('an authorization server that is down for a moment does not end the sign-in', async () => {
+  const { remote, oauth, signIn, call, status, server } = await guarded();
+  await signIn();
+  await call('get_note');
+  const { intercept } = remote;
+  remote.intercept = (request) =>
+    request.url.endsWith('/token') ? new Response('', { status: 503 }) : intercept(request);
+  oauth.accessTokens.clear();
+  await expect(call('echo')).rejects.toThrow('just now (HTTP 503)');
+  remote.intercept = intercept;
+  expect([await status('echo'), (await server('notes')).signIn]).toEqual(['miss', 'done']);
 });

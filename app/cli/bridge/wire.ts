@@ -5,6 +5,8 @@ import type { Holder } from '../../home/lock.ts';
 import { readToken } from '../../home/token.ts';
 import { LineReader } from '../../upstream/lines.ts';
 
+const FOLDER = process.cwd();
+
 /** An open line to the service. */
 export interface Wire {
   send(line: string): void;
@@ -35,7 +37,10 @@ export async function openWire({ socket: path }: Holder, options: Options): Prom
   socket.on('close', () => greeted.reject(new Error('Larder closed the connection')));
 
   const wire: Wire = { send: (line) => void socket.write(`${line}\n`) };
-  wire.send(JSON.stringify({ token: readToken(options.home), server: options.server }));
+  const whereabouts = { folder: FOLDER, environment: process.env };
+  wire.send(
+    JSON.stringify({ token: readToken(options.home), server: options.server, whereabouts }),
+  );
   const { error } = JSON.parse(await greeted.promise) as { error?: string };
   if (error !== undefined) throw new Refusal('missing', error);
   take = (line) => options.onLine(line);

@@ -1,0 +1,64 @@
+import { foldersOf, resolveLaunch, type Launch, type Whereabouts } from '../config/launch.ts';
+import type { ServerConfig } from '../config/schema.ts';
+import { messageOf } from '../errors.ts';
+import { digestOf } from '../json.ts';
+
+/** One way of filling in a server's entry. */
+export interface Variant {
+  /** Or why it cannot be filled in. */
+  launch: Launch | Error;
+  /** Empty for the one that Larder's own folder and variables give. */
+  key: string;
+  /** Present for a local server. */
+  folders: string[] | undefined;
+}
+
+/** A server's launches: the usual one, and those of clients whose folder or variables change it. */
+export class Launches {
+  readonly identity: string;
+  readonly usual: Variant;
+  readonly #config: ServerConfig;
+  readonly #known = new WeakMap<Whereabouts, Variant>();
+
+  constructor(config: ServerConfig) {
+    const launch = launchOf(config);
+    this.#config = config;
+    this.identity = identityOf(config, launch);
+    this.usual = variantOf(launch, '');
+  }
+
+  for(client: Whereabouts | undefined): Variant {
+    if (!client) return this.usual;
+    const variant = this.#known.get(client) ?? this.#resolve(client);
+    this.#known.set(client, variant);
+    return variant;
+  }
+
+  #resolve(client: Whereabouts): Variant {
+    const launch = launchOf(this.#config, client);
+    const identity = identityOf(this.#config, launch);
+    return identity === this.identity ? this.usual : variantOf(launch, identity);
+  }
+}
+
+export function identityOf(config: ServerConfig, launch = launchOf(config)): string {
+  // An entry that cannot be filled in here may be by a client, so its edits must still show.
+  const { command, args, env, envFile, cwd, url, headers } = config;
+  const reach =
+    launch instanceof Error
+      ? [launch.message, command, args, env, envFile, cwd, url, headers]
+      : launch;
+  return digestOf([reach, config.perClient, config.cwd]);
+}
+
+function variantOf(launch: Launch | Error, key: string): Variant {
+  return { launch, key, folders: 'cwd' in launch ? foldersOf(launch) : undefined };
+}
+
+function launchOf(config: ServerConfig, client?: Whereabouts): Launch | Error {
+  try {
+    return resolveLaunch(config, process.env, client);
+  } catch (error) {
+    return new Error(messageOf(error));
+  }
+}
