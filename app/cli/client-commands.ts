@@ -72,12 +72,15 @@ export function changeClient(
     const changes: Change[] = [];
     for (const path of paths) {
       const proposal = connections[action](path);
-      const { diff, servers, removed } = proposal.change;
+      const { diff, servers, removed, edited } = proposal.change;
       const tell = (...lines: string[]) => options.json || say(...lines);
       tell(
         diff || `${path} needs no change.`,
         ...servers.flatMap(describe),
         ...removed.map((name) => `${name}: leaves Larder`),
+        ...edited.map(
+          (name) => `${name}: was edited in Larder, and the client gets its earlier entry`,
+        ),
       );
       const wanted = !options.dryRun && (action === 'disconnect' || diff !== '');
       const change = wanted && (await agreed(options)) ? await proposal.apply() : proposal.change;

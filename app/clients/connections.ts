@@ -1,5 +1,6 @@
 import { hash } from 'node:crypto';
-import { dirname } from 'node:path';
+import { existsSync, realpathSync } from 'node:fs';
+import { isDeepStrictEqual } from 'node:util';
 import { createTwoFilesPatch, FILE_HEADERS_ONLY } from 'diff';
 import { removeServer } from '../config/server-edits.ts';
 import { Refusal } from '../errors.ts';
@@ -30,6 +31,8 @@ export interface Change {
   servers: Imported[];
   /** In disconnecting, the servers that leave Larder. */
   removed: string[];
+  /** In disconnecting, those that were edited in Larder. The client does not get these edits. */
+  edited: string[];
   /** Where the file as it was is kept, once the change is made. */
   backup?: string;
 }
@@ -48,7 +51,7 @@ export class Connections {
 
   constructor(self: Self, commandLine: () => CommandLine) {
     this.#self = self;
-    this.#home = dirname(self.settings.path);
+    this.#home = self.settings.home;
     this.#commandLine = commandLine;
     this.backups = new Backups(this.#home);
   }
@@ -57,6 +60,9 @@ export class Connections {
   connect(path: string): Proposal {
     this.#self.settings.checkWritable();
     const file = readClientFile(path);
+    const own = this.#self.settings.path;
+    if (existsSync(own) && realpathSync(path) === realpathSync(own))
+      throw new Refusal('invalid', `${path} holds Larder's own settings, and is no client's file`);
     const plan = planImport(this.#self, file.servers, true);
     const moved = plan.flatMap(({ server, ...planned }) =>
       server === undefined ? [] : { ...planned, server },
@@ -129,7 +135,11 @@ export class Connections {
     const text =
       exact?.text ??
       namingFile(path, () => rewrite(file.text, file.format, restorations(file, originals)));
-    const change = { ...changeOf(file, text), removed: this.#unneeded(own, others) };
+    const change = {
+      ...changeOf(file, text),
+      removed: this.#unneeded(own, others),
+      edited: this.#edited(own),
+    };
 
     const apply = async (): Promise<Change> => {
       if (change.removed.length > 0) this.#self.settings.checkWritable();
@@ -155,6 +165,17 @@ export class Connections {
       .filter((server) => !rules.some((rule) => rule.server === literalGlob(server)));
   }
 
+  #edited(connections: Connection[]): string[] {
+    const { mcpServers = {} } = this.#self.settings.document;
+    return connections
+      .flatMap(({ entries }) => entries)
+      .filter(
+        ({ server, added }) =>
+          added && mcpServers[server] && added !== digestOf(mcpServers[server]),
+      )
+      .map(({ server }) => server);
+  }
+
   #remove(servers: string[]): void {
     if (servers.length > 0)
       this.#self.settings.edit((document) =>
@@ -167,18 +188,20 @@ function restorations(
   now: ClientFile,
   originals: (Connection & { file: ClientFile })[],
 ): Replacement[] {
-  const byPath = new Map<string, Replacement>();
-  for (const { entries, file } of originals) {
-    for (const { path, server } of entries) {
-      if (bridgedServer(valueAt(now.value, path)) !== server) continue;
-      const before = Object.entries(valueAt(file.value, path) ?? {});
-      const reach: JsonObject = Object.fromEntries(
-        before.filter(([key]) => REACH_KEYS.includes(key)),
-      );
-      byPath.set(JSON.stringify(path), { path, reach });
-    }
-  }
-  return [...byPath.values()];
+  const known = originals
+    .toReversed()
+    .flatMap(({ entries, file }) => entries.map((entry) => ({ ...entry, file })));
+  return now.servers.flatMap(({ path, entry }) => {
+    // The person may have renamed or copied the entry since.
+    const own = known.filter(({ server }) => server === bridgedServer(entry));
+    const original = own.find((other) => isDeepStrictEqual(other.path, path)) ?? own[0];
+    if (!original) return [];
+    const before = Object.entries(valueAt(original.file.value, original.path) ?? {});
+    const reach: JsonObject = Object.fromEntries(
+      before.filter(([key]) => REACH_KEYS.includes(key)),
+    );
+    return { path, reach };
+  });
 }
 
 function changeOf({ path, text: before }: ClientFile, after: string): Change {
@@ -188,5 +211,12 @@ function changeOf({ path, text: before }: ClientFile, after: string): Change {
       ? ''
       : createTwoFilesPatch(path, path, before, after, undefined, undefined, options);
   // Of the changed lines alone: some clients rewrite other parts of their file every few seconds.
-  return { path, diff, digest: digestOf(diff.match(/^[+-].*/gm)), servers: [], removed: [] };
+  return {
+    path,
+    diff,
+    digest: digestOf(diff.match(/^[+-].*/gm)),
+    servers: [],
+    removed: [],
+    edited: [],
+  };
 }

@@ -1,4 +1,5 @@
 import { basename } from 'node:path';
+import { CLIENT_FOLDER } from '../config/launch.ts';
 import { serverNameSchema, serverSchema, type ServerDocument } from '../config/schema.ts';
 import { putServer } from '../config/server-edits.ts';
 import { messageOf, Refusal } from '../errors.ts';
@@ -26,14 +27,18 @@ export interface Planned extends Imported {
   config?: ServerDocument;
 }
 
-/** With `onlyWorking`, a server that might not work in Larder is skipped rather than added. */
-export function planImport(self: Self, servers: Found[], onlyWorking = false): Planned[] {
+/**
+ * In `connecting`, a server that might not work in Larder is skipped rather than added. One that
+ * another client has under another name is shared, so that the writes of each reach both.
+ */
+export function planImport(self: Self, servers: Found[], connecting = false): Planned[] {
   const held = new Map(
     Object.entries(self.settings.document.mcpServers ?? {}).map(([name, config]) => [
       name,
       reachOf(config),
     ]),
   );
+  const earlier = [...held];
   return servers.map((found): Planned => {
     const { name, project } = found;
     const skipped = (...notes: string[]): Planned => ({
@@ -45,16 +50,19 @@ export function planImport(self: Self, servers: Found[], onlyWorking = false): P
     });
     if (leadsToLarder(found.entry, self)) return { ...skipped(), outcome: 'larder' };
     try {
-      const { config, doubts } = translate(found.entry, found);
+      const { config, doubts } = translate(found.entry, { ...found, connecting });
       if (found.guessed && /\P{ASCII}/u.test(JSON.stringify([name, config]))) {
         doubts.push('its file is not Unicode and was read as Windows-1252, so check its letters');
       }
-      if (onlyWorking && config.disabled) return skipped('it is turned off');
-      if (onlyWorking && doubts.length > 0) return skipped(...doubts);
+      if (connecting && config.disabled) return skipped('it is turned off');
+      if (connecting && doubts.length > 0) return skipped(...doubts);
       const reach = reachOf(config);
-      const server =
+      const own =
         namesFor(found).find((candidate) => (held.get(candidate) ?? reach) === reach) ?? name;
-      if (onlyWorking && held.has(server) && self.settings.config.mcpServers[server]?.disabled)
+      const twin =
+        connecting && !held.has(own) ? earlier.find(([, other]) => other === reach) : undefined;
+      const server = twin?.[0] ?? own;
+      if (connecting && held.has(server) && self.settings.config.mcpServers[server]?.disabled)
         return skipped('it is disabled in Larder');
       const outcome = held.has(server) ? 'present' : 'added';
       held.set(server, reach);
@@ -102,7 +110,15 @@ function importAll(self: Self, servers: Found[]): Imported[] {
 /** Equal for two entries that start the same server. */
 export function reachOf(config: ServerDocument): string {
   const { command, args, env, envFile, cwd, url, headers } = serverSchema.parse(config);
-  return digestOf([command, args, env, envFile, cwd, url, headers]);
+  return digestOf([
+    command,
+    args,
+    env,
+    envFile,
+    cwd === CLIENT_FOLDER ? undefined : cwd,
+    url,
+    headers,
+  ]);
 }
 
 /** Its own name first, and then others for when another server has that. */

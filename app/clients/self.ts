@@ -1,4 +1,3 @@
-import { dirname } from 'node:path';
 import type { Settings } from '../config/settings.ts';
 import { isLoopback } from '../endpoint/guard.ts';
 import { readToken } from '../home/token.ts';
@@ -18,14 +17,12 @@ export interface Self {
 /** Whether an entry leads to Larder, which would then call itself for ever. */
 export function leadsToLarder(entry: unknown, { settings, url }: Self): boolean {
   const texts = textsIn(entry);
-  const words = texts.flatMap((text) => [text, ...text.split(' ')]);
-  if (
-    words.some((word) => word === 'bridge' || word === 'serve') &&
-    words.some((word) => PROGRAM.test(word))
-  )
+  const words = texts.flatMap((text) => text.split(' '));
+  const program = words.findIndex((word) => PROGRAM.test(word));
+  if (program >= 0 && words.slice(program).some((word) => word === 'bridge' || word === 'serve'))
     return true;
 
-  const token = readToken(dirname(settings.path));
+  const token = readToken(settings.home);
   const ports = [DEFAULT_PORT, settings.config.port, Number(URL.parse(url ?? '')?.port)];
   return words.some((word) => {
     const address = URL.parse(word);

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { basename, isAbsolute, resolve, sep } from 'node:path';
-import { fillPlaceholders, placeholdersIn } from '../config/launch.ts';
+import { CLIENT_FOLDER, fillPlaceholders, placeholdersIn } from '../config/launch.ts';
 import { serverSchema, type ServerDocument } from '../config/schema.ts';
 import { validate } from '../config/validate.ts';
 import { messageOf, Refusal } from '../errors.ts';
@@ -12,7 +12,7 @@ export const ADDRESS_KEYS = ['command', 'httpUrl', 'serverUrl', 'url'];
 /** The keys with which clients say how a server is reached. The rest, such as approvals, are their own. */
 export const REACH_KEYS = [
   ...ADDRESS_KEYS,
-  ...'type transport args env env_vars envFile cwd headers http_headers env_http_headers bearer_token_env_var oauth'.split(
+  ...'type transport args env env_vars envFile cwd headers http_headers env_http_headers bearer_token_env_var oauth oauth_resource scopes'.split(
     ' ',
   ),
 ];
@@ -28,9 +28,22 @@ const OWN_KEYS = [
   'breaker',
 ];
 /** Ways of getting credentials, or of confining a server, that Larder would silently lose. */
-const UNSUPPORTED_KEYS = ['headersHelper', 'authProviderType', 'sandboxEnabled', 'auth'];
+const UNSUPPORTED_KEYS = [
+  'headersHelper',
+  'http_headers_helper',
+  'authProviderType',
+  'sandboxEnabled',
+  'auth',
+];
+
+/** These clients hand `${...}` to the server as it is. */
+const WITHOUT_PLACEHOLDERS = ['claude-desktop', 'codex'];
+const RELATIVE_PATH = /^(--?[\w-]+=)?\.\.?($|[/\\])/;
+const RELATIVE_SCRIPT = /^\w[\w./\\-]*\.([cm]?[jt]s|py|sh|rb)$/;
 
 export interface Origin {
+  /** The client will reach it through a bridge, and it must then run as it did before. */
+  connecting?: boolean;
   client?: Client;
   project?: string;
 }
@@ -62,6 +75,10 @@ export function translate(entry: unknown, origin: Origin): Translation {
     timeout: typeof timeout === 'number' && timeout > 0 ? Math.min(timeout, 86_400) : undefined,
     disabled: entry.disabled === true || entry.enabled === false || undefined,
     ...Object.fromEntries(OWN_KEYS.map((key) => [key, entry[key]])),
+    // A connected client goes on leaving these out by itself.
+    hiddenTools:
+      entry.hiddenTools ??
+      (origin.connecting ? undefined : (entry.excludeTools ?? entry.disabled_tools)),
   });
   validate(serverSchema, config, 'it');
 
@@ -71,20 +88,23 @@ export function translate(entry: unknown, origin: Origin): Translation {
       (key) => `Larder has nothing like its "${key}"`,
     ),
   ];
-  const relative = [config.command, config.args, config.cwd]
-    .flatMap(textsIn)
-    .find((text) => /^\.\.?($|[/\\])/.test(text));
+  const [first] = textsIn(config.args);
+  const relative =
+    [config.command, config.args, config.cwd]
+      .flatMap(textsIn)
+      .find((text) => RELATIVE_PATH.test(text)) ?? first?.match(RELATIVE_SCRIPT)?.[0];
   if (relative && (config.cwd === undefined || config.cwd === relative)) {
     doubts.push(
       `"${relative}" is relative to whichever folder it is started in, so it needs a "cwd"`,
     );
   }
-  return { config, doubts };
+  const follows = origin.connecting && config.command !== undefined && config.cwd === undefined;
+  return { config: follows ? { ...config, cwd: CLIENT_FOLDER } : config, doubts };
 }
 
 function local(entry: JsonObject, origin: Origin): JsonObject {
   const expand = (value: unknown) => expanded(value, origin);
-  const passedOn = textsIn(entry.env_vars).map((name) => [name, `\${${name}:-}`] as const);
+  const passedOn = namesPassedOn(entry).map((name) => [name, `\${${name}:-}`] as const);
   const env = { ...Object.fromEntries(passedOn), ...mapValues(entry.env, expand) };
   // With `--header "Authorization:${AUTH}"` and AUTH in `env`, it is the server that fills it in.
   const forServer = (text: string) =>
@@ -115,6 +135,20 @@ function local(entry: JsonObject, origin: Origin): JsonObject {
   };
 }
 
+/** The variables that a server took from its client by name alone. */
+function namesPassedOn({ command, args, env_vars: listed }: JsonObject): string[] {
+  const named: unknown[] = Array.isArray(listed) ? listed : [];
+  const words = /(^|[/\\])(docker|podman)(\.exe)?$/.test(textsIn(command).join())
+    ? textsIn(args)
+    : [];
+  return [
+    ...named.flatMap((item) => textsIn(isObject(item) ? item.name : item)),
+    ...words.filter(
+      (word, index) => /^\w+$/.test(word) && ['-e', '--env'].includes(words[index - 1] ?? ''),
+    ),
+  ];
+}
+
 function remote(entry: JsonObject, origin: Origin, kind: unknown): JsonObject {
   const expand = (value: unknown) => expanded(value, origin);
   const variable = (name: unknown) => `\${${String(name)}}`;
@@ -140,15 +174,17 @@ function remote(entry: JsonObject, origin: Origin, kind: unknown): JsonObject {
     oauth: withoutEmpty({
       clientId: expand(clientId ?? codexId),
       clientSecret: expand(clientSecret),
-      scope: scope ?? (textsIn(scopes).join(' ') || undefined),
+      scope: scope ?? (textsIn(scopes ?? entry.scopes).join(' ') || undefined),
     }),
   };
 }
 
 /** Fills in what is known now. Variables stay placeholders, so that no secret is copied. */
-function expanded(value: unknown, { client, project }: Origin): unknown {
+function expanded(value: unknown, { client, project, connecting }: Origin): unknown {
   if (typeof value === 'number' || typeof value === 'boolean') return String(value);
   if (typeof value !== 'string') return value;
+  if (connecting && WITHOUT_PLACEHOLDERS.includes(client?.id ?? ''))
+    return value.replace(/\$\{[^{}]+\}/g, '$$$&');
   const known = new Map([
     ['userHome', homedir()],
     ['pathSeparator', sep],

@@ -59,7 +59,7 @@ export function ChangeDialog({ file: { path, client }, action, onClose }: Props)
         onCancel={possible ? onClose : undefined}
       >
         <Loaded live={shown}>
-          {({ diff, servers, removed }) => (
+          {({ diff, servers, removed, edited }) => (
             <>
               <p className="muted">
                 {diff
@@ -68,6 +68,11 @@ export function ChangeDialog({ file: { path, client }, action, onClose }: Props)
               </p>
               <ImportReport servers={servers} done={false} />
               {removed.length > 0 && <p>These leave Larder: {removed.join(', ')}.</p>}
+              {edited.length > 0 && (
+                <p>
+                  Edited in Larder, while the client gets its earlier entry: {edited.join(', ')}.
+                </p>
+              )}
               {diff && <Diff diff={diff} />}
             </>
           )}

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { parseSyntax } from '../../app/clients/syntax.ts';
 import { decodeText } from '../../app/text-file.ts';
-import { readConfig } from '../support/access.ts';
+import { readConfig, statusOf, textOf, writeConfig } from '../support/access.ts';
 import { computer } from '../support/command.ts';
 import { serve } from '../support/larder.ts';
 import { notesOnStdio } from '../support/servers.ts';
@@ -121,10 +121,81 @@ describe.runIf(process.platform === 'linux')('connecting', () => {
     await larder('disconnect', 'claude-code', '--yes');
     expect([valueIn(path), readConfig(home).mcpServers]).toEqual([
       { ...before, visits: 2 },
-      { shared },
+      { shared: { ...shared, cwd: '${clientFolder}' } },
     ]);
     await larder('disconnect', 'cursor', '--yes');
     expect(readConfig(home).mcpServers).toEqual({});
+  });
+
+  test('runs a server in the folder and with the variables of each client that starts it', async () => {
+    const { larder, write, start, user } = computer();
+    const path = write('.claude.json', {
+      mcpServers: { notes: { command, args, env: { TOKEN: '${TOKEN:-none}' } } },
+    });
+    await larder('connect', 'claude-code', '--yes');
+    async function seenFrom(project, TOKEN) {
+      write(`${project}/README`, '');
+      const { call } = await start({
+        ...valueIn(path).mcpServers.notes,
+        cwd: join(user, project),
+        env: { TOKEN },
+      });
+      const results = [
+        await call('environment', { name: 'cwd' }),
+        await call('environment', { name: 'TOKEN' }),
+      ];
+      return [...results.map(textOf), statusOf(results[1])];
+    }
+    expect(await seenFrom('shop', 'live')).toEqual([join(user, 'shop'), 'live', 'miss']);
+    expect(await seenFrom('blog', 'test')).toEqual([join(user, 'blog'), 'test', 'miss']);
+    expect(await seenFrom('shop', 'live')).toEqual([join(user, 'shop'), 'live', 'hit']);
+  });
+
+  test('shares a server that two clients name differently, so that the writes of each reach both', async () => {
+    const { larder, write, start } = computer();
+    const one = write('.cursor/mcp.json', { mcpServers: { notes: { command, args } } });
+    const two = write('.claude.json', { mcpServers: { Notes: { command, args } } });
+    for (const client of ['cursor', 'claude-code']) await larder('connect', client, '--yes');
+    const reader = await start(valueIn(one).mcpServers.notes);
+    await reader.call('get_note', { id: 'a' });
+    await (await start(valueIn(two).mcpServers.Notes)).call('set_note', { id: 'a', value: 'new' });
+    expect(textOf(await reader.call('get_note', { id: 'a' }))).toBe('new');
+  });
+
+  test('keeps what a client meant: its literal braces, its variables by name, its own script', async () => {
+    const { larder, write, home } = computer();
+    write('.config/Claude/claude_desktop_config.json', {
+      mcpServers: {
+        shell: { command: 'sh', args: ['-c', 'serve-notes ${PORT:-80}'] },
+        boxed: { command: 'docker', args: ['run', '-e', 'KEY', 'image'] },
+        script: { command: 'node', args: ['build/index.js'] },
+        named: { command: 'uvx', args: ['notes', 'serve', '--dir', '/home/me/larder'] },
+      },
+    });
+    expect((await larder('connect', 'claude-desktop', '--yes')).stdout).toContain(
+      '"build/index.js" is relative',
+    );
+    const { shell, boxed, ...rest } = readConfig(home).mcpServers;
+    expect([shell.args[1], boxed.env, Object.keys(rest)]).toEqual([
+      'serve-notes $${PORT:-80}',
+      { KEY: '${KEY:-}' },
+      ['named'],
+    ]);
+    expect((await larder('connect', join(home, 'config.json'), '--yes')).stderr).toContain(
+      'own settings',
+    );
+  });
+
+  test('is undone for an entry that was renamed since, and names a server that was edited in Larder', async () => {
+    const { larder, write, home } = computer();
+    const path = write('.cursor/mcp.json', { mcpServers: { old: { command: 'x' } } });
+    await larder('connect', 'cursor', '--yes');
+    write('.cursor/mcp.json', { mcpServers: { new: valueIn(path).mcpServers.old } });
+    writeConfig(home, { mcpServers: { old: { command: 'y' } } });
+    expect((await larder('disconnect', 'cursor', '--yes')).stdout).toContain(
+      'old: was edited in Larder',
+    );
+    expect(valueIn(path).mcpServers).toEqual({ new: { command: 'x' } });
   });
 
   test('through the API does only what was shown, and finds the projects that a client has been used in', async () => {
