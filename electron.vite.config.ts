@@ -11,6 +11,7 @@ export default defineConfig({
           desktop: 'main/index.ts',
           cli: 'app/cli/index.ts',
           'sql-worker': 'app/gateway/sql-worker.ts',
+          'token-worker': 'app/telemetry/token-worker.ts',
         },
         // Flat, so that every chunk finds ../renderer at the same distance.
         output: { chunkFileNames: '[name]-[hash].js' },

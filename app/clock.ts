@@ -44,12 +44,16 @@ export function waitAtMost(clock: Clock, ms: number, work: Promise<unknown>): Pr
 }
 
 /** Folds a burst of calls into one run of `task`, `ms` after the first of them. */
-export function throttle(clock: Clock, ms: number, task: () => unknown): () => void {
+export function throttle(
+  clock: Clock,
+  ms: number | (() => number),
+  task: () => unknown,
+): () => void {
   let waiting = false;
   return () => {
     if (waiting) return;
     waiting = true;
-    clock.after(ms, () => {
+    clock.after(typeof ms === 'number' ? ms : ms(), () => {
       waiting = false;
       task();
     });

@@ -4,7 +4,12 @@ import type { Notice } from './notices.ts';
 
 type StoreOptions = Pick<
   Options<JsonObject>,
-  'cwd' | 'configFileMode' | 'accessPropertiesByDotNotation' | 'serialize' | 'deserialize'
+  | 'cwd'
+  | 'fileExtension'
+  | 'configFileMode'
+  | 'accessPropertiesByDotNotation'
+  | 'serialize'
+  | 'deserialize'
 >;
 
 /** Opens NAME.json: with electron-store on the desktop, and with its base class elsewhere. */
@@ -38,6 +43,8 @@ export interface Host {
   address?: string;
   /** Listens on a free port when its own is taken, as the desktop app always does. */
   anyPort?: boolean;
+  /** The variables that override settings, if not the process's own. */
+  environment?: NodeJS.ProcessEnv;
   openStore: OpenStore;
   keychain?: Keychain;
   commandLine(): CommandLine;

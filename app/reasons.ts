@@ -16,6 +16,9 @@ const LABELS = {
   clock: 'The system clock was set back',
   refresh: 'The client asked for a fresh answer',
   damaged: 'The stored copy was damaged',
+  absent: 'Nothing is stored under the key',
+  replaced: 'A later value took its place',
+  empty: 'Its loader found nothing a moment ago',
 
   // An answer could not be stored.
   error: 'Errors are not stored',
@@ -44,6 +47,7 @@ const LABELS = {
   unrepeatable: 'Not repeatable',
   write: 'Writes always run',
   unknown: 'Not known to be a read',
+  'built-in': 'A built-in tool',
   unreachable: 'The server could not be reached',
 } as const;
 

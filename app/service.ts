@@ -1,6 +1,8 @@
 import { apiRoutes } from './api/routes.ts';
 import { statsOf } from './api/stats.ts';
 import type { Stats } from './api/contract.ts';
+import { adminToolset } from './builtin/admin/toolset.ts';
+import { storeToolset } from './builtin/store/toolset.ts';
 import { systemClock, throttle, type Clock } from './clock.ts';
 import { Settings } from './config/settings.ts';
 import { assembleCore } from './core.ts';
@@ -17,6 +19,9 @@ import { claimHome } from './home/takeover.ts';
 import { ensureToken } from './home/token.ts';
 import type { Host } from './host.ts';
 import { Notices } from './notices.ts';
+import { Exporting } from './telemetry/exporting.ts';
+import { keepJournal } from './telemetry/journal.ts';
+import { Log } from './telemetry/log.ts';
 
 const WATCH_EVERY_MS = 500;
 
@@ -43,13 +48,20 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
   rememberFolder(host.home);
   const token = ensureToken(host.home);
   const notices = new Notices().on('raised', (notice) => host.notify(notice));
-  const settings = new Settings(host.home, host.openStore, notices);
+  const settings = new Settings(host.home, host.openStore, notices, host.environment);
+  const log = new Log(host.home, clock);
+  cleanup.defer(() => log.close());
   const core = assembleCore(host, settings, notices, clock);
   cleanup.defer(() => core.close());
+  core.builtIns.add(storeToolset(core), adminToolset(core));
+  keepJournal(core, log, host);
   core.start();
+  const exporting = new Exporting(core);
+  cleanup.defer(() => exporting.close());
 
   const reception = new Reception(core);
-  const socket = new LocalSocket(reception, tokenCheck(token));
+  const admits = tokenCheck(token, () => core.monitor.refusals.count());
+  const socket = new LocalSocket(reception, admits);
   cleanup.defer(() => socket.close());
   await socket.open(host.home).catch((error: unknown) => {
     notices.raise(
@@ -65,11 +77,12 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
   listener.on('moved', (url) => {
     lock.announce({ pid: process.pid, url, socket: socket.path, mode: host.mode });
     core.changes.emit('change');
+    log.logger.info({ url }, 'listening');
   });
   cleanup.defer(() => listener.close());
   cleanup.defer(() => mcp.close());
   const api = apiRoutes(core, listener, host, browser);
-  await listener.open(allRoutes({ token, mcp, api, browser: browser.routes }));
+  await listener.open(allRoutes({ core, admits, mcp, api, browser: browser.routes }));
 
   const running = cleanup.move();
   let stopping: Promise<void> | undefined;

@@ -20,8 +20,8 @@ export function desktopHost({ home, port }: Launch): Host {
     },
     commandLine: () => writeLauncher(home),
     openUrl: (url) => shell.openExternal(url),
-    notify({ level, message }) {
-      if (level === 'error' && Notification.isSupported()) {
+    notify({ topic, level, message }) {
+      if ((level === 'error' || topic === 'alert') && Notification.isSupported()) {
         new Notification({ title: 'Larder', body: message }).show();
       }
     },

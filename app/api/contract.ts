@@ -3,8 +3,12 @@ import type { Sort } from '../cache/listing.ts';
 import type { ClientFileView } from '../clients/find.ts';
 import type { Change } from '../clients/connections.ts';
 import type { Imported } from '../clients/import.ts';
+import type { AlertMetric, AlertRule } from '../config/alert-rule.ts';
+import type { Override } from '../config/overrides.ts';
+import type { Profile } from '../config/profiles.ts';
 import type { Dialect, Guards, Kind, Rule, RuleFields } from '../config/rule.ts';
 import type { CacheSettings, Config, ServerDocument } from '../config/schema.ts';
+import type { Section } from '../config/sections.ts';
 import type { TtlChange } from '../gateway/tuner.ts';
 import type { JsonObject } from '../json.ts';
 import type { Notice } from '../notices.ts';
@@ -13,12 +17,19 @@ import type { Flag } from '../policy/sql/statement.ts';
 import type { ReasonCode } from '../reasons.ts';
 import type { LoggedCall } from '../telemetry/activity.ts';
 import type { Status } from '../telemetry/event.ts';
+import type { Alert } from '../telemetry/alerts.ts';
+import type { Health } from '../telemetry/health.ts';
 import type { Figures } from '../telemetry/tally.ts';
-import type { Range } from '../telemetry/timeline.ts';
+import type { Telemetry } from '../telemetry/telemetry.ts';
+import type { Period, Range } from '../telemetry/timeline.ts';
 import type { BreakerView } from '../upstream/breaker.ts';
 import type { LinkState } from '../upstream/link.ts';
 
 export type {
+  Alert,
+  AlertRule,
+  Health,
+  Profile,
   Change,
   ClientFileView,
   Imported,
@@ -42,6 +53,8 @@ export interface ServiceStatus {
   mode: 'desktop' | 'headless';
   paused: boolean;
   notices: Notice[];
+  /** How many are active. */
+  alerts: number;
 }
 
 export interface OperationView extends Figures {
@@ -59,6 +72,8 @@ export interface OperationView extends Figures {
   readable: boolean;
   /** Each answer's own `ttlMs` says how long it is kept. */
   hinted: boolean;
+  /** No rule applies to it. */
+  builtIn: boolean;
   /** The server itself calls it a write. */
   declaredWrite: boolean;
   /** Clients neither see it nor can call it. */
@@ -74,7 +89,10 @@ export interface OperationView extends Figures {
 export interface Stats extends Figures {
   entries: number;
   bytes: number;
+  /** The part of those that callers have stored. */
+  stored: { entries: number; bytes: number };
   evictions: number;
+  currency: string;
   /** When the counting began. */
   since: number;
   /** Calls that have begun and not ended. */
@@ -83,8 +101,43 @@ export interface Stats extends Figures {
   operations: OperationView[];
 }
 
-export interface TimelinePoint extends Figures {
+export interface TimelinePoint extends Period {
   at: number;
+}
+
+export interface HistoryView extends ReturnType<Telemetry['history']> {
+  slowCallMs: number;
+  /** Present if some rule gives a price. */
+  currency?: string;
+}
+
+export interface AlertsView {
+  active: Alert[];
+  history: Alert[];
+  rules: AlertRule[];
+  metrics: Record<AlertMetric, { label: string; unit: string; value: number | null }>;
+}
+
+/** What definitions cost a model, in o200k tokens. A count is absent until the tools are known. */
+export interface ContextView {
+  /** Of the tool list of `/mcp`. */
+  tokens?: number;
+  servers: {
+    name: string;
+    tools: number;
+    tokens?: number;
+    builtIn?: { enabled: boolean; listAll: boolean };
+  }[];
+}
+
+export interface RevisionView {
+  id: number;
+  at: number;
+  source: 'larder' | 'file';
+  /** One line for each setting. */
+  changes: string[];
+  /** A setting that has changed again, and so keeps this from being reverted. */
+  obstacle?: string;
 }
 
 export interface ReasonView {
@@ -109,6 +162,8 @@ export interface EntryView {
   tags: string[];
   /** The paths whose change ends it. */
   files: string[];
+  /** The server that a stored value was loaded from. */
+  loadedFrom?: string;
   isError: boolean;
 }
 
@@ -120,6 +175,8 @@ export interface EntryDetail extends EntryView {
 
 export interface EntryList {
   total: number;
+  /** How many of the total are stored values, if any are. */
+  stored?: number;
   entries: EntryView[];
 }
 
@@ -148,13 +205,15 @@ export interface ServerView {
   stderr: string[];
 }
 
-export interface SettingsView
-  extends CacheSettings, Pick<Config, 'preheat' | 'staleCheck' | 'autoTune'> {
+export interface SettingsView extends CacheSettings, Pick<Config, Section> {
   port: number;
   /** The `--port` flag, which wins over the setting. */
   portOverride?: number;
   url: string;
   configPath: string;
+  overrides: Override[];
+  /** The one that the saved settings amount to. */
+  profile?: Profile;
 }
 
 export interface Trial {

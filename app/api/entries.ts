@@ -1,14 +1,15 @@
 import { Hono } from 'hono';
 import { z } from 'zod';
-import { SORTS, type ListedEntry } from '../cache/listing.ts';
+import { SORTS } from '../cache/listing.ts';
+import { oneOf } from '../config/values.ts';
 import type { Core } from '../core.ts';
 import { Refusal } from '../errors.ts';
-import { parseObject } from '../json.ts';
 import { resolve } from '../policy/decide.ts';
 import type { EntryDetail, EntryList, EntryView } from './contract.ts';
-import { bodyOf, oneOf, queryOf, wholeNumber } from './input.ts';
+import { resultOf, viewEntry } from './entry-view.ts';
+import { bodyOf, queryOf, wholeNumber } from './input.ts';
 
-const FILTER = {
+export const FILTER = {
   server: z.string().optional(),
   tool: z.string().optional(),
   search: z.string().max(1000, 'must be at most 1000 characters').optional(),
@@ -21,17 +22,7 @@ const PAGE = {
   limit: wholeNumber(100_000).default(100),
 };
 
-function viewEntry({ tags, proof, fault, ...entry }: ListedEntry): EntryView {
-  return {
-    ...entry,
-    arguments: parseObject(entry.arguments),
-    tags: JSON.parse(tags) as string[],
-    files: Object.keys(parseObject(proof ?? '{}')),
-    isError: fault !== null,
-  };
-}
-
-export function entryRoutes({ cache, operations, sql }: Core): Hono {
+export function entryRoutes({ inventory, operations, sql }: Core): Hono {
   async function flagsOf({
     server,
     tool,
@@ -49,27 +40,29 @@ export function entryRoutes({ cache, operations, sql }: Core): Hono {
         ...PAGE,
       });
       const filter = { server, tool, search, ids: id === undefined ? undefined : [id] };
-      const entries = cache.listing.list(filter, page).map(viewEntry);
-      return context.json({ total: cache.listing.count(filter), entries } satisfies EntryList);
+      const list = inventory.list(filter, page);
+      return context.json({
+        total: list.total,
+        stored: list.stored || undefined,
+        entries: list.entries.map(viewEntry),
+      } satisfies EntryList);
     })
     .get('/:id', async (context) => {
-      const entry = cache.listing.detail(context.req.param('id'));
+      const entry = inventory.detail(context.req.param('id'));
       if (!entry) throw new Refusal('missing', 'This entry has expired or was dropped');
       const view = viewEntry(entry);
       return context.json({
         ...view,
         flags: await flagsOf(view),
-        value: parseObject(entry.value),
+        value: resultOf(entry),
       } satisfies EntryDetail);
     })
-    .delete('/', (context) =>
-      context.json({ removed: cache.invalidation.clear(queryOf(context, FILTER)) }),
-    )
+    .delete('/', (context) => context.json({ removed: inventory.clear(queryOf(context, FILTER)) }))
     .delete('/:id', (context) =>
-      context.json({ removed: cache.invalidation.clear({ ids: [context.req.param('id')] }) }),
+      context.json({ removed: inventory.clear({ ids: [context.req.param('id')] }) }),
     )
     .post('/clear', async (context) => {
       const filter = await bodyOf(context, z.strictObject({ ids: z.array(z.string()) }));
-      return context.json({ removed: cache.invalidation.clear(filter) });
+      return context.json({ removed: inventory.clear(filter) });
     });
 }

@@ -17,7 +17,3 @@ export function wholeNumber(max: number) {
   const message = `must be a whole number from 0 to ${max}`;
   return z.coerce.number(message).int(message).min(0, message).max(max, message);
 }
-
-export function oneOf<const Choices extends readonly [string, ...string[]]>(choices: Choices) {
-  return z.enum(choices, `must be one of ${choices.join(', ')}`);
-}

@@ -15,13 +15,14 @@ const DESCRIPTION_CHARACTERS = 400;
 export function viewOperation(core: Core, { server, tool, plan }: Operation): OperationView {
   const { required } = isObject(tool.inputSchema) ? tool.inputSchema : {};
   const { decidedBy: _source, hinted: _hinted, ...inForce } = resolve(plan, {});
-  const backend = core.upstreams.get(server);
+  const backend = core.backends.get(server);
   return {
     server,
     tool: tool.name,
     description: descriptionOf(tool).slice(0, DESCRIPTION_CHARACTERS),
     ...summarise(plan),
     hidden: backend !== undefined && !plan.hinted && isHidden(backend, tool.name),
+    builtIn: backend?.builtIn !== undefined,
     declaredWrite: hintOf(tool, 'readOnlyHint') === false,
     needsArguments: plan.hinted || (Array.isArray(required) && required.length > 0),
     argumentNames: argumentNamesOf(tool),

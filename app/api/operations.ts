@@ -25,6 +25,8 @@ interface Address {
 
 export function operationRoutes(core: Core): Hono {
   async function find({ server, tool }: Address): Promise<Operation> {
+    if (core.builtIns.get(server))
+      throw new Refusal('conflict', `${server} is built in, and no rule applies to it`);
     const upstream = core.upstreams.get(server);
     if (!upstream) throw new Refusal('missing', `No enabled server is named "${server}"`);
     if (!upstream.catalog) await upstream.start();

@@ -12,9 +12,12 @@ import { PRODUCT } from '../product.ts';
 import { activityRoutes } from './activity.ts';
 import { adviceRoutes } from './advice.ts';
 import { clientRoutes } from './clients.ts';
+import { contextCostOf } from './context-cost.ts';
 import type { ServiceStatus } from './contract.ts';
 import { entryRoutes } from './entries.ts';
+import { exportRoutes } from './export.ts';
 import { bodyOf } from './input.ts';
+import { monitoringRoutes } from './monitoring.ts';
 import { operationRoutes } from './operations.ts';
 import { ruleRoutes } from './rules.ts';
 import { serverRoutes } from './servers.ts';
@@ -36,6 +39,7 @@ export function apiRoutes(
     mode: host.mode,
     paused: core.pause.active,
     notices: core.notices.list(),
+    alerts: core.monitor.alerts.active().length,
   });
 
   return new Hono()
@@ -45,6 +49,9 @@ export function apiRoutes(
       await next();
     })
     .route('/', statsRoutes(core))
+    .route('/', monitoringRoutes(core))
+    .route('/export', exportRoutes(core))
+    .get('/context', async (context) => context.json(await contextCostOf(core)))
     .route('/operations', operationRoutes(core))
     .route('/rules', ruleRoutes(core))
     .route('/advice', adviceRoutes(core))

@@ -1,10 +1,11 @@
 import { Hono } from 'hono';
+import { oneOf } from '../config/values.ts';
 import type { Core } from '../core.ts';
 import { labelOf, type ReasonCode } from '../reasons.ts';
 import { figuresOf } from '../telemetry/tally.ts';
 import { RANGE_NAMES } from '../telemetry/timeline.ts';
-import type { ReasonView, Stats, TimelinePoint } from './contract.ts';
-import { oneOf, queryOf } from './input.ts';
+import type { HistoryView, ReasonView, Stats, TimelinePoint } from './contract.ts';
+import { queryOf } from './input.ts';
 import { viewOperation } from './operation-view.ts';
 
 const WORST_SHOWN = 3;
@@ -13,14 +14,15 @@ export function statsOf(core: Core): Stats {
   const { tally, ...overall } = core.telemetry.statistics.overall;
   return {
     ...figuresOf(tally),
-    ...core.cache.listing.totals(),
+    ...core.inventory.totals(),
+    currency: core.settings.config.statistics.currency,
     ...overall,
     underWay: core.gateway.underWay,
     paused: core.pause.active,
     operations: core.operations.all().flatMap((operation) => {
       const view = viewOperation(core, operation);
-      // Reads of resources and prompts are listed once they are in use.
-      return operation.plan.hinted && view.calls === 0 ? [] : view;
+      // Built-in tools, and reads of resources and prompts, are listed once they are in use.
+      return (view.builtIn || operation.plan.hinted) && view.calls === 0 ? [] : view;
     }),
   };
 }
@@ -60,9 +62,16 @@ export function statsRoutes(core: Core): Hono {
     .get('/reasons', (context) => context.json({ reasons: reasonsOf(core) }))
     .get('/timeline', (context) => {
       const { range } = queryOf(context, { range: oneOf(RANGE_NAMES).default('minutes') });
-      const points = core.telemetry.timeline
-        .series(range, core.clock.now())
-        .map(({ at, tally }): TimelinePoint => ({ at, ...figuresOf(tally) }));
+      const points: TimelinePoint[] = core.telemetry.timeline.series(range, core.clock.now());
       return context.json({ points });
+    })
+    .get('/history', (context) => {
+      const { range } = queryOf(context, { range: oneOf(RANGE_NAMES).default('hour') });
+      const { rules, statistics } = core.settings.config;
+      return context.json({
+        ...core.telemetry.history(range),
+        slowCallMs: statistics.slowCall * 1000,
+        currency: rules.some(({ price }) => price) ? statistics.currency : undefined,
+      } satisfies HistoryView);
     });
 }

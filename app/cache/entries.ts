@@ -3,12 +3,11 @@ import { LRUCache } from 'lru-cache';
 import type { Database } from '../database/database.ts';
 import type { Reason } from '../reasons.ts';
 import { packBody, unpackBody, type Body } from './body.ts';
+import { MemoryTier } from './memory-tier.ts';
 import { parseEnding, type Shelves } from './shelves.ts';
 import type { Content, Entry, Lifetime, Proof, Slot } from './slot.ts';
 import type { DroppedTag, Tags } from './tags.ts';
 
-const MEMORY_TIER_BYTES = 32 * 1024 * 1024;
-const ENTRY_OVERHEAD_BYTES = 300;
 /** How many dropped keys are remembered, so that a later miss can say what became of them. */
 const FATES = 20_000;
 
@@ -26,10 +25,7 @@ export class Entries {
   readonly #database: Database;
   readonly #shelves: Shelves;
   readonly #tags: Tags;
-  readonly #memory = new LRUCache<string, Entry>({
-    maxSize: MEMORY_TIER_BYTES,
-    sizeCalculation: (entry) => entry.value.length + ENTRY_OVERHEAD_BYTES,
-  });
+  readonly memory = new MemoryTier();
   readonly #fates = new LRUCache<string, Reason>({ max: FATES });
   /** Hits are counted here and written in batches, so that a hit never waits for the disk. */
   readonly #unsavedHits = new Map<string, { hits: number; usedAt: number }>();
@@ -39,20 +35,21 @@ export class Entries {
     this.#database = database;
     this.#shelves = shelves;
     database.on('replaced', () => {
-      for (const id of this.#memory.keys()) this.noteFate(id, { code: 'damaged' });
-      this.#memory.clear();
+      for (const id of this.memory.ids()) this.noteFate(id, { code: 'damaged' });
+      this.memory.clear();
     });
   }
 
   /** The entry, expired or not, or what became of it. */
   find({ id, server }: Pick<Slot, 'id' | 'server'>): Entry | Reason {
-    const remembered = this.#memory.get(id);
+    const remembered = this.memory.get(id);
     const found =
       remembered && remembered.shelf === this.#shelves.find(server) ? remembered : this.#load(id);
     return 'code' in found ? found : (this.#tags.endingOf(found) ?? found);
   }
 
-  add(slot: Slot, entry: NewEntry, now: number): void {
+  /** Returns the entry's serial. */
+  add(slot: Slot, entry: NewEntry, now: number): number {
     const body = packBody(entry.value);
     const shelf = this.#shelves.ensure(slot.server);
     const serial = this.#database.run(
@@ -78,6 +75,13 @@ export class Entries {
     const sql = 'INSERT INTO bodies VALUES (?, ?, ?, ?)';
     this.#database.run(sql, serial, body.compressed, body.checksum, body.data);
     this.#tags.attach(shelf, serial, slot.tags);
+    return serial;
+  }
+
+  rename(id: string, newId: string): void {
+    this.#database.run('UPDATE entries SET id = ? WHERE id = ?', newId, id);
+    this.memory.delete(id);
+    this.#unsavedHits.delete(id);
   }
 
   /** When an entry was last stored or hit. */
@@ -100,7 +104,7 @@ export class Entries {
     const sql = `DELETE FROM entries WHERE ${where} RETURNING id`;
     const rows = this.#database.all<{ id: string }>(sql, ...values);
     for (const { id } of rows) {
-      this.#memory.delete(id);
+      this.memory.delete(id);
       this.#unsavedHits.delete(id);
       this.noteFate(id, reason);
     }
@@ -131,18 +135,16 @@ export class Entries {
       ttlMs + graceMs,
       id,
     );
-    this.#memory.delete(id);
+    this.memory.delete(id);
   }
 
   /** Moves every stored time, so that each entry keeps its age when the clock is set back. */
   moveBack(ms: number): void {
     this.saveHits();
-    this.#database.run(
-      `UPDATE entries SET fetched_at = fetched_at - ?1, used_at = used_at - ?1,
-         expires_at = expires_at - ?1, discard_at = discard_at - ?1`,
-      ms,
-    );
-    this.#memory.clear();
+    const sql = `UPDATE entries SET fetched_at = fetched_at - ?1, used_at = used_at - ?1,
+      expires_at = expires_at - ?1, discard_at = discard_at - ?1`;
+    this.#database.ifPossible(() => this.#database.run(sql, ms));
+    this.memory.clear();
   }
 
   noteFate(id: string, reason: Reason): void {
@@ -155,7 +157,7 @@ export class Entries {
 
   saveHits(): void {
     if (this.#unsavedHits.size === 0) return;
-    this.#database.transaction(() => {
+    this.#database.ifPossible(() => {
       for (const [id, { hits, usedAt }] of this.#unsavedHits) {
         const sql = 'UPDATE entries SET hits = hits + ?, used_at = ? WHERE id = ?';
         this.#database.run(sql, hits, usedAt, id);
@@ -177,7 +179,7 @@ export class Entries {
     if (row.ended !== null) return parseEnding(row.ended);
     const entry = entryIn(row);
     if (!entry) return { code: 'damaged' };
-    this.#memory.set(id, entry);
+    this.memory.add(entry);
     return entry;
   }
 }

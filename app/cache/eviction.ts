@@ -30,8 +30,13 @@ export class Eviction {
     this.#entries = entries;
   }
 
-  /** Evicts until the cache, with `incoming` added, is within `limits`. Returns how many. */
-  makeRoom(limits: Limits, incoming: { entries: number; bytes: number }, now: number): number {
+  /** Evicts until the cache, with `incoming` added, is within `limits`, but no entry from the serial `spared` on. Returns how many. */
+  makeRoom(
+    limits: Limits,
+    incoming: { entries: number; bytes: number },
+    now: number,
+    spared = Number.MAX_SAFE_INTEGER,
+  ): number {
     const over = (totals: Totals) =>
       totals.entries + incoming.entries > limits.maxEntries ||
       totals.bytes + incoming.bytes > limits.maxBytes;
@@ -47,7 +52,8 @@ export class Eviction {
         totals.unhitEntries + incoming.entries > limits.maxEntries * UNHIT_SHARE ||
         totals.unhitBytes + incoming.bytes > limits.maxBytes * UNHIT_SHARE;
       const most = Math.max(1, Math.min(BATCH, totals.entries - limits.maxEntries));
-      const removed = this.#evict(!unhitFirst, most) || this.#evict(unhitFirst, most);
+      const removed =
+        this.#evict(!unhitFirst, most, spared) || this.#evict(unhitFirst, most, spared);
       if (removed === 0) break;
       evicted += removed;
     }
@@ -82,12 +88,13 @@ export class Eviction {
     );
   }
 
-  #evict(wereHit: boolean, most: number): number {
+  #evict(wereHit: boolean, most: number, spared: number): number {
     return this.#entries.remove(
       { code: 'evicted' },
       `serial IN (SELECT serial FROM entries WHERE (hits > 0) = ? AND ${ON_OPEN_SHELF}
-         ORDER BY used_at, serial LIMIT ?)`,
+         AND +serial < ? ORDER BY used_at, serial LIMIT ?)`,
       Number(wereHit),
+      spared,
       most,
     );
   }

@@ -44,6 +44,12 @@ const COLUMNS = `id, (SELECT server FROM shelves WHERE shelves.id = shelf) AS se
   arguments, hits, bytes, fetch_ms AS fetchMs, fetched_at AS fetchedAt, expires_at AS expiresAt,
   tags, proof, fault`;
 
+/** The order that `Listing.list` gives, as far as a listed entry shows it. */
+export function comparing({ sort, order }: Page): (a: ListedEntry, b: ListedEntry) => number {
+  const sign = order === 'asc' ? 1 : -1;
+  return (a, b) => sign * (a[sort] < b[sort] ? -1 : Number(a[sort] > b[sort]));
+}
+
 /** Looks at the entries without using them: nothing here counts as a hit. */
 export class Listing {
   readonly #database: Database;

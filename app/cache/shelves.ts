@@ -19,7 +19,12 @@ export class Shelves {
 
   constructor(database: Database) {
     this.#database = database;
-    database.on('replaced', () => this.#open.clear());
+    database.on('replaced', () => this.forget());
+  }
+
+  /** For when a transaction that may have opened one was rolled back. */
+  forget(): void {
+    this.#open.clear();
   }
 
   find(server: string): number | undefined {

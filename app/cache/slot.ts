@@ -22,8 +22,18 @@ export interface Lifetime {
   graceMs: number;
 }
 
-/** The state of each file that an answer depends on, by path. */
+/** The state of each file that an answer depends on, by path, and of each server, by @ and its name. */
 export type Proof = Record<string, string>;
+
+export function partsOf(proof: Proof): { files: Proof; servers: Proof } {
+  const states = Object.entries(proof);
+  return {
+    files: Object.fromEntries(states.filter(([name]) => !name.startsWith('@'))),
+    servers: Object.fromEntries(
+      states.flatMap(([name, mark]) => (name.startsWith('@') ? [[name.slice(1), mark]] : [])),
+    ),
+  };
+}
 
 /** What a fetch brought back. */
 export interface Content {

@@ -42,6 +42,7 @@ const guardsSchema = z.strictObject({
 export const ruleFieldsSchema = z.strictObject({
   kind: z.enum(['read', 'write', 'pass'], 'must be "read", "write" or "pass"').optional(),
   ttl: seconds.optional(),
+  price: z.number('must be a number').min(0, 'must be 0 or more').optional(),
   errorTtl: seconds.optional(),
   staleWhileRevalidate: seconds.optional(),
   staleIfError: seconds.optional(),

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { ruleSchema } from './rule.ts';
-import { count, flag, listOf, seconds, text, word } from './values.ts';
+import { SECTIONS } from './sections.ts';
+import { count, flag, interval, listOf, seconds, text, word } from './values.ts';
 import { PRESETS } from '../policy/presets.ts';
 
 export const CONFIG_VERSION = 1;
@@ -26,10 +27,6 @@ const probeSchema = z.strictObject({
   arguments: z.record(z.string(), z.json(), 'must be an object').default({}),
   every: seconds.default(5),
 });
-
-const interval = seconds
-  .positive('must be more than 0 seconds')
-  .max(86_400, 'must be at most a day (86400 seconds)');
 
 const breakerSchema = z.strictObject({
   failures: count.default(5),
@@ -77,58 +74,13 @@ export const serverSchema = z
     'needs either "command" or "url"',
   );
 
-const cacheSettingsSchema = z.strictObject({
-  defaultTtl: seconds.default(60),
-  maxEntries: count.default(100_000),
-  maxBytes: count.default(256 * 1024 * 1024),
-});
-
-const preheatSchema = z.strictObject({
-  enabled: flag.default(false),
-  minHits: count.default(3),
-  callsPerMinute: count.default(10),
-});
-
-const staleCheckSchema = z.strictObject({
-  enabled: flag.default(false),
-  share: z
-    .number('must be a number')
-    .positive('must be more than 0')
-    .max(1, 'must be at most 1')
-    .default(0.05),
-});
-
-const autoTuneSchema = z
-  .strictObject({
-    enabled: flag.default(false),
-    minTtl: seconds.positive('must be more than 0 seconds').default(10),
-    maxTtl: seconds.default(3600),
-  })
-  .refine(({ minTtl, maxTtl }) => minTtl <= maxTtl, 'needs a minTtl that is at most its maxTtl');
-
-/** A change to some of the settings, which leaves the others as they are. */
-export const settingsChangeSchema = z
-  .strictObject({
-    port: portSchema,
-    defaultTtl: seconds,
-    maxEntries: count,
-    maxBytes: count,
-    preheat: preheatSchema,
-    staleCheck: staleCheckSchema,
-    autoTune: autoTuneSchema,
-  })
-  .partial();
-
 export const configSchema = z.object(
   {
     version: count
       .max(CONFIG_VERSION, `is from a newer Larder; this one reads version ${CONFIG_VERSION}`)
       .default(CONFIG_VERSION),
     port: portSchema.default(7411),
-    cache: cacheSettingsSchema.prefault({}),
-    preheat: preheatSchema.prefault({}),
-    staleCheck: staleCheckSchema.prefault({}),
-    autoTune: autoTuneSchema.prefault({}),
+    ...SECTIONS,
     mcpServers: z.record(serverNameSchema, serverSchema).default({}),
     rules: z.array(ruleSchema, 'must be a list of rules').default([]),
   },

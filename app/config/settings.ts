@@ -1,46 +1,59 @@
 import { EventEmitter } from 'node:events';
 import { readFileSync, unwatchFile, watchFile } from 'node:fs';
-import { join } from 'node:path';
+import { join, parse } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { codeOf, messageOf, Refusal } from '../errors.ts';
 import type { OpenStore } from '../host.ts';
-import type { JsonObject } from '../json.ts';
+import { digestOf, type JsonObject } from '../json.ts';
 import type { Notices } from '../notices.ts';
 import { decodeText } from '../text-file.ts';
+import { Overrides } from './overrides.ts';
 import { parseConfig, type ParsedConfig } from './parse.ts';
 import type { Rule } from './rule.ts';
 import { CONFIG_VERSION, configSchema, type Config, type ConfigDocument } from './schema.ts';
+import { changeSections, type SectionChanges } from './sections.ts';
 import { validate } from './validate.ts';
 
 /** Polling follows links, editors that save by renaming, and network folders. A watch does not. */
 const POLL_MS = 250;
-const FILE = 'config';
-const LAST_GOOD = 'config.last-good';
 
-/** config.json and the settings in force, which are those of its last good version. */
-export class Settings extends EventEmitter<{ change: [Config] }> {
+/** config.json and the settings in force, which are those of its last good version and the environment's. */
+export class Settings extends EventEmitter<{ change: [Config, source: 'larder' | 'file'] }> {
   readonly path: string;
   readonly home: string;
+  readonly overrides: Overrides;
+  /** In force. */
+  config: Config;
+  readonly #lastGood: string;
   readonly #openStore: OpenStore;
   readonly #notices: Notices;
   #good: ParsedConfig = { document: {}, config: configSchema.parse({}), warnings: [] };
   /** Why the file cannot be read, while it holds something that a save would destroy. */
   #fault: string | undefined;
 
-  constructor(home: string, openStore: OpenStore, notices: Notices) {
+  constructor(home: string, openStore: OpenStore, notices: Notices, environment = process.env) {
     super();
     this.home = home;
     this.#openStore = openStore;
     this.#notices = notices;
-    this.path = this.#pathOf(FILE);
+    this.overrides = new Overrides(environment);
+    const { path, faults } = this.overrides;
+    if (faults.length > 0) notices.raise('environment', 'warning', `${faults.join('. ')}.`);
+    this.path = path ?? join(home, 'config.json');
+    this.#lastGood = join(
+      home,
+      `config.last-good${path ? `.${digestOf(path).slice(0, 8)}` : ''}.json`,
+    );
+    this.config = this.overrides.applyTo(this.#good.config);
     watchFile(this.path, { interval: POLL_MS, persistent: false }, this.reload);
     this.reload();
     if (this.#fault) this.#restoreLastGood();
-    else if (!this.#read(FILE))
-      this.#trySave(FILE, { version: CONFIG_VERSION, mcpServers: {}, rules: [] });
+    else if (!this.#read(this.path))
+      this.#trySave(this.path, { version: CONFIG_VERSION, mcpServers: {}, rules: [] });
   }
 
-  get config(): Config {
+  /** As the file alone gives them. */
+  get saved(): Config {
     return this.#good.config;
   }
 
@@ -63,11 +76,15 @@ export class Settings extends EventEmitter<{ change: [Config] }> {
     change(document);
     validate(configSchema, document, 'the settings');
     try {
-      this.#save(FILE, document);
+      this.#save(this.path, document);
     } catch (error) {
       throw new Refusal('conflict', `Cannot save ${this.path}: ${messageOf(error)}`);
     }
-    this.reload();
+    this.#load('larder');
+  }
+
+  editSections(changes: SectionChanges): void {
+    this.edit((document) => changeSections(document, changes));
   }
 
   editRules(change: (rules: Rule[]) => Rule[]): void {
@@ -81,10 +98,12 @@ export class Settings extends EventEmitter<{ change: [Config] }> {
   }
 
   /** Reads the file now, rather than at the next poll. */
-  readonly reload = (): void => {
+  readonly reload = (): void => this.#load('file');
+
+  #load(source: 'larder' | 'file'): void {
     let parsed: ParsedConfig | undefined;
     try {
-      parsed = this.#read(FILE);
+      parsed = this.#read(this.path);
       this.#fault = undefined;
     } catch (error) {
       this.#fault = messageOf(error);
@@ -97,23 +116,28 @@ export class Settings extends EventEmitter<{ change: [Config] }> {
     else this.#notices.withdraw('config');
     // A missing or empty file is what an editor leaves for a moment while it saves.
     if (!parsed || isDeepStrictEqual(parsed.document, this.document)) return;
+    this.#adopt(parsed);
+    this.#trySave(this.#lastGood, parsed.document);
+    this.emit('change', this.config, source);
+  }
+
+  #adopt(parsed: ParsedConfig): void {
     this.#good = parsed;
-    this.#trySave(LAST_GOOD, parsed.document);
-    this.emit('change', parsed.config);
-  };
+    this.config = this.overrides.applyTo(parsed.config);
+  }
 
   #restoreLastGood(): void {
     try {
-      this.#good = this.#read(LAST_GOOD) ?? this.#good;
+      this.#adopt(this.#read(this.#lastGood) ?? this.#good);
     } catch {
       // The defaults stay in force, and the notice about config.json is already up.
     }
   }
 
   /** Reads bytes rather than going through the store, which can only decode UTF-8. */
-  #read(name: string): ParsedConfig | undefined {
+  #read(path: string): ParsedConfig | undefined {
     try {
-      const bytes = readFileSync(this.#pathOf(name));
+      const bytes = readFileSync(path);
       return decodeText(bytes).text.trim() ? parseConfig(bytes) : undefined;
     } catch (error) {
       if (codeOf(error) === 'ENOENT') return undefined;
@@ -121,9 +145,11 @@ export class Settings extends EventEmitter<{ change: [Config] }> {
     }
   }
 
-  #save(name: string, document: JsonObject): void {
+  #save(path: string, document: JsonObject): void {
+    const { dir, name, ext } = parse(path);
     const store = this.#openStore(name, {
-      cwd: this.home,
+      cwd: dir,
+      fileExtension: ext.slice(1),
       // Servers' credentials are in it.
       configFileMode: 0o600,
       accessPropertiesByDotNotation: false,
@@ -134,15 +160,11 @@ export class Settings extends EventEmitter<{ change: [Config] }> {
     store.store = document;
   }
 
-  #trySave(name: string, document: JsonObject): void {
+  #trySave(path: string, document: JsonObject): void {
     try {
-      this.#save(name, document);
+      this.#save(path, document);
     } catch {
       // These files are conveniences: a full disk must not keep the settings from applying.
     }
-  }
-
-  #pathOf(name: string): string {
-    return join(this.home, `${name}.json`);
   }
 }

@@ -9,24 +9,49 @@ import { markOutdated, openFile, openMemory, setAside } from './file.ts';
  * SQLite that keeps working. A corrupt file is set aside for a new one, and any other fault moves
  * the work into memory, so a broken cache costs speed only. `replaced` tells whoever holds rows
  * of the old connection to forget them.
+ *
+ * A `precious` one holds what cannot be fetched again. It stays on its file, and throws the fault.
  */
 export class Database extends EventEmitter<{ replaced: [] }> {
+  /** Why changes do not reach the disk, while they do not. */
+  fault: string | undefined;
   readonly #notices: Notices;
   readonly #statements = new Map<string, StatementSync>();
-  /** Absent while the database is in memory. */
-  #path: string | undefined;
+  readonly #path: string | undefined;
+  readonly #precious: boolean;
+  #onDisk: boolean;
   #connection: DatabaseSync;
   #nested = false;
 
-  constructor(path: string | undefined, notices: Notices) {
+  constructor(path: string | undefined, notices: Notices, { precious = false } = {}) {
     super();
     this.#path = path;
     this.#notices = notices;
-    try {
-      this.#connection = path ? openFile(path) : openMemory();
-    } catch (error) {
-      this.#connection = this.#replacement(error);
+    this.#precious = precious;
+    this.#onDisk = path !== undefined;
+    this.#connection = this.#open();
+  }
+
+  get onDisk(): boolean {
+    return this.#onDisk;
+  }
+
+  /** Tries the file again after a fault. `fault` then tells how that went. */
+  reopen(): void {
+    if (!this.fault || !this.#path) return;
+    if (this.#onDisk) {
+      const sql = `INSERT OR REPLACE INTO records VALUES ('trial', 'write', random())`;
+      if (this.ifPossible(() => this.run(sql)) !== undefined) this.fault = undefined;
+      return;
     }
+    // Nothing in it may be served: it has missed every invalidation since.
+    if (!this.#precious && !markOutdated(this.#path)) return;
+    this.#notices.withdraw(this.#topic);
+    this.close();
+    this.#onDisk = true;
+    this.fault = undefined;
+    this.#connection = this.#open();
+    this.emit('replaced');
   }
 
   get<Row>(sql: string, ...values: SQLInputValue[]): Row | undefined {
@@ -54,15 +79,39 @@ export class Database extends EventEmitter<{ replaced: [] }> {
       this.#connection.exec('PRAGMA synchronous = FULL');
       const result = this.#commit(work);
       this.#connection.exec('PRAGMA synchronous = NORMAL');
+      if (this.#onDisk) this.fault = undefined;
       return result;
     });
   }
 
+  /** A transaction that nobody waits for, such as a sweep, which a fault may leave undone. */
+  ifPossible<Result>(work: () => Result): Result | undefined {
+    try {
+      return this.transaction(work);
+    } catch (error) {
+      if (this.#nested || !sqliteFault(error)) throw error;
+      return undefined;
+    }
+  }
+
   close(): void {
+    this.#statements.clear();
     try {
       this.#connection.close();
     } catch {
       // What was committed is in the write-ahead log, and the next start reads it from there.
+    }
+  }
+
+  get #topic(): string {
+    return this.#precious ? 'store' : 'database';
+  }
+
+  #open(): DatabaseSync {
+    try {
+      return this.#path ? openFile(this.#path) : openMemory();
+    } catch (error) {
+      return this.#replacement(error);
     }
   }
 
@@ -90,9 +139,14 @@ export class Database extends EventEmitter<{ replaced: [] }> {
       try {
         return work();
       } catch (error) {
-        if (!this.#path || !sqliteFault(error)) throw error;
+        if (!this.#onDisk || !sqliteFault(error)) throw error;
+        if (this.#precious && sqliteFault(error) !== 'corrupt') {
+          this.fault = messageOf(error);
+          // The transaction was rolled back, and with it whatever was remembered of its rows.
+          this.emit('replaced');
+          throw error;
+        }
         this.close();
-        this.#statements.clear();
         this.#connection = this.#replacement(error, attempt === 0);
       } finally {
         this.#nested = false;
@@ -108,20 +162,19 @@ export class Database extends EventEmitter<{ replaced: [] }> {
       try {
         const aside = setAside(path);
         const connection = openFile(path);
-        const message = `The database was corrupt, so Larder began a new one. The old one is ${aside}.`;
-        this.#notices.raise('database', 'warning', message);
+        const message = `The ${this.#topic} was corrupt, so Larder began a new one. The old one is ${aside}.`;
+        this.#notices.raise(this.#topic, 'warning', message);
         return connection;
       } catch (second) {
         return this.#replacement(second, false);
       }
     }
-    this.#path = undefined;
-    const advice = markOutdated(path) ? '' : ' Delete that file before the next start.';
-    this.#notices.raise(
-      'database',
-      'warning',
-      `Cannot use ${path}: ${messageOf(error)}. Larder caches in memory until it restarts.${advice}`,
-    );
+    this.#onDisk = false;
+    this.fault = messageOf(error);
+    const effect = this.#precious
+      ? 'No value can be stored or retrieved until it is reopened.'
+      : `Larder caches in memory until it is reopened.${markOutdated(path) ? '' : ' Delete that file before the next start.'}`;
+    this.#notices.raise(this.#topic, 'warning', `Cannot use ${path}: ${this.fault}. ${effect}`);
     return openMemory();
   }
 }

@@ -19,6 +19,7 @@ export function openFile(path: string): DatabaseSync {
     connection.exec('PRAGMA journal_mode = WAL');
     if (existsSync(outdatedMark(path))) {
       connection.exec(`UPDATE shelves SET ended = '{"code":"damaged"}' WHERE ended IS NULL`);
+      connection.exec(`DELETE FROM records WHERE collection = 'write-marks'`);
       rmSync(outdatedMark(path));
     }
     connection.exec('PRAGMA synchronous = NORMAL');

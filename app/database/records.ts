@@ -36,6 +36,11 @@ export class Records<Value> {
     return found;
   }
 
+  names(): string[] {
+    const sql = 'SELECT name FROM records WHERE collection = ?';
+    return this.#database.all<{ name: string }>(sql, this.#collection).map(({ name }) => name);
+  }
+
   set(name: string, value: Value): void {
     this.#database.run(
       'INSERT INTO records VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET value = excluded.value',

@@ -12,10 +12,10 @@ export interface Hearer {
 export class Audience {
   readonly #hearers = new Set<Hearer>();
 
-  constructor({ upstreams, directory }: Core) {
+  constructor({ backends, upstreams, directory }: Core) {
     const changed = (server: string | undefined, list: string) =>
       this.#tell(server, { method: `notifications/${list}/list_changed`, params: {} });
-    upstreams.on('catalog', (server) => changed(server, 'tools'));
+    backends.on('catalog', (server) => changed(server, 'tools'));
     upstreams.on('announced', (server, announcement) => {
       if ('list' in announcement) changed(server, announcement.list);
     });

@@ -1,12 +1,13 @@
 import type { CallToolResult, Server, ServerContext } from '@modelcontextprotocol/server';
 import type { Core } from '../core.ts';
 import type { Call } from '../gateway/call.ts';
+import { inRounds } from '../gateway/rounds.ts';
+import { markedResult } from '../gateway/results.ts';
 import { isObject, type JsonObject } from '../json.ts';
+import { withTraceHeaders } from '../telemetry/trace.ts';
 import type { Request } from '../upstream/backend.ts';
 import type { Conversations } from './conversations.ts';
 import { targetsOf, type Target } from './requests.ts';
-import { inRounds } from './rounds.ts';
-import { markedResult } from './rpc.ts';
 import type { Visitor } from './visitor.ts';
 
 type Party = Pick<Call, 'caller' | 'client' | 'signal' | 'onProgress'>;
@@ -28,7 +29,11 @@ export async function serveCall(
   const { mcpReq } = context;
   const { only, era } = visitor.arrival;
   const client = visitor.nameIn(context);
-  const targets = await targetsOf(core, only, request);
+  const targets = await targetsOf(
+    core,
+    only,
+    withTraceHeaders(request, context.http?.req?.headers),
+  );
 
   if (era === 'modern') {
     const retry = { inputResponses: mcpReq.inputResponses, requestState: mcpReq.requestState() };

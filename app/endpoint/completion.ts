@@ -2,10 +2,10 @@ import { INVALID_PARAMS } from '@modelcontextprotocol/server';
 import type { Core } from '../core.ts';
 import { messageOf } from '../errors.ts';
 import { ask } from '../gateway/call.ts';
+import { resultIn, RpcFailure, serverFailure } from '../gateway/results.ts';
 import { isObject, type JsonObject } from '../json.ts';
 import type { Request, SendOptions } from '../upstream/backend.ts';
 import { locate, textParam } from './requests.ts';
-import { resultIn, RpcFailure, serverFailure } from './rpc.ts';
 
 /** Completions change with each keystroke, so they go straight to the server. */
 export async function complete(

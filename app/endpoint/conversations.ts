@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { INVALID_PARAMS, type ServerContext } from '@modelcontextprotocol/server';
 import type { Clock } from '../clock.ts';
+import { RpcFailure } from '../gateway/results.ts';
 import { digestOf, isObject, type JsonObject } from '../json.ts';
 import type { Request } from '../upstream/backend.ts';
-import { RpcFailure } from './rpc.ts';
 
 /** How long a person may take over a server's question. */
 export const QUESTION_MS = 30 * 60_000;

@@ -1,10 +1,10 @@
 import { INVALID_PARAMS } from '@modelcontextprotocol/server';
 import type { Core } from '../core.ts';
 import { messageOf } from '../errors.ts';
+import { RpcFailure, serverFailure } from '../gateway/results.ts';
 import { isObject } from '../json.ts';
 import type { Caller } from '../upstream/backend.ts';
 import type { Subscriber } from '../upstream/subscribers.ts';
-import { RpcFailure, serverFailure } from './rpc.ts';
 
 /** The resources that one client, or one of its streams, has subscribed to. */
 export class Following {

@@ -29,16 +29,21 @@ export const refuseForeigners: MiddlewareHandler = async (context, next) => {
 };
 
 /** Digests are compared so that the lengths are equal, and the time tells nothing. */
-export function tokenCheck(token: string): (given: string) => boolean {
+export function tokenCheck(token: string, refused: () => void): (given: string) => boolean {
   const expected = hash('sha256', token, 'buffer');
-  return (given) => timingSafeEqual(hash('sha256', given, 'buffer'), expected);
+  return (given) => {
+    const right = timingSafeEqual(hash('sha256', given, 'buffer'), expected);
+    if (!right) refused();
+    return right;
+  };
 }
 
-export function requireToken(token: string): MiddlewareHandler {
-  const isToken = tokenCheck(token);
+export function requireToken(isToken: (given: string) => boolean): MiddlewareHandler {
   return async (context, next) => {
     const given = /^Bearer +(\S+)$/i.exec(context.req.header('authorization') ?? '')?.[1];
-    if (given !== undefined && isToken(given)) return next();
+    // Browsers and clients look for icons and sign-in pages by themselves, and that is no attempt.
+    const attempt = given ?? (/^\/(mcp|api|metrics)\b/.test(context.req.path) ? '' : undefined);
+    if (attempt !== undefined && isToken(attempt)) return next();
     const fault = given === undefined ? 'No token was sent' : 'The token is wrong';
     const error = `${fault}. Send "Authorization: Bearer TOKEN", with the token file of Larder's home folder`;
     return context.json({ error }, 401, { 'www-authenticate': 'Bearer realm="Larder"' });

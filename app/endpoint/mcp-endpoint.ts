@@ -11,10 +11,11 @@ import { MAY_ASK } from '../upstream/exchange.ts';
 import { LISTS } from '../upstream/lists.ts';
 import { faultyParamHeader } from '../upstream/param-headers.ts';
 import type { Subscriber } from '../upstream/subscribers.ts';
+import { BATCH_METHOD } from './batch-method.ts';
 import { readJson } from './body.ts';
 import { Following } from './following.ts';
 import type { Reception } from './reception.ts';
-import { rpcRefusal } from './rpc.ts';
+import { rpcRefusal } from './refusal.ts';
 import { Sessions } from './sessions.ts';
 
 const HEADER_MISMATCH = -32_020;
@@ -22,6 +23,7 @@ const FORWARDED = [
   ...MAY_ASK,
   ...Object.values(LISTS).map(({ method }) => method),
   'completion/complete',
+  BATCH_METHOD,
 ];
 
 interface Route {

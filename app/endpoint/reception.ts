@@ -4,20 +4,22 @@ import {
   type Result,
   type ServerContext,
 } from '@modelcontextprotocol/server';
+import { STORE } from '../cache/stored.ts';
 import type { Core } from '../core.ts';
 import { messageOf } from '../errors.ts';
+import { RpcFailure, serverFailure } from '../gateway/results.ts';
 import type { Era, ListName, Request } from '../upstream/backend.ts';
 import { MAY_ASK } from '../upstream/exchange.ts';
 import { LIST_NAMES, LISTS } from '../upstream/lists.ts';
 import type { Upstream } from '../upstream/upstream.ts';
 import { Audience } from './audience.ts';
+import { BATCH_METHOD, executeBatch } from './batch-method.ts';
 import { serveCall } from './calls.ts';
 import { complete } from './completion.ts';
 import { Conversations } from './conversations.ts';
 import { Following } from './following.ts';
 import { greetingOfAll, greetingOfOne } from './greeting.ts';
 import { textParam } from './requests.ts';
-import { RpcFailure, serverFailure } from './rpc.ts';
 import { Visitor, type Arrival } from './visitor.ts';
 
 /** Gives each client its MCP server, however it has arrived: over HTTP or the local socket. */
@@ -34,11 +36,14 @@ export class Reception {
 
   /** Why there is no such server to be had, if there is none. */
   absenceOf(only: string | undefined): string | undefined {
-    const { upstreams, settings } = this.core;
-    if (only === undefined || upstreams.get(only)) return undefined;
+    const { backends, builtIns, settings } = this.core;
+    if (only === undefined || backends.get(only)) return undefined;
     // It may have been added to config.json a moment ago.
     settings.reload();
-    if (upstreams.get(only)) return undefined;
+    if (backends.get(only)) return undefined;
+    const toolset = builtIns.known.find(({ name }) => name === only)?.toolset.name;
+    if (toolset)
+      return `${only} is off. Turn it on from the Servers screen, or with "${toolset}": {"enabled": true} in config.json`;
     return Object.hasOwn(settings.config.mcpServers, only)
       ? `The server "${only}" is disabled`
       : `Larder has no server named "${only}"`;
@@ -53,11 +58,10 @@ export class Reception {
   receive(arrival: Arrival): Server {
     const { core } = this;
     const { only, era, lasting } = arrival;
-    const upstreams = this.#upstreamsOf(only);
     const server = new Server(
       ...(only === undefined
-        ? greetingOfAll(upstreams)
-        : greetingOfOne(upstreams[0]?.catalogFor(era))),
+        ? greetingOfAll(core.backends.all())
+        : greetingOfOne(core.backends.get(only)?.catalogFor(era))),
     );
     const visitor = new Visitor(server, arrival);
     const following = new Following(core, only, (uri) =>
@@ -66,12 +70,11 @@ export class Reception {
 
     server.fallbackRequestHandler = async ({ method, params = {} }, context): Promise<Result> => {
       const request: Request = { method, params };
-      if (MAY_ASK.includes(method))
-        return serveCall(
-          { core, conversations: this.#conversations, server, visitor },
-          request,
-          context,
-        );
+      const call = (own: Request) =>
+        serveCall({ core, conversations: this.#conversations, server, visitor }, own, context);
+      if (MAY_ASK.includes(method)) return call(request);
+      if (method === BATCH_METHOD && (only ?? STORE) === STORE && core.backends.get(STORE))
+        return executeBatch(request, call);
       const list = LIST_NAMES.find((name) => LISTS[name].method === method);
       if (list) return this.#list(visitor, list, context);
       const caller = visitor.callerIn(context);
@@ -106,11 +109,11 @@ export class Reception {
   }
 
   async #list(visitor: Visitor, name: ListName, context: ServerContext): Promise<Result> {
-    const { directory, upstreams } = this.core;
+    const { directory, backends } = this.core;
     const { only } = visitor.arrival;
     const caller = visitor.callerIn(context);
     try {
-      const backend = only === undefined ? undefined : upstreams.get(only);
+      const backend = only === undefined ? undefined : backends.get(only);
       if (only !== undefined && !backend) return { [name]: [] };
       const { items, ...hints } = await (backend
         ? directory.listOf(backend, name, caller)

@@ -2,9 +2,9 @@ import { INVALID_PARAMS } from '@modelcontextprotocol/server';
 import type { Core } from '../core.ts';
 import type { Call } from '../gateway/call.ts';
 import { isHidden } from '../gateway/directory.ts';
+import { CACHE_META_KEY, RpcFailure } from '../gateway/results.ts';
 import { isObject, type JsonObject } from '../json.ts';
 import type { Request } from '../upstream/backend.ts';
-import { CACHE_META_KEY, RpcFailure } from './rpc.ts';
 
 export type Target = Pick<Call, 'server' | 'tool' | 'arguments' | 'request' | 'mode'>;
 

@@ -1,6 +1,8 @@
 import { Hono } from 'hono';
+import type { Core } from '../core.ts';
 import { messageOf, Refusal } from '../errors.ts';
 import { PRODUCT } from '../product.ts';
+import { healthOf } from '../telemetry/health.ts';
 import { dashboardRoutes } from './dashboard.ts';
 import { refuseForeigners, requireToken } from './guard.ts';
 import type { McpEndpoint } from './mcp-endpoint.ts';
@@ -9,20 +11,28 @@ const STATUS_OF = { invalid: 400, missing: 404, conflict: 409, oversized: 413 } 
 
 /** Everything on the port. Whatever is added below the token check is behind it. */
 export function allRoutes(parts: {
-  token: string;
+  core: Core;
+  admits: (token: string) => boolean;
   mcp: McpEndpoint;
   api: Hono;
   browser: Hono;
 }): Hono {
   return new Hono({ strict: false })
     .use(refuseForeigners)
-    .get('/health', (context) =>
-      context.json({ status: 'ok', name: PRODUCT.name, version: PRODUCT.version }),
-    )
-    .get('/ready', (context) => context.json({ status: 'ok' }))
+    .get('/health', (context) => context.json(publicHealth(parts.core)))
+    .get('/ready', (context) => {
+      const health = publicHealth(parts.core);
+      return context.json(health, health.status === 'down' ? 503 : 200);
+    })
     .route('/', dashboardRoutes())
     .route('/', parts.browser)
-    .use(requireToken(parts.token))
+    .use(requireToken(parts.admits))
+    .get('/metrics', async (context) => {
+      const { prometheusText } = await import('../telemetry/metrics.ts');
+      return context.body(prometheusText(parts.core), 200, {
+        'content-type': 'text/plain; version=0.0.4; charset=utf-8',
+      });
+    })
     .all('/mcp/:server?', (context) =>
       parts.mcp.handle(context.req.raw, context.req.param('server')),
     )
@@ -36,4 +46,18 @@ export function allRoutes(parts: {
         error instanceof Refusal ? STATUS_OF[error.kind] : 500,
       ),
     );
+}
+
+/** These routes need no token, so they leave out the details, which hold names and paths. */
+function publicHealth(core: Core) {
+  const { status, components } = healthOf(core);
+  const statuses = Object.entries(components).map(
+    ([name, own]) => [name, { status: own.status }] as const,
+  );
+  return {
+    status,
+    name: PRODUCT.name,
+    version: PRODUCT.version,
+    components: Object.fromEntries(statuses),
+  };
 }

@@ -6,7 +6,7 @@ import {
 } from '@modelcontextprotocol/server';
 import { LRUCache } from 'lru-cache';
 import { cancelledBy } from '../messages.ts';
-import { rpcRefusal } from './rpc.ts';
+import { rpcRefusal } from './refusal.ts';
 
 /** Few clients end their sessions, so the one unused for longest makes way at this many. */
 const MAX_SESSIONS = 2000;

@@ -13,6 +13,7 @@ import type { Caller, Era, Request } from '../upstream/backend.ts';
 import { MAY_ASK } from '../upstream/exchange.ts';
 import { isMoreVerbose } from '../upstream/log-levels.ts';
 import { cannotAnswer, QUESTIONS } from '../upstream/questions.ts';
+import { BATCH_METHOD } from './batch-method.ts';
 import { QUESTION_MS } from './conversations.ts';
 
 const ROOTS_MS = 10_000;
@@ -84,7 +85,7 @@ export class Visitor {
     const wantsLogs =
       era === 'modern' ? (envelope[LOG_LEVEL_META_KEY] as string | undefined) : this.logLevel;
     const logLevel = wantsLogs ?? this.#defaultLevel;
-    const mayAsk = era === 'legacy' || MAY_ASK.includes(context.mcpReq.method);
+    const mayAsk = era === 'legacy' || [...MAY_ASK, BATCH_METHOD].includes(context.mcpReq.method);
     let roots: Promise<JsonObject[]> | undefined;
     return {
       id: this.id,

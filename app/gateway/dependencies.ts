@@ -23,7 +23,7 @@ export function dependenciesOf(
   return [...new Set([...named, ...implied.filter((path) => !path.startsWith('\\\\'))])];
 }
 
-function absolutePath(text: string): string | undefined {
+export function absolutePath(text: string): string | undefined {
   if (text.length > MAX_PATH_LENGTH || /[\n\0]/.test(text)) return undefined;
   try {
     const path = text.startsWith('file://') ? fileURLToPath(text) : expandTilde(text);

@@ -30,14 +30,10 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
   /** Every server's list as one. */
   async list(name: ListName, caller: Caller): Promise<List> {
     const parts = await this.#gather(name, this.#backends.all(), caller);
-    const renamed = parts.map(({ server, list }) => ({
-      ...list,
-      items:
-        name === 'tools' || name === 'prompts'
-          ? list.items.map((item) => ({ ...item, name: mergedName(server, String(item.name)) }))
-          : list.items,
-    }));
-    return joinLists(renamed);
+    const items = parts.flatMap(({ backend, list }) => offeredOnMcp(backend, name, list.items));
+    // A built-in server's lists are always fresh, so the hints are those of the others.
+    const hints = joinLists(parts.flatMap(({ backend, list }) => (backend.builtIn ? [] : list)));
+    return { ...hints, items };
   }
 
   /** One server's list. Rejects with `NoAnswer`. */
@@ -64,12 +60,16 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
   }
 
   async locate(kind: Named, merged: string): Promise<{ server: string; name: string } | undefined> {
-    const candidates = this.#backends.all().filter(({ name }) => mayBelongTo(name, merged));
+    const candidates = this.#backends
+      .all()
+      .filter(({ name, builtIn }) => builtIn ?? mayBelongTo(name, merged));
     const known = findListed(candidates, kind, merged);
     if (known) return known;
     await Promise.allSettled(candidates.map((backend) => this.listOf(backend, kind)));
     // A server that is down, or does not list the name, still gets to say so itself.
-    const owner = candidates.find(({ name }) => merged.startsWith(`${name}__`));
+    const owner = candidates.find(
+      ({ name, builtIn }) => !builtIn && merged.startsWith(`${name}__`),
+    );
     return (
       findListed(candidates, kind, merged) ??
       (owner && { server: owner.name, name: merged.slice(owner.name.length + 2) })
@@ -81,9 +81,13 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
     const linked = this.#linked.get(uri);
     if (linked !== undefined && this.#backends.get(linked)) return [linked];
     const offering = () =>
-      this.#backends.all().filter(({ catalog }) => !catalog || catalog.capabilities.resources);
+      this.#backends
+        .all()
+        .filter(({ catalog, builtIn }) => !builtIn && (!catalog || catalog.capabilities.resources));
     const claimant = () =>
-      offering().find(({ catalog }) => catalog?.resources?.some((item) => item.uri === uri)) ??
+      this.#backends
+        .all()
+        .find(({ catalog }) => catalog?.resources?.some((item) => item.uri === uri)) ??
       offering().find(({ catalog }) => catalog?.tools.some((tool) => pageOf(tool) === uri)) ??
       offering().find(({ catalog }) => catalog?.resourceTemplates?.some((item) => fits(item, uri)));
     if (!claimant() && offering().length > 1) {
@@ -116,7 +120,7 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
     name: ListName,
     backends: Backend[],
     caller?: Caller,
-  ): Promise<{ server: string; list: List }[]> {
+  ): Promise<{ backend: Backend; list: List }[]> {
     const parts = backends.map(async (backend) => {
       const known = backend.catalog?.[name];
       let list: List | undefined;
@@ -128,7 +132,7 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
       await this.#waitFor(backend, fetched);
       late = true;
       return {
-        server: backend.name,
+        backend,
         list: list ?? withoutHidden(backend, name, { items: backend.catalog?.[name] ?? [] }),
       };
     });
@@ -138,6 +142,17 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
 
 export function isHidden({ settings }: Backend, tool: string): boolean {
   return settings.hiddenTools.some((glob) => matchesGlob(glob, tool));
+}
+
+/** A server's items as `/mcp` lists them. */
+export function offeredOnMcp(
+  { name: server, builtIn }: Backend,
+  list: ListName,
+  items: JsonObject[],
+): JsonObject[] {
+  if (list !== 'tools' && list !== 'prompts') return items;
+  if (builtIn) return items.filter(({ name }) => builtIn.listsOnMcp(String(name)));
+  return items.map((item) => ({ ...item, name: mergedName(server, String(item.name)) }));
 }
 
 function withoutHidden(backend: Backend, name: ListName, list: List): List {
@@ -168,12 +183,17 @@ function findListed(
   kind: Named,
   merged: string,
 ): { server: string; name: string } | undefined {
-  for (const { name: server, catalog } of backends) {
+  for (const { name: server, catalog, builtIn } of backends) {
     const items = catalog?.[kind];
     if (!items) continue;
     const names =
       namesByList.get(items) ??
-      new Map(items.map(({ name }) => [mergedName(server, String(name)), String(name)]));
+      new Map(
+        items.map(({ name }) => [
+          builtIn ? String(name) : mergedName(server, String(name)),
+          String(name),
+        ]),
+      );
     namesByList.set(items, names);
     const name = names.get(merged);
     if (name !== undefined) return { server, name };

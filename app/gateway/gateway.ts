@@ -2,7 +2,9 @@ import { EventEmitter } from 'node:events';
 import type { Cache } from '../cache/cache.ts';
 import type { Clock } from '../clock.ts';
 import { messageOf } from '../errors.ts';
+import type { Reason } from '../reasons.ts';
 import type { CallEvent, RenewalEvent } from '../telemetry/event.ts';
+import { newCallId, newTrace, traceOf, withParent } from '../telemetry/trace.ts';
 import { NoAnswer, type Backend, type Backends, type Line } from '../upstream/backend.ts';
 import type { Call, Outcome, Reply } from './call.ts';
 import type { Probes } from './probes.ts';
@@ -23,6 +25,8 @@ interface Parts {
 export class Gateway extends EventEmitter<{ call: [CallEvent, Call, Outcome] }> {
   /** How many calls have begun and not ended. */
   underWay = 0;
+  /** Spans are exported, so each call takes a place in its caller's trace, or begins one. */
+  tracing = false;
   readonly #parts: Parts;
 
   constructor(parts: Parts) {
@@ -30,8 +34,12 @@ export class Gateway extends EventEmitter<{ call: [CallEvent, Call, Outcome] }> 
     this.#parts = parts;
   }
 
-  async call(call: Call): Promise<Outcome> {
+  async call(given: Call): Promise<Outcome> {
     const { clock } = this.#parts;
+    const id = newCallId();
+    const trace = traceOf(given.request) ?? (this.tracing ? newTrace() : undefined);
+    const call =
+      trace && this.tracing ? { ...given, request: withParent(given.request, trace, id) } : given;
     const at = clock.now();
     const started = clock.steady();
     this.underWay++;
@@ -40,19 +48,33 @@ export class Gateway extends EventEmitter<{ call: [CallEvent, Call, Outcome] }> 
     if (reply.refused) {
       outcome = { status: 'pass', reply, reason: { code: 'refused', detail: reply.refused } };
     }
-    this.emit('call', eventOf(call, outcome, at, clock.steady() - started), call, outcome);
+    const event = eventOf(call, outcome, { id, trace, at, durationMs: clock.steady() - started });
+    this.emit('call', event, call, outcome);
     return outcome;
   }
 
-  /** Fetches the entry of an earlier call again, if that is still a cached read. */
-  async renew(earlier: Call, line: Line, cause: RenewalEvent['cause']): Promise<void> {
+  /** Fetches the entry of an earlier call again, if that is still a cached read. Gives why not, if it did not. */
+  async renew(
+    earlier: Call,
+    line: Line,
+    cause: RenewalEvent['cause'],
+  ): Promise<Reason | undefined> {
     const call = { ...earlier, signal: undefined, onProgress: undefined };
     const backend = this.#parts.backends.get(call.server);
-    if (!backend || (await line.ready().catch(failureOf))) return;
+    if (!backend || (await line.ready().catch(failureOf))) return { code: 'unreachable' };
     const route = await this.#parts.router.route(backend, line, call);
-    if (route.kind === 'read' && this.#holds(backend, call, route)) {
-      await this.#parts.reads.renew(route, cause);
-    }
+    if (route.kind !== 'read') return route.reason;
+    return this.#holds(backend, call, route)
+      ? this.#parts.reads.renew(route, cause)
+      : { code: 'rule-changed' };
+  }
+
+  /** Why the call would count as a write, if it would. Nothing is sent. */
+  async writes(call: Call): Promise<Reason | undefined> {
+    const backend = this.#parts.backends.get(call.server);
+    if (!backend) return undefined;
+    if (!backend.catalog) await backend.acquaint(call.caller?.era ?? 'legacy');
+    return this.#parts.router.whyWrite(backend, call);
   }
 
   async #handle(call: Call): Promise<Outcome> {
@@ -73,7 +95,7 @@ export class Gateway extends EventEmitter<{ call: [CallEvent, Call, Outcome] }> 
       const early = await router.route(backend, line, call);
       const cached =
         early.kind === 'read' && this.#holds(backend, call, early) && reads.fromCache(early);
-      if (cached && 'status' in cached) return cached;
+      if (cached && 'status' in cached) return { ...cached, price: early.fields.price };
     }
     // Anything else must rest on the tools that the running server lists.
     const failure = await line.ready().catch(failureOf);
@@ -88,10 +110,10 @@ export class Gateway extends EventEmitter<{ call: [CallEvent, Call, Outcome] }> 
       const usable = route.kind === 'read' && call.mode !== 'refresh';
       return (usable && reads.insteadOf(failure, route)) || unreachable(failure);
     }
-    if (route.kind === 'read') return reads.answer(route);
+    if (route.kind === 'read') return { ...(await reads.answer(route)), price: route.fields.price };
     const reply =
       route.kind === 'write' ? await this.#write(backend, call, route) : await route.send(call);
-    return { status: route.kind, reply, reason: route.reason };
+    return { ...(reply.verdict ?? { status: route.kind, reason: route.reason }), reply };
   }
 
   /** Finding a route takes time, in which the server or its rules may have changed. */
@@ -111,6 +133,7 @@ export class Gateway extends EventEmitter<{ call: [CallEvent, Call, Outcome] }> 
       { server: call.server, tags },
       call.tool,
       timeoutMs,
+      call.vouched,
     );
     const end = () => {
       write.end();

@@ -6,6 +6,7 @@ import { canonicalJson, digestOf, parseObject, type JsonObject } from '../json.t
 import { resolve, type ReadDecision } from '../policy/decide.ts';
 import {
   HINTED_READS,
+  planBuiltIn,
   planHintedRead,
   planTool,
   type HintedRead,
@@ -61,9 +62,10 @@ export class Operations {
     this.#cache = cache;
     this.#config = config;
     backends.on('catalog', (server) => this.#replan(server));
-    backends.on('reset', (server) =>
-      cache.invalidation.outdate({ server }, { code: 'server-changed' }),
-    );
+    backends.on('reset', (server) => {
+      cache.invalidation.outdate({ server }, { code: 'server-changed' });
+      cache.writes.marks.end(server);
+    });
   }
 
   configure(config: Config): void {
@@ -94,9 +96,11 @@ export class Operations {
 
   #plan(backend: Backend, tool: Tool, hinted: boolean): Operation {
     const { name: server, identity, catalog, settings } = backend;
-    const plan = hinted
-      ? planHintedRead(this.#config, server, tool.name as HintedRead)
-      : planTool(this.#config, server, tool, presetOf(backend));
+    const plan = backend.builtIn
+      ? planBuiltIn(hinted)
+      : hinted
+        ? planHintedRead(this.#config, server, tool.name as HintedRead)
+        : planTool(this.#config, server, tool, presetOf(backend));
     const origin = digestOf([server, identity, tool, hinted]);
     const probe = [settings.probe?.tool, settings.probe?.arguments];
     const digests = [

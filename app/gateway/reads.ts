@@ -76,17 +76,26 @@ export class Reads extends EventEmitter<{ renewal: [RenewalEvent] }> {
     );
   }
 
-  /** Fetches an entry that is held again, with no caller waiting. */
-  async renew(read: Read, cause: RenewalEvent['cause']): Promise<void> {
+  /** Fetches an entry that is held again, with no caller waiting. Gives why not, if it did not. */
+  async renew(read: Read, cause: RenewalEvent['cause']): Promise<Reason | undefined> {
     const entry = read.doubt ?? this.#held(read);
-    if ('code' in entry || this.#joinable(read)) return;
+    if ('code' in entry) return entry;
+    if (this.#joinable(read)) return undefined;
     const ageMs = this.#cache.now() - entry.fetchedAt;
     const call = { ...read.call, onProgress: undefined, caller: undefined };
     const { reply, objection } = await this.#fetch({ ...read, call }).wait({});
     // After a write or an error, a difference says nothing about the entry.
     const comparable = !objection && !entry.fault && errorIn(reply) === undefined;
     const changed = comparable ? digestOfReply(reply) !== digestOfReply(replyIn(entry)) : undefined;
-    this.emit('renewal', { server: call.server, tool: call.tool, cause, ageMs, changed });
+    this.emit('renewal', {
+      server: call.server,
+      tool: call.tool,
+      cause,
+      ageMs,
+      changed,
+      price: read.fields.price,
+    });
+    return objection;
   }
 
   #held({ slot, proof, doubt }: Read): Entry | Reason {

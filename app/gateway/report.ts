@@ -2,20 +2,27 @@ import { digestOf, isObject } from '../json.ts';
 import type { CallEvent } from '../telemetry/event.ts';
 import type { Call, Outcome, Reply } from './call.ts';
 
-export function eventOf(call: Call, outcome: Outcome, at: number, durationMs: number): CallEvent {
+type Timing = Pick<CallEvent, 'id' | 'trace' | 'at' | 'durationMs'>;
+
+export function eventOf(call: Call, outcome: Outcome, timing: Timing): CallEvent {
+  const { status, reply, reason, price = 0 } = outcome;
+  // A renewal that one of these sets off is charged when it runs.
+  const spared = status === 'hit' || status === 'merged' || reason?.code === 'revalidating';
   return {
-    at,
-    durationMs,
+    ...timing,
+    method: call.request.method,
     server: call.server,
     tool: call.tool,
     arguments: call.arguments,
     client: call.client,
-    status: outcome.status,
-    reason: outcome.reason,
+    status,
+    reason,
     entryId: outcome.entryId,
     ageMs: outcome.ageMs,
-    savedMs: Math.max(0, (outcome.fetchMs ?? 0) - durationMs),
-    error: errorIn(outcome.reply),
+    savedMs: Math.max(0, (outcome.fetchMs ?? 0) - timing.durationMs),
+    savedMoney: spared ? price : 0,
+    // A key that holds nothing is told to the caller as an error, and is no fault.
+    error: reply.verdict && status !== 'write' ? undefined : errorIn(reply),
   };
 }
 

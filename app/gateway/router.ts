@@ -76,6 +76,18 @@ export class Router {
     };
   }
 
+  async whyWrite(backend: Backend, call: Call): Promise<Reason | undefined> {
+    const { plan } = this.#parts.operations.of(backend, call);
+    const fields = resolve(plan, call.arguments);
+    const decision = decide(
+      plan,
+      fields,
+      call.arguments,
+      await this.#parts.sql.statementIn(call.arguments, fields),
+    );
+    return decision.kind === 'write' ? decision.reason : undefined;
+  }
+
   /** Whether the rules are still those that the route was found under. */
   holds(backend: Backend, call: Call, route: Route): boolean {
     return this.#parts.operations.of(backend, call).policy === route.operation.policy;

@@ -73,6 +73,17 @@ export function planHintedRead(config: Config, server: string, method: HintedRea
   });
 }
 
+/** What it answers is never cached, whatever a rule's glob takes in. */
+export function planBuiltIn(hinted: boolean): Plan {
+  const fallback: Plan['fallback'] = {
+    rule: { kind: 'pass', ttl: 0 },
+    origin: 'default',
+    label: 'Built into Larder',
+    reason: { code: 'built-in' },
+  };
+  return { sources: [], fallback, hinted, tags: [], besideTables: false, digest: '', basis: '' };
+}
+
 function sourcesIn({ rules }: Config): Source[] {
   return rules.map((rule, index) => ({
     rule,

@@ -1,11 +1,16 @@
 import type { JsonObject } from '../json.ts';
 import type { Reason } from '../reasons.ts';
+import type { Trace } from './trace.ts';
 
 export const STATUSES = ['hit', 'miss', 'merged', 'stale', 'pass', 'write'] as const;
 export type Status = (typeof STATUSES)[number];
 
 /** All that is known of one finished call. Every figure that Larder shows is made from these. */
 export interface CallEvent {
+  /** The request id in the log, and the id of its span. */
+  id: string;
+  trace?: Trace;
+  method: string;
   at: number;
   server: string;
   tool: string;
@@ -20,6 +25,8 @@ export interface CallEvent {
   durationMs: number;
   /** What the server took over the reused answer, less what this call took. */
   savedMs: number;
+  /** The price of the call to the server that it spared. */
+  savedMoney: number;
 }
 
 /** An entry was fetched again without a client asking. */
@@ -31,4 +38,5 @@ export interface RenewalEvent {
   ageMs: number;
   /** Whether the new answer differs. Absent where the two cannot be compared. */
   changed?: boolean;
+  price?: number;
 }

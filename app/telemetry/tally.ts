@@ -12,6 +12,8 @@ export const tallySchema = z.object({
   write: sum,
   errors: sum,
   savedMs: sum,
+  /** Less the price of the calls that Larder made by itself. */
+  savedMoney: sum,
   hitMs: sum,
   /** Over the calls that went to the server themselves. */
   serverMs: sum,
@@ -31,13 +33,15 @@ export function emptyTally(): Tally {
 export function addCall(tally: Tally, event: CallEvent): void {
   tally[event.status]++;
   tally.savedMs += event.savedMs;
+  tally.savedMoney += event.savedMoney;
   if (event.error !== undefined) tally.errors++;
   if (event.status === 'hit') tally.hitMs += event.durationMs;
   else if (event.status !== 'merged' && event.status !== 'stale')
     tally.serverMs += event.durationMs;
 }
 
-export function addRenewal(tally: Tally, { cause, changed }: RenewalEvent): void {
+export function addRenewal(tally: Tally, { cause, changed, price = 0 }: RenewalEvent): void {
+  tally.savedMoney -= price;
   if (cause === 'preheat') tally.preheats++;
   if (cause !== 'check' || changed === undefined) return;
   tally.checked++;
@@ -69,6 +73,7 @@ export function figuresOf(tally: Tally) {
     checkedStale: tally.checkedStale,
     staleRate: tally.checked > 0 ? tally.checkedStale / tally.checked : null,
     timeSavedMs: tally.savedMs,
+    moneySaved: Number(tally.savedMoney.toFixed(8)),
     meanHitMs: tally.hit > 0 ? tally.hitMs / tally.hit : null,
     meanServerMs: sent > 0 ? tally.serverMs / sent : null,
   };

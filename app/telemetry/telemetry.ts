@@ -1,48 +1,72 @@
 import { throttle, type Clock } from '../clock.ts';
+import type { Config } from '../config/schema.ts';
 import type { Database } from '../database/database.ts';
 import { Activity } from './activity.ts';
 import type { CallEvent, RenewalEvent } from './event.ts';
 import { Observations } from './observations.ts';
+import { SlowCalls } from './slow-calls.ts';
 import { Statistics } from './statistics.ts';
-import { Timeline } from './timeline.ts';
+import { Timeline, type Range } from './timeline.ts';
 
-/** A crash loses at most this much of the figures. */
-const SAVE_AFTER_MS = 2000;
-
-/** Hands the one event per call to everything that is made from it. */
+/** Hands the one event per call to everything that is kept of it. */
 export class Telemetry {
   readonly statistics: Statistics;
   readonly observations: Observations;
-  readonly timeline = new Timeline();
+  readonly timeline: Timeline;
+  readonly slowCalls: SlowCalls;
   readonly activity = new Activity();
   readonly #database: Database;
   readonly #clock: Clock;
+  readonly #settings: () => Config['statistics'];
   readonly #saveSoon: () => void;
   #closed = false;
 
-  constructor(database: Database, clock: Clock) {
+  constructor(database: Database, clock: Clock, settings: () => Config['statistics']) {
     this.statistics = new Statistics(database, clock.now());
     this.observations = new Observations(database);
+    this.timeline = new Timeline(database);
+    this.slowCalls = new SlowCalls(database);
     this.#database = database;
     this.#clock = clock;
-    this.#saveSoon = throttle(clock, SAVE_AFTER_MS, () => this.#save());
+    this.#settings = settings;
+    // A crash loses at most this much of the figures.
+    this.#saveSoon = throttle(
+      clock,
+      () => settings().interval * 1000,
+      () => this.#save(),
+    );
   }
 
   record(event: CallEvent): void {
     this.statistics.record(event);
-    this.timeline.record(event);
+    this.timeline.record(event, this.#clock.now());
     this.activity.record(event);
+    if (event.durationMs >= this.#settings().slowCall * 1000) this.slowCalls.record(event);
     this.#saveSoon();
   }
 
   recordRenewal(event: RenewalEvent): void {
     this.statistics.recordRenewal(event);
+    this.timeline.recordRenewal(event, this.#clock.now());
     this.#saveSoon();
+  }
+
+  /** How the calls of a range of time went. */
+  history(range: Range) {
+    const now = this.#clock.now();
+    const total = this.timeline.total(range, now);
+    return {
+      total,
+      points: this.timeline.series(range, now),
+      slowCalls: this.slowCalls.after(total.since),
+      byHour: this.timeline.byHour(now),
+    };
   }
 
   reset(): void {
     this.statistics.reset(this.#clock.now());
     this.timeline.reset();
+    this.slowCalls.reset();
     this.#save();
   }
 
@@ -54,8 +78,8 @@ export class Telemetry {
   #save(): void {
     if (this.#closed) return;
     this.#database.transaction(() => {
-      this.statistics.save();
-      this.observations.save();
+      for (const part of [this.statistics, this.observations, this.timeline, this.slowCalls])
+        part.save();
     });
   }
 }

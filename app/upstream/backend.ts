@@ -1,6 +1,8 @@
 import type { Whereabouts } from '../config/launch.ts';
 import type { JsonObject } from '../json.ts';
 import type { Tool } from '../policy/tool.ts';
+import type { Reason } from '../reasons.ts';
+import type { Status } from '../telemetry/event.ts';
 import type { ServerConfig } from '../config/schema.ts';
 
 /** The 2025 protocol revisions, which open with `initialize`, or 2026-07-28, which does not. */
@@ -56,6 +58,10 @@ export interface Caller {
 
 export interface SendOptions {
   caller?: Caller;
+  /** The client's own name for itself. */
+  client?: string;
+  /** The transaction that the request is part of. Only a built-in server knows what to do with one. */
+  transaction?: object;
   signal?: AbortSignal;
   onProgress?: (progress: JsonObject) => void;
   /** The request changes nothing, so it may be sent a second time. */
@@ -68,10 +74,21 @@ export interface RpcError {
   data?: unknown;
 }
 
+/** How a call went, in the words of a server that keeps entries of its own. */
+export interface Verdict {
+  status: Status;
+  reason?: Reason;
+  entryId?: string;
+  ageMs?: number;
+  /** How long it took to get the answer that was reused. */
+  fetchMs?: number;
+}
+
 /** What the server said. */
 export type Answer = ({ result: JsonObject } | { error: RpcError }) & {
   /** The server asked the client something meanwhile. */
   interactive?: boolean;
+  verdict?: Verdict;
 };
 
 /** The server said nothing. */
@@ -119,6 +136,8 @@ export interface Backend {
   /** A digest of how it is reached: command, arguments, folder, environment, URL, headers. */
   readonly identity: string;
   readonly settings: Pick<ServerConfig, 'timeout' | 'probe' | 'preset' | 'hiddenTools'>;
+  /** Present for one that lives in Larder. No rule applies to it, and its tools keep their names. */
+  readonly builtIn?: { listsOnMcp(tool: string): boolean };
   /** The last known one. */
   readonly catalog: Catalog | undefined;
   /** For how long it has been starting, or 0. */

@@ -98,11 +98,7 @@ test('the figures add up, and every call but a hit has a reason', async () => {
     timeSavedMs: 20_000,
   });
   const { points } = await api('GET', '/timeline');
-  expect(points.slice(-3)).toMatchObject([
-    { calls: 0 },
-    { hits: 0, misses: 1 },
-    { hits: 2, misses: 1 },
-  ]);
+  expect(points.slice(-2)).toMatchObject([{ calls: 0 }, { hits: 2, misses: 2 }]);
   const { calls } = await api('GET', '/activity');
   expect(calls.map(({ reason }) => reason?.code).toReversed()).toEqual([
     'first',

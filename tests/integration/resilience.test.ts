@@ -81,7 +81,7 @@ test('a slow server holds up the first greeting for 3 s, nothing after that, and
   clock.advance(3000);
   const { raw, status, heard } = await connecting;
   const servers = async () =>
-    new Set((await raw('tools/list')).tools.map(({ name }) => name.split('__')[0]));
+    new Set((await raw('tools/list')).tools.flatMap(({ name }) => name.split('__').slice(0, -1)));
   expect([await servers(), await status('quick__echo')]).toEqual([new Set(['quick']), 'miss']);
   held.release();
   await expect.poll(() => heard('tools/list_changed')).not.toEqual([]);

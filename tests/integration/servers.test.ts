@@ -164,7 +164,7 @@ test('servers are added, renamed, disabled, restarted and removed through the AP
   expect([isRunning(pid), await status(name)]).toEqual([false, 'miss']);
 
   await api('PUT', path, { name: 'my notes.v2', config: { ...config, disabled: true } });
-  expect((await raw('tools/list')).tools).toEqual([]);
+  expect((await raw('tools/list')).tools.filter((tool) => tool.name.includes('__'))).toEqual([]);
   await expect(own.call('find_note')).rejects.toThrow('is disabled');
   expect(readConfig(home).mcpServers).toEqual({ 'my notes.v2': { ...config, disabled: true } });
 

@@ -57,6 +57,11 @@ export async function clientOn(transport, kind, onEnd, answers = {}) {
     asked,
     heard: (method) =>
       heard.filter((own) => own.method === `notifications/${method}`).map(({ params }) => params),
+    /** What a built-in tool reports, or `{ error }`. */
+    report: async (...args) => {
+      const result = await call(...args);
+      return result.isError ? { error: textOf(result) } : JSON.parse(textOf(result));
+    },
     status: async (...args) => statusOf(await call(...args)),
   };
 }

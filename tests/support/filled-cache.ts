@@ -26,6 +26,7 @@ export function filledCache(entries, path) {
     }
   });
   return {
+    cache,
     database,
     holds: (n) => !('code' in cache.find(slotOf(n))),
     write: (tags) => cache.writes.begin({ server: 's', tags }, 'write', 1000).end(),

@@ -32,10 +32,15 @@ export async function serve(home, args, env) {
 }
 
 /** The same service in this process, on a clock that the test moves. */
-export async function serveInProcess(home, clock = new ManualClock()) {
-  const service = await startService({ ...headlessHost({ home, port: 0 }), notify() {} }, clock);
+export async function serveInProcess(home, clock = new ManualClock(), environment = {}) {
+  const notified = [];
+  const notify = ({ message }) => notified.push(message);
+  const service = await startService(
+    { ...headlessHost({ home, port: 0 }), environment, notify },
+    clock,
+  );
   onTestFinished(() => service.stop());
-  return { service, clock, ...accessTo(service, home, onTestFinished) };
+  return { service, clock, notified, ...accessTo(service, home, onTestFinished) };
 }
 
 /** A Larder on a manual clock in front of the notes server, with a client on `/mcp/notes`. */
@@ -50,12 +55,18 @@ export async function withNotes({ server, era, client, prepare, ...config } = {}
   return { notes, remote, ...larder, ...session };
 }
 
+/** The same, with the client on `/mcp`, and `@admin` turned on. */
+export async function withBuiltIns(config = {}) {
+  const larder = await withNotes({ admin: { enabled: true }, ...config });
+  return { ...larder, ...(await larder.connect()) };
+}
+
 /** Stops the service that `withNotes` began, and starts another in its home, on its clock. */
-export async function restarted({ service, home, clock }, meanwhile) {
+export async function restarted({ service, home, clock }, meanwhile, path = '/mcp/notes') {
   await service.stop();
   await meanwhile?.();
   const larder = await serveInProcess(home, clock.restarted());
-  return { ...larder, ...(await larder.connect('/mcp/notes')) };
+  return { ...larder, ...(await larder.connect(path)) };
 }
 
 export function isRunning(pid) {

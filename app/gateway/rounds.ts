@@ -1,8 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import { INTERNAL_ERROR } from '@modelcontextprotocol/server';
 import { isObject, type JsonObject } from '../json.ts';
 import type { Caller } from '../upstream/backend.ts';
-import { RpcFailure } from './rpc.ts';
 
 const MAX_ROUNDS = 20;
 
@@ -12,7 +10,7 @@ const MAX_ROUNDS = 20;
  */
 export async function inRounds(
   caller: Caller,
-  signal: AbortSignal,
+  signal: AbortSignal | undefined,
   call: (retry: JsonObject) => Promise<JsonObject>,
 ): Promise<JsonObject> {
   let retry = {};
@@ -34,8 +32,5 @@ export async function inRounds(
       requestState: result.requestState,
     };
   }
-  throw new RpcFailure(
-    INTERNAL_ERROR,
-    `The server still wanted more input after ${MAX_ROUNDS} rounds.`,
-  );
+  throw new Error(`The server still wanted more input after ${MAX_ROUNDS} rounds.`);
 }

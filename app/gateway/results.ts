@@ -1,6 +1,6 @@
 import { INTERNAL_ERROR } from '@modelcontextprotocol/server';
-import type { Outcome, Reply } from '../gateway/call.ts';
 import { isObject, type JsonObject } from '../json.ts';
+import type { Outcome, Reply } from './call.ts';
 
 export const CACHE_META_KEY = 'larder/cache';
 
@@ -14,15 +14,6 @@ export class RpcFailure extends Error {
     this.code = code;
     this.data = data;
   }
-}
-
-export function rpcRefusal(
-  status: number,
-  code: number,
-  message: string,
-  id: unknown = null,
-): Response {
-  return Response.json({ jsonrpc: '2.0', id, error: { code, message } }, { status });
 }
 
 export function serverFailure(server: string, why: string): RpcFailure {

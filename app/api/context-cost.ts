@@ -1,0 +1,38 @@
+import type { Core } from '../core.ts';
+import { isHidden, offeredOnMcp } from '../gateway/directory.ts';
+import type { JsonObject } from '../json.ts';
+import type { Backend } from '../upstream/backend.ts';
+import type { ContextView } from './contract.ts';
+
+/** Counted on the definitions as compact JSON. Each client words them in its own way for its model. */
+export async function contextCostOf({
+  upstreams,
+  builtIns,
+  backends,
+  tokens,
+}: Core): Promise<ContextView> {
+  const toolsOf = (backend: Backend) =>
+    backend.catalog?.tools.filter(({ name }) => !isHidden(backend, name)) ?? [];
+  const onMcp = (backend: Backend) => offeredOnMcp(backend, 'tools', toolsOf(backend));
+  const costOf = async (tools: JsonObject[]) => ({
+    tools: tools.length,
+    tokens: tools.length > 0 ? await tokens.count(JSON.stringify(tools)) : 0,
+  });
+
+  const servers = [
+    ...upstreams.all().map(async (upstream) => ({
+      name: upstream.name,
+      tools: 0,
+      ...(upstream.catalog && (await costOf(toolsOf(upstream)))),
+    })),
+    ...builtIns.known.map(async (server) => ({
+      name: server.name,
+      builtIn: server.switches,
+      ...(await costOf(server.switches.enabled ? onMcp(server) : [])),
+    })),
+  ];
+  return {
+    servers: await Promise.all(servers),
+    tokens: (await costOf(backends.all().flatMap(onMcp))).tokens,
+  };
+}

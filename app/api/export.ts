@@ -1,0 +1,126 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { Hono, type Context } from 'hono';
+import { stream } from 'hono/streaming';
+import { oneOf } from '../config/values.ts';
+import type { Core } from '../core.ts';
+import { CALL_FILTER, callsMatching } from './activity.ts';
+import { FILTER } from './entries.ts';
+import { resultOf, viewEntry } from './entry-view.ts';
+import { queryOf } from './input.ts';
+
+const FORMAT = { format: oneOf(['json', 'csv']).default('json') };
+/** Excel's cells hold 32,767 characters, and a longer one spills into the next rows. */
+const MAX_CELL_CHARACTERS = 32_000;
+const ROWS_PER_TURN = 200;
+/** Quoted, so that no other separator splits a cell, and never starting as a formula does. */
+const CSV = { record_delimiter: 'windows', quoted_string: true, escape_formulas: true } as const;
+
+type Cell = string | number | undefined;
+
+interface Table<Row> {
+  name: string;
+  rows: Iterable<Row>;
+  /** For CSV. JSON has the whole row. */
+  columns: Record<string, (row: Row) => Cell>;
+}
+
+const time = (at: number) => new Date(at).toISOString();
+
+export function exportRoutes(core: Core): Hono {
+  return new Hono()
+    .get('/entries', (context) => {
+      const { format, ...filter } = queryOf(context, { ...FILTER, ...FORMAT });
+      const { entries } = core.inventory.list(filter, {
+        sort: 'hits',
+        order: 'desc',
+        offset: 0,
+        limit: Number.MAX_SAFE_INTEGER,
+      });
+      // Values are read one at a time. An entry that ends meanwhile is left out.
+      const rows = entries.values().flatMap(({ id }) => {
+        const entry = core.inventory.detail(id);
+        return entry ? [{ ...viewEntry(entry), value: resultOf(entry) }] : [];
+      });
+      return download(context, format, {
+        name: 'entries',
+        rows,
+        columns: {
+          id: (row) => row.id,
+          server: (row) => row.server,
+          tool: (row) => row.tool,
+          arguments: (row) => JSON.stringify(row.arguments),
+          hits: (row) => row.hits,
+          bytes: (row) => row.bytes,
+          fetchedAt: (row) => time(row.fetchedAt),
+          expiresAt: (row) => time(row.expiresAt),
+          tags: (row) => row.tags.join(' '),
+          value: (row) => JSON.stringify(row.value),
+        },
+      });
+    })
+    .get('/activity', (context) => {
+      const { format, ...filter } = queryOf(context, { ...CALL_FILTER, ...FORMAT });
+      return download(context, format, {
+        name: 'activity',
+        rows: callsMatching(core, filter),
+        columns: {
+          id: (row) => row.id,
+          at: (row) => time(row.at),
+          client: (row) => row.client,
+          server: (row) => row.server,
+          tool: (row) => row.tool,
+          arguments: (row) => row.arguments,
+          status: (row) => row.status,
+          reason: (row) => row.reason?.text,
+          error: (row) => row.error,
+          durationMs: (row) => Number(row.durationMs.toFixed(2)),
+          savedMs: (row) => Number(row.savedMs.toFixed(2)),
+        },
+      });
+    });
+}
+
+async function download<Row>(
+  context: Context,
+  format: 'json' | 'csv',
+  table: Table<Row>,
+): Promise<Response> {
+  const pieces = format === 'json' ? jsonOf(table) : await csvOf(table);
+  context.header(
+    'content-type',
+    `${format === 'json' ? 'application/json' : 'text/csv'}; charset=utf-8`,
+  );
+  context.header('content-disposition', `attachment; filename="larder-${table.name}.${format}"`);
+  return stream(context, async (output) => {
+    let count = 0;
+    for (const piece of pieces) {
+      if (output.aborted) return;
+      await output.write(piece);
+      if (++count % ROWS_PER_TURN === 0) await nextTurn();
+    }
+  });
+}
+
+function* jsonOf<Row>({ rows }: Table<Row>): Generator<string> {
+  let separator = '';
+  yield '[';
+  for (const row of rows) {
+    yield `${separator}\n${JSON.stringify(row)}`;
+    separator = ',';
+  }
+  yield '\n]\n';
+}
+
+async function csvOf<Row>({ rows, columns }: Table<Row>): Promise<Generator<string>> {
+  const { stringify } = await import('csv-stringify/sync');
+  const fit = (cell: Cell) =>
+    typeof cell === 'string' && cell.length > MAX_CELL_CHARACTERS
+      ? `${cell.slice(0, MAX_CELL_CHARACTERS)}…`
+      : cell;
+  return (function* () {
+    // Without the byte-order mark, Excel reads the file in the system's old encoding.
+    yield stringify([Object.keys(columns)], { ...CSV, bom: true });
+    for (const row of rows)
+      yield stringify([Object.values(columns).map((cellOf) => fit(cellOf(row)))], CSV);
+  })();
+}

@@ -1,0 +1,52 @@
+import { Hono } from 'hono';
+import { z } from 'zod';
+import { ALERT_METRICS, alertRuleSchema, type AlertMetric } from '../config/alert-rule.ts';
+import { validate } from '../config/validate.ts';
+import { oneOf, text } from '../config/values.ts';
+import type { Core } from '../core.ts';
+import { applyRemedy, healthOf, REMEDIES } from '../telemetry/health.ts';
+import type { AlertsView } from './contract.ts';
+import { bodyOf } from './input.ts';
+
+const remedySchema = z.strictObject({ remedy: oneOf(REMEDIES), server: text.optional() });
+
+/** Health and alerts. */
+export function monitoringRoutes(core: Core): Hono {
+  const { monitor } = core;
+  const { alerts } = monitor;
+
+  function view(): AlertsView {
+    monitor.look();
+    const metrics = Object.entries(monitor.readings()).map(([name, { value, calls }]) => [
+      name,
+      { ...ALERT_METRICS[name as AlertMetric], value: calls === 0 ? null : value },
+    ]);
+    return {
+      active: alerts.active(),
+      history: alerts.history(),
+      rules: alerts.rules(),
+      metrics: Object.fromEntries(metrics) as AlertsView['metrics'],
+    };
+  }
+
+  return new Hono()
+    .get('/health', (context) => context.json(healthOf(core)))
+    .get('/memory', (context) => context.json(monitor.pressure.check()))
+    .post('/remedies', async (context) => {
+      const { remedy, server } = await bodyOf(context, remedySchema);
+      return context.json({ done: await applyRemedy(core, remedy, server) });
+    })
+    .get('/alerts', (context) => context.json(view()))
+    .post('/alerts/:id/resolve', (context) => context.json(alerts.resolve(context.req.param('id'))))
+    .put('/alerts/rules/:id', async (context) => {
+      const fields = await bodyOf(context, z.looseObject({}, 'must be an object'));
+      alerts.putRule(
+        validate(alertRuleSchema, { ...fields, id: context.req.param('id') }, 'The rule'),
+      );
+      return context.json(view());
+    })
+    .delete('/alerts/rules/:id', (context) => {
+      alerts.removeRule(context.req.param('id'));
+      return context.json(view());
+    });
+}

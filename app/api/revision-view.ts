@@ -1,0 +1,48 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { Difference, SettingsHistory } from '../config/history.ts';
+import { isObject, type JsonObject } from '../json.ts';
+import type { RevisionView } from './contract.ts';
+
+/** What is under these can hold credentials, so it is named and never quoted. */
+const PRIVATE = ['mcpServers', 'otlp'];
+
+export function viewRevisions(history: SettingsHistory): RevisionView[] {
+  return history.list().map((revision) => {
+    const { differences, ...facts } = revision;
+    return {
+      ...facts,
+      changes: differences.flatMap(describe),
+      obstacle: history.obstacleTo(revision),
+    };
+  });
+}
+
+function describe({ path, from, to }: Difference): string[] {
+  const name = path.join('.');
+  if (PRIVATE.includes(path[0])) {
+    if (from === undefined || to === undefined)
+      return [`${name}: ${to === undefined ? 'removed' : 'added'}`];
+    return [
+      `${name}: ${isObject(from) && isObject(to) ? `${changedKeys(from, to).join(', ')} ` : ''}changed`,
+    ];
+  }
+  if (!Array.isArray(from ?? to))
+    return [`${name}: ${JSON.stringify(from) ?? 'default'} → ${JSON.stringify(to) ?? 'default'}`];
+  if (name === 'alerts.rules' && (from === undefined || to === undefined))
+    return [`${name}: ${to ? 'no longer the defaults' : 'back to the defaults'}`];
+  const only = (list: unknown, other: unknown) =>
+    itemsOf(list).filter((item) => !itemsOf(other).some((own) => isDeepStrictEqual(own, item)));
+  const lines = [
+    ...only(from, to).map((item) => `${name}: − ${JSON.stringify(item)}`),
+    ...only(to, from).map((item) => `${name}: + ${JSON.stringify(item)}`),
+  ];
+  return lines.length > 0 ? lines : [`${name}: rearranged`];
+}
+
+function itemsOf(list: unknown): unknown[] {
+  return Array.isArray(list) ? list : [];
+}
+
+function changedKeys(from: JsonObject, to: JsonObject): string[] {
+  return Object.keys({ ...from, ...to }).filter((key) => !isDeepStrictEqual(from[key], to[key]));
+}

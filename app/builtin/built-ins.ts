@@ -1,0 +1,31 @@
+import { EventEmitter } from 'node:events';
+import type { Config } from '../config/schema.ts';
+import type { BackendEvents, Backends } from '../upstream/backend.ts';
+import { BuiltInServer, type Toolset } from './server.ts';
+
+/** The servers that live in Larder, as far as config.json turns them on. */
+export class BuiltIns extends EventEmitter<BackendEvents> implements Backends {
+  /** Also those that are off. */
+  readonly known: BuiltInServer[] = [];
+
+  add(...toolsets: Toolset[]): void {
+    this.known.push(...toolsets.map((toolset) => new BuiltInServer(toolset)));
+  }
+
+  configure(config: Config): void {
+    for (const server of this.known) {
+      const { enabled, listAll } = config[server.toolset.name];
+      if (enabled === server.switches.enabled && listAll === server.switches.listAll) continue;
+      server.switches = { enabled, listAll };
+      this.emit('catalog', server.name);
+    }
+  }
+
+  get(name: string): BuiltInServer | undefined {
+    return this.known.find((server) => server.name === name && server.switches.enabled);
+  }
+
+  all(): BuiltInServer[] {
+    return this.known.filter(({ switches }) => switches.enabled);
+  }
+}

@@ -1,0 +1,177 @@
+import { z } from 'zod';
+import { count, flag, interval, oneOf, text } from '../../config/values.ts';
+import type { Core } from '../../core.ts';
+import { messageOf, Refusal } from '../../errors.ts';
+import { graphOf, quote } from '../../gateway/batch/order.ts';
+import { BatchRun, tenths, type StepResult } from '../../gateway/batch/run.ts';
+import { errorIn } from '../../gateway/report.ts';
+import { CACHE_META_KEY } from '../../gateway/results.ts';
+import { isObject } from '../../json.ts';
+import { anyObject, builtInTool, type BuiltInTool, type Context } from '../tool.ts';
+import { Draft } from './draft.ts';
+
+export const BATCH = 'batch';
+const MAX_OPERATIONS = 1000;
+const DEFAULT_PARALLEL = 10;
+
+/** A model is told of text alone, and a program may number its operations. */
+const id = z
+  .custom<string | number>(
+    (given) => typeof given === 'string' || typeof given === 'number',
+    'must be text',
+  )
+  .meta({ type: 'string' });
+
+const operationSchema = z.strictObject(
+  {
+    id,
+    tool: text,
+    arguments: anyObject.optional(),
+    depends_on: z.array(id, 'must be a list of ids').optional(),
+  },
+  'must be an object with id, tool and arguments',
+);
+type Operation = z.output<typeof operationSchema>;
+
+export function batchTool(core: Core): BuiltInTool {
+  const prepare = ({ tool, arguments: args = {} }: Operation, context: Context) =>
+    core.namedCalls.prepare({ tool, arguments: args }, context);
+
+  /** The operations that write to the store. Refuses any other write, which could not be undone. */
+  async function storeWritesAmong(
+    operations: Operation[],
+    context: Context,
+  ): Promise<Set<Operation['id']>> {
+    const writes = new Set<Operation['id']>();
+    for (const operation of operations) {
+      // An unknown tool fails in its turn.
+      const call = await prepare(operation, context).catch(() => undefined);
+      const builtIn = call && core.builtIns.get(call.server)?.toolNamed(call.tool);
+      if (!call || (builtIn ? builtIn.effect === 'reads' : !(await core.gateway.writes(call))))
+        continue;
+      if (!builtIn?.transactional?.(call.arguments)) {
+        throw new Refusal(
+          'invalid',
+          `A transaction can undo only writes to stored values, and ${quote(operation.id)} (${operation.tool}) may write elsewhere`,
+        );
+      }
+      writes.add(operation.id);
+    }
+    return writes;
+  }
+
+  return builtInTool({
+    name: BATCH,
+    description:
+      'Call many tools in one request, in parallel unless depends_on orders them. What depends on a failure is skipped.',
+    effect: 'calls',
+    starred: true,
+    input: {
+      operations: z.array(operationSchema, 'must be a list'),
+      mode: oneOf([
+        'parallel',
+        'sequential',
+        'failfast',
+        'continue_on_error',
+        'stop_on_error',
+      ]).optional(),
+      max_parallel: count.optional(),
+      timeout: interval.optional().describe('Seconds'),
+      transaction: flag.optional().describe('Store all values or none'),
+    },
+    async run({ operations, mode, max_parallel: most, timeout, transaction }, context) {
+      if (operations.length > MAX_OPERATIONS)
+        throw new Refusal(
+          'oversized',
+          `A batch takes at most 1,000 operations, and this one has ${operations.length}`,
+        );
+      const nested = operations.find(({ tool }) => tool === BATCH || tool === 'batch/execute');
+      if (nested)
+        throw new Refusal(
+          'invalid',
+          `${quote(nested.id)} is a nested batch, which a batch cannot hold`,
+        );
+      const nodes = graphOf(operations);
+      const { clock } = core;
+      const started = clock.steady();
+      const writes = transaction ? await storeWritesAmong(operations, context) : undefined;
+      const draft = writes && new Draft(core.stored);
+
+      const stop = new AbortController();
+      const cancel = () => stop.abort('The batch was cancelled');
+      if (context.signal?.aborted) cancel();
+      context.signal?.addEventListener('abort', cancel);
+      const cancelTimer =
+        timeout &&
+        clock.after(timeout * 1000, () => stop.abort(`The batch timed out after ${timeout} s`));
+      const failsFast = mode === 'failfast' || mode === 'stop_on_error';
+      const run = new BatchRun(nodes, {
+        clock,
+        signal: stop.signal,
+        limit: mode === 'sequential' ? 1 : (most ?? (failsFast ? 1 : DEFAULT_PARALLEL)),
+        stopsAtFailure: failsFast,
+        finished: (progress) => context.onProgress?.({ progress, total: operations.length }),
+        async perform(operation) {
+          const call = await prepare(operation, {
+            ...context,
+            signal: AbortSignal.any([stop.signal]),
+          });
+          const result = await core.namedCalls.run({ ...call, transaction: draft });
+          const error = errorIn({ result });
+          if (error === undefined) return result;
+          throw new Error(error);
+        },
+      });
+      const ran = await run.results();
+      if (cancelTimer) cancelTimer();
+
+      const undone = draft && conclude(draft, ran);
+      const results = ran.map((result): StepResult =>
+        undone && result.success && writes?.has(result.id)
+          ? {
+              id: result.id,
+              success: false,
+              error: `Rolled back. ${undone}`,
+              duration_ms: result.duration_ms,
+            }
+          : result,
+      );
+      const succeeded = results.filter(({ success }) => success).length;
+      return {
+        results,
+        success_count: succeeded,
+        failure_count: results.length - succeeded,
+        total_duration_ms: tenths(clock.steady() - started),
+        stats: {
+          ...statsOf(results),
+          peak_parallel: run.peak,
+          transaction: draft && (undone ? 'rolled_back' : 'committed'),
+        },
+      };
+    },
+  });
+}
+
+/** Saves the draft if all went well. Otherwise gives the reason that nothing was saved. */
+function conclude(draft: Draft, results: StepResult[]): string | undefined {
+  const failure = results.find(({ success }) => !success);
+  if (failure) return `${quote(failure.id)} did not succeed.`;
+  try {
+    draft.save();
+    return undefined;
+  } catch (error) {
+    return `${messageOf(error)}.`;
+  }
+}
+
+function statsOf(results: StepResult[]) {
+  const statuses = results.map((own) => {
+    const mark = own.success && isObject(own.result._meta) && own.result._meta[CACHE_META_KEY];
+    return isObject(mark) ? mark.status : undefined;
+  });
+  return {
+    cache_hits: statuses.filter((status) => status === 'hit').length,
+    skipped: results.filter((own) => 'skipped' in own).length,
+    sum_duration_ms: tenths(results.reduce((sum, { duration_ms: ms }) => sum + ms, 0)),
+  };
+}

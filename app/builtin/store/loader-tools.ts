@@ -1,0 +1,91 @@
+import { z } from 'zod';
+import { storedId } from '../../cache/stored.ts';
+import { text } from '../../config/values.ts';
+import type { Core } from '../../core.ts';
+import { Refusal } from '../../errors.ts';
+import type { Call } from '../../gateway/call.ts';
+import { anyObject, builtInTool, Said, type BuiltInTool } from '../tool.ts';
+import { key, ttl } from './arguments.ts';
+import { Loads } from './loads.ts';
+import type { Values } from './values.ts';
+
+export function loaderTools(core: Core, values: Values): BuiltInTool[] {
+  const loads = new Loads(core, values);
+
+  /** Naming a tool as a loader vouches for one that nothing is known of, and for no other. */
+  async function refuseWrite(call: Call): Promise<void> {
+    const builtIn = core.builtIns.get(call.server)?.toolNamed(call.tool);
+    const reason = await core.gateway.writes(call);
+    if (builtIn ? builtIn.effect === 'reads' : !reason || reason.code === 'unknown') return;
+    throw new Refusal(
+      'invalid',
+      `${call.tool} may write, so it cannot be a loader: its repeats would not be sent`,
+    );
+  }
+
+  return [
+    builtInTool({
+      name: 'get_with_protection',
+      description:
+        'Get a stored value. On a miss, call the loader, a tool that only reads, once for all who ask, and store its answer. An empty answer is remembered for 30 s.',
+      effect: 'calls',
+      input: {
+        key,
+        loader: z
+          .strictObject(
+            { tool: text, arguments: anyObject.default({}) },
+            'must be an object with tool and arguments',
+          )
+          .optional(),
+        ttl,
+      },
+      async run(args, context) {
+        const look = () => values.find(values.stored, args.key);
+        const found = await look();
+        if (!('code' in found)) return values.answer(args.key, found);
+        if (loads.isEmpty(args.key)) {
+          loads.counts.emptyHits++;
+          return values.answer(args.key, { code: 'empty' });
+        }
+        if (!args.loader) return values.answer(args.key, found);
+
+        const call = await core.namedCalls.prepare(args.loader, context);
+        await refuseWrite(call);
+        // Finding the loader may have had to start its server, and another caller's may be done by now.
+        const meanwhile = values.stored.holds(args.key) ? await look() : found;
+        if (!('code' in meanwhile)) return values.answer(args.key, meanwhile);
+        const { text: loading, merged } = loads.load(args.key, call, args.ttl);
+        const value = await loading;
+        if (value === undefined) return values.answer(args.key, { code: 'empty' });
+        return new Said(value, {
+          status: merged ? 'merged' : 'miss',
+          reason: merged ? { code: 'merged' } : found,
+          entryId: storedId(args.key),
+        });
+      },
+    }),
+    builtInTool({
+      name: 'clear_null_value_cache',
+      description: 'Forget that a loader found nothing, for one key or for all.',
+      effect: 'adjusts',
+      input: { key: key.optional() },
+      run(args) {
+        const keys = loads.emptyKeys().filter((own) => (args.key ?? own) === own);
+        for (const own of keys) loads.forgetEmpty(own);
+        return { removed: keys.length };
+      },
+    }),
+    builtInTool({
+      name: 'get_penetration_stats',
+      description:
+        'What get_with_protection has done since Larder started: loads, merged callers, empty answers.',
+      effect: 'reads',
+      input: {},
+      run: () => ({
+        ...loads.counts,
+        underWay: loads.underWay,
+        emptyKeys: loads.emptyKeys().length,
+      }),
+    }),
+  ];
+}

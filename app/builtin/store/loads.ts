@@ -1,0 +1,141 @@
+import { LRUCache } from 'lru-cache';
+import type { NewValue } from '../../cache/stored.ts';
+import type { Core } from '../../core.ts';
+import { Refusal } from '../../errors.ts';
+import type { Call } from '../../gateway/call.ts';
+import { errorIn } from '../../gateway/report.ts';
+import { isObject, parseJson, type JsonObject } from '../../json.ts';
+import type { Values } from './values.ts';
+
+const EMPTY_FOR_MS = 30_000;
+const MAX_EMPTY_KEYS = 10_000;
+
+/** The server's mark when the loader set off. Absent if a write was under way. */
+interface Origin {
+  server: string;
+  mark: string | undefined;
+}
+
+interface Load extends Origin {
+  /** The value as JSON, or nothing if it was empty. */
+  text: Promise<string | undefined>;
+}
+
+/** Runs one loader at a time for a key, and remembers the keys for which it found nothing. */
+export class Loads {
+  readonly counts = { loads: 0, merged: 0, emptyHits: 0, loaderErrors: 0 };
+  readonly #core: Core;
+  readonly #values: Values;
+  readonly #underWay = new Map<string, Load>();
+  readonly #empty = new LRUCache<string, Origin & { until: number }>({ max: MAX_EMPTY_KEYS });
+
+  constructor(core: Core, values: Values) {
+    this.#core = core;
+    this.#values = values;
+    values.stored.onChange = (key) => {
+      for (const keys of [this.#underWay, this.#empty]) {
+        if (key === undefined) keys.clear();
+        else keys.delete(key);
+      }
+    };
+  }
+
+  get underWay(): number {
+    return this.#underWay.size;
+  }
+
+  emptyKeys(): string[] {
+    return [...this.#empty.keys()].filter((key) => this.isEmpty(key));
+  }
+
+  isEmpty(key: string): boolean {
+    const known = this.#empty.peek(key);
+    return known !== undefined && this.#values.stored.now() < known.until && this.#holds(known);
+  }
+
+  forgetEmpty(key: string): void {
+    this.#empty.delete(key);
+  }
+
+  /** Joins the load under way, unless a write has come since it set off. */
+  load(key: string, call: Call, ttl: number | undefined): { text: Load['text']; merged: boolean } {
+    const other = this.#underWay.get(key);
+    const merged = other !== undefined && this.#holds(other);
+    this.counts[merged ? 'merged' : 'loads']++;
+    if (merged) return { text: other.text, merged };
+
+    const origin = { server: call.server, mark: this.#core.cache.writes.marks.of(call.server) };
+    const started = this.#core.clock.steady();
+    const isCurrent = () => this.#underWay.get(key) === load;
+    const text = this.#run(call)
+      .then((value) => {
+        const keeps = isCurrent() && this.#holds(origin);
+        if (value === undefined) {
+          if (keeps)
+            this.#empty.set(key, {
+              ...origin,
+              until: this.#values.stored.now() + Math.min(EMPTY_FOR_MS, (ttl ?? Infinity) * 1000),
+            });
+          return undefined;
+        }
+        const loaded = this.#values.plain({ key, value, ttl });
+        if (keeps)
+          this.#keep({
+            ...loaded,
+            proof: { [`@${origin.server}`]: origin.mark ?? '' },
+            fetchMs: this.#core.clock.steady() - started,
+          });
+        return loaded.text;
+      })
+      .finally(() => isCurrent() && this.#underWay.delete(key));
+    const load: Load = { ...origin, text };
+    this.#underWay.set(key, load);
+    return { text, merged };
+  }
+
+  #holds({ server, mark }: Origin): boolean {
+    return mark !== undefined && this.#core.cache.writes.marks.of(server) === mark;
+  }
+
+  /** The caller asked for the value, and gets it even if the store has no room. */
+  #keep(value: NewValue): void {
+    try {
+      this.#values.stored.commit([value]);
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+    }
+  }
+
+  /** Without the first caller's signal: its cancelling must not fail those who have joined. */
+  async #run(call: Call): Promise<unknown> {
+    try {
+      const result = await this.#core.namedCalls.run({ ...call, signal: undefined, vouched: true });
+      const error = errorIn({ result });
+      if (error !== undefined) throw new Refusal('conflict', `The loader failed: ${error}`);
+      const value = valueIn(result);
+      return isBlank(value) ? undefined : value;
+    } catch (error) {
+      this.counts.loaderErrors++;
+      throw error;
+    }
+  }
+}
+
+/** A single text, as the JSON that it holds if it holds any. Otherwise the structured content, or the blocks. */
+function valueIn({ content, structuredContent }: JsonObject): unknown {
+  const blocks: unknown[] = Array.isArray(content) ? content : [];
+  const [only] = blocks;
+  if (blocks.length !== 1 || !isObject(only) || typeof only.text !== 'string')
+    return structuredContent ?? blocks;
+  try {
+    return parseJson(only.text);
+  } catch {
+    return only.text;
+  }
+}
+
+function isBlank(value: unknown): boolean {
+  return (
+    value === null || value === '' || (typeof value === 'object' && Object.keys(value).length === 0)
+  );
+}

@@ -1,0 +1,91 @@
+import pLimit from 'p-limit';
+import type { ListedEntry } from '../../cache/listing.ts';
+import type { Core } from '../../core.ts';
+import { messageOf } from '../../errors.ts';
+import { toolCall } from '../../gateway/call.ts';
+import { parseObject } from '../../json.ts';
+import { HINTED_READS } from '../../policy/plan.ts';
+import { describeReason } from '../../reasons.ts';
+import { anyObject, builtInTool, type BuiltInTool, type Context } from '../tool.ts';
+import { key, many } from './arguments.ts';
+import { storeMany } from './value-tools.ts';
+import type { Values } from './values.ts';
+
+const AT_ONCE = 10;
+
+export function preheatTools(core: Core, values: Values): BuiltInTool[] {
+  const counts = { requested: 0, stored: 0, refetched: 0, warmed: 0, failed: 0 };
+
+  async function refetch(
+    { server, tool, ...entry }: ListedEntry,
+    { caller }: Context,
+  ): Promise<string | undefined> {
+    const args = parseObject(entry.arguments);
+    const request = Object.hasOwn(HINTED_READS, tool)
+      ? { method: tool, params: args }
+      : toolCall(tool, args);
+    const line = await core.backends.get(server)?.lineFor(caller);
+    const reason = line
+      ? await core.gateway.renew({ server, tool, arguments: args, request }, line, 'preheat')
+      : ({ code: 'unreachable' } as const);
+    return reason && describeReason(reason);
+  }
+
+  /** Gives why it could not be done, if it could not. */
+  async function preheat(own: string, context: Context): Promise<string | undefined> {
+    // Reading a stored value brings it into the memory tier.
+    if (!('code' in values.stored.get(own))) {
+      counts.warmed++;
+      return undefined;
+    }
+    const proxied = core.cache.listing.detail(own);
+    const error = proxied
+      ? await refetch(proxied, context)
+      : 'No entry has this key, and data has no value for it';
+    if (error === undefined) counts.refetched++;
+    return error;
+  }
+
+  return [
+    builtInTool({
+      name: 'preheat_keys',
+      description:
+        'Make keys ready to be hit. One with a value in data is stored, and a proxied entry is fetched again from its server.',
+      effect: 'calls',
+      input: { keys: many(key), data: anyObject.default({}).describe('Key to value') },
+      async run({ keys, data }, context) {
+        const { given = [], held = [] } = Object.groupBy(new Set(keys), (own) =>
+          Object.hasOwn(data, own) ? 'given' : 'held',
+        );
+        const report = await storeMany(
+          values,
+          given.map((own) => ({ key: own, value: data[own] })),
+          context,
+        );
+        counts.stored += report.success.length;
+        await pLimit(AT_ONCE).map(held, async (own) => {
+          const error = context.signal?.aborted
+            ? 'The call was cancelled'
+            : await preheat(own, context).catch(messageOf);
+          if (error === undefined) report.success.push(own);
+          else report.failed.push({ key: own, error });
+        });
+        counts.requested += given.length + held.length;
+        counts.failed += report.failed.length;
+        return report;
+      },
+    }),
+    builtInTool({
+      name: 'get_preheating_stats',
+      description:
+        'What preheat_keys has done since Larder started, and how automatic preheating is set.',
+      effect: 'reads',
+      input: {},
+      run: () => ({
+        ...counts,
+        allPreheatingCalls: core.telemetry.statistics.overall.tally.preheats,
+        automatic: core.settings.config.preheat,
+      }),
+    }),
+  ];
+}

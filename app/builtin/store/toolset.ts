@@ -1,0 +1,34 @@
+import type { Core } from '../../core.ts';
+import type { Toolset } from '../server.ts';
+import { batchTool } from './batch-tool.ts';
+import { cacheStatsOf, cacheTools } from './cache-tools.ts';
+import { loaderTools } from './loader-tools.ts';
+import { preheatTools } from './preheat-tools.ts';
+import { valueTools } from './value-tools.ts';
+import { Values } from './values.ts';
+
+export function storeToolset(core: Core): Toolset {
+  const values = new Values(
+    core.stored,
+    core.cache.writes.marks,
+    () => core.settings.config.store.defaultTtl,
+  );
+  return {
+    name: 'store',
+    tools: [
+      ...valueTools(values),
+      ...cacheTools(core, values),
+      batchTool(core),
+      ...preheatTools(core, values),
+      ...loaderTools(core, values),
+    ],
+    resources: [
+      {
+        uri: 'cache://stats',
+        name: 'Cache statistics',
+        description: 'The same as get_cache_stats',
+        read: () => cacheStatsOf(core),
+      },
+    ],
+  };
+}

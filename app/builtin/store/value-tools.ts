@@ -1,0 +1,197 @@
+import { z } from 'zod';
+import type { Entry } from '../../cache/slot.ts';
+import { storedId, type NewValue } from '../../cache/stored.ts';
+import { validate } from '../../config/validate.ts';
+import { messageOf, Refusal } from '../../errors.ts';
+import { isObject, parseJson } from '../../json.ts';
+import { MAX_MESSAGE_BYTES } from '../../product.ts';
+import type { Reason } from '../../reasons.ts';
+import { builtInTool, compactSchemaOf, Said, type BuiltInTool, type Context } from '../tool.ts';
+import { ITEM, itemSchema, key, many, ttl, validates, version, type Item } from './arguments.ts';
+import type { Values } from './values.ts';
+
+const always = () => true;
+
+/** Stores what it can of these items, in one write to the disk. */
+export async function storeMany(values: Values, items: unknown[], context: Context) {
+  const failed: { key: unknown; error: string }[] = [];
+  const ready: NewValue[] = [];
+  for (const item of items) {
+    try {
+      ready.push(await values.prepare(validate(itemSchema, item, 'The item')));
+    } catch (error) {
+      if (context.transaction) throw error;
+      failed.push({ key: isObject(item) ? item.key : undefined, error: messageOf(error) });
+    }
+  }
+  const { refusals, evicted } = values.ledgerIn(context).commit(ready);
+  const success: string[] = [];
+  for (const [index, { key: own }] of ready.entries()) {
+    const error = refusals[index];
+    if (error === undefined) success.push(own);
+    else failed.push({ key: own, error });
+  }
+  return { success, failed, evicted: evicted || undefined };
+}
+
+/** Says which of the keys held a value. */
+export function removeKeys(values: Values, keys: string[], context: Context): string[] {
+  const ledger = values.ledgerIn(context);
+  const held = keys.filter((own) => ledger.holds(own));
+  ledger.commit(keys.map((remove) => ({ remove })));
+  return held;
+}
+
+export function valueTools(values: Values): BuiltInTool[] {
+  async function store(item: Item, context: Context): Promise<Said> {
+    const value = await values.prepare(item);
+    const { evicted } = values.ledgerIn(context).commit([value], true);
+    const report = {
+      stored: item.key,
+      version: item.version,
+      ttl: value.ttlMs / 1000,
+      evicted: evicted || undefined,
+    };
+    return new Said(JSON.stringify(report), {
+      status: 'write',
+      reason: { code: 'write' },
+      entryId: storedId(item.key),
+    });
+  }
+
+  async function retrieve(
+    context: Context,
+    ...[own, ...rest]: [string, string | undefined, boolean | undefined]
+  ): Promise<Said> {
+    return values.answer(own, await values.find(values.ledgerIn(context), own, ...rest));
+  }
+
+  return [
+    builtInTool({
+      name: 'store_data',
+      description:
+        'Store a value under a key, in place of any other. It is kept across restarts until its ttl ends (an hour by default).',
+      effect: 'writes',
+      starred: true,
+      transactional: always,
+      input: { key, value: ITEM.value, ttl },
+      run: store,
+    }),
+    builtInTool({
+      name: 'retrieve_data',
+      description: 'Get the value stored under a key, as JSON. A miss is an error.',
+      effect: 'reads',
+      starred: true,
+      input: { key, validateFreshness: validates.describe('false skips checking its files') },
+      run: (args, context) => retrieve(context, args.key, undefined, args.validateFreshness),
+    }),
+    builtInTool({
+      name: 'store_data_with_version',
+      description:
+        'Store a value as one version of a key, beside its other versions. It ends when a file in dependencies, or sourceFile, changes.',
+      effect: 'writes',
+      transactional: always,
+      input: ITEM,
+      run: store,
+    }),
+    builtInTool({
+      name: 'retrieve_data_with_validation',
+      description:
+        'Get one version of a key, or the one stored last, unless its files have changed. A miss is an error.',
+      effect: 'reads',
+      input: { key, version, validateDependencies: validates },
+      run: (args, context) => retrieve(context, args.key, args.version, args.validateDependencies),
+    }),
+    builtInTool({
+      name: 'batch_store_data',
+      description: 'Store many values in one call. A bad item fails alone.',
+      effect: 'writes',
+      transactional: always,
+      input: { items: many(z.unknown()).meta({ items: compactSchemaOf(itemSchema) }) },
+      run: ({ items }, context) => storeMany(values, items, context),
+    }),
+    builtInTool({
+      name: 'batch_retrieve_data',
+      description: 'Get the values of many keys, and a list of those that are missing.',
+      effect: 'reads',
+      input: { keys: many(key), version, validateDependencies: validates },
+      async run(args, context) {
+        const results: [string, Entry | Reason][] = [];
+        for (const own of new Set(args.keys)) {
+          results.push([
+            own,
+            await values.find(
+              values.ledgerIn(context),
+              own,
+              args.version,
+              args.validateDependencies,
+            ),
+          ]);
+        }
+        const held = results.flatMap(([own, result]) =>
+          'code' in result ? [] : { key: own, entry: result },
+        );
+        if (held.reduce((sum, { entry }) => sum + entry.value.length, 0) > MAX_MESSAGE_BYTES)
+          throw new Refusal(
+            'oversized',
+            'These values are over 32 MB together. Ask for fewer keys.',
+          );
+        const misses = results.flatMap(([own, result]) =>
+          'code' in result ? { key: own, reason: result } : [],
+        );
+        const found = held.map(({ key: own, entry }) => ({
+          key: own,
+          value: parseJson(entry.value),
+        }));
+        const reason = misses[0]?.reason;
+        return new Said(JSON.stringify({ found, missing: misses.map((miss) => miss.key) }), {
+          status: reason ? 'miss' : 'hit',
+          reason,
+        });
+      },
+    }),
+    builtInTool({
+      name: 'batch_delete_data',
+      description: 'Delete many keys, with all their versions.',
+      effect: 'writes',
+      transactional: always,
+      input: { keys: many(key) },
+      run(args, context) {
+        const keys = new Set(args.keys);
+        const success = removeKeys(values, [...keys], context);
+        const absent = [...keys.difference(new Set(success))];
+        return {
+          success,
+          failed: absent.map((own) => ({ key: own, error: 'Nothing is stored under the key' })),
+        };
+      },
+    }),
+    builtInTool({
+      name: 'get_version_stats',
+      description: 'Count the keys that are held with versions, their versions, and the conflicts.',
+      effect: 'reads',
+      input: {},
+      run() {
+        const all = [...values.stored.versions().values()];
+        return {
+          versionedKeys: all.length,
+          totalVersions: all.flat().length,
+          conflicts: all.filter(({ length }) => length > 1).length,
+        };
+      },
+    }),
+    builtInTool({
+      name: 'check_version_conflicts',
+      description:
+        'List the keys, or check one key, held in several versions. Versions are listed oldest first.',
+      effect: 'reads',
+      input: { key: key.optional() },
+      run(args) {
+        const conflicts = [...values.stored.versions(args.key)].flatMap(([own, versions]) =>
+          versions.length > 1 ? { key: own, versions } : [],
+        );
+        return { hasConflicts: conflicts.length > 0, conflicts };
+      },
+    }),
+  ];
+}

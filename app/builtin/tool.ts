@@ -1,0 +1,103 @@
+import { z } from 'zod';
+import { validate } from '../config/validate.ts';
+import { count } from '../config/values.ts';
+import type { Party } from '../gateway/named-calls.ts';
+import { isObject, type JsonObject } from '../json.ts';
+import type { Tool } from '../policy/tool.ts';
+import type { SendOptions, Verdict } from '../upstream/backend.ts';
+
+const ANNOTATIONS = {
+  reads: { readOnlyHint: true, openWorldHint: false },
+  /** Changes something, and loses nothing by it. */
+  adjusts: { readOnlyHint: false, destructiveHint: false, openWorldHint: false },
+  /** May overwrite or delete. */
+  writes: { readOnlyHint: false, destructiveHint: true, openWorldHint: false },
+  /** Calls other tools, which may do anything. */
+  calls: { readOnlyHint: false, destructiveHint: true, openWorldHint: true },
+};
+
+export type Context = Party & Pick<SendOptions, 'onProgress' | 'transaction'>;
+
+/** An answer that is more than a report. */
+export class Said {
+  readonly text: string;
+  readonly verdict: Verdict;
+  readonly isError: boolean;
+
+  constructor(text: string, verdict: Verdict, isError = false) {
+    this.text = text;
+    this.verdict = verdict;
+    this.isError = isError;
+  }
+}
+
+export interface BuiltInTool {
+  name: string;
+  effect: keyof typeof ANNOTATIONS;
+  /** It is listed on `/mcp` without the switch for the whole toolset. */
+  starred?: boolean;
+  /** Whether a call with these arguments changes nothing but stored values. */
+  transactional?(args: JsonObject): boolean;
+  define(): Tool;
+  /** Gives a report, which is sent as JSON, or else `Said`. A `Refusal` is sent as an error. */
+  run(args: JsonObject, context: Context): unknown;
+}
+
+/** Unknown arguments are refused, as a misspelt filter would widen what a call takes. */
+export function builtInTool<Shape extends z.ZodRawShape>(
+  tool: Omit<BuiltInTool, 'define' | 'run'> & {
+    description: string;
+    input: Shape;
+    run(args: z.output<z.ZodObject<Shape>>, context: Context): unknown;
+  },
+): BuiltInTool {
+  const { name, description, effect } = tool;
+  const schema = z.strictObject(tool.input);
+  return {
+    ...tool,
+    define: () => ({
+      name,
+      description,
+      inputSchema: compactSchemaOf(schema),
+      annotations: ANNOTATIONS[effect],
+    }),
+    run: (args, context) => tool.run(validate(schema, args, 'The arguments'), context),
+  };
+}
+
+/** Any JSON value, passed on as it came. */
+export const anyValue = z
+  .unknown()
+  .refine((value) => value !== undefined, 'is missing')
+  .describe('Any JSON');
+
+/** Passed on as it came: zod's own objects drop a key named `__proto__`. */
+export const anyObject = z
+  .custom<JsonObject>(isObject, 'must be an object')
+  .meta({ type: 'object' });
+
+/** Without bounds and other words that cost a model tokens on every turn. A refusal names them. */
+export function compactSchemaOf(schema: z.ZodType): JsonObject {
+  const { $schema: _dialect, ...compact } = z.toJSONSchema(schema, {
+    io: 'input',
+    unrepresentable: 'any',
+    override({ jsonSchema }) {
+      for (const key of [
+        'additionalProperties',
+        'minimum',
+        'maximum',
+        'exclusiveMinimum',
+        'minLength',
+        'maxLength',
+        'pattern',
+      ])
+        delete jsonSchema[key];
+    },
+  });
+  return compact;
+}
+
+/** How many items a report lists. */
+export function limit(usual: number) {
+  return count.max(1000, 'must be at most 1000').default(usual);
+}

@@ -1,0 +1,55 @@
+import type { Cache } from './cache.ts';
+import type { Filter } from './filter.ts';
+import { comparing, type ListedEntry, type Page } from './listing.ts';
+import type { Stock } from './stock.ts';
+import { STORE, type StoredValues } from './stored.ts';
+
+/** The proxied entries and the stored values, as one list. */
+export class Inventory {
+  readonly stocks: Stock[];
+  readonly #cache: Cache;
+  readonly #stored: StoredValues;
+
+  constructor(cache: Cache, stored: StoredValues) {
+    this.#cache = cache;
+    this.#stored = stored;
+    this.stocks = [cache, stored];
+  }
+
+  totals() {
+    const [proxied, stored] = [this.#cache.listing.totals(), this.#stored.listing.totals()];
+    return {
+      entries: proxied.entries + stored.entries,
+      bytes: proxied.bytes + stored.bytes,
+      stored,
+    };
+  }
+
+  /** How many entries the filter takes, how many of them are stored values, and one page. */
+  list(filter: Filter, page: Page): { total: number; stored: number; entries: ListedEntry[] } {
+    const [proxied = 0, stored = 0] = this.stocks.map(({ listing }) => listing.count(filter));
+    const { offset, limit } = page;
+    // However the two interleave, this many of each come before the page.
+    const skipped = [Math.max(0, offset - stored), Math.max(0, offset - proxied)];
+    const rows = this.stocks.flatMap(({ listing }, index) => {
+      const from = skipped[index] ?? 0;
+      return listing.list(filter, { ...page, offset: from, limit: offset + limit - from });
+    });
+    const first = offset - Math.min(proxied, skipped[0] ?? 0) - Math.min(stored, skipped[1] ?? 0);
+    return {
+      total: proxied + stored,
+      stored,
+      entries: rows.toSorted(comparing(page)).slice(first, first + limit),
+    };
+  }
+
+  detail(id: string): (ListedEntry & { value: string }) | undefined {
+    return this.#cache.listing.detail(id) ?? this.#stored.listing.detail(id);
+  }
+
+  /** A stored value goes only where it is named: by its id, or by `@store` as the server. */
+  clear(filter: Filter): number {
+    const named = filter.server === STORE || filter.ids;
+    return this.#cache.invalidation.clear(filter) + (named ? this.#stored.clear(filter) : 0);
+  }
+}

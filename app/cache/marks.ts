@@ -1,0 +1,49 @@
+import { randomUUID } from 'node:crypto';
+import { z } from 'zod';
+import type { Database } from '../database/database.ts';
+import { Records } from '../database/records.ts';
+
+/**
+ * For each server, a text that stays the same only until a write to it. A copy of an answer that
+ * is kept outside the cache carries one, and so can tell when it is out of date.
+ */
+export class Marks {
+  readonly #database: Database;
+  readonly #saved: Records<string>;
+  readonly #current: Map<string, string>;
+  readonly #writing = new Map<string, number>();
+
+  constructor(database: Database) {
+    this.#database = database;
+    this.#saved = new Records(database, 'write-marks', z.string());
+    this.#current = this.#saved.all();
+    database.on('replaced', () => this.#current.clear());
+  }
+
+  /** Nothing while a write is under way. */
+  of(server: string): string | undefined {
+    if (this.#writing.has(server)) return undefined;
+    const known = this.#current.get(server);
+    if (known) return known;
+    const mark = randomUUID();
+    this.#saved.set(server, mark);
+    this.#current.set(server, mark);
+    return mark;
+  }
+
+  end(server: string): void {
+    if (this.#current.delete(server)) this.#database.durably(() => this.#saved.delete(server));
+  }
+
+  /** Call as a write begins. Returns what to call when it ends. */
+  suspend(server: string): () => void {
+    const count = (change: number) => {
+      const open = (this.#writing.get(server) ?? 0) + change;
+      if (open > 0) this.#writing.set(server, open);
+      else this.#writing.delete(server);
+    };
+    this.end(server);
+    count(1);
+    return () => count(-1);
+  }
+}

@@ -1,0 +1,96 @@
+import { EventEmitter } from 'node:events';
+import type { Clock } from '../clock.ts';
+import type { Database } from '../database/database.ts';
+import type { Reason } from '../reasons.ts';
+import { Entries } from './entries.ts';
+import { Eviction } from './eviction.ts';
+import { Listing } from './listing.ts';
+import { Shelves } from './shelves.ts';
+import type { Entry, Slot } from './slot.ts';
+import { Tags } from './tags.ts';
+import { watchedTime } from './time.ts';
+
+/** Entries in one database, aged and swept. The cache and the stored values are each one. */
+export class Stock extends EventEmitter<{
+  change: [];
+  evicted: [count: number];
+  setBack: [ms: number];
+}> {
+  readonly database: Database;
+  readonly entries: Entries;
+  readonly listing: Listing;
+  readonly now: () => number;
+  protected readonly shelves: Shelves;
+  protected readonly tags: Tags;
+  protected readonly eviction: Eviction;
+  readonly #clock: Clock;
+  #sweepEveryMs = 2000;
+  #cancelSweep: () => void;
+
+  constructor(database: Database, clock: Clock) {
+    super();
+    this.database = database;
+    this.#clock = clock;
+    this.shelves = new Shelves(database);
+    this.tags = new Tags(database);
+    this.entries = new Entries(database, this.shelves, this.tags);
+    this.now = watchedTime(clock, (ms) => {
+      this.entries.moveBack(ms);
+      this.emit('setBack', ms);
+    });
+    this.eviction = new Eviction(database, this.shelves, this.tags, this.entries);
+    this.listing = new Listing(database, this.shelves, this.entries, this.now);
+    this.#cancelSweep = clock.after(this.#sweepEveryMs, this.#sweep);
+  }
+
+  /** The entry, which may be past its TTL but within its grace, or the reason that there is none. */
+  find(slot: Pick<Slot, 'id' | 'server'>): Entry | Reason {
+    const now = this.now();
+    const found = this.entries.find(slot);
+    return 'code' in found || found.discardAt > now ? found : { code: 'expired' };
+  }
+
+  countHit(entry: Entry): void {
+    this.entries.countHit(entry.id, this.now());
+  }
+
+  /** Ends an entry whose own proof has failed. It would fail again after a crash. */
+  discard(entry: Entry, reason: Reason): void {
+    this.database.ifPossible(() => this.entries.remove(reason, 'serial = ?', entry.serial));
+  }
+
+  sweepEvery(seconds: number): void {
+    if (seconds * 1000 === this.#sweepEveryMs) return;
+    this.#sweepEveryMs = seconds * 1000;
+    this.#cancelSweep();
+    this.#cancelSweep = this.#clock.after(this.#sweepEveryMs, this.#sweep);
+  }
+
+  /** Deletes the rows of all entries that have ended, now, and returns how many. */
+  sweepAll(): number {
+    for (let total = 0; ;) {
+      const { removed, more } = this.#sweepOnce();
+      total += removed;
+      if (!more) return total;
+    }
+  }
+
+  close(): void {
+    this.#cancelSweep();
+    this.entries.saveHits();
+  }
+
+  #sweepOnce(): { removed: number; more: boolean } {
+    this.entries.saveHits();
+    const now = this.now();
+    const done = this.database.ifPossible(() => this.eviction.sweep(now));
+    if (done?.removed) this.emit('change');
+    return done ?? { removed: 0, more: false };
+  }
+
+  /** Works in batches, with calls served in between. */
+  readonly #sweep = (): void => {
+    const { more } = this.#sweepOnce();
+    this.#cancelSweep = this.#clock.after(more ? 1 : this.#sweepEveryMs, this.#sweep);
+  };
+}

@@ -1,0 +1,112 @@
+import { isDeepStrictEqual } from 'node:util';
+import { z } from 'zod';
+import type { Clock } from '../clock.ts';
+import type { Database } from '../database/database.ts';
+import { Records } from '../database/records.ts';
+import { Refusal } from '../errors.ts';
+import { isObject, type JsonObject } from '../json.ts';
+import type { Settings } from './settings.ts';
+
+const KEPT_REVISIONS = 100;
+
+const differenceSchema = z.object({
+  /** A key of the file, or a key within one. */
+  path: z.union([z.tuple([z.string()]), z.tuple([z.string(), z.string()])]),
+  from: z.unknown().optional(),
+  to: z.unknown().optional(),
+});
+const revisionSchema = z.object({
+  id: z.number(),
+  at: z.number(),
+  source: z.enum(['larder', 'file']),
+  differences: z.array(differenceSchema),
+});
+
+export type Difference = z.output<typeof differenceSchema>;
+export type Revision = z.output<typeof revisionSchema>;
+
+/** The changes to the settings file, whoever made them, and also while Larder was stopped. */
+export class SettingsHistory {
+  readonly #settings: Settings;
+  readonly #revisions: Records<Revision>;
+
+  constructor(settings: Settings, database: Database, clock: Clock) {
+    this.#settings = settings;
+    this.#revisions = new Records(database, 'settings-history', revisionSchema);
+    const seen = new Records(database, 'settings-seen', z.looseObject({}));
+    let before = seen.get(settings.path);
+    const note = (source: Revision['source']) => {
+      const differences = before ? differencesOf(before, settings.document) : [];
+      before = settings.document;
+      seen.set(settings.path, before);
+      if (differences.length === 0) return;
+      const id = Math.max(0, ...this.#revisions.names().map(Number)) + 1;
+      this.#revisions.set(String(id), { id, at: clock.now(), source, differences });
+      this.#revisions.delete(String(id - KEPT_REVISIONS));
+    };
+    note('file');
+    settings.on('change', (_config, source) => note(source));
+  }
+
+  /** Newest first. */
+  list(): Revision[] {
+    return [...this.#revisions.all().values()].toReversed();
+  }
+
+  /** The first setting of the revision that has been changed again, which a revert would lose. */
+  obstacleTo({ differences }: Revision): string | undefined {
+    const document: JsonObject = this.#settings.document;
+    return differences
+      .find(({ path, to }) => !isDeepStrictEqual(valueAt(document, path), to))
+      ?.path.join('.');
+  }
+
+  /** Undoes one revision and leaves the later ones. That is itself a revision. */
+  revert(id: string): void {
+    const revision = this.#revisions.get(id);
+    if (!revision) throw new Refusal('missing', `The history has no change ${id}`);
+    this.#settings.edit((document: JsonObject) => {
+      const obstacle = this.obstacleTo(revision);
+      if (obstacle)
+        throw new Refusal(
+          'conflict',
+          `${obstacle} has changed since. Revert the later change first.`,
+        );
+      for (const {
+        path: [key, inner],
+        from,
+      } of revision.differences) {
+        const section = document[key];
+        document[key] =
+          inner === undefined ? from : withKey(isObject(section) ? section : {}, inner, from);
+      }
+    });
+  }
+}
+
+function withKey(section: JsonObject, key: string, value: unknown): JsonObject {
+  return Object.fromEntries(
+    Object.entries({ ...section, [key]: value }).filter(([, own]) => own !== undefined),
+  );
+}
+
+function valueAt(document: JsonObject, path: string[]): unknown {
+  return path.reduce<unknown>(
+    (value, key) => (isObject(value) && Object.hasOwn(value, key) ? value[key] : undefined),
+    document,
+  );
+}
+
+function differencesOf(before: JsonObject, after: JsonObject): Difference[] {
+  const paths = Object.keys({ ...before, ...after })
+    .filter((key) => key !== 'version')
+    .flatMap((key): Difference['path'][] => {
+      const [from = {}, to = {}] = [before[key], after[key]];
+      return isObject(from) && isObject(to)
+        ? Object.keys({ ...from, ...to }).map((inner) => [key, inner])
+        : [[key]];
+    });
+  return paths
+    .map((path) => ({ path, from: valueAt(before, path), to: valueAt(after, path) }))
+    .filter(({ from, to }) => !isDeepStrictEqual(from, to));
+}

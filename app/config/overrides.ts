@@ -1,0 +1,81 @@
+import { resolve } from 'node:path';
+import { messageOf } from '../errors.ts';
+import { expandTilde } from '../home/folder.ts';
+import { configSchema, type Config } from './schema.ts';
+import type { Section } from './sections.ts';
+import { validate } from './validate.ts';
+
+/** A setting that a variable decides, whatever the file says. */
+export interface Override {
+  variable: string;
+  /** Such as `cache.maxEntries`. */
+  setting: string;
+  value: unknown;
+}
+
+const BYTES_IN: Record<string, number> = { k: 2 ** 10, m: 2 ** 20, g: 2 ** 30 };
+
+const number = (text: string) => (/^\d+(\.\d+)?$/.test(text) ? Number(text) : text);
+const milliseconds = (text: string) => (/^\d+$/.test(text) ? Number(text) / 1000 : text);
+
+function bytes(text: string): unknown {
+  const [, amount, unit = ''] = /^(\d+(?:\.\d+)?) ?([kmg])i?b?$/i.exec(text) ?? [];
+  return amount ? Math.round(Number(amount) * (BYTES_IN[unit.toLowerCase()] ?? 1)) : number(text);
+}
+
+const VARIABLES: [name: string, Section[], key: string, read: (text: string) => unknown][] = [
+  ['MAX_ENTRIES', ['cache', 'store'], 'maxEntries', number],
+  ['MAX_MEMORY', ['cache', 'store'], 'maxBytes', bytes],
+  ['DEFAULT_TTL', ['cache', 'store'], 'defaultTtl', number],
+  ['CHECK_INTERVAL', ['cache'], 'checkInterval', milliseconds],
+  ['STATS_INTERVAL', ['statistics'], 'interval', milliseconds],
+  ['LOG_LEVEL', ['log'], 'level', (text) => text.toLowerCase().replace(/^warning$/, 'warn')],
+  ['OTEL_EXPORTER_OTLP_ENDPOINT', ['otlp'], 'endpoint', (text) => text],
+];
+
+/** What the environment says of the settings. A bad value is named and left out: it may be meant for another program. */
+export class Overrides {
+  readonly list: Override[] = [];
+  readonly faults: string[] = [];
+  /** The settings file, if a variable names it. */
+  readonly path: string | undefined;
+
+  constructor(environment: NodeJS.ProcessEnv) {
+    const find = (name: string) => {
+      const variable = [`LARDER_${name}`, name].find((own) => environment[own]?.trim());
+      return variable ? { variable, text: environment[variable]?.trim() ?? '' } : undefined;
+    };
+    const file = find('CONFIG_PATH');
+    this.path = file && resolve(expandTilde(file.text));
+    if (file) this.list.push({ variable: file.variable, setting: 'configPath', value: this.path });
+
+    for (const [name, sections, key, read] of VARIABLES) {
+      const given = find(name);
+      for (const section of sections) if (given) this.#take(given, section, key, read(given.text));
+    }
+  }
+
+  applyTo(config: Config): Config {
+    return this.list.reduce((result, { setting, value }) => {
+      const [section, key] = setting.split('.') as [Section, string?];
+      return key ? { ...result, [section]: { ...result[section], [key]: value } } : result;
+    }, config);
+  }
+
+  #take(
+    { variable, text }: { variable: string; text: string },
+    section: Section,
+    key: string,
+    value: unknown,
+  ): void {
+    try {
+      validate(configSchema, { [section]: { [key]: value } }, variable);
+      this.list.push({ variable, setting: `${section}.${key}`, value });
+    } catch (error) {
+      const cause = variable.endsWith('_INTERVAL')
+        ? 'it must be from 10 to 86400000 milliseconds'
+        : messageOf(error);
+      this.faults.push(`${variable}=${JSON.stringify(text)} is not used: ${cause}`);
+    }
+  }
+}

@@ -1,0 +1,106 @@
+import { z } from 'zod';
+import { alertRulesSchema } from './alert-rule.ts';
+import { count, flag, interval, lifetime, oneOf, seconds, share, text, word } from './values.ts';
+
+export const LOG_LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'] as const;
+
+const period = interval.min(0.01, 'must be at least 0.01 seconds');
+
+const cache = z.strictObject({
+  defaultTtl: seconds.default(60),
+  maxEntries: count.default(100_000),
+  maxBytes: count.default(256 * 1024 * 1024),
+  checkInterval: period.default(2),
+});
+
+const store = z.strictObject({
+  enabled: flag.default(true),
+  listAll: flag.default(false),
+  defaultTtl: lifetime.default(3600),
+  maxEntries: count.default(100_000),
+  maxBytes: count.default(256 * 1024 * 1024),
+  whenFull: oneOf(['evict', 'refuse']).default('evict'),
+});
+
+const admin = z.strictObject({ enabled: flag.default(false), listAll: flag.default(false) });
+
+const preheat = z.strictObject({
+  enabled: flag.default(false),
+  minHits: count.default(3),
+  callsPerMinute: count.default(10),
+});
+
+const staleCheck = z.strictObject({ enabled: flag.default(false), share: share.default(0.05) });
+
+const autoTune = z
+  .strictObject({
+    enabled: flag.default(false),
+    minTtl: seconds.positive('must be more than 0 seconds').default(10),
+    maxTtl: seconds.default(3600),
+  })
+  .refine(({ minTtl, maxTtl }) => minTtl <= maxTtl, 'needs a minTtl that is at most its maxTtl');
+
+const statistics = z.strictObject({
+  interval: period.default(2),
+  slowCall: interval.default(1),
+  currency: text
+    .regex(/^[A-Z]{3}$/, 'must be a code of three capitals, such as "EUR"')
+    .default('USD'),
+});
+
+const memory = z
+  .strictObject({
+    limit: count.default(1024 * 1024 * 1024),
+    low: share.default(0.5),
+    medium: share.default(0.7),
+    high: share.default(0.85),
+    critical: share.default(0.95),
+  })
+  .refine(
+    ({ low, medium, high, critical }) => low < medium && medium < high && high < critical,
+    'needs thresholds that rise: low, medium, high, critical',
+  );
+
+const alerts = z.strictObject({ notify: flag.default(true), rules: alertRulesSchema });
+
+const log = z.strictObject({ level: oneOf(LOG_LEVELS).default('info') });
+
+const otlp = z.strictObject({
+  endpoint: z.url({ protocol: /^https?$/, error: 'must be an http or https URL' }).optional(),
+  headers: z.record(z.string(), word).default({}),
+  interval: period.default(60),
+});
+
+/** The groups of settings in config.json. */
+export const SECTIONS = {
+  cache: cache.prefault({}),
+  store: store.prefault({}),
+  admin: admin.prefault({}),
+  preheat: preheat.prefault({}),
+  staleCheck: staleCheck.prefault({}),
+  autoTune: autoTune.prefault({}),
+  statistics: statistics.prefault({}),
+  memory: memory.prefault({}),
+  alerts: alerts.prefault({}),
+  log: log.prefault({}),
+  otlp: otlp.prefault({}),
+};
+
+export type Section = keyof typeof SECTIONS;
+export const SECTION_NAMES = Object.keys(SECTIONS) as Section[];
+
+/** Some keys of some sections. */
+export type SectionChanges = Partial<Record<Section, Record<string, unknown>>>;
+
+/** Sets these keys and leaves the others. Null returns a key to its default. */
+export function changeSections(
+  document: Partial<Record<Section, object>>,
+  changes: SectionChanges,
+): void {
+  for (const name of SECTION_NAMES) {
+    const given = Object.entries(changes[name] ?? {}).filter(([, value]) => value !== undefined);
+    if (given.length === 0) continue;
+    const merged = Object.entries({ ...document[name], ...Object.fromEntries(given) });
+    document[name] = Object.fromEntries(merged.filter(([, value]) => value !== null));
+  }
+}

@@ -1,0 +1,57 @@
+import { Refusal } from '../errors.ts';
+import type { JsonObject } from '../json.ts';
+import type { Backends, SendOptions } from '../upstream/backend.ts';
+import type { Call } from './call.ts';
+import { isHidden, type Directory } from './directory.ts';
+import type { Gateway } from './gateway.ts';
+import { markedResult } from './results.ts';
+import { inRounds } from './rounds.ts';
+
+/** On whose behalf a built-in tool calls another. */
+export interface Party extends Pick<SendOptions, 'caller' | 'client' | 'signal'> {
+  traceContext: JsonObject;
+}
+
+/** Calls that built-in tools make by a tool's name on `/mcp`. They take the path of any other. */
+export class NamedCalls {
+  readonly #backends: Backends;
+  readonly #directory: Directory;
+  readonly #gateway: Gateway;
+
+  constructor(backends: Backends, directory: Directory, gateway: Gateway) {
+    this.#backends = backends;
+    this.#directory = directory;
+    this.#gateway = gateway;
+  }
+
+  async prepare(
+    named: { tool: string; arguments: JsonObject },
+    { caller, client, signal, traceContext }: Party,
+  ): Promise<Call> {
+    const target = await this.#directory.locate('tools', named.tool);
+    const backend = target && this.#backends.get(target.server);
+    if (!backend) throw new Refusal('missing', `Unknown tool: ${named.tool}`);
+    if (isHidden(backend, target.name))
+      throw new Refusal('missing', `The tool ${named.tool} is hidden in Larder`);
+    const _meta = Object.keys(traceContext).length > 0 ? traceContext : undefined;
+    const params = { name: target.name, arguments: named.arguments, _meta };
+    return {
+      server: target.server,
+      tool: target.name,
+      arguments: named.arguments,
+      request: { method: 'tools/call', params },
+      caller,
+      client,
+      signal,
+    };
+  }
+
+  /** The tool's result. Rejects with the server's error. */
+  run(call: Call): Promise<JsonObject> {
+    const once = async (retry: JsonObject) => {
+      const request = { ...call.request, params: { ...call.request.params, ...retry } };
+      return markedResult(call.server, await this.#gateway.call({ ...call, request }));
+    };
+    return call.caller ? inRounds(call.caller, call.signal, once) : once({});
+  }
+}

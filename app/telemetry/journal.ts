@@ -1,0 +1,45 @@
+import type { Core } from '../core.ts';
+import type { Host } from '../host.ts';
+import type { Notice } from '../notices.ts';
+import type { Log } from './log.ts';
+
+/** Writes what happens in the service to its log, and tells the person of alerts. */
+export function keepJournal(
+  { gateway, settings, notices, monitor, upstreams }: Core,
+  log: Log,
+  host: Host,
+): void {
+  const { logger } = log;
+  logger.level = settings.config.log.level;
+  settings.on('change', (config, source) => {
+    logger.level = config.log.level;
+    logger.info({ source }, 'settings changed');
+  });
+  gateway.on('call', (event) => log.record(event));
+
+  const note = ({ topic, level, message }: Notice) =>
+    logger[level === 'error' ? 'error' : 'warn']({ topic }, message);
+  notices.list().forEach(note);
+  notices.on('raised', note);
+  monitor.alerts.on('resolved', ({ id, ruleId }) =>
+    logger.info({ alertId: id, ruleId }, 'alert resolved'),
+  );
+  monitor.alerts.on('raised', ({ id, ruleId, name, message }) => {
+    logger.warn({ alertId: id, ruleId, detail: message }, 'alert raised');
+    if (settings.config.alerts.notify)
+      host.notify({ topic: 'alert', level: 'warning', message: `${name}. ${message}` });
+  });
+
+  const states = new WeakMap<object, string>();
+  upstreams.on('change', () => {
+    for (const upstream of upstreams.all()) {
+      const { state, error } = upstream.link;
+      if ((states.get(upstream) ?? 'idle') === state) continue;
+      states.set(upstream, state);
+      logger[state === 'failed' ? 'warn' : 'info'](
+        { server: upstream.name, state, error },
+        'server',
+      );
+    }
+  });
+}

@@ -1,0 +1,74 @@
+import { once } from 'node:events';
+import { join } from 'node:path';
+import type { Writable } from 'node:stream';
+import { pino, type Logger } from 'pino';
+import { createStream } from 'rotating-file-stream';
+import type { Clock } from '../clock.ts';
+import type { CallEvent } from './event.ts';
+
+const ROTATION = { size: '5M', rotate: 3 } as const;
+/** Lines are dropped, rather than held in memory, while the disk is this far behind. */
+const MAX_WAITING_BYTES = 4 * 1024 * 1024;
+const RETRY_MS = 60_000;
+
+/** JSON lines in `logs/larder.log`. A log that cannot be written costs nothing but its lines. */
+export class Log {
+  readonly logger: Logger;
+  readonly folder: string;
+  readonly #clock: Clock;
+  #stream: Writable | undefined;
+  #retryAt = -Infinity;
+
+  constructor(home: string, clock: Clock) {
+    this.folder = join(home, 'logs');
+    this.#clock = clock;
+    this.logger = pino(
+      {
+        base: undefined,
+        timestamp: () => `,"time":"${new Date(clock.now()).toISOString()}"`,
+        formatters: { level: (level) => ({ level }) },
+      },
+      { write: (line) => this.#write(line) },
+    );
+  }
+
+  /** Neither arguments nor answers, which can be private. An error's text only at `debug`. */
+  record({ id, trace, server, tool, client, status, reason, durationMs, error }: CallEvent): void {
+    const level = error === undefined ? 'info' : 'warn';
+    if (!this.logger.isLevelEnabled(level)) return;
+    const detailed = this.logger.isLevelEnabled('debug');
+    this.logger[level](
+      {
+        requestId: id,
+        traceId: trace?.traceId,
+        server,
+        tool: tool.slice(0, 200),
+        client: client?.slice(0, 200),
+        status,
+        reason: reason?.code,
+        durationMs: Math.round(durationMs * 100) / 100,
+        detail: detailed ? reason?.detail?.slice(0, 500) : undefined,
+        error: detailed ? error?.slice(0, 500) : undefined,
+      },
+      error === undefined ? 'call' : 'call failed',
+    );
+  }
+
+  async close(): Promise<void> {
+    const stream = this.#stream;
+    this.#stream = undefined;
+    this.#retryAt = Infinity;
+    if (stream) await once(stream.end(), 'finish').catch(() => {});
+  }
+
+  #write(line: string): void {
+    if (!this.#stream && this.#clock.steady() >= this.#retryAt) {
+      this.#stream = createStream('larder.log', { ...ROTATION, path: this.folder, mode: 0o600 });
+      this.#stream.on('error', () => {
+        this.#stream = undefined;
+        this.#retryAt = Math.max(this.#retryAt, this.#clock.steady() + RETRY_MS);
+      });
+    }
+    if (this.#stream && this.#stream.writableLength < MAX_WAITING_BYTES) this.#stream.write(line);
+  }
+}

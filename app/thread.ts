@@ -1,0 +1,53 @@
+import { once } from 'node:events';
+import { Worker } from 'node:worker_threads';
+
+/** A worker's file is beside this module in the source, and beside its bundle in a build. */
+export function workerBeside(moduleUrl: string, name: string): URL {
+  return new URL(name + moduleUrl.slice(-3), moduleUrl);
+}
+
+/**
+ * Work that might stall the service, on a thread that lives only while questions keep coming. The
+ * worker posts one message when it is ready, and then one for each question.
+ */
+export class Thread<Question, Answer> {
+  readonly #file: URL;
+  readonly #limits: { answerMs: number; idleMs: number };
+  #worker: Worker | undefined;
+  #queue: Promise<unknown> = Promise.resolve();
+  #idle: NodeJS.Timeout | undefined;
+
+  constructor(file: URL, limits: { answerMs: number; idleMs: number }) {
+    this.#file = file;
+    this.#limits = limits;
+  }
+
+  /** Rejects if the worker throws or takes too long, and the next question gets a new one. */
+  ask(question: Question): Promise<Answer> {
+    const answer = this.#queue.then(() => this.#ask(question));
+    this.#queue = answer.catch(() => this.close());
+    return answer;
+  }
+
+  close(): void {
+    clearTimeout(this.#idle);
+    void this.#worker?.terminate();
+    this.#worker = undefined;
+  }
+
+  async #ask(question: Question): Promise<Answer> {
+    clearTimeout(this.#idle);
+    const starting = !this.#worker;
+    const worker = (this.#worker ??= new Worker(this.#file, { execArgv: [] }).on(
+      'error',
+      () => {},
+    ));
+    worker.unref();
+    if (starting) await once(worker, 'message');
+    worker.postMessage(question);
+    const signal = AbortSignal.timeout(this.#limits.answerMs);
+    const [answer] = (await once(worker, 'message', { signal })) as [Answer];
+    this.#idle = setTimeout(() => this.close(), this.#limits.idleMs).unref();
+    return answer;
+  }
+}
