@@ -7,6 +7,7 @@ import './styles/base.css';
 import './styles/controls.css';
 import './styles/layout.css';
 import './styles/tables.css';
+import './styles/figures.css';
 
 startSession();
 followLocation();

@@ -14,6 +14,8 @@ const SCREENS = [
   'operations',
   'entries',
   'activity',
+  'history',
+  'alerts',
   'advice',
   'servers',
   'clients',

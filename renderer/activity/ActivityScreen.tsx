@@ -2,6 +2,7 @@ import { Pause, Play } from 'lucide-react';
 import { useState } from 'react';
 import type { CallView, ReasonView } from '../../app/api/contract.ts';
 import { OperationName, StatusBadge } from '../parts/Cells.tsx';
+import { Export } from '../parts/Export.tsx';
 import { Chips, LinkedFilter, SearchBox } from '../parts/Filters.tsx';
 import { argumentLine, duration, span, timeOfDay } from '../parts/format.ts';
 import { Empty, Loaded } from '../parts/Loaded.tsx';
@@ -25,6 +26,7 @@ export function ActivityScreen() {
     withQuery('/activity', { status, reason, search }),
     paused,
   );
+  const pauseLabel = paused ? 'Resume log' : 'Pause log';
   const tools = (
     <>
       <SearchBox label="Search calls" />
@@ -34,9 +36,15 @@ export function ActivityScreen() {
         value={status}
         onChange={(choice) => setQuery({ status: choice })}
       />
-      <button onClick={() => setPaused(!paused)}>
-        {paused ? <Play /> : <Pause />} {paused ? 'Resume log' : 'Pause log'}
+      <button
+        className={paused ? undefined : 'icon'}
+        aria-label={pauseLabel}
+        title={pauseLabel}
+        onClick={() => setPaused(!paused)}
+      >
+        {paused ? <Play /> : <Pause />} {paused && 'Resume'}
       </button>
+      <Export what="activity" filter={{ status, reason, search }} />
       {reason && <ReasonFilter code={reason} />}
     </>
   );

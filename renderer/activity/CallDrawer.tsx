@@ -30,6 +30,8 @@ export function CallDrawer({ call, onClose }: { call: CallView; onClose: () => v
           Status: <StatusBadge status={call.status} />,
           Reason: call.reason?.text,
           Client: call.client,
+          'Request id': <code>{call.id}</code>,
+          Trace: call.trace && <code>{call.trace.traceId}</code>,
           Time: timeOfDay(call.at),
           Took: duration(call.durationMs),
           Saved: call.savedMs > 0 && duration(call.savedMs),

@@ -1,13 +1,14 @@
 import { ChevronLeft, ChevronRight } from 'lucide-react';
 import { useEffect, useState } from 'react';
 import type { EntryList, Stats } from '../../app/api/contract.ts';
+import { Export } from '../parts/Export.tsx';
 import { FilterSelect, SearchBox } from '../parts/Filters.tsx';
 import { count, entryCount } from '../parts/format.ts';
 import { Empty, Loaded } from '../parts/Loaded.tsx';
 import { Screen } from '../parts/Screen.tsx';
 import { useLive, withQuery } from '../state/api.ts';
 import { linkTo, setQuery, useRoute } from '../state/route.ts';
-import { clearEntries, clearMatching } from './clear.ts';
+import { clearEntries, clearMatching, STORE } from './clear.ts';
 import { EntryDrawer } from './EntryDrawer.tsx';
 import { EntryTable } from './EntryTable.tsx';
 
@@ -29,12 +30,16 @@ export function EntriesScreen() {
   const list = useLive<EntryList>(
     withQuery('/entries', { ...filter, sort, order, limit: PAGE_SIZE, offset: page * PAGE_SIZE }),
   );
-  const reads = useLive<Stats>('/stats').data?.operations.filter(({ readable }) => readable) ?? [];
+  const stats = useLive<Stats>('/stats').data;
+  const reads = stats?.operations.filter(({ readable }) => readable) ?? [];
+  const servers = [...reads.map((read) => read.server), ...(stats?.stored.entries ? [STORE] : [])];
   const [picked, setPicked] = useState<ReadonlySet<string>>(new Set());
   // Only what is in view can be cleared as a selection.
   const selected = list.data?.entries.map(({ id }) => id).filter((id) => picked.has(id)) ?? [];
 
   const total = list.data?.total ?? 0;
+  // Stored values are cleared only where they are picked, or filtered for.
+  const spared = server === STORE ? 0 : (list.data?.stored ?? 0);
   const lastPage = Math.max(0, Math.ceil(total / PAGE_SIZE) - 1);
   const pastTheEnd = !list.outdated && page > lastPage;
   useEffect(() => {
@@ -49,7 +54,7 @@ export function EntriesScreen() {
   const tools = (
     <>
       <SearchBox label="Search entries" />
-      <FilterSelect name="server" label="All servers" choices={reads.map((read) => read.server)} />
+      <FilterSelect name="server" label="All servers" choices={servers} />
       <FilterSelect
         name="tool"
         label="All tools"
@@ -59,12 +64,17 @@ export function EntriesScreen() {
         <button onClick={clearSelected}>Clear {count(selected.length)} selected</button>
       ) : (
         <button
-          disabled={total === 0 || list.outdated}
-          onClick={() => clearMatching(filter, total)}
+          disabled={total === spared || list.outdated}
+          onClick={() => clearMatching(filter, total - spared, spared)}
         >
-          {filtered ? `Clear ${count(total)} matching` : 'Clear all'}
+          {filtered
+            ? `Clear ${count(total - spared)} matching`
+            : spared > 0
+              ? 'Clear all proxied'
+              : 'Clear all'}
         </button>
       )}
+      <Export what="entries" filter={filter} />
     </>
   );
   return (
@@ -100,7 +110,7 @@ export function EntriesScreen() {
           ) : (
             <Empty title="The cache is empty">
               An entry appears when a client calls a tool that has a TTL in{' '}
-              <a href={linkTo('operations')}>Operations</a>.
+              <a href={linkTo('operations')}>Operations</a>, or stores a value with store_data.
             </Empty>
           );
         }}

@@ -8,7 +8,7 @@ import { Empty, Loaded } from '../parts/Loaded.tsx';
 import { pathOf, useLive, withQuery } from '../state/api.ts';
 import { useNow } from '../state/now.ts';
 import { linkTo } from '../state/route.ts';
-import { clearEntries } from './clear.ts';
+import { clearEntries, STORE } from './clear.ts';
 
 const FLAGS: Record<Flag, string> = {
   'select-star': 'SELECT * returns every column.',
@@ -62,7 +62,8 @@ function EntryFacts({ entry }: { entry: EntryView }) {
         Age: span(now - entry.fetchedAt),
         'Time left': timeLeft(entry.expiresAt, now),
         Size: bytes(entry.bytes),
-        'Server took': duration(entry.fetchMs),
+        'Server took': (entry.server !== STORE || entry.fetchMs > 0) && duration(entry.fetchMs),
+        'Loaded from': entry.loadedFrom,
         Holds: entry.isError && <span className="problem">An error</span>,
         Tags: entry.tags.length > 0 && (
           <code>{entry.tags.map((tag) => (tag === '*' ? '* (any write)' : tag)).join(', ')}</code>

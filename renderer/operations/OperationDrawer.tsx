@@ -29,6 +29,7 @@ export function OperationDrawer({
     checked,
     checkedStale,
     preheats,
+    builtIn,
   } = operation;
   async function hide(hidden: boolean): Promise<string> {
     await send('PUT', pathOf('operations', server, tool, 'hidden'), { hidden });
@@ -40,10 +41,10 @@ export function OperationDrawer({
       <Facts
         facts={{
           Server: server,
-          Kind: `${kind}. ${why}`,
+          Kind: builtIn ? `${why}. No rule applies to it.` : `${kind}. ${why}`,
           Except: exceptions.join('; '),
           Reads: hits + misses > 0 && (
-            <a href={linkTo('entries', { server, tool })}>
+            <a href={linkTo('entries', { server, tool: builtIn ? undefined : tool })}>
               {plural(hits, 'hit')}, {plural(misses, 'miss', 'misses')}
             </a>
           ),
@@ -59,14 +60,14 @@ export function OperationDrawer({
           'Time saved': hits > 0 && duration(timeSavedMs),
         }}
       />
-      {!operation.hinted && (
+      {!operation.hinted && !builtIn && (
         <CheckField
           label="Hide from clients"
           checked={operation.hidden}
           onChange={({ target }) => attempt(() => hide(target.checked))}
         />
       )}
-      <RuleForm key={JSON.stringify(own)} operation={operation} />
+      {!builtIn && <RuleForm key={JSON.stringify(own)} operation={operation} />}
     </Drawer>
   );
 }

@@ -27,7 +27,7 @@ export function OperationRow({ operation, open }: { operation: OperationView; op
         <button className="plain opener" onClick={() => setQuery({ operation: keyOf(operation) })}>
           <OperationName server={server} tool={tool} />
           <small className="clip" title={explanation}>
-            <span className={`badge kind-${kind}`}>{kind}</span>{' '}
+            {!operation.builtIn && <span className={`badge kind-${kind}`}>{kind}</span>}{' '}
             {operation.hidden && (
               <>
                 <span className="badge">hidden</span>{' '}
@@ -54,7 +54,7 @@ export function OperationRow({ operation, open }: { operation: OperationView; op
         ) : (
           <a
             className="rate"
-            href={linkTo('entries', { server, tool })}
+            href={linkTo('entries', { server, tool: operation.builtIn ? undefined : tool })}
             title={`${hits} of ${hits + misses} reads. Show the entries`}
           >
             {percent(hitRate)}
@@ -62,9 +62,7 @@ export function OperationRow({ operation, open }: { operation: OperationView; op
           </a>
         )}
       </td>
-      <td className="number">
-        <TtlInput operation={operation} />
-      </td>
+      <td className="number">{operation.builtIn ? NONE : <TtlInput operation={operation} />}</td>
     </tr>
   );
 }

@@ -69,6 +69,14 @@ export const FIELD_GROUPS: Record<string, RuleField[]> = {
       hint: 'Calls that differ only in these share an entry.',
     },
   ],
+  Price: [
+    {
+      name: 'price',
+      label: 'Price of one call',
+      type: 'number',
+      hint: 'What its server charges. The History screen adds up what hits have saved.',
+    },
+  ],
   'Errors and stale answers': [
     { name: 'errorTtl', label: 'Keep errors, in seconds', type: 'number' },
     {

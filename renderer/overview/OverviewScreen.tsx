@@ -1,6 +1,8 @@
 import { useEffect } from 'react';
 import { create } from 'zustand';
 import type { Stats } from '../../app/api/contract.ts';
+import { HealthLine } from '../alerts/Health.tsx';
+import { Figures } from '../parts/Figures.tsx';
 import { bytes, count, duration, NONE, percent, plural } from '../parts/format.ts';
 import { Loaded } from '../parts/Loaded.tsx';
 import { Screen } from '../parts/Screen.tsx';
@@ -21,7 +23,7 @@ export function OverviewScreen() {
   const shown = useGuide((guide) => guide.shown) ?? unused;
   useEffect(() => useGuide.setState({ shown }), [shown]);
   return (
-    <Screen title="Overview">
+    <Screen title="Overview" tools={<HealthLine />}>
       <Loaded live={stats}>
         {(data) => (
           <div className="stack">
@@ -51,13 +53,13 @@ function Headline({ stats }: { stats: Stats }) {
     {
       label: 'Time saved',
       value: duration(stats.timeSavedMs),
-      note: 'of waiting for servers',
+      note: 'in waiting, not in tokens',
       link: linkTo('activity', { status: 'hit' }),
     },
     {
       label: 'Entries',
       value: count(stats.entries),
-      note: `${count(stats.evictions)} evicted`,
+      note: `${stats.stored.entries > 0 ? `${count(stats.stored.entries)} stored, ` : ''}${count(stats.evictions)} evicted`,
       link: linkTo('entries'),
     },
     {
@@ -67,15 +69,5 @@ function Headline({ stats }: { stats: Stats }) {
       link: linkTo('entries', { sort: 'bytes' }),
     },
   ];
-  return (
-    <div className="figures">
-      {figures.map(({ label, value, note, link }) => (
-        <a key={label} className="card figure" href={link}>
-          <span className="muted">{label}</span>
-          <strong>{value}</strong>
-          <small>{note}</small>
-        </a>
-      ))}
-    </div>
-  );
+  return <Figures figures={figures} />;
 }

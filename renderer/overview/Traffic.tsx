@@ -1,27 +1,26 @@
-import { lazy, Suspense, useEffect, useState } from 'react';
+import { useState } from 'react';
 import type { Range, TimelinePoint } from '../../app/api/contract.ts';
+import { Chart } from '../parts/Chart.tsx';
 import { Chips } from '../parts/Filters.tsx';
+import { count, timeOfDay } from '../parts/format.ts';
 import { Empty, Loaded } from '../parts/Loaded.tsx';
 import { Card } from '../parts/Screen.tsx';
 import { useLive, withQuery } from '../state/api.ts';
-import { noteChange } from '../state/session.ts';
-
-const TrafficChart = lazy(() => import('./TrafficChart.tsx'));
+import { useAdvance } from '../state/now.ts';
 
 const RANGES: [Range, string][] = [
   ['minutes', '5 minutes'],
   ['hour', 'Hour'],
 ];
-/** The chart moves on even while no call comes. */
-const ADVANCE_MS = 10_000;
+const SERIES = [
+  { field: 'hits', name: 'Hits', color: 'var(--hit-fill)' },
+  { field: 'misses', name: 'Misses', color: 'var(--miss-fill)' },
+];
 
 export function Traffic() {
   const [range, setRange] = useState<Range>('minutes');
   const timeline = useLive<{ points: TimelinePoint[] }>(withQuery('/timeline', { range }));
-  useEffect(() => {
-    const timer = setInterval(noteChange, ADVANCE_MS);
-    return () => clearInterval(timer);
-  }, []);
+  useAdvance();
   const tools = (
     <>
       <span className="key hit">Hits</span>
@@ -35,9 +34,14 @@ export function Traffic() {
         <Loaded live={timeline}>
           {({ points }) =>
             points.some(({ hits, misses }) => hits + misses > 0) ? (
-              <Suspense>
-                <TrafficChart points={points} />
-              </Suspense>
+              <Chart
+                title="Hits and misses over time"
+                points={points}
+                series={SERIES}
+                formatAt={timeOfDay}
+                format={count}
+                wholeNumbers
+              />
             ) : (
               <Empty title="No reads in this period" />
             )

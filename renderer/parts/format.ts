@@ -72,3 +72,8 @@ export function argumentLine(args: Record<string, unknown>): string {
 export function timeLeft(expiresAt: number, now: number): string {
   return expiresAt > now ? span(expiresAt - now) : 'expired';
 }
+
+export function money(amount: number, currency: string): string {
+  const maximumFractionDigits = amount !== 0 && Math.abs(amount) < 0.1 ? 4 : 2;
+  return amount.toLocaleString('en', { style: 'currency', currency, maximumFractionDigits });
+}

@@ -1,11 +1,12 @@
 import { Plus } from 'lucide-react';
 import { useState } from 'react';
-import type { ServerView } from '../../app/api/contract.ts';
-import { plural } from '../parts/format.ts';
+import type { ContextView, ServerView } from '../../app/api/contract.ts';
+import { count, plural } from '../parts/format.ts';
 import { Empty, Loaded } from '../parts/Loaded.tsx';
 import { Card, Screen } from '../parts/Screen.tsx';
 import { useLive } from '../state/api.ts';
 import { linkTo, setQuery, useRoute } from '../state/route.ts';
+import { BuiltIns } from './BuiltIns.tsx';
 import { ClientSnippet } from './ClientSnippet.tsx';
 import { ServerActions } from './ServerActions.tsx';
 import { addressOf, ServerDrawer, StateBadge } from './ServerDrawer.tsx';
@@ -14,6 +15,7 @@ import { Trouble } from './Trouble.tsx';
 
 export function ServersScreen() {
   const live = useLive<{ servers: ServerView[] }>('/servers');
+  const context = useLive<ContextView>('/context').data;
   const name = useRoute((route) => route.query.server);
   const [form, setForm] = useState<{ server?: ServerView }>();
   const open = live.data?.servers.find((server) => server.name === name);
@@ -37,44 +39,71 @@ export function ServersScreen() {
       }
     >
       <Loaded live={live}>
-        {({ servers }) =>
-          servers.length === 0 ? (
-            <Empty title="No servers yet">
-              <a href={linkTo('clients')}>Bring over those of a client</a>, or add one here.
-            </Empty>
-          ) : (
-            <div className="stack">
+        {({ servers }) => (
+          <div className="stack">
+            {servers.length === 0 ? (
+              <div className="card">
+                <Empty title="No servers yet">
+                  <a href={linkTo('clients')}>Bring over those of a client</a>, or add one here.
+                </Empty>
+              </div>
+            ) : (
               <ul className="card listing">
                 {servers.map((server) => (
-                  <li key={server.name} aria-label={server.name}>
-                    <button
-                      className="plain opener"
-                      title="Show its details and output"
-                      onClick={() => setQuery({ server: server.name })}
-                    >
-                      <span className="row">
-                        <span className="strong clip">{server.name}</span>
-                        <StateBadge state={server.state} />
-                        {server.breaker.state !== 'closed' && (
-                          <span className="badge failed">breaker {server.breaker.state}</span>
-                        )}
-                        {server.tools > 0 && <small>{plural(server.tools, 'tool')}</small>}
-                      </span>
-                      <code className="clip muted">{addressOf(server)}</code>
-                    </button>
-                    <ServerActions server={server} onEdit={() => setForm({ server })} />
-                    <Trouble server={server} />
-                  </li>
+                  <Row
+                    key={server.name}
+                    server={server}
+                    tokens={context?.servers.find((own) => own.name === server.name)?.tokens}
+                    onEdit={() => setForm({ server })}
+                  />
                 ))}
               </ul>
-              <Card title="Connect a client by hand">
-                <ClientSnippet />
-              </Card>
-            </div>
-          )
-        }
+            )}
+            {context && <BuiltIns context={context} />}
+            <Card title="Connect a client by hand">
+              <ClientSnippet />
+            </Card>
+          </div>
+        )}
       </Loaded>
       {form && <ServerForm server={form.server} onClose={() => setForm(undefined)} />}
     </Screen>
+  );
+}
+
+function Row({
+  server,
+  tokens,
+  onEdit,
+}: {
+  server: ServerView;
+  tokens: number | undefined;
+  onEdit: () => void;
+}) {
+  return (
+    <li aria-label={server.name}>
+      <button
+        className="plain opener"
+        title="Show its details and output"
+        onClick={() => setQuery({ server: server.name })}
+      >
+        <span className="row">
+          <span className="strong clip">{server.name}</span>
+          <StateBadge state={server.state} />
+          {server.breaker.state !== 'closed' && (
+            <span className="badge failed">breaker {server.breaker.state}</span>
+          )}
+          {server.tools > 0 && (
+            <small>
+              {plural(server.tools, 'tool')}
+              {tokens !== undefined && `, ${count(tokens)} tokens`}
+            </small>
+          )}
+        </span>
+        <code className="clip muted">{addressOf(server)}</code>
+      </button>
+      <ServerActions server={server} onEdit={onEdit} />
+      <Trouble server={server} />
+    </li>
   );
 }

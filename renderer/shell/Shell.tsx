@@ -1,6 +1,8 @@
 import {
   Activity,
   Archive,
+  Bell,
+  ChartLine,
   Gauge,
   Lightbulb,
   Plug,
@@ -10,8 +12,10 @@ import {
 } from 'lucide-react';
 import { ActivityScreen } from '../activity/ActivityScreen.tsx';
 import { AdviceScreen } from '../advice/AdviceScreen.tsx';
+import { AlertsScreen } from '../alerts/AlertsScreen.tsx';
 import { ClientsScreen } from '../clients/ClientsScreen.tsx';
 import { EntriesScreen } from '../entries/EntriesScreen.tsx';
+import { HistoryScreen } from '../history/HistoryScreen.tsx';
 import logo from '../logo.svg';
 import { OperationsScreen } from '../operations/OperationsScreen.tsx';
 import { OverviewScreen } from '../overview/OverviewScreen.tsx';
@@ -29,6 +33,8 @@ const SCREENS = [
   { path: 'operations', title: 'Operations', Icon: SlidersHorizontal, Body: OperationsScreen },
   { path: 'entries', title: 'Entries', Icon: Archive, Body: EntriesScreen },
   { path: 'activity', title: 'Activity', Icon: Activity, Body: ActivityScreen },
+  { path: 'history', title: 'History', Icon: ChartLine, Body: HistoryScreen },
+  { path: 'alerts', title: 'Alerts', Icon: Bell, Body: AlertsScreen },
   { path: 'advice', title: 'Advice', Icon: Lightbulb, Body: AdviceScreen },
   { path: 'servers', title: 'Servers', Icon: Server, Body: ServersScreen },
   { path: 'clients', title: 'Clients', Icon: Plug, Body: ClientsScreen },
@@ -37,6 +43,7 @@ const SCREENS = [
 
 export function Shell() {
   const connection = useSession((session) => session.connection);
+  const alerts = useSession((session) => session.status?.alerts ?? 0);
   const screen = useRoute((route) => route.screen);
   if (connection === 'signed-out' || connection === 'refused')
     return <SignIn refused={connection === 'refused'} />;
@@ -54,6 +61,7 @@ export function Shell() {
             aria-current={path === current.path ? 'page' : undefined}
           >
             <Icon /> {title}
+            {path === 'alerts' && alerts > 0 && <span className="badge failed">{alerts}</span>}
           </a>
         ))}
         <CachingSwitch />

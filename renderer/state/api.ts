@@ -32,7 +32,7 @@ export function parseExact(text: string): unknown {
   return JSON.parse(text, keepLongIntegers);
 }
 
-async function request<Answer>(method: string, path: string, body?: unknown): Promise<Answer> {
+async function respond(method: string, path: string, body?: unknown): Promise<Response> {
   const response = await fetch(`/api${path}`, {
     method,
     headers: {
@@ -43,9 +43,19 @@ async function request<Answer>(method: string, path: string, body?: unknown): Pr
   }).catch(() => {
     throw new Error('Larder does not answer.');
   });
-  const answer = parseExact(await response.text());
-  if (!response.ok) throw new Error((answer as { error: string }).error);
-  return answer as Answer;
+  if (!response.ok) throw new Error(((await response.json()) as { error: string }).error);
+  return response;
+}
+
+async function request<Answer>(method: string, path: string, body?: unknown): Promise<Answer> {
+  return parseExact(await (await respond(method, path, body)).text()) as Answer;
+}
+
+/** Saves what `path` answers as a file. A plain link could not send the token. */
+export async function download(path: string, name: string): Promise<void> {
+  const href = URL.createObjectURL(await (await respond('GET', path)).blob());
+  Object.assign(document.createElement('a'), { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
 /** Asks once. */

@@ -19,7 +19,7 @@ export const test = base.extend({
       (message) => /Content Security Policy/i.test(message.text()) && faults.push(message.text()),
     );
 
-    await provide(async (config, args) => {
+    await provide(async (config, args, env) => {
       const { home, files } = sampleHome();
       if (config) writeConfig(home, config);
       const running = await RunningLarder.start(home, args, {
@@ -27,6 +27,7 @@ export const test = base.extend({
         XDG_CONFIG_HOME: '',
         CODEX_HOME: '',
         CLAUDE_CONFIG_DIR: '',
+        ...env,
       });
       endings.push(
         () => rmSync(home, { recursive: true }),

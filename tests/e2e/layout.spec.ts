@@ -9,6 +9,7 @@ for (const colorScheme of ['light', 'dark']) {
     page,
     open,
   }) => {
+    test.slow();
     await page.emulateMedia({ colorScheme });
     const { status, goTo } = await open();
     for (const query of ['a', 'a', 'long '.repeat(200)])
@@ -35,6 +36,8 @@ for (const colorScheme of ['light', 'dark']) {
       'Operations',
       'Entries',
       'Activity',
+      'History',
+      'Alerts',
       'Advice',
       'Servers',
       'Clients',
@@ -43,7 +46,8 @@ for (const colorScheme of ['light', 'dark']) {
       await goTo(screen);
       await expect(page.getByRole('heading', { name: screen, level: 1 })).toBeVisible();
       await check(screen);
-      if (['Overview', 'Advice', 'Clients', 'Settings'].includes(screen)) continue;
+      if (['Overview', 'History', 'Alerts', 'Advice', 'Clients', 'Settings'].includes(screen))
+        continue;
       await page.locator('.opener').first().press('Enter');
       await expect(page.getByRole('complementary')).toBeFocused();
       await check(`${screen}, with details`);

@@ -1,0 +1,69 @@
+import type { Alert, AlertsView } from '../../app/api/contract.ts';
+import { dateAndTime, span } from '../parts/format.ts';
+import { Loaded } from '../parts/Loaded.tsx';
+import { Card, Screen } from '../parts/Screen.tsx';
+import { pathOf, send, useLive } from '../state/api.ts';
+import { attempt } from '../state/feedback.ts';
+import { useAdvance } from '../state/now.ts';
+import { AlertRules } from './AlertRules.tsx';
+import { HealthCard } from './Health.tsx';
+
+export function AlertsScreen() {
+  const live = useLive<AlertsView>('/alerts');
+  useAdvance();
+  return (
+    <Screen title="Alerts">
+      <Loaded live={live}>
+        {(view) => (
+          <div className="stack">
+            <AlertList title="Active alerts" none="None." alerts={view.active} />
+            <HealthCard />
+            <AlertRules view={view} />
+            <AlertList
+              title="Earlier alerts"
+              none="None yet."
+              alerts={view.history.filter(({ resolvedAt }) => resolvedAt !== undefined)}
+            />
+          </div>
+        )}
+      </Loaded>
+    </Screen>
+  );
+}
+
+function AlertList({ title, none, alerts }: { title: string; none: string; alerts: Alert[] }) {
+  const resolve = ({ id, name }: Alert) =>
+    send('POST', pathOf('alerts', id, 'resolve')).then(() => `Resolved: ${name}`);
+  return (
+    <Card title={title}>
+      {alerts.length === 0 ? (
+        <p className="muted">{none}</p>
+      ) : (
+        <ul className="lines">
+          {alerts.map((alert) => (
+            <li key={alert.id} aria-label={alert.name}>
+              <div>
+                <span className="strong">{alert.name}</span>{' '}
+                <span className={alert.resolvedAt === undefined ? 'badge failed' : 'badge'}>
+                  {alert.severity}
+                </span>{' '}
+                <small>{dateAndTime(alert.raisedAt)}</small>
+                <p className="muted">{alert.message}</p>
+              </div>
+              {alert.resolvedAt === undefined ? (
+                <button className="small" onClick={() => attempt(() => resolve(alert))}>
+                  Resolve
+                </button>
+              ) : (
+                <small>
+                  {alert.byHand ? 'Resolved by hand after' : 'Over after'}{' '}
+                  {span(alert.resolvedAt - alert.raisedAt)}
+                </small>
+              )}
+            </li>
+          ))}
+        </ul>
+      )}
+    </Card>
+  );
+}

@@ -1,0 +1,61 @@
+import type { Health } from '../../app/api/contract.ts';
+import { Loaded } from '../parts/Loaded.tsx';
+import { Card } from '../parts/Screen.tsx';
+import { send, useLive } from '../state/api.ts';
+import { attempt } from '../state/feedback.ts';
+import { linkTo } from '../state/route.ts';
+
+const PARTS = [
+  { name: 'servers', label: 'Servers', remedy: 'reconnect', action: 'Restart those failing' },
+  { name: 'store', label: 'Store', remedy: 'reopen', action: 'Reopen' },
+  { name: 'disk', label: 'Disk', remedy: undefined, action: undefined },
+  { name: 'memory', label: 'Memory', remedy: 'shed', action: 'Shed memory' },
+] as const;
+
+const BADGES = { ok: 'badge', degraded: 'badge miss', down: 'badge failed' };
+
+/** For the head of a screen. */
+export function HealthLine() {
+  const health = useLive<Health>('/health').data;
+  if (!health) return null;
+  const unwell = PARTS.filter(({ name }) => health.components[name].status !== 'ok');
+  return (
+    <a className={unwell.length > 0 ? 'problem' : 'muted'} href={linkTo('alerts')}>
+      {unwell.map(({ name, label }) => `${label} ${health.components[name].status}`).join(', ') ||
+        'Servers, store, disk and memory are well'}
+    </a>
+  );
+}
+
+export function HealthCard() {
+  const live = useLive<Health>('/health');
+  const apply = async (remedy: string) =>
+    (await send<{ done: string }>('POST', '/remedies', { remedy })).done;
+  return (
+    <Card title="Health">
+      <Loaded live={live}>
+        {({ components }) => (
+          <ul className="lines">
+            {PARTS.map(({ name, label, remedy, action }) => {
+              const { status, detail } = components[name];
+              return (
+                <li key={name} aria-label={label}>
+                  <span>
+                    <span className="strong">{label}</span>{' '}
+                    <span className={BADGES[status]}>{status}</span>{' '}
+                    <span className="muted">{detail}</span>
+                  </span>
+                  {remedy && status !== 'ok' && (
+                    <button className="small" onClick={() => attempt(() => apply(remedy))}>
+                      {action}
+                    </button>
+                  )}
+                </li>
+              );
+            })}
+          </ul>
+        )}
+      </Loaded>
+    </Card>
+  );
+}

@@ -1,0 +1,47 @@
+import { Download } from 'lucide-react';
+import { useState } from 'react';
+import { download, withQuery, type Query } from '../state/api.ts';
+import { attempt } from '../state/feedback.ts';
+import { Dialog } from './Dialog.tsx';
+
+/** Saves all that the screen's filters take, and not only the page in view. */
+export function Export({ what, filter }: { what: 'entries' | 'activity'; filter: Query }) {
+  const [open, setOpen] = useState(false);
+  function save(format: string): void {
+    setOpen(false);
+    attempt(() =>
+      download(
+        withQuery(`/export/${what}`, { ...filter, format }),
+        `larder-${what}.${format}`,
+      ).then(() => undefined),
+    );
+  }
+  return (
+    <>
+      <button
+        className="icon"
+        aria-label="Export"
+        title="Export as JSON or CSV"
+        onClick={() => setOpen(true)}
+      >
+        <Download />
+      </button>
+      {open && (
+        <Dialog title={`Export ${what}`} onClose={() => setOpen(false)}>
+          <div className="form">
+            <p>
+              The file holds all that the filters take, with{' '}
+              {what === 'entries' ? 'arguments and values' : 'arguments and errors'}, which may be
+              private.
+            </p>
+            <footer>
+              <button onClick={() => setOpen(false)}>Cancel</button>
+              <button onClick={() => save('json')}>Save as JSON</button>
+              <button onClick={() => save('csv')}>Save as CSV</button>
+            </footer>
+          </div>
+        </Dialog>
+      )}
+    </>
+  );
+}

@@ -1,0 +1,65 @@
+import type { ContextView } from '../../app/api/contract.ts';
+import { count, plural } from '../parts/format.ts';
+import { Card } from '../parts/Screen.tsx';
+import { send } from '../state/api.ts';
+import { attempt } from '../state/feedback.ts';
+
+const ABOUT: Partial<Record<string, string>> = {
+  '@store': 'Keeps values under keys, and runs batches of calls.',
+  '@admin': 'Lets a model read health and metrics, restart servers and edit alerts.',
+};
+
+/** The built-in toolsets, and what the whole tool list costs. */
+export function BuiltIns({ context: { servers, tokens } }: { context: ContextView }) {
+  const change = (name: string, switches: object) =>
+    attempt(() => send('PUT', '/settings', { [name.slice(1)]: switches }).then(() => undefined));
+  return (
+    <Card title="Built-in tools">
+      <ul className="lines">
+        {servers.map(
+          ({ name, builtIn, ...cost }) =>
+            builtIn && (
+              <li key={name} aria-label={name}>
+                <div>
+                  <span className="strong">{name}</span>{' '}
+                  {builtIn.enabled && (
+                    <small>
+                      {plural(cost.tools, 'tool')} on /mcp
+                      {cost.tokens ? `, ${count(cost.tokens)} tokens` : ''}. All are on /mcp/{name}.
+                    </small>
+                  )}
+                  <p className="muted">{ABOUT[name]}</p>
+                </div>
+                <span className="row wrap">
+                  {builtIn.enabled && (
+                    <button
+                      className="plain switch"
+                      role="switch"
+                      aria-checked={builtIn.listAll}
+                      onClick={() => change(name, { listAll: !builtIn.listAll })}
+                    >
+                      List all on /mcp
+                    </button>
+                  )}
+                  <button
+                    className="plain switch"
+                    role="switch"
+                    aria-checked={builtIn.enabled}
+                    onClick={() => change(name, { enabled: !builtIn.enabled })}
+                  >
+                    Enabled
+                  </button>
+                </span>
+              </li>
+            ),
+        )}
+      </ul>
+      {tokens !== undefined && (
+        <small>
+          The whole tool list of /mcp is {count(tokens)} tokens (o200k), which a model reads on
+          every turn. Hiding a tool takes it off the list.
+        </small>
+      )}
+    </Card>
+  );
+}

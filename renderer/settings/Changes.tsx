@@ -1,0 +1,60 @@
+import { useState } from 'react';
+import type { RevisionView } from '../../app/api/contract.ts';
+import { dateAndTime } from '../parts/format.ts';
+import { Loaded } from '../parts/Loaded.tsx';
+import { Card } from '../parts/Screen.tsx';
+import { send, useLive } from '../state/api.ts';
+import { attempt } from '../state/feedback.ts';
+
+const SHOWN_AT_FIRST = 5;
+
+export function Changes() {
+  const live = useLive<{ revisions: RevisionView[] }>('/settings/history');
+  const [all, setAll] = useState(false);
+  const revert = (id: number) =>
+    send('POST', `/settings/history/${id}/revert`).then(() => 'Change reverted');
+  const more = !all && (live.data?.revisions.length ?? 0) > SHOWN_AT_FIRST && (
+    <button className="small" onClick={() => setAll(true)}>
+      Show all
+    </button>
+  );
+  return (
+    <Card title="History of changes" tools={more}>
+      <Loaded live={live}>
+        {({ revisions }) =>
+          revisions.length === 0 ? (
+            <p className="muted">
+              Changes to settings, servers and rules show here, and can be reverted.
+            </p>
+          ) : (
+            <ul className="lines">
+              {revisions
+                .slice(0, all ? undefined : SHOWN_AT_FIRST)
+                .map(({ id, at, source, changes, obstacle }) => (
+                  <li key={id}>
+                    <div>
+                      <small>
+                        {dateAndTime(at)}, {source === 'file' ? 'in the file' : 'through Larder'}
+                      </small>
+                      {changes.map((change, index) => (
+                        <div key={index}>
+                          <code>{change}</code>
+                        </div>
+                      ))}
+                    </div>
+                    {obstacle ? (
+                      <small title={`${obstacle} has another value now`}>Changed since</small>
+                    ) : (
+                      <button className="small" onClick={() => attempt(() => revert(id))}>
+                        Revert
+                      </button>
+                    )}
+                  </li>
+                ))}
+            </ul>
+          )
+        }
+      </Loaded>
+    </Card>
+  );
+}

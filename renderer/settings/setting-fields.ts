@@ -1,0 +1,153 @@
+export interface SettingField {
+  /** Its place in config.json. */
+  path: string;
+  label: string;
+  type: 'number' | 'text' | 'flag' | 'choice';
+  hint?: string;
+  /** How many of the file's units make one of the form's. */
+  scale?: number;
+  choices?: Record<string, string>;
+}
+
+export interface SettingGroup {
+  title: string;
+  action: string;
+  fields: SettingField[];
+}
+
+const MB = 1024 * 1024;
+const LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'];
+
+export const GROUPS: SettingGroup[] = [
+  {
+    title: 'Cache and endpoint',
+    action: 'Save settings',
+    fields: [
+      {
+        path: 'cache.defaultTtl',
+        label: 'Default TTL in seconds',
+        type: 'number',
+        hint: 'How long a read is kept when it has no TTL of its own.',
+      },
+      {
+        path: 'port',
+        label: 'Port',
+        type: 'number',
+        hint: 'Applies at once. Your clients then need the new address.',
+      },
+      {
+        path: 'cache.maxEntries',
+        label: 'Most entries',
+        type: 'number',
+        hint: 'At a limit, entries that were never hit make way first.',
+      },
+      {
+        path: 'cache.maxBytes',
+        label: 'Most size in MB',
+        type: 'number',
+        scale: MB,
+        hint: 'Answers and arguments, before compression.',
+      },
+      {
+        path: 'cache.checkInterval',
+        label: 'Seconds between sweeps',
+        type: 'number',
+        hint: 'A sweep frees the space of entries that have ended.',
+      },
+      {
+        path: 'memory.limit',
+        label: 'Memory limit in MB',
+        type: 'number',
+        scale: MB,
+        hint: 'As Larder nears it, fewer entries are kept in memory.',
+      },
+    ],
+  },
+  {
+    title: 'Stored values',
+    action: 'Save store',
+    fields: [
+      {
+        path: 'store.defaultTtl',
+        label: 'Usual lifetime in seconds',
+        type: 'number',
+        hint: 'For a value that is stored without a ttl.',
+      },
+      {
+        path: 'store.whenFull',
+        label: 'When the store is full',
+        type: 'choice',
+        choices: { evict: 'Evict the least used values', refuse: 'Refuse new values' },
+      },
+      {
+        path: 'store.maxEntries',
+        label: 'Most values',
+        type: 'number',
+        hint: 'Proxied entries never take their room.',
+      },
+      { path: 'store.maxBytes', label: 'Most stored size in MB', type: 'number', scale: MB },
+    ],
+  },
+  {
+    title: 'Automation',
+    action: 'Save automation',
+    fields: [
+      {
+        path: 'preheat.enabled',
+        label: 'Preheat hot entries',
+        type: 'flag',
+        hint: 'Fetches an entry again shortly before it expires.',
+      },
+      { path: 'preheat.minHits', label: 'Hits that make an entry hot', type: 'number' },
+      { path: 'preheat.callsPerMinute', label: 'Most preheating calls a minute', type: 'number' },
+      {
+        path: 'staleCheck.enabled',
+        label: 'Check hits for staleness',
+        type: 'flag',
+        hint: 'Each checked hit costs one call to its server. The Advice screen shows the result.',
+      },
+      { path: 'staleCheck.share', label: 'Hits to check, in percent', type: 'number', scale: 0.01 },
+      {
+        path: 'autoTune.enabled',
+        label: 'Tune TTLs automatically',
+        type: 'flag',
+        hint: 'Saves each change as a rule, and lists it on the Advice screen. A TTL outside these bounds is left alone.',
+      },
+      { path: 'autoTune.minTtl', label: 'Shortest TTL in seconds', type: 'number' },
+      { path: 'autoTune.maxTtl', label: 'Longest TTL in seconds', type: 'number' },
+    ],
+  },
+  {
+    title: 'Monitoring',
+    action: 'Save monitoring',
+    fields: [
+      {
+        path: 'alerts.notify',
+        label: 'Notify me of alerts',
+        type: 'flag',
+        hint: 'On the desktop, or in the terminal of larder serve.',
+      },
+      { path: 'statistics.slowCall', label: 'Seconds that make a call slow', type: 'number' },
+      {
+        path: 'statistics.interval',
+        label: 'Seconds between checks',
+        type: 'number',
+        hint: 'Each saves the figures and looks at the alert rules.',
+      },
+      { path: 'statistics.currency', label: 'Currency of prices', type: 'text' },
+      {
+        path: 'log.level',
+        label: 'Log level',
+        type: 'choice',
+        choices: Object.fromEntries(LEVELS.map((level) => [level, level])),
+        hint: 'The logs are in Larder’s home, under logs.',
+      },
+      {
+        path: 'otlp.endpoint',
+        label: 'OpenTelemetry collector',
+        type: 'text',
+        hint: 'The URL for OTLP over HTTP. Without one, nothing is sent.',
+      },
+    ],
+  },
+];
