@@ -12,6 +12,9 @@ export default defineConfig({
           cli: 'app/cli/index.ts',
           'sql-worker': 'app/gateway/sql-worker.ts',
           'token-worker': 'app/telemetry/token-worker.ts',
+          'shape-worker': 'app/gateway/shaping/shape-worker.ts',
+          'files-worker': 'app/builtin/files/jobs/files-worker.ts',
+          'onnx-worker': 'app/builtin/files/search/onnx-worker.ts',
         },
         // Flat, so that every chunk finds ../renderer at the same distance.
         output: { chunkFileNames: '[name]-[hash].js' },

@@ -22,7 +22,6 @@ import type { Notices } from './notices.ts';
 import { Meters } from './telemetry/meters.ts';
 import { Monitor } from './telemetry/monitor.ts';
 import { Telemetry } from './telemetry/telemetry.ts';
-import { Tokens } from './telemetry/tokens.ts';
 import { Upstreams } from './upstream/upstreams.ts';
 
 export type Core = ReturnType<typeof assembleCore>;
@@ -45,14 +44,15 @@ export function assembleCore(
   const upstreams = new Upstreams(clock, database, new Vault(home, keychain));
   const builtIns = new BuiltIns();
   const backends = joinBackends(upstreams, builtIns);
-  const { operations, pause, sql, reads, gateway } = assembleGateway({
-    backends,
-    database,
-    cache,
-    clock,
-    config: settings.config,
-  });
-  const directory = new Directory(backends, clock);
+  const { operations, pause, sql, reads, gateway, tokens, savings, pages, shaper } =
+    assembleGateway({
+      backends,
+      database,
+      cache,
+      clock,
+      config: settings.config,
+    });
+  const directory = new Directory(backends, operations, clock);
   const telemetry = new Telemetry(database, clock, () => settings.config.statistics);
   const meters = new Meters((server, tool) => operations.listed(server, tool) !== undefined);
   const monitor = new Monitor({
@@ -63,7 +63,6 @@ export function assembleCore(
     inventory,
     upstreams,
   });
-  const tokens = new Tokens();
   const renewals = new Renewals({ gateway, cache, clock, config: () => settings.config });
   const advisor = new Advisor(operations, telemetry.observations, settings);
   const tuner = new Tuner({ operations, settings, database, clock });
@@ -93,6 +92,10 @@ export function assembleCore(
   reads.on('renewal', (event) => {
     telemetry.recordRenewal(event);
     tuner.weigh(event);
+    changed();
+  });
+  savings.on('saving', (event) => {
+    telemetry.recordSaving(event);
     changed();
   });
   for (const stock of inventory.stocks) {
@@ -128,6 +131,8 @@ export function assembleCore(
     meters,
     monitor,
     tokens,
+    savings,
+    pages,
     operations,
     directory,
     pause,
@@ -147,6 +152,8 @@ export function assembleCore(
       await upstreams.close();
       for (const part of [
         sql,
+        shaper,
+        savings,
         tokens,
         monitor,
         telemetry,

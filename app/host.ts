@@ -50,6 +50,8 @@ export interface Host {
   commandLine(): CommandLine;
   /** Opens a page in the person's browser. Without it, the dashboard or the terminal does. */
   openUrl?: (url: string) => Promise<void>;
+  /** Has the person pick a folder. Without it, they type its path. */
+  pickFolder?: () => Promise<string | undefined>;
   /** Tells the person of a problem outside the dashboard. */
   notify(notice: Notice): void;
   /** Called when the desktop app asks for this home. Without it, the request is refused. */

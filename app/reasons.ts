@@ -17,6 +17,8 @@ const LABELS = {
   refresh: 'The client asked for a fresh answer',
   damaged: 'The stored copy was damaged',
   absent: 'Nothing is stored under the key',
+  'no-hash': 'The caller holds no known version of the file',
+  'source-changed': 'The server that it was loaded from has had a write or a clear',
   replaced: 'A later value took its place',
   empty: 'Its loader found nothing a moment ago',
 

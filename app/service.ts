@@ -2,6 +2,9 @@ import { apiRoutes } from './api/routes.ts';
 import { statsOf } from './api/stats.ts';
 import type { Stats } from './api/contract.ts';
 import { adminToolset } from './builtin/admin/toolset.ts';
+import { assembleFiles } from './builtin/files/assemble.ts';
+import { filesToolset } from './builtin/files/toolset.ts';
+import { resultsToolset } from './builtin/results.ts';
 import { storeToolset } from './builtin/store/toolset.ts';
 import { systemClock, throttle, type Clock } from './clock.ts';
 import { Settings } from './config/settings.ts';
@@ -53,7 +56,14 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
   cleanup.defer(() => log.close());
   const core = assembleCore(host, settings, notices, clock);
   cleanup.defer(() => core.close());
-  core.builtIns.add(storeToolset(core), adminToolset(core));
+  const files = assembleFiles(core);
+  cleanup.defer(() => files.close());
+  core.builtIns.add(
+    storeToolset(core),
+    filesToolset(files),
+    adminToolset(core),
+    resultsToolset(core),
+  );
   keepJournal(core, log, host);
   core.start();
   const exporting = new Exporting(core);
@@ -81,7 +91,7 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
   });
   cleanup.defer(() => listener.close());
   cleanup.defer(() => mcp.close());
-  const api = apiRoutes(core, listener, host, browser);
+  const api = apiRoutes(core, files, listener, host, browser);
   await listener.open(allRoutes({ core, admits, mcp, api, browser: browser.routes }));
 
   const running = cleanup.move();

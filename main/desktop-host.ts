@@ -1,4 +1,4 @@
-import { Notification, safeStorage, shell } from 'electron';
+import { dialog, Notification, safeStorage, shell } from 'electron';
 import Store from 'electron-store';
 import type { Host } from '../app/host.ts';
 import { writeLauncher } from './launcher.ts';
@@ -20,6 +20,8 @@ export function desktopHost({ home, port }: Launch): Host {
     },
     commandLine: () => writeLauncher(home),
     openUrl: (url) => shell.openExternal(url),
+    pickFolder: async () =>
+      (await dialog.showOpenDialog({ properties: ['openDirectory'] })).filePaths[0],
     notify({ topic, level, message }) {
       if ((level === 'error' || topic === 'alert') && Notification.isSupported()) {
         new Notification({ title: 'Larder', body: message }).show();

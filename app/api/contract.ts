@@ -1,4 +1,6 @@
 /** The shapes that the control API answers with. The dashboard imports these types and no code. */
+import type { Files } from '../builtin/files/assemble.ts';
+import type { CachedFile } from '../cache/files.ts';
 import type { Sort } from '../cache/listing.ts';
 import type { ClientFileView } from '../clients/find.ts';
 import type { Change } from '../clients/connections.ts';
@@ -128,6 +130,17 @@ export interface ContextView {
     tokens?: number;
     builtIn?: { enabled: boolean; listAll: boolean };
   }[];
+}
+
+export interface FilesView {
+  stats: Omit<Awaited<ReturnType<Files['stats']>>, 'roots'>;
+  /** By `maxTokens` and `compact`. */
+  resultTokensSaved: number;
+  roots: { path: string; exists: boolean }[];
+  picksFolders: boolean;
+  total: number;
+  files: Omit<CachedFile, 'marks'>[];
+  model: { installed: boolean; download?: { bytes: number; error?: string }; fault?: string };
 }
 
 export interface RevisionView {

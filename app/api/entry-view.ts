@@ -1,6 +1,6 @@
 import { textResult } from '../builtin/server.ts';
 import type { ListedEntry } from '../cache/listing.ts';
-import { partsOf, type Proof } from '../cache/slot.ts';
+import { FILE_TAG, partsOf, type Proof } from '../cache/slot.ts';
 import { STORE } from '../cache/stored.ts';
 import { parseObject, type JsonObject } from '../json.ts';
 import type { EntryView } from './contract.ts';
@@ -10,7 +10,7 @@ export function viewEntry({ tags, proof, fault, ...entry }: ListedEntry): EntryV
   return {
     ...entry,
     arguments: parseObject(entry.arguments),
-    tags: JSON.parse(tags) as string[],
+    tags: (JSON.parse(tags) as string[]).filter((tag) => !tag.startsWith(FILE_TAG)),
     files: Object.keys(files),
     loadedFrom: Object.keys(servers)[0],
     isError: fault !== null,

@@ -3,9 +3,10 @@ import { Hono, type Context } from 'hono';
 import { stream } from 'hono/streaming';
 import { oneOf } from '../config/values.ts';
 import type { Core } from '../core.ts';
+import { parseJson } from '../json.ts';
 import { CALL_FILTER, callsMatching } from './activity.ts';
 import { FILTER } from './entries.ts';
-import { resultOf, viewEntry } from './entry-view.ts';
+import { viewEntry } from './entry-view.ts';
 import { queryOf } from './input.ts';
 
 const FORMAT = { format: oneOf(['json', 'csv']).default('json') };
@@ -39,7 +40,7 @@ export function exportRoutes(core: Core): Hono {
       // Values are read one at a time. An entry that ends meanwhile is left out.
       const rows = entries.values().flatMap(({ id }) => {
         const entry = core.inventory.detail(id);
-        return entry ? [{ ...viewEntry(entry), value: resultOf(entry) }] : [];
+        return entry ? [{ ...viewEntry(entry), value: parseJson(entry.value) }] : [];
       });
       return download(context, format, {
         name: 'entries',

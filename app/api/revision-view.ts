@@ -4,7 +4,7 @@ import { isObject, type JsonObject } from '../json.ts';
 import type { RevisionView } from './contract.ts';
 
 /** What is under these can hold credentials, so it is named and never quoted. */
-const PRIVATE = ['mcpServers', 'otlp'];
+const PRIVATE = ['mcpServers', 'otlp', 'embeddings'];
 
 export function viewRevisions(history: SettingsHistory): RevisionView[] {
   return history.list().map((revision) => {

@@ -1,6 +1,7 @@
 import { Hono } from 'hono';
 import { streamSSE } from 'hono/streaming';
 import { z } from 'zod';
+import type { Files } from '../builtin/files/assemble.ts';
 import { throttle } from '../clock.ts';
 import type { Core } from '../core.ts';
 import type { BrowserRoutes } from '../endpoint/browser-routes.ts';
@@ -16,6 +17,7 @@ import { contextCostOf } from './context-cost.ts';
 import type { ServiceStatus } from './contract.ts';
 import { entryRoutes } from './entries.ts';
 import { exportRoutes } from './export.ts';
+import { fileRoutes } from './files.ts';
 import { bodyOf } from './input.ts';
 import { monitoringRoutes } from './monitoring.ts';
 import { operationRoutes } from './operations.ts';
@@ -29,6 +31,7 @@ const EVENT_EVERY_MS = 300;
 /** The control API, under `/api`. */
 export function apiRoutes(
   core: Core,
+  files: Files,
   listener: Listener,
   host: Host,
   browser: BrowserRoutes,
@@ -50,6 +53,7 @@ export function apiRoutes(
     })
     .route('/', statsRoutes(core))
     .route('/', monitoringRoutes(core))
+    .route('/files', fileRoutes(core, files, host))
     .route('/export', exportRoutes(core))
     .get('/context', async (context) => context.json(await contextCostOf(core)))
     .route('/operations', operationRoutes(core))

@@ -15,9 +15,12 @@ import type {
 } from '../upstream/backend.ts';
 import { Said, type BuiltInTool } from './tool.ts';
 
+export type Switches = Pick<Config['store'], 'enabled' | 'listAll'>;
+
 export interface Toolset {
-  /** Its section in config.json. As a server it has an @ in front. */
-  name: 'store' | 'admin';
+  /** As a server it has an @ in front. */
+  name: string;
+  switchesIn(config: Config): Switches;
   tools: BuiltInTool[];
   resources?: { uri: string; name: string; description: string; read(): unknown }[];
 }
@@ -32,7 +35,7 @@ export class BuiltInServer implements Backend {
   readonly startingMs = 0;
   readonly catalog: Catalog;
   readonly toolset: Toolset;
-  switches: Pick<Config['store'], 'enabled' | 'listAll'> = { enabled: false, listAll: false };
+  switches: Switches = { enabled: false, listAll: false };
   readonly builtIn = {
     listsOnMcp: (name: string) => this.switches.listAll || this.toolNamed(name)?.starred === true,
   };

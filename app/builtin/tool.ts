@@ -101,3 +101,16 @@ export function compactSchemaOf(schema: z.ZodType): JsonObject {
 export function limit(usual: number) {
   return count.max(1000, 'must be at most 1000').default(usual);
 }
+
+/** Models often send a list or an object as JSON text. */
+export function listOrItsText<Schema extends z.ZodType>(schema: Schema) {
+  return z.preprocess((given) => {
+    try {
+      return typeof given === 'string' && /^\s*[[{]/.test(given)
+        ? (JSON.parse(given) as unknown)
+        : given;
+    } catch {
+      return given;
+    }
+  }, schema);
+}

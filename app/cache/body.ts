@@ -21,7 +21,9 @@ export function packBody(value: string): Body {
 export function unpackBody({ compressed, checksum, data }: Body): string | undefined {
   try {
     const plain = compressed ? inflateRawSync(data) : data;
-    return crc32(plain) === checksum ? new TextDecoder().decode(plain) : undefined;
+    return crc32(plain) === checksum
+      ? new TextDecoder('utf-8', { ignoreBOM: true }).decode(plain)
+      : undefined;
   } catch {
     return undefined;
   }

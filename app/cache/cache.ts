@@ -4,6 +4,7 @@ import type { Reason } from '../reasons.ts';
 import type { Limits } from './eviction.ts';
 import { Fence, type Ticket } from './fence.ts';
 import { Invalidation } from './invalidation.ts';
+import { Marks } from './marks.ts';
 import type { Content, Lifetime, Slot } from './slot.ts';
 import { Stock } from './stock.ts';
 import { Writes } from './writes.ts';
@@ -26,6 +27,7 @@ export class Cache extends Stock {
       for (const ticket of fence.tickets) ticket.startedAt -= ms;
     });
     this.#limits = limits;
+    const marks = new Marks(database);
     this.invalidation = new Invalidation({
       database,
       shelves,
@@ -33,9 +35,10 @@ export class Cache extends Stock {
       entries,
       listing,
       fence,
+      marks,
       changed: () => this.emit('change'),
     });
-    this.writes = new Writes(database, this.invalidation, fence, clock);
+    this.writes = new Writes(database, this.invalidation, fence, marks, clock);
     this.setLimits(limits);
     // The clock was set back while Larder was stopped, so no entry's age is known.
     if (entries.lastUse() > this.now()) this.invalidation.keepOnly([], { code: 'clock' });

@@ -79,6 +79,8 @@ export class Entries {
   }
 
   rename(id: string, newId: string): void {
+    // One that has ended may still have that id.
+    this.remove({ code: 'replaced' }, 'id = ?', newId);
     this.#database.run('UPDATE entries SET id = ? WHERE id = ?', newId, id);
     this.memory.delete(id);
     this.#unsavedHits.delete(id);

@@ -4,6 +4,7 @@ import type { Entries } from './entries.ts';
 import { covers, type Fence, type Scope } from './fence.ts';
 import { conditionOf, mayTake, type Filter } from './filter.ts';
 import type { ListedEntry, Listing } from './listing.ts';
+import type { Marks } from './marks.ts';
 import type { Shelves } from './shelves.ts';
 import type { Lifetime } from './slot.ts';
 import type { Tags } from './tags.ts';
@@ -18,6 +19,7 @@ interface Parts {
   entries: Entries;
   listing: Listing;
   fence: Fence;
+  marks: Marks;
   changed(): void;
 }
 
@@ -55,6 +57,7 @@ export class Invalidation {
   /** For a change that has already happened, and so also outdates the fetches under way. */
   outdate(scope: Scope, reason: Reason): void {
     this.#parts.fence.overtake(reason, (slot) => covers(scope, slot));
+    if (!scope.tags) this.#parts.marks.end(scope.server);
     this.drop(scope, reason);
     this.#parts.changed();
   }
@@ -65,6 +68,7 @@ export class Invalidation {
     fence.overtake(reason, (slot) => mayTake(filter, slot));
     const { server, ...narrower } = filter;
     const count = listing.count(filter);
+    if (count > 0 || !filter.ids) this.#parts.marks.end(server);
     database.durably(() => {
       if (Object.values(narrower).some((value) => value !== undefined)) {
         // The expired ones too, which a clock that is set back would otherwise bring to life.

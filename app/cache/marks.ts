@@ -4,7 +4,7 @@ import type { Database } from '../database/database.ts';
 import { Records } from '../database/records.ts';
 
 /**
- * For each server, a text that stays the same only until a write to it. A copy of an answer that
+ * For each server, a text that stays the same only until a write to it, or a clear. A copy of an answer that
  * is kept outside the cache carries one, and so can tell when it is out of date.
  */
 export class Marks {
@@ -31,8 +31,11 @@ export class Marks {
     return mark;
   }
 
-  end(server: string): void {
-    if (this.#current.delete(server)) this.#database.durably(() => this.#saved.delete(server));
+  /** One server's, or every one's. */
+  end(server?: string): void {
+    const ended = server === undefined ? [...this.#current.keys()] : [server];
+    for (const name of ended)
+      if (this.#current.delete(name)) this.#database.durably(() => this.#saved.delete(name));
   }
 
   /** Call as a write begins. Returns what to call when it ends. */

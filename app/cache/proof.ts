@@ -46,10 +46,8 @@ export class Proofs {
     );
     if (typeof stats === 'string') return stats;
 
-    const marks = [stats.ino, stats.size, stats.mtimeNs, stats.ctimeNs].join(':');
-    const recent = [stats.mtimeMs, stats.ctimeMs].some(
-      (at) => Math.abs(now - Number(at)) < TICK_MS,
-    );
+    const marks = marksOf(stats);
+    const recent = isRecent(stats, now);
     let state = marks;
     if (recent || earlier?.startsWith(`${marks}#`)) {
       const key = `${marks} ${path}`;
@@ -60,6 +58,15 @@ export class Proofs {
     const head = stats.isDirectory() ? await headOf(path) : undefined;
     return head ? `${state}@${head}` : state;
   }
+}
+
+/** Equal while a file is unchanged, unless it was recent when they were taken. */
+export function marksOf(stats: BigIntStats): string {
+  return [stats.ino, stats.size, stats.mtimeNs, stats.ctimeNs].join(':');
+}
+
+export function isRecent(stats: BigIntStats, now: number): boolean {
+  return [stats.mtimeMs, stats.ctimeMs].some((at) => Math.abs(now - Number(at)) < TICK_MS);
 }
 
 /** The first path whose state differs. */

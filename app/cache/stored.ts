@@ -5,6 +5,7 @@ import { sqliteFault } from '../database/faults.ts';
 import { messageOf, Refusal } from '../errors.ts';
 import type { Reason } from '../reasons.ts';
 import { conditionOf, type Filter } from './filter.ts';
+import { ON_OPEN_SHELF } from './shelves.ts';
 import { keyOf, type Entry, type Proof } from './slot.ts';
 import { Stock } from './stock.ts';
 
@@ -22,9 +23,18 @@ export interface NewValue {
   proof?: Proof;
   /** How long its loader took, if it had one. */
   fetchMs?: number;
+  /** It is a copy of a server's answer, and so is refused rather than push out what a caller stored. */
+  evictsNone?: boolean;
 }
 
 export type Change = NewValue | { remove: string };
+
+interface Row {
+  id: string;
+  serial: number;
+  bytes: number;
+  arguments: string;
+}
 
 export interface Committed {
   /** For each change, why it was not made, if it was not. */
@@ -84,7 +94,7 @@ export class StoredValues extends Stock {
        WHERE policy ->> '$' GLOB ?`,
       ...values,
       JSON.stringify(others.map((key) => JSON.stringify(key))),
-      glob,
+      asSqlGlob(glob),
     );
     return rows.map(({ policy }) => JSON.parse(policy) as string);
   }
@@ -108,7 +118,12 @@ export class StoredValues extends Stock {
     const committed = this.#saving(() => {
       const added: Added = { entries: 0, bytes: 0, evicted: 0 };
       const refusals = changes.map((change) => {
-        if ('remove' in change) this.#remove({ code: 'cleared' }, change.remove);
+        if ('remove' in change)
+          this.#remove(
+            { code: 'cleared' },
+            this.#rows(OF_KEY, JSON.stringify(change.remove)),
+            added,
+          );
         const refusal = 'remove' in change ? undefined : this.#put(change, added, now);
         if (refusal && whole) throw new Refusal('oversized', refusal);
         return refusal;
@@ -123,10 +138,32 @@ export class StoredValues extends Stock {
   /** Returns how many it took. */
   clear(filter: Filter): number {
     const count = this.listing.count(filter);
+    const { server = STORE, ...narrower } = filter;
     const { sql, values } = conditionOf(filter, -Infinity);
-    if (count > 0) this.#saving(() => this.entries.remove({ code: 'cleared' }, sql, ...values));
+    const all = server === STORE && Object.values(narrower).every((value) => value === undefined);
+    if (count > 0)
+      this.#saving(() =>
+        all
+          ? this.shelves.end(STORE, { code: 'cleared' })
+          : this.entries.remove({ code: 'cleared' }, sql, ...values),
+      );
     this.onChange();
     return count;
+  }
+
+  /** Returns how many values had a key that matches. */
+  clearMatching(glob: string): number {
+    if (glob === '*') return this.clear({});
+    const { sql, values } = conditionOf({}, this.now());
+    this.onChange();
+    return this.#saving(() =>
+      this.entries.remove(
+        { code: 'cleared' },
+        `${sql} AND policy ->> '$' GLOB ?`,
+        ...values,
+        asSqlGlob(glob),
+      ),
+    );
   }
 
   #checkOpen(): void {
@@ -150,26 +187,33 @@ export class StoredValues extends Stock {
     }
   }
 
-  #put(
-    { key, version, text, ttlMs, proof, fetchMs = 0 }: NewValue,
-    added: Added,
-    now: number,
-  ): string | undefined {
+  #put(value: NewValue, added: Added, now: number): string | undefined {
+    const { key, version, text, ttlMs, proof, fetchMs = 0 } = value;
     const id = storedId(key);
     const args = JSON.stringify({ key, version });
     const bytes = Buffer.byteLength(text) + Buffer.byteLength(args);
-    const held = this.#rowsOf(key);
-    const replaced = held.filter(
-      (row) => version === undefined || (row.version ?? version) === version,
+    const ids = version === undefined ? [id] : [id, storedId(key, version)];
+    for (const own of ids)
+      this.entries.remove(
+        { code: 'expired' },
+        `id = ? AND (discard_at <= ? OR NOT ${ON_OPEN_SHELF})`,
+        own,
+        now,
+      );
+    const held =
+      version === undefined
+        ? this.#rows(OF_KEY, JSON.stringify(key))
+        : ids.flatMap((own) => this.#rows('id = ?', own));
+    const displaced = held.find(
+      (row) => version !== undefined && (versionOf(row) ?? version) !== version,
     );
-    const refusal = this.#whyNoRoom(bytes, replaced, added);
+    const replaced = held.filter((row) => row !== displaced);
+    const refusal = this.#whyNoRoom(bytes, replaced, added, value.evictsNone);
     if (refusal) return refusal;
 
     const hits = held.length > 0 ? this.entries.hitsOf(id) : 0;
-    for (const row of held) {
-      if (replaced.includes(row)) this.entries.remove({ code: 'replaced' }, 'id = ?', row.id);
-      else if (row.id === id) this.entries.rename(id, storedId(key, row.version));
-    }
+    this.#remove({ code: 'replaced' }, replaced, added);
+    if (displaced) this.entries.rename(id, storedId(key, versionOf(displaced)));
     added.evicted += this.eviction.makeRoom(
       this.budget,
       { entries: 1, bytes },
@@ -196,43 +240,58 @@ export class StoredValues extends Stock {
     return undefined;
   }
 
-  #whyNoRoom(bytes: number, replaced: { bytes: number }[], added: Added): string | undefined {
+  #whyNoRoom(bytes: number, replaced: Row[], added: Added, evictsNone = false): string | undefined {
     const { maxEntries, maxBytes, whenFull } = this.budget;
     if (bytes > maxBytes)
       return `It takes ${bytes} bytes, over the store's whole limit of ${maxBytes} (store.maxBytes)`;
-    let fixed: { entries: number; bytes: number } = added;
-    if (whenFull === 'refuse') {
-      const totals = this.listing.totals();
-      const freed = replaced.reduce((sum, row) => sum + row.bytes, 0);
-      fixed = { entries: totals.entries - replaced.length, bytes: totals.bytes - freed };
-    }
-    if (fixed.entries >= maxEntries)
+    // What may not be evicted is everything, or else what this commit has added.
+    const [fixed, freed] =
+      whenFull === 'refuse' || evictsNone
+        ? [this.listing.totals(), replaced]
+        : [added, addedAmong(replaced, added)];
+    if (fixed.entries - freed.length >= maxEntries)
       return `The store is full, at its limit of ${maxEntries} values (store.maxEntries)`;
-    if (fixed.bytes + bytes > maxBytes)
+    if (fixed.bytes - bytesOf(freed) + bytes > maxBytes)
       return `The store is full, at its limit of ${maxBytes} bytes (store.maxBytes)`;
     return undefined;
   }
 
-  /** Deletes the key's expired rows, and gives the others. */
-  #rowsOf(key: string): { id: string; bytes: number; version?: string }[] {
-    this.#remove({ code: 'expired' }, key, this.now());
-    return this.database
-      .all<{ id: string; bytes: number; arguments: string }>(
-        `SELECT id, bytes, arguments FROM entries WHERE ${OF_KEY}`,
-        JSON.stringify(key),
-      )
-      .map((row) => ({
-        ...row,
-        version: (JSON.parse(row.arguments) as { version?: string }).version,
-      }));
+  #rows(where: string, value: string): Row[] {
+    return this.database.all(
+      `SELECT id, serial, bytes, arguments FROM entries WHERE ${where}`,
+      value,
+    );
   }
 
-  #remove(reason: Reason, key: string, endedBy = Number.MAX_SAFE_INTEGER): void {
-    this.entries.remove(reason, `${OF_KEY} AND +discard_at <= ?`, JSON.stringify(key), endedBy);
+  #remove(reason: Reason, rows: Row[], added: Added): void {
+    for (const { serial } of rows) this.entries.remove(reason, 'serial = ?', serial);
+    const own = addedAmong(rows, added);
+    added.entries -= own.length;
+    added.bytes -= bytesOf(own);
   }
 }
 
 const OF_KEY = `shelf = (SELECT id FROM shelves WHERE ended IS NULL) AND tool = '${TOOL}' AND policy = ?`;
+
+function addedAmong(rows: Row[], { firstSerial = Infinity }: Added): Row[] {
+  return rows.filter(({ serial }) => serial >= firstSerial);
+}
+
+function bytesOf(rows: Row[]): number {
+  return rows.reduce((sum, { bytes }) => sum + bytes, 0);
+}
+
+function versionOf(row: Row): string | undefined {
+  return (JSON.parse(row.arguments) as { version?: string }).version;
+}
+
+/** SQLite knows only ^ for "none of these". */
+function asSqlGlob(glob: string): string {
+  return glob.replace(
+    /\[(!?)(\]?[^\]]*\])/g,
+    (_whole, negated: string, rest: string) => `[${negated && '^'}${rest}`,
+  );
+}
 
 function tagOf(version: string): string {
   return `version:${version}`;

@@ -5,7 +5,7 @@ import type { Database } from '../database/database.ts';
 import { Records } from '../database/records.ts';
 import { covers, type Fence, type OpenWrite, type Scope } from './fence.ts';
 import type { Invalidation } from './invalidation.ts';
-import { Marks } from './marks.ts';
+import type { Marks } from './marks.ts';
 import { ANY_WRITE } from './slot.ts';
 
 const openWriteSchema = z.object({
@@ -29,10 +29,16 @@ export class Writes {
   readonly #open: Records<z.output<typeof openWriteSchema>>;
   #closed = false;
 
-  constructor(database: Database, invalidation: Invalidation, fence: Fence, clock: Clock) {
+  constructor(
+    database: Database,
+    invalidation: Invalidation,
+    fence: Fence,
+    marks: Marks,
+    clock: Clock,
+  ) {
     this.#invalidation = invalidation;
     this.#fence = fence;
-    this.marks = new Marks(database);
+    this.marks = marks;
     this.#open = new Records(database, 'open-writes', openWriteSchema);
     for (const [id, { server, tool, timeoutMs }] of this.#open.all()) {
       // Its whole server, as the rules that gave it its tags may have changed since.

@@ -2,7 +2,7 @@ import { readFileSync, realpathSync, accessSync, constants } from 'node:fs';
 import { writeFileSync } from 'atomically';
 import { codeOf, messageOf, Refusal } from '../errors.ts';
 import type { JsonObject } from '../json.ts';
-import { decodeText, type DecodedText } from '../text-file.ts';
+import { decodeText, encodeText, type DecodedText } from '../text-file.ts';
 import { identify, type Client } from './catalog.ts';
 import { valueAt } from './rewrite.ts';
 import { parseSyntax, type Format } from './syntax.ts';
@@ -84,17 +84,8 @@ export function projectsIn(value: unknown): JsonObject {
 }
 
 /** The text in the file's own encoding. */
-export async function encodeLike(
-  { path, encoding, marked }: ClientFile,
-  text: string,
-): Promise<Buffer> {
-  const { default: iconv } = await import('iconv-lite');
-  const bytes = iconv.encode(text, encoding, { addBOM: marked });
-  if (decodeText(bytes).text === text) return bytes;
-  throw new Refusal(
-    'conflict',
-    `${path}: its encoding cannot hold the new text. Save it as UTF-8 first.`,
-  );
+export function encodeLike(file: ClientFile, text: string): Buffer {
+  return namingFile(file.path, () => encodeText({ ...file, text }));
 }
 
 /** All or nothing, keeping the file's mode and any link to it. */

@@ -81,7 +81,7 @@ export class Connections {
 
     const apply = async (): Promise<Change> => {
       if (!change.diff) return change;
-      const bytes = await encodeLike(file, text);
+      const bytes = encodeLike(file, text);
       const earlier = this.backups.connections();
       // One that was added for another client leaves with whichever of them goes last.
       const addedEarlier = new Map(
@@ -144,7 +144,7 @@ export class Connections {
     const apply = async (): Promise<Change> => {
       if (change.removed.length > 0) this.#self.settings.checkWritable();
       const backup = this.backups.keep(path, file.bytes);
-      replaceFile(file, exact?.bytes ?? (await encodeLike(file, text)));
+      replaceFile(file, exact?.bytes ?? encodeLike(file, text));
       this.backups.setConnections(others);
       this.#remove(change.removed);
       return { ...change, backup: this.backups.pathOf(backup) };

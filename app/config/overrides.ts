@@ -75,7 +75,7 @@ export class Overrides {
       const cause = variable.endsWith('_INTERVAL')
         ? 'it must be from 10 to 86400000 milliseconds'
         : messageOf(error);
-      this.faults.push(`${variable}=${JSON.stringify(text)} is not used: ${cause}`);
+      this.faults.push(`${variable}=${JSON.stringify(text)} is not used for ${section}: ${cause}`);
     }
   }
 }

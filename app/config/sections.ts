@@ -1,9 +1,23 @@
+import { isAbsolute } from 'node:path';
 import { z } from 'zod';
+import { expandTilde } from '../home/folder.ts';
 import { alertRulesSchema } from './alert-rule.ts';
-import { count, flag, interval, lifetime, oneOf, seconds, share, text, word } from './values.ts';
+import {
+  count,
+  flag,
+  interval,
+  lifetime,
+  listOf,
+  oneOf,
+  seconds,
+  share,
+  text,
+  word,
+} from './values.ts';
 
 export const LOG_LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'] as const;
 
+const webAddress = z.url({ protocol: /^https?$/, error: 'must be an http or https URL' });
 const period = interval.min(0.01, 'must be at least 0.01 seconds');
 
 const cache = z.strictObject({
@@ -23,6 +37,34 @@ const store = z.strictObject({
 });
 
 const admin = z.strictObject({ enabled: flag.default(false), listAll: flag.default(false) });
+
+const formatter = z.strictObject({
+  files: text,
+  command: text,
+  args: listOf(word, '["--stdin-filepath", "{path}"]').default([]),
+});
+
+const files = z.strictObject({
+  enabled: flag.default(true),
+  roots: listOf(
+    text.refine(
+      (path) => isAbsolute(expandTilde(path)),
+      'must be an absolute path, or start with ~',
+    ),
+    '["~/work"]',
+  ).default([]),
+  maxFiles: count.default(5000),
+  maxBytes: count.default(128 * 1024 * 1024),
+  formatters: z.array(formatter, 'must be a list of formatters').default([]),
+});
+
+const embeddings = z.strictObject({
+  provider: oneOf(['none', 'endpoint', 'local']).default('none'),
+  url: webAddress.default('http://127.0.0.1:11434/v1'),
+  model: text.default('nomic-embed-text'),
+  apiKey: text.optional(),
+  source: webAddress.default('https://huggingface.co/Xenova/all-MiniLM-L6-v2/resolve/main'),
+});
 
 const preheat = z.strictObject({
   enabled: flag.default(false),
@@ -66,7 +108,7 @@ const alerts = z.strictObject({ notify: flag.default(true), rules: alertRulesSch
 const log = z.strictObject({ level: oneOf(LOG_LEVELS).default('info') });
 
 const otlp = z.strictObject({
-  endpoint: z.url({ protocol: /^https?$/, error: 'must be an http or https URL' }).optional(),
+  endpoint: webAddress.optional(),
   headers: z.record(z.string(), word).default({}),
   interval: period.default(60),
 });
@@ -76,6 +118,8 @@ export const SECTIONS = {
   cache: cache.prefault({}),
   store: store.prefault({}),
   admin: admin.prefault({}),
+  files: files.prefault({}),
+  embeddings: embeddings.prefault({}),
   preheat: preheat.prefault({}),
   staleCheck: staleCheck.prefault({}),
   autoTune: autoTune.prefault({}),

@@ -4,6 +4,7 @@ import { messageOf } from '../errors.ts';
 import type { Notices } from '../notices.ts';
 import { sqliteFault } from './faults.ts';
 import { markOutdated, openFile, openMemory, setAside } from './file.ts';
+import { salvage } from './salvage.ts';
 
 /**
  * SQLite that keeps working. A corrupt file is set aside for a new one, and any other fault moves
@@ -38,18 +39,17 @@ export class Database extends EventEmitter<{ replaced: [] }> {
 
   /** Tries the file again after a fault. `fault` then tells how that went. */
   reopen(): void {
-    if (!this.fault || !this.#path) return;
+    if (!this.#path) return;
     if (this.#onDisk) {
       const sql = `INSERT OR REPLACE INTO records VALUES ('trial', 'write', random())`;
-      if (this.ifPossible(() => this.run(sql)) !== undefined) this.fault = undefined;
+      if (this.ifPossible(() => this.run(sql)) !== undefined) this.#mended();
       return;
     }
     // Nothing in it may be served: it has missed every invalidation since.
     if (!this.#precious && !markOutdated(this.#path)) return;
-    this.#notices.withdraw(this.#topic);
+    this.#mended();
     this.close();
     this.#onDisk = true;
-    this.fault = undefined;
     this.#connection = this.#open();
     this.emit('replaced');
   }
@@ -79,7 +79,7 @@ export class Database extends EventEmitter<{ replaced: [] }> {
       this.#connection.exec('PRAGMA synchronous = FULL');
       const result = this.#commit(work);
       this.#connection.exec('PRAGMA synchronous = NORMAL');
-      if (this.#onDisk) this.fault = undefined;
+      if (this.#onDisk && this.fault) this.#mended();
       return result;
     });
   }
@@ -105,6 +105,11 @@ export class Database extends EventEmitter<{ replaced: [] }> {
 
   get #topic(): string {
     return this.#precious ? 'store' : 'database';
+  }
+
+  #mended(): void {
+    this.fault = undefined;
+    this.#notices.withdraw(this.#topic);
   }
 
   #open(): DatabaseSync {
@@ -142,6 +147,11 @@ export class Database extends EventEmitter<{ replaced: [] }> {
         if (!this.#onDisk || !sqliteFault(error)) throw error;
         if (this.#precious && sqliteFault(error) !== 'corrupt') {
           this.fault = messageOf(error);
+          this.#notices.raise(
+            this.#topic,
+            'error',
+            `Cannot save to ${this.#path}: ${this.fault}. New values are refused.`,
+          );
           // The transaction was rolled back, and with it whatever was remembered of its rows.
           this.emit('replaced');
           throw error;
@@ -160,9 +170,12 @@ export class Database extends EventEmitter<{ replaced: [] }> {
     if (!path) throw error;
     if (tryNewFile && sqliteFault(error) === 'corrupt') {
       try {
-        const aside = setAside(path);
+        const aside = setAside(path, this.#precious);
         const connection = openFile(path);
-        const message = `The ${this.#topic} was corrupt, so Larder began a new one. The old one is ${aside}.`;
+        const rescued = this.#precious
+          ? `, with the ${salvage(aside, connection)} values that could be read`
+          : '';
+        const message = `The ${this.#topic} was corrupt, so Larder began a new one${rescued}. The old one is ${aside}.`;
         this.#notices.raise(this.#topic, 'warning', message);
         return connection;
       } catch (second) {

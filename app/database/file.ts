@@ -30,9 +30,11 @@ export function openFile(path: string): DatabaseSync {
   }
 }
 
-/** Moves a corrupt database out of the way, and returns where to. */
-export function setAside(path: string): string {
-  const target = `${path}.corrupt`;
+/** Moves a corrupt database out of the way, and returns where to. An earlier one there is replaced, unless it `keepsAll`. */
+export function setAside(path: string, keepsAll: boolean): string {
+  let target = `${path}.corrupt`;
+  for (let number = 2; keepsAll && existsSync(target); number++)
+    target = `${path}.corrupt-${number}`;
   for (const suffix of COMPANIONS) {
     rmSync(target + suffix, { force: true });
     if (existsSync(path + suffix)) renameSync(path + suffix, target + suffix);

@@ -103,6 +103,47 @@ const MIGRATIONS = [
     PRIMARY KEY (collection, name)
   );
   `,
+  `
+  -- The files that the file tools have read, by their real paths. 'marks' is null while the
+  -- timestamps are too recent to trust, and 'indexed' is the hash that the passages are from.
+  CREATE TABLE files (
+    path TEXT PRIMARY KEY,
+    hash TEXT NOT NULL,
+    marks TEXT,
+    bytes INTEGER NOT NULL,
+    tokens INTEGER,
+    indexed TEXT,
+    reads INTEGER NOT NULL DEFAULT 0,
+    saved_tokens INTEGER NOT NULL DEFAULT 0,
+    used_at INTEGER NOT NULL
+  );
+
+  -- Each file's text, and the earlier ones that a caller may still hold.
+  CREATE TABLE texts (
+    path TEXT NOT NULL REFERENCES files ON DELETE CASCADE,
+    hash TEXT NOT NULL,
+    bytes INTEGER NOT NULL,
+    compressed INTEGER NOT NULL,
+    checksum INTEGER NOT NULL,
+    data BLOB NOT NULL,
+    PRIMARY KEY (path, hash)
+  );
+
+  CREATE TABLE passages (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    path TEXT NOT NULL REFERENCES files ON DELETE CASCADE,
+    line INTEGER NOT NULL,
+    model TEXT,
+    text TEXT NOT NULL,
+    vector BLOB
+  );
+  CREATE INDEX passages_by_path ON passages (path);
+  CREATE INDEX passages_by_model ON passages (model);
+  CREATE VIRTUAL TABLE words USING fts5 (name, body, content = '', contentless_delete = 1, tokenize = 'porter unicode61');
+  CREATE TRIGGER passage_removed AFTER DELETE ON passages BEGIN
+    DELETE FROM words WHERE rowid = old.id;
+  END;
+  `,
 ];
 
 /** Brings the database to today's version. Throws, changing nothing, if it is from a later one. */

@@ -12,10 +12,11 @@ export interface Hearer {
 export class Audience {
   readonly #hearers = new Set<Hearer>();
 
-  constructor({ backends, upstreams, directory }: Core) {
+  constructor({ backends, upstreams, directory, operations }: Core) {
     const changed = (server: string | undefined, list: string) =>
       this.#tell(server, { method: `notifications/${list}/list_changed`, params: {} });
     backends.on('catalog', (server) => changed(server, 'tools'));
+    operations.on('repaged', (server) => changed(server, 'tools'));
     upstreams.on('announced', (server, announcement) => {
       if ('list' in announcement) changed(server, announcement.list);
     });

@@ -42,7 +42,7 @@ export class Reception {
     settings.reload();
     if (backends.get(only)) return undefined;
     const toolset = builtIns.known.find(({ name }) => name === only)?.toolset.name;
-    if (toolset)
+    if (toolset && Object.hasOwn(settings.config, toolset))
       return `${only} is off. Turn it on from the Servers screen, or with "${toolset}": {"enabled": true} in config.json`;
     return Object.hasOwn(settings.config.mcpServers, only)
       ? `The server "${only}" is disabled`
@@ -116,7 +116,7 @@ export class Reception {
       const backend = only === undefined ? undefined : backends.get(only);
       if (only !== undefined && !backend) return { [name]: [] };
       const { items, ...hints } = await (backend
-        ? directory.listOf(backend, name, caller)
+        ? directory.listAlone(backend, name, caller)
         : directory.list(name, caller));
       return { [name]: items, ...hints };
     } catch (error) {

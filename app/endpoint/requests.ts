@@ -51,7 +51,11 @@ export async function locate(
   name: string,
 ) {
   const target =
-    only === undefined ? await core.directory.locate(kind, name) : { server: only, name };
+    only === undefined
+      ? await core.directory.locate(kind, name)
+      : kind === 'tools'
+        ? core.directory.locateAlone(only, name)
+        : { server: only, name };
   if (!target) throw new RpcFailure(INVALID_PARAMS, `Unknown ${kind.slice(0, -1)}: ${name}`);
   const backend = core.upstreams.get(target.server);
   if (kind === 'tools' && backend && isHidden(backend, target.name)) {

@@ -2,6 +2,8 @@ import type { Cache } from '../cache/cache.ts';
 import type { Clock } from '../clock.ts';
 import type { Config } from '../config/schema.ts';
 import type { Database } from '../database/database.ts';
+import { Savings } from '../telemetry/savings.ts';
+import { Tokens } from '../telemetry/tokens.ts';
 import type { Backends } from '../upstream/backend.ts';
 import { followAnnouncements } from './announcements.ts';
 import { Gateway } from './gateway.ts';
@@ -10,6 +12,8 @@ import { Pause } from './pause.ts';
 import { Probes } from './probes.ts';
 import { Reads } from './reads.ts';
 import { Router } from './router.ts';
+import { Pages } from './shaping/pages.ts';
+import { Shaper } from './shaping/shaper.ts';
 import { SqlParser } from './sql-parser.ts';
 
 interface Parts {
@@ -28,12 +32,20 @@ export function assembleGateway({ backends, database, cache, clock, config }: Pa
   const probes = new Probes(database, cache);
   const router = new Router({ operations, cache, probes, sql, isPaused: () => pause.active });
   const reads = new Reads(cache, clock);
+  const tokens = new Tokens();
+  const savings = new Savings(tokens);
+  const pages = new Pages(cache);
+  const shaper = new Shaper({ pages, operations, savings });
   followAnnouncements(backends, cache);
   return {
     operations,
     pause,
     sql,
     reads,
-    gateway: new Gateway({ backends, router, probes, reads, cache, clock }),
+    tokens,
+    savings,
+    pages,
+    shaper,
+    gateway: new Gateway({ backends, router, probes, reads, shaper, cache, clock }),
   };
 }

@@ -7,7 +7,7 @@ import {
   type SendOptions,
   type Verdict,
 } from '../upstream/backend.ts';
-import type { Entry } from '../cache/slot.ts';
+import type { Entry, Proof } from '../cache/slot.ts';
 
 /** A client's call of one tool, or its request for a resource or a prompt. */
 export interface Call extends Omit<SendOptions, 'repeatable'> {
@@ -19,8 +19,6 @@ export interface Call extends Omit<SendOptions, 'repeatable'> {
   request: Request;
   /** Its caller says that it only reads, where nothing else does. */
   vouched?: boolean;
-  /** `refresh` replaces the entry, and `bypass` neither uses nor changes it. */
-  mode?: 'refresh' | 'bypass';
 }
 
 export type Reply = (Answer | { failure: NoAnswer }) & {
@@ -35,6 +33,10 @@ export type Send = (options: SendOptions) => Promise<Reply>;
 /** How a call went. */
 export interface Outcome extends Verdict {
   reply: Reply;
+  /** What the client gets in place of the reply's result, where a rule has shortened it. */
+  shaped?: JsonObject;
+  /** The state of the files that its answer depends on. */
+  proof?: Proof;
   /** What its rule says that a call to the server costs. */
   price?: number;
   /** The entry that answered it. */

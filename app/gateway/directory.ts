@@ -7,6 +7,8 @@ import { matchesGlob } from '../policy/rules.ts';
 import type { Backend, Backends, Caller, Era, List, ListName } from '../upstream/backend.ts';
 import { joinLists } from '../upstream/lists.ts';
 import { mayBelongTo, mergedName } from './names.ts';
+import type { Operations } from './operations.ts';
+import { PAGE_TOOL, RESULTS } from './shaping/pages.ts';
 
 /** How long a listing waits for a slow server. Its part is announced when it arrives. */
 const LISTING_WAIT_MS = 3000;
@@ -17,12 +19,14 @@ type Named = 'tools' | 'prompts';
 /** What `/mcp` offers: every server's lists as one, and the way back from a name or a URI. */
 export class Directory extends EventEmitter<{ arrived: [ListName] }> {
   readonly #backends: Backends;
+  readonly #operations: Operations;
   readonly #clock: Clock;
   /** The server whose result held a link to each of these URIs. */
   readonly #linked = new LRUCache<string, string>({ max: 10_000 });
 
-  constructor(backends: Backends, clock: Clock) {
+  constructor(backends: Backends, operations: Operations, clock: Clock) {
     super();
+    this.#operations = operations;
     this.#backends = backends;
     this.#clock = clock;
   }
@@ -50,7 +54,25 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
       return given;
     };
     const line = await backend.lineFor(caller && { ...caller, roots });
-    return withoutHidden(backend, name, await line.list(name));
+    return this.#asOffered(backend, name, await line.list(name));
+  }
+
+  /** The list on `/mcp/SERVER`. A client that is given pages there needs the tool that turns them. */
+  async listAlone(backend: Backend, name: ListName, caller: Caller): Promise<List> {
+    const list = await this.listOf(backend, name, caller);
+    const lent =
+      name === 'tools' && this.locateAlone(backend.name, PAGE_TOOL).server !== backend.name;
+    return lent
+      ? { ...list, items: [...list.items, ...(this.#backends.get(RESULTS)?.catalog?.tools ?? [])] }
+      : list;
+  }
+
+  locateAlone(server: string, tool: string): { server: string; name: string } {
+    const lent =
+      tool === PAGE_TOOL &&
+      !this.#operations.listed(server, tool) &&
+      this.#operations.pagedOf(server).length > 0;
+    return { server: lent ? RESULTS : server, name: tool };
   }
 
   /** Starts those that have never run, and waits a little for what they say of themselves. */
@@ -109,6 +131,19 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
     }
   }
 
+  /** A page has no structured content, and a client refuses a result without one if the tool promises it. */
+  #asOffered(backend: Backend, name: ListName, list: List): List {
+    if (name !== 'tools') return list;
+    const paged = this.#operations.pagedOf(backend.name);
+    const shown = list.items.filter((tool) => !isHidden(backend, String(tool.name)));
+    return {
+      ...list,
+      items: shown.map((tool) =>
+        paged.includes(String(tool.name)) ? { ...tool, outputSchema: undefined } : tool,
+      ),
+    };
+  }
+
   /** Counted from its start, so that a server that hangs delays one listing and not each. */
   async #waitFor(backend: Backend, work: Promise<unknown>): Promise<void> {
     const left = LISTING_WAIT_MS - backend.startingMs;
@@ -133,7 +168,7 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
       late = true;
       return {
         backend,
-        list: list ?? withoutHidden(backend, name, { items: backend.catalog?.[name] ?? [] }),
+        list: list ?? this.#asOffered(backend, name, { items: backend.catalog?.[name] ?? [] }),
       };
     });
     return Promise.all(parts);
@@ -153,11 +188,6 @@ export function offeredOnMcp(
   if (list !== 'tools' && list !== 'prompts') return items;
   if (builtIn) return items.filter(({ name }) => builtIn.listsOnMcp(String(name)));
   return items.map((item) => ({ ...item, name: mergedName(server, String(item.name)) }));
-}
-
-function withoutHidden(backend: Backend, name: ListName, list: List): List {
-  if (name !== 'tools' || backend.settings.hiddenTools.length === 0) return list;
-  return { ...list, items: list.items.filter((tool) => !isHidden(backend, String(tool.name))) };
 }
 
 /** The `ui://` page that shows a tool's results. Servers need not list it among their resources. */

@@ -11,12 +11,14 @@ import type { Probes } from './probes.ts';
 import type { Reads } from './reads.ts';
 import { eventOf } from './report.ts';
 import type { Route, Router } from './router.ts';
+import type { Shaper } from './shaping/shaper.ts';
 
 interface Parts {
   backends: Backends;
   router: Router;
   probes: Probes;
   reads: Reads;
+  shaper: Shaper;
   cache: Cache;
   clock: Clock;
 }
@@ -88,14 +90,19 @@ export class Gateway extends EventEmitter<{ call: [CallEvent, Call, Outcome] }> 
 
   /** Gives nothing, and has sent nothing, if the call's way has changed meanwhile. */
   async #along(backend: Backend, line: Line, call: Call): Promise<Outcome | undefined> {
-    const { router, reads } = this.#parts;
+    const { router, reads, shaper } = this.#parts;
     const wasConnected = line.connected;
     // A hit need not wait for the server to start, unless it rests on the server's notifications.
     if (!wasConnected && backend.catalog && call.request.method === 'tools/call') {
       const early = await router.route(backend, line, call);
       const cached =
         early.kind === 'read' && this.#holds(backend, call, early) && reads.fromCache(early);
-      if (cached && 'status' in cached) return { ...cached, price: early.fields.price };
+      if (cached && 'status' in cached)
+        return shaper.around(call, early, async () => ({
+          ...cached,
+          price: early.fields.price,
+          proof: early.proof,
+        }));
     }
     // Anything else must rest on the tools that the running server lists.
     const failure = await line.ready().catch(failureOf);
@@ -106,14 +113,17 @@ export class Gateway extends EventEmitter<{ call: [CallEvent, Call, Outcome] }> 
     const route = await router.route(backend, line, call);
     if (!this.#holds(backend, call, route)) return undefined;
 
-    if (failure) {
-      const usable = route.kind === 'read' && call.mode !== 'refresh';
-      return (usable && reads.insteadOf(failure, route)) || unreachable(failure);
-    }
-    if (route.kind === 'read') return { ...(await reads.answer(route)), price: route.fields.price };
-    const reply =
-      route.kind === 'write' ? await this.#write(backend, call, route) : await route.send(call);
-    return { ...(reply.verdict ?? { status: route.kind, reason: route.reason }), reply };
+    return shaper.around(call, route, async () => {
+      if (failure) {
+        const usable = route.kind === 'read' && call.mode !== 'refresh';
+        return (usable && reads.insteadOf(failure, route)) || unreachable(failure);
+      }
+      if (route.kind === 'read')
+        return { ...(await reads.answer(route)), price: route.fields.price, proof: route.proof };
+      const reply =
+        route.kind === 'write' ? await this.#write(backend, call, route) : await route.send(call);
+      return { ...(reply.verdict ?? { status: route.kind, reason: route.reason }), reply };
+    });
   }
 
   /** Finding a route takes time, in which the server or its rules may have changed. */

@@ -1,14 +1,14 @@
 import { Refusal } from '../errors.ts';
 import type { JsonObject } from '../json.ts';
-import type { Backends, SendOptions } from '../upstream/backend.ts';
-import type { Call } from './call.ts';
+import type { Backends } from '../upstream/backend.ts';
+import type { Call, Outcome } from './call.ts';
 import { isHidden, type Directory } from './directory.ts';
 import type { Gateway } from './gateway.ts';
 import { markedResult } from './results.ts';
 import { inRounds } from './rounds.ts';
 
 /** On whose behalf a built-in tool calls another. */
-export interface Party extends Pick<SendOptions, 'caller' | 'client' | 'signal'> {
+export interface Party extends Pick<Call, 'caller' | 'client' | 'signal' | 'mode'> {
   traceContext: JsonObject;
 }
 
@@ -26,7 +26,7 @@ export class NamedCalls {
 
   async prepare(
     named: { tool: string; arguments: JsonObject },
-    { caller, client, signal, traceContext }: Party,
+    { caller, client, signal, mode, traceContext }: Party,
   ): Promise<Call> {
     const target = await this.#directory.locate('tools', named.tool);
     const backend = target && this.#backends.get(target.server);
@@ -43,14 +43,17 @@ export class NamedCalls {
       caller,
       client,
       signal,
+      mode,
     };
   }
 
   /** The tool's result. Rejects with the server's error. */
-  run(call: Call): Promise<JsonObject> {
+  run(call: Call, heard?: (outcome: Outcome) => unknown): Promise<JsonObject> {
     const once = async (retry: JsonObject) => {
       const request = { ...call.request, params: { ...call.request.params, ...retry } };
-      return markedResult(call.server, await this.#gateway.call({ ...call, request }));
+      const outcome = await this.#gateway.call({ ...call, request });
+      heard?.(outcome);
+      return markedResult(call.server, outcome);
     };
     return call.caller ? inRounds(call.caller, call.signal, once) : once({});
   }

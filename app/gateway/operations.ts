@@ -1,3 +1,4 @@
+import { EventEmitter } from 'node:events';
 import type { Cache } from '../cache/cache.ts';
 import type { Revision } from '../cache/invalidation.ts';
 import { keyOf, type Slot } from '../cache/slot.ts';
@@ -51,28 +52,32 @@ export function presetOf({ catalog, settings }: Backend): Preset | undefined {
 }
 
 /** Every server's operations. When rules or tools change, the entries held are changed to match. */
-export class Operations {
+export class Operations extends EventEmitter<{ repaged: [server: string] }> {
   readonly #backends: Backends;
   readonly #cache: Cache;
   readonly #byServer = new Map<string, Map<string, Operation>>();
   #config: Config;
 
   constructor(backends: Backends, cache: Cache, config: Config) {
+    super();
     this.#backends = backends;
     this.#cache = cache;
     this.#config = config;
     backends.on('catalog', (server) => this.#replan(server));
-    backends.on('reset', (server) => {
-      cache.invalidation.outdate({ server }, { code: 'server-changed' });
-      cache.writes.marks.end(server);
-    });
+    backends.on('reset', (server) =>
+      cache.invalidation.outdate({ server }, { code: 'server-changed' }),
+    );
   }
 
   configure(config: Config): void {
     this.#config = config;
     const servers = this.#backends.all().map(({ name }) => name);
     this.#cache.invalidation.keepOnly(servers, { code: 'server-changed' });
-    for (const server of servers) this.#replan(server);
+    for (const server of servers) {
+      const before = String(this.pagedOf(server));
+      this.#replan(server);
+      if (before !== String(this.pagedOf(server))) this.emit('repaged', server);
+    }
   }
 
   all(): Operation[] {
@@ -81,6 +86,13 @@ export class Operations {
 
   ofServer(server: string): Operation[] {
     return [...(this.#byServer.get(server)?.values() ?? [])];
+  }
+
+  /** The server's tools whose results may be cut into pages. */
+  pagedOf(server: string): string[] {
+    return this.ofServer(server).flatMap(({ tool, plan }) =>
+      plan.sources.some(({ rule }) => rule.maxTokens) ? tool.name : [],
+    );
   }
 
   listed(server: string, tool: string): Operation | undefined {

@@ -36,8 +36,11 @@ export function resultIn(server: string, reply: Reply): JsonObject {
 }
 
 /** The server's result with the one thing that Larder adds to it. */
-export function markedResult(server: string, { reply, status, ageMs = 0 }: Outcome): JsonObject {
-  const result = resultIn(server, reply);
+export function markedResult(
+  server: string,
+  { reply, shaped, status, ageMs = 0 }: Outcome,
+): JsonObject {
+  const result = shaped ?? resultIn(server, reply);
   const meta = isObject(result._meta) ? result._meta : {};
   return { ...result, _meta: { ...meta, [CACHE_META_KEY]: { status, ageMs } } };
 }

@@ -1,7 +1,13 @@
 import type { Cache } from '../cache/cache.ts';
 import { Proofs } from '../cache/proof.ts';
-import type { Slot } from '../cache/slot.ts';
-import { decide, resolve, type Decision, type ReadDecision } from '../policy/decide.ts';
+import { FILE_TAG, type Slot } from '../cache/slot.ts';
+import {
+  decide,
+  resolve,
+  type Decision,
+  type ReadDecision,
+  type Resolved,
+} from '../policy/decide.ts';
 import { breachOf, unguarded } from '../policy/sql/guards.ts';
 import type { Reason } from '../reasons.ts';
 import type { Backend, Line } from '../upstream/backend.ts';
@@ -16,6 +22,7 @@ import { Watches } from './watches.ts';
 
 export type Route = (Exclude<Decision, ReadDecision> | ({ kind: 'read' } & Read)) & {
   operation: Operation;
+  fields: Resolved;
   send: Send;
 };
 
@@ -47,6 +54,7 @@ export class Router {
         kind: 'pass',
         reason: { code: 'refused' },
         operation,
+        fields,
         send: async () => refusal(breach),
       };
     }
@@ -55,11 +63,13 @@ export class Router {
       : (options) => ask(line, call.request, options);
 
     const decision = decide(operation.plan, fields, call.arguments, statement);
-    if (decision.kind !== 'read') return { ...decision, operation, send };
+    if (decision.kind !== 'read') return { ...decision, operation, fields, send };
     const reason = this.#whyPass(call);
-    if (reason) return { kind: 'pass', reason, operation, send };
+    if (reason) return { kind: 'pass', reason, operation, fields, send };
 
-    const slot = slotOf(operation, call.arguments, decision, line.partition);
+    const paths = dependenciesOf(decision, line.folders);
+    const tags = [...decision.tags, ...paths.map((path) => FILE_TAG + path)];
+    const slot = slotOf(operation, call.arguments, { ...decision, tags }, line.partition);
     const { uri } = call.request.params;
     const watch =
       operation.plan.hinted && typeof uri === 'string'
@@ -72,7 +82,7 @@ export class Router {
       kind: 'read',
       operation,
       ...read,
-      ...(await this.#proofFor(slot, dependenciesOf(decision, line.folders))),
+      ...(await this.#proofFor(slot, paths)),
     };
   }
 

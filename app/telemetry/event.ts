@@ -40,3 +40,11 @@ export interface RenewalEvent {
   changed?: boolean;
   price?: number;
 }
+
+/** The tokens of a call's answer and of a plain one, which are counted after it has been sent. */
+export interface SavingEvent {
+  server: string;
+  tool: string;
+  plain: number;
+  sent: number;
+}

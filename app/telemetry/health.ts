@@ -87,10 +87,10 @@ function serversOf(core: Core): Component {
   };
 }
 
-function storeOf({ cache, stored }: Core): Component {
+function storeOf({ cache, notices }: Core): Component {
   const faults = [
     cache.database.fault && `The cache is in memory only: ${cache.database.fault}`,
-    stored.database.fault && `Values cannot be stored: ${stored.database.fault}`,
+    notices.list().find(({ topic }) => topic === 'store')?.message,
   ].filter(Boolean);
   return faults.length > 0
     ? { status: 'degraded', detail: faults.join('. ') }

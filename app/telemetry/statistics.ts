@@ -3,8 +3,8 @@ import { z } from 'zod';
 import type { Database } from '../database/database.ts';
 import { Records } from '../database/records.ts';
 import { REASON_CODES } from '../reasons.ts';
-import type { CallEvent, RenewalEvent } from './event.ts';
-import { addCall, addRenewal, emptyTally, tallySchema, type Tally } from './tally.ts';
+import type { CallEvent } from './event.ts';
+import { addCall, emptyTally, tallySchema, type Tally } from './tally.ts';
 
 /** Clients can name tools that do not exist, so the number of operations needs a bound. */
 const MAX_OPERATIONS = 5000;
@@ -48,9 +48,9 @@ export class Statistics {
     if (event.reason) reasons[event.reason.code] = (reasons[event.reason.code] ?? 0) + 1;
   }
 
-  recordRenewal(event: RenewalEvent): void {
-    addRenewal(this.overall.tally, event);
-    addRenewal(this.#recordOf(event).tally, event);
+  /** The tallies that something which befell this operation counts in. */
+  talliesOf(operation: { server: string; tool: string }): Tally[] {
+    return [this.overall.tally, this.#recordOf(operation).tally];
   }
 
   of(server: string, tool: string): Tally {

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { CallEvent, RenewalEvent } from './event.ts';
+import type { CallEvent, RenewalEvent, SavingEvent } from './event.ts';
 
 const sum = z.number().default(0);
 
@@ -14,6 +14,9 @@ export const tallySchema = z.object({
   savedMs: sum,
   /** Less the price of the calls that Larder made by itself. */
   savedMoney: sum,
+  /** What plain answers would have taken, over the answers that might have been shorter. */
+  plainTokens: sum,
+  savedTokens: sum,
   hitMs: sum,
   /** Over the calls that went to the server themselves. */
   serverMs: sum,
@@ -48,6 +51,11 @@ export function addRenewal(tally: Tally, { cause, changed, price = 0 }: RenewalE
   if (changed) tally.checkedStale++;
 }
 
+export function addSaving(tally: Tally, { plain, sent }: SavingEvent): void {
+  tally.plainTokens += plain;
+  tally.savedTokens += plain - sent;
+}
+
 export function sumOf(tallies: Iterable<Tally>): Tally {
   const total = emptyTally();
   const fields = tallySchema.keyof().options;
@@ -73,6 +81,7 @@ export function figuresOf(tally: Tally) {
     checkedStale: tally.checkedStale,
     staleRate: tally.checked > 0 ? tally.checkedStale / tally.checked : null,
     timeSavedMs: tally.savedMs,
+    tokensSaved: tally.savedTokens,
     moneySaved: Number(tally.savedMoney.toFixed(8)),
     meanHitMs: tally.hit > 0 ? tally.hitMs / tally.hit : null,
     meanServerMs: sent > 0 ? tally.serverMs / sent : null,

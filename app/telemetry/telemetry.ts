@@ -2,10 +2,11 @@ import { throttle, type Clock } from '../clock.ts';
 import type { Config } from '../config/schema.ts';
 import type { Database } from '../database/database.ts';
 import { Activity } from './activity.ts';
-import type { CallEvent, RenewalEvent } from './event.ts';
+import type { CallEvent, RenewalEvent, SavingEvent } from './event.ts';
 import { Observations } from './observations.ts';
 import { SlowCalls } from './slow-calls.ts';
 import { Statistics } from './statistics.ts';
+import { addRenewal, addSaving, type Tally } from './tally.ts';
 import { Timeline, type Range } from './timeline.ts';
 
 /** Hands the one event per call to everything that is kept of it. */
@@ -46,9 +47,11 @@ export class Telemetry {
   }
 
   recordRenewal(event: RenewalEvent): void {
-    this.statistics.recordRenewal(event);
-    this.timeline.recordRenewal(event, this.#clock.now());
-    this.#saveSoon();
+    for (const tally of this.#talliesOf(event)) addRenewal(tally, event);
+  }
+
+  recordSaving(event: SavingEvent): void {
+    for (const tally of this.#talliesOf(event)) addSaving(tally, event);
   }
 
   /** How the calls of a range of time went. */
@@ -73,6 +76,11 @@ export class Telemetry {
   close(): void {
     this.#save();
     this.#closed = true;
+  }
+
+  #talliesOf(operation: { server: string; tool: string }): Tally[] {
+    this.#saveSoon();
+    return [...this.statistics.talliesOf(operation), ...this.timeline.talliesAt(this.#clock.now())];
   }
 
   #save(): void {

@@ -1,9 +1,9 @@
 import { z } from 'zod';
 import type { Database } from '../database/database.ts';
 import { Records } from '../database/records.ts';
-import type { CallEvent, RenewalEvent } from './event.ts';
+import type { CallEvent } from './event.ts';
 import { addLatency, joinLatencies, percentilesOf } from './latency.ts';
-import { addCall, addRenewal, emptyTally, figuresOf, sumOf, tallySchema } from './tally.ts';
+import { addCall, emptyTally, figuresOf, sumOf, tallySchema, type Tally } from './tally.ts';
 
 const MINUTE_MS = 60_000;
 const HALF_HOUR_MS = 30 * MINUTE_MS;
@@ -58,8 +58,8 @@ export class Timeline {
     }
   }
 
-  recordRenewal(event: RenewalEvent, now: number): void {
-    for (const { tally } of this.#bucketsAt(now)) addRenewal(tally, event);
+  talliesAt(now: number): Tally[] {
+    return this.#bucketsAt(now).map(({ tally }) => tally);
   }
 
   reset(): void {

@@ -62,6 +62,8 @@ export interface SendOptions {
   client?: string;
   /** The transaction that the request is part of. Only a built-in server knows what to do with one. */
   transaction?: object;
+  /** `refresh` replaces the entry, and `bypass` neither uses nor changes it. */
+  mode?: 'refresh' | 'bypass';
   signal?: AbortSignal;
   onProgress?: (progress: JsonObject) => void;
   /** The request changes nothing, so it may be sent a second time. */

@@ -116,6 +116,26 @@ test('a chain of 1,000 runs to its end, and one of none at once', async () => {
   ]).toMatchObject([{ success_count: 1000 }, { results: [] }]);
 });
 
+test('a refresh reaches each operation, and results past 16 MB are left out', async () => {
+  const { report, status } = await withBuiltIns();
+  await status('notes__echo');
+  const refreshed = await report(
+    'batch',
+    { operations: [op('a', 'notes__echo')] },
+    { meta: { 'larder/cache': 'refresh' } },
+  );
+  expect(statusOf(refreshed.results[0].result)).toBe('miss');
+  await report('store_data', { key: 'big', value: 'x'.repeat(6e6) });
+  const { results } = await report('batch', {
+    operations: [1, 2, 3].map((id) => op(id, 'retrieve_data', { key: 'big' })),
+  });
+  expect(results.map(({ result }) => textOf(result).includes('left out'))).toEqual([
+    false,
+    false,
+    true,
+  ]);
+});
+
 describe.each(CLIENTS)('for a %s client', (kind) => {
   test('batch/execute takes the normal path, and reports progress', async () => {
     const { connect, notes } = await withBuiltIns();

@@ -2,6 +2,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { ROOT } from '../../scripts/running-larder.ts';
@@ -45,6 +46,14 @@ async function open(home = folder({ port: 0, mcpServers: { notes: notesOnStdio()
 }
 
 describe.runIf(process.platform === 'linux')('the desktop app', () => {
+  test('has the person pick a root folder', async () => {
+    const { api } = await open();
+    expect([
+      (await api('GET', '/files')).picksFolders,
+      await api('POST', '/files/roots', {}),
+    ]).toEqual([true, { roots: [tmpdir()] }]);
+  });
+
   test('opens a sandboxed window on the dashboard, which can go nowhere else', async () => {
     const { look, tell, url, home } = await open();
     const { windows, sandboxed } = await look();

@@ -1,9 +1,8 @@
-import { once } from 'node:events';
 import { mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
-import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { json } from 'node:stream/consumers';
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
+import { serveHttp } from '../support/http.ts';
 import { folder, freePort, serveInProcess, withBuiltIns } from '../support/larder.ts';
 
 const TRACE = '0af7651916cd43dd8448eb211c80319c';
@@ -62,15 +61,14 @@ test('/metrics wants the token, counts calls, and has no label that a client cho
 describe('OTLP', () => {
   async function collector() {
     const received = { '/v1/traces': [], '/v1/metrics': [], keys: new Set() };
-    const server = createServer((request, response) => {
+    const endpoint = await serveHttp(async (request, response) => {
       received.keys.add(request.headers['x-key']);
-      void json(request).then((body) => (received[request.url].push(body), response.end('{}')));
+      received[request.url].push(await json(request));
+      response.end('{}');
     });
-    await once(server.listen(0, '127.0.0.1'), 'listening');
-    onTestFinished(() => server.close().closeAllConnections());
     const spans = () =>
       received['/v1/traces'].flatMap(({ resourceSpans }) => resourceSpans[0].scopeSpans[0].spans);
-    return { received, spans, endpoint: `http://127.0.0.1:${server.address().port}` };
+    return { received, spans, endpoint };
   }
 
   test('without a collector, the caller’s context passes as it is and none is made up', async () => {

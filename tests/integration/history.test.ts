@@ -99,7 +99,7 @@ describe('an export', () => {
       { arguments: { text: 'é,"\r\n=1' } },
       { arguments: { key: '=key' } },
     ]);
-    expect(entries[1].value.content[0].text).toHaveLength(40_002);
+    expect(entries[1].value).toHaveLength(40_000);
     expect(await (await get('activity?status=error')).json()).toEqual(
       (await api('GET', '/activity?status=error')).calls,
     );

@@ -1,5 +1,7 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { restarted, withBuiltIns } from '../support/larder.ts';
+import { folder, restarted, withBuiltIns } from '../support/larder.ts';
 import { failing } from '../support/matchers.ts';
 
 /** Nothing says that find_note only reads, so the gateway itself neither caches nor merges it. */
@@ -97,13 +99,45 @@ describe('get_with_protection', () => {
     },
   );
 
-  test.each(['notes__set_note', 'store_data', 'get_with_protection', 'batch'])(
-    'refuses %s as a loader',
-    async (tool) => {
-      const { notes, get } = await withLoader();
-      expect([await get('a', tool), notes.calls]).toEqual([failing('cannot be a loader'), []]);
-    },
-  );
+  test('ends with a clear of its server, or a change to a file that its loader depends on', async () => {
+    const path = join(folder(), 'a.txt');
+    writeFileSync(path, '1');
+    const { notes, report, api } = await withBuiltIns({
+      rules: [{ tool: 'get_note', files: [path] }],
+    });
+    const get = () => report('get_with_protection', loading('a', 'notes__get_note'));
+    for (const [value, change] of [
+      ['one', () => {}],
+      ['two', () => report('clear_cache', { server: 'notes' })],
+      ['three', () => writeFileSync(path, '2')],
+    ]) {
+      notes.values.set('a', value);
+      await change();
+      expect([await get(), await get()]).toEqual([value, value]);
+    }
+    expect(await api('GET', '/stats')).toMatchObject({ hits: 3, misses: 3 });
+  });
+
+  test('never evicts what a caller has stored', async () => {
+    const { notes, report } = await withBuiltIns({ store: { maxEntries: 1 } });
+    notes.values.set('a', 'loaded');
+    await report('store_data', { key: 'own', value: 1 });
+    expect([
+      await report('get_with_protection', loading('a')),
+      await report('retrieve_data', { key: 'own' }),
+    ]).toEqual(['loaded', 1]);
+  });
+
+  test.each([
+    'notes__set_note',
+    'notes__set_then_fail',
+    'store_data',
+    'get_with_protection',
+    'batch',
+  ])('refuses %s as a loader', async (tool) => {
+    const { notes, get } = await withLoader();
+    expect([await get('a', tool), notes.calls]).toEqual([failing('cannot be a loader'), []]);
+  });
 });
 
 test('preheat_keys stores what it is given, and fetches a proxied entry again', async () => {

@@ -269,6 +269,25 @@ describe('the budget', () => {
     expect((await report('batch_retrieve_data', { keys: ['e', 'f', 'g'] })).missing).toEqual([]);
   });
 
+  test('counts a key that one call stores several times once, and starts afresh after a clear', async () => {
+    const { report } = await withBuiltIns({ store: { maxEntries: 3 } });
+    const versions = {
+      items: ['1', '2'].map((version) => ({ key: 'v', version, value: version })),
+    };
+    for (const _ of [1, 2]) {
+      expect((await report('batch_store_data', items('a', 'a', 'a', 'a', 'a'))).failed).toEqual([]);
+      await report('batch_store_data', versions);
+      expect(await report('retrieve_data_with_validation', { key: 'v', version: '1' })).toBe('1');
+      expect([
+        await report('clear_cache', { pattern: '[!v]' }),
+        await report('clear_cache'),
+      ]).toEqual([{ removed: 1 }, { removed: 2 }]);
+      expect(await report('retrieve_data_with_validation', { key: 'v', version: '1' })).toEqual(
+        failing('Cleared'),
+      );
+    }
+  });
+
   test('can refuse instead, and still lets a value be replaced', async () => {
     const { report } = await withBuiltIns({ store: { maxEntries: 2, whenFull: 'refuse' } });
     expect(
@@ -329,6 +348,34 @@ describe('a store that cannot save', () => {
     for (const name of ['store.db', 'larder.db']) rmSync(join(home, name), { recursive: true });
     expect([await reopen(), await notices()]).toMatchObject([{ strategy: 'reopen' }, '']);
     expect(await report('store_data', { key: 'a', value: 1 })).toMatchObject({ stored: 'a' });
+  });
+
+  test('with one damaged page keeps the values that can be read, and says so', async () => {
+    const first = await withBuiltIns();
+    const keys = Array.from({ length: 500 }, (_, n) => `k${n}`);
+    await first.report('batch_store_data', {
+      items: keys.map((key) => ({ key, value: `value of ${key}`.padEnd(200) })),
+    });
+    const path = join(first.home, 'store.db');
+    const { report, api } = await restarted(
+      first,
+      () => {
+        const bytes = readFileSync(path);
+        const page = bytes.lastIndexOf('value of k250') & ~4095;
+        writeFileSync(path, bytes.fill(0, page, page + 4096));
+      },
+      '/mcp',
+    );
+    const { found, missing } = await report('batch_retrieve_data', { keys });
+    expect([found.length > 450, missing.includes('k250'), found.at(-1).value.trim()]).toEqual([
+      true,
+      true,
+      'value of k499',
+    ]);
+    expect((await api('GET', '/health')).components.store).toEqual({
+      status: 'degraded',
+      detail: expect.stringContaining('that could be read'),
+    });
   });
 
   test('keeps a corrupt file, and begins a new one', async () => {

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
-import { readFileSync, rmSync } from 'node:fs';
+import { mkdirSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
+import { dirname, join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { headlessHost } from '../../app/cli/headless-host.ts';
 import { startService } from '../../app/service.ts';
@@ -8,7 +9,7 @@ import { RunningLarder } from '../../scripts/running-larder.ts';
 import { temporaryFolder } from '../../scripts/sample-home.ts';
 import { serveNotes } from '../fixtures/notes-http.ts';
 import { Notes } from '../fixtures/notes.ts';
-import { accessTo, writeConfig } from './access.ts';
+import { accessTo, textOf, writeConfig } from './access.ts';
 import { ManualClock } from './manual-clock.ts';
 
 export function folder(config) {
@@ -59,6 +60,35 @@ export async function withNotes({ server, era, client, prepare, ...config } = {}
 export async function withBuiltIns(config = {}) {
   const larder = await withNotes({ admin: { enabled: true }, ...config });
   return { ...larder, ...(await larder.connect()) };
+}
+
+/** A Larder with one root folder, and a client on `/mcp/@files`. `put` and `get` go straight to the disk. */
+export async function withFiles({ files, ...config } = {}) {
+  const root = realpathSync(folder());
+  const larder = await serveInProcess(folder({ files: { roots: [root], ...files }, ...config }));
+  const session = await larder.connect('/mcp/@files');
+  function put(name, content) {
+    const path = join(root, name);
+    mkdirSync(dirname(path), { recursive: true });
+    writeFileSync(path, content);
+    return path;
+  }
+  /** The header's two words, and what follows its line. */
+  async function read(path, args) {
+    const result = await session.call('read', { path, ...args });
+    if (result.isError) return { error: textOf(result) };
+    const [, header, body] = /^(.*)\n?([^]*)$/.exec(textOf(result));
+    const [kind, hash] = header.split(' ');
+    return { kind, hash, header, body };
+  }
+  return {
+    root,
+    put,
+    get: (name, encoding = 'utf8') => readFileSync(join(root, name), encoding),
+    read,
+    ...larder,
+    ...session,
+  };
 }
 
 /** Stops the service that `withNotes` began, and starts another in its home, on its clock. */

@@ -7,6 +7,7 @@ import { metricTools } from './metric-tools.ts';
 export function adminToolset(core: Core): Toolset {
   return {
     name: 'admin',
+    switchesIn: ({ admin }) => admin,
     tools: [...healthTools(core), ...metricTools(core), ...alertTools(core)],
   };
 }

@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { z } from 'zod';
 import { count, flag, interval, oneOf, text } from '../../config/values.ts';
 import type { Core } from '../../core.ts';
@@ -7,12 +8,16 @@ import { BatchRun, tenths, type StepResult } from '../../gateway/batch/run.ts';
 import { errorIn } from '../../gateway/report.ts';
 import { CACHE_META_KEY } from '../../gateway/results.ts';
 import { isObject } from '../../json.ts';
+import { MAX_MESSAGE_BYTES } from '../../product.ts';
+import { textResult } from '../server.ts';
 import { anyObject, builtInTool, type BuiltInTool, type Context } from '../tool.ts';
 import { Draft } from './draft.ts';
 
 export const BATCH = 'batch';
 const MAX_OPERATIONS = 1000;
 const DEFAULT_PARALLEL = 10;
+/** Results are escaped once more in the answer, which can double them. */
+const MAX_RESULT_BYTES = MAX_MESSAGE_BYTES / 2;
 
 /** A model is told of text alone, and a program may number its operations. */
 const id = z
@@ -105,6 +110,7 @@ export function batchTool(core: Core): BuiltInTool {
         timeout &&
         clock.after(timeout * 1000, () => stop.abort(`The batch timed out after ${timeout} s`));
       const failsFast = mode === 'failfast' || mode === 'stop_on_error';
+      let room = MAX_RESULT_BYTES;
       const run = new BatchRun(nodes, {
         clock,
         signal: stop.signal,
@@ -112,20 +118,29 @@ export function batchTool(core: Core): BuiltInTool {
         stopsAtFailure: failsFast,
         finished: (progress) => context.onProgress?.({ progress, total: operations.length }),
         async perform(operation) {
+          // Built-in tools answer without waiting, which would leave no turn for a timeout or another client.
+          await nextTurn();
+          stop.signal.throwIfAborted();
           const call = await prepare(operation, {
             ...context,
             signal: AbortSignal.any([stop.signal]),
           });
           const result = await core.namedCalls.run({ ...call, transaction: draft });
           const error = errorIn({ result });
-          if (error === undefined) return result;
-          throw new Error(error);
+          if (error !== undefined) throw new Error(error.slice(0, 10_000));
+          const bytes = Buffer.byteLength(JSON.stringify(result));
+          if (bytes > room)
+            return textResult(
+              `It succeeded. Its ${bytes} bytes are left out, as a batch returns at most 16 MB.`,
+            );
+          room -= bytes;
+          return result;
         },
       });
       const ran = await run.results();
       if (cancelTimer) cancelTimer();
 
-      const undone = draft && conclude(draft, ran);
+      const { undone, evicted } = draft ? conclude(draft, ran) : {};
       const results = ran.map((result): StepResult =>
         undone && result.success && writes?.has(result.id)
           ? {
@@ -145,6 +160,7 @@ export function batchTool(core: Core): BuiltInTool {
         stats: {
           ...statsOf(results),
           peak_parallel: run.peak,
+          evicted: evicted || undefined,
           transaction: draft && (undone ? 'rolled_back' : 'committed'),
         },
       };
@@ -153,14 +169,13 @@ export function batchTool(core: Core): BuiltInTool {
 }
 
 /** Saves the draft if all went well. Otherwise gives the reason that nothing was saved. */
-function conclude(draft: Draft, results: StepResult[]): string | undefined {
+function conclude(draft: Draft, results: StepResult[]): { undone?: string; evicted?: number } {
   const failure = results.find(({ success }) => !success);
-  if (failure) return `${quote(failure.id)} did not succeed.`;
+  if (failure) return { undone: `${quote(failure.id)} did not succeed.` };
   try {
-    draft.save();
-    return undefined;
+    return { evicted: draft.save().evicted };
   } catch (error) {
-    return `${messageOf(error)}.`;
+    return { undone: `${messageOf(error)}.` };
   }
 }
 

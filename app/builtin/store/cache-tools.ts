@@ -68,15 +68,9 @@ export function cacheTools(core: Core, values: Values): BuiltInTool[] {
         if (tool !== undefined)
           throw new Refusal('invalid', 'tool needs the server that it belongs to');
         const glob = pattern ?? (one === undefined ? '*' : undefined);
-        const matched = glob === undefined ? [] : values.ledgerIn(context).keysMatching(glob);
-        const removed = removeKeys(
-          values,
-          [...new Set([...matched, ...(one === undefined ? [] : [one])])],
-          context,
-        );
-        // A loader under way may be about to store a key that matches.
-        if (glob !== undefined) values.stored.onChange();
-        return { removed: removed.length };
+        const ledger = values.ledgerIn(context);
+        const named = one === undefined ? 0 : removeKeys(values, [one], context).length;
+        return { removed: named + (glob === undefined ? 0 : ledger.clearMatching(glob)) };
       },
     }),
     builtInTool({

@@ -4,6 +4,8 @@ import { text } from '../../config/values.ts';
 import type { Core } from '../../core.ts';
 import { Refusal } from '../../errors.ts';
 import type { Call } from '../../gateway/call.ts';
+import { signOfWriting } from '../../policy/advice/side-effects.ts';
+import type { Verdict } from '../../upstream/backend.ts';
 import { anyObject, builtInTool, Said, type BuiltInTool } from '../tool.ts';
 import { key, ttl } from './arguments.ts';
 import { Loads } from './loads.ts';
@@ -12,14 +14,19 @@ import type { Values } from './values.ts';
 export function loaderTools(core: Core, values: Values): BuiltInTool[] {
   const loads = new Loads(core, values);
 
-  /** Naming a tool as a loader vouches for one that nothing is known of, and for no other. */
+  /** Naming a tool as a loader vouches for one that nothing is known of, unless it shows a sign of writing. */
   async function refuseWrite(call: Call): Promise<void> {
     const builtIn = core.builtIns.get(call.server)?.toolNamed(call.tool);
     const reason = await core.gateway.writes(call);
-    if (builtIn ? builtIn.effect === 'reads' : !reason || reason.code === 'unknown') return;
+    const tool = core.operations.listed(call.server, call.tool)?.tool ?? { name: call.tool };
+    const known = builtIn ? builtIn.effect !== 'reads' : reason && reason.code !== 'unknown';
+    const sign = known
+      ? 'it is known to'
+      : reason && signOfWriting({ ...tool, inputSchema: { properties: call.arguments } });
+    if (!sign) return;
     throw new Refusal(
       'invalid',
-      `${call.tool} may write, so it cannot be a loader: its repeats would not be sent`,
+      `${call.tool} may write (${sign}), so it cannot be a loader: its repeats would not be sent. If it only reads, the owner can say so in a rule.`,
     );
   }
 
@@ -54,14 +61,16 @@ export function loaderTools(core: Core, values: Values): BuiltInTool[] {
         // Finding the loader may have had to start its server, and another caller's may be done by now.
         const meanwhile = values.stored.holds(args.key) ? await look() : found;
         if (!('code' in meanwhile)) return values.answer(args.key, meanwhile);
-        const { text: loading, merged } = loads.load(args.key, call, args.ttl);
-        const value = await loading;
-        if (value === undefined) return values.answer(args.key, { code: 'empty' });
-        return new Said(value, {
-          status: merged ? 'merged' : 'miss',
-          reason: merged ? { code: 'merged' } : found,
-          entryId: storedId(args.key),
-        });
+        const { loaded, merged } = loads.load(args.key, call, args.ttl);
+        const { text: value, counted } = await loaded;
+        // A loader that went through the cache has been counted as a hit or a miss already.
+        const own: Verdict = counted
+          ? { status: 'pass', reason: { code: 'built-in', detail: 'its loader ran' } }
+          : { status: 'miss', reason: found };
+        const verdict: Verdict = merged ? { status: 'merged', reason: { code: 'merged' } } : own;
+        return value === undefined
+          ? new Said(values.answer(args.key, { code: 'empty' }).text, verdict, true)
+          : new Said(value, { ...verdict, entryId: storedId(args.key) });
       },
     }),
     builtInTool({

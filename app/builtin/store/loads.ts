@@ -2,7 +2,7 @@ import { LRUCache } from 'lru-cache';
 import type { NewValue } from '../../cache/stored.ts';
 import type { Core } from '../../core.ts';
 import { Refusal } from '../../errors.ts';
-import type { Call } from '../../gateway/call.ts';
+import type { Call, Outcome } from '../../gateway/call.ts';
 import { errorIn } from '../../gateway/report.ts';
 import { isObject, parseJson, type JsonObject } from '../../json.ts';
 import type { Values } from './values.ts';
@@ -16,9 +16,15 @@ interface Origin {
   mark: string | undefined;
 }
 
-interface Load extends Origin {
+interface Loaded {
   /** The value as JSON, or nothing if it was empty. */
-  text: Promise<string | undefined>;
+  text: string | undefined;
+  /** Its call counted as a hit or a miss. */
+  counted: boolean;
+}
+
+interface Load extends Origin {
+  loaded: Promise<Loaded>;
 }
 
 /** Runs one loader at a time for a key, and remembers the keys for which it found nothing. */
@@ -58,39 +64,45 @@ export class Loads {
   }
 
   /** Joins the load under way, unless a write has come since it set off. */
-  load(key: string, call: Call, ttl: number | undefined): { text: Load['text']; merged: boolean } {
+  load(
+    key: string,
+    call: Call,
+    ttl: number | undefined,
+  ): { loaded: Promise<Loaded>; merged: boolean } {
     const other = this.#underWay.get(key);
     const merged = other !== undefined && this.#holds(other);
     this.counts[merged ? 'merged' : 'loads']++;
-    if (merged) return { text: other.text, merged };
+    if (merged) return { loaded: other.loaded, merged };
 
     const origin = { server: call.server, mark: this.#core.cache.writes.marks.of(call.server) };
     const started = this.#core.clock.steady();
     const isCurrent = () => this.#underWay.get(key) === load;
-    const text = this.#run(call)
-      .then((value) => {
+    const loaded = this.#run(call)
+      .then(({ value, outcome }) => {
         const keeps = isCurrent() && this.#holds(origin);
+        const counted = outcome?.status === 'hit' || outcome?.status === 'miss';
         if (value === undefined) {
-          if (keeps)
-            this.#empty.set(key, {
-              ...origin,
-              until: this.#values.stored.now() + Math.min(EMPTY_FOR_MS, (ttl ?? Infinity) * 1000),
-            });
-          return undefined;
+          const until =
+            this.#values.stored.now() + Math.min(EMPTY_FOR_MS, (ttl ?? Infinity) * 1000);
+          // Nothing would show that a file had come to hold something.
+          if (keeps && !outcome?.proof) this.#empty.set(key, { ...origin, until });
+          return { text: undefined, counted };
         }
-        const loaded = this.#values.plain({ key, value, ttl });
+        const plain = this.#values.plain({ key, value, ttl });
+        const proof = { ...outcome?.proof, [`@${origin.server}`]: origin.mark ?? '' };
         if (keeps)
           this.#keep({
-            ...loaded,
-            proof: { [`@${origin.server}`]: origin.mark ?? '' },
+            ...plain,
+            proof,
             fetchMs: this.#core.clock.steady() - started,
+            evictsNone: true,
           });
-        return loaded.text;
+        return { text: plain.text, counted };
       })
       .finally(() => isCurrent() && this.#underWay.delete(key));
-    const load: Load = { ...origin, text };
+    const load: Load = { ...origin, loaded };
     this.#underWay.set(key, load);
-    return { text, merged };
+    return { loaded, merged };
   }
 
   #holds({ server, mark }: Origin): boolean {
@@ -107,13 +119,17 @@ export class Loads {
   }
 
   /** Without the first caller's signal: its cancelling must not fail those who have joined. */
-  async #run(call: Call): Promise<unknown> {
+  async #run(call: Call): Promise<{ value: unknown; outcome?: Outcome }> {
     try {
-      const result = await this.#core.namedCalls.run({ ...call, signal: undefined, vouched: true });
+      let outcome: Outcome | undefined;
+      const result = await this.#core.namedCalls.run(
+        { ...call, signal: undefined, vouched: true },
+        (own) => (outcome = own),
+      );
       const error = errorIn({ result });
       if (error !== undefined) throw new Refusal('conflict', `The loader failed: ${error}`);
       const value = valueIn(result);
-      return isBlank(value) ? undefined : value;
+      return { value: isBlank(value) ? undefined : value, outcome };
     } catch (error) {
       this.counts.loaderErrors++;
       throw error;

@@ -15,6 +15,7 @@ export function storeToolset(core: Core): Toolset {
   );
   return {
     name: 'store',
+    switchesIn: ({ store }) => store,
     tools: [
       ...valueTools(values),
       ...cacheTools(core, values),

@@ -88,8 +88,7 @@ export class Values {
     const written = Object.keys(servers).find(
       (server) => this.#marks.of(server) !== servers[server],
     );
-    if (written !== undefined)
-      return { code: 'written', detail: `to ${written}, which it was loaded from` };
+    if (written !== undefined) return { code: 'source-changed', detail: written };
     if (!checksFiles) return undefined;
     const now = await this.#proofs.take(Object.keys(files), files);
     if (!now) return { code: 'file-unsettled' };

@@ -13,17 +13,13 @@ const SAYS_EFFECT =
 const OPEN_ENDED = /^(action|command|cmd|operation|op|method|sql|statement|script|code)$/;
 const QUERY_LANGUAGE = /\b(sql|graphql|cypher)\b|^query$|\bquery (the|a) (\w+ )?database\b/;
 
-/**
- * Why the tool must not be recommended for caching, if it must not. An answer that never changes
- * proves nothing, as "sent" never changes either. So this wants a sign of reading and no sign of
- * anything else, and is wrong on the side of saying no.
- */
-export function doubtAbout(tool: Tool): string | undefined {
+/** What in its definition suggests that a tool changes something, if anything does. */
+export function signOfWriting(tool: Tool): string | undefined {
   if (declaresWrite(tool)) return 'its annotations say that it writes';
   const name = wordsOf(tool.name);
   const inName = actingInName(name.split(' '));
   if (inName) return `its name says “${inName}”`;
-  const description = descriptionOf(tool).slice(0, 2000).toLowerCase().replace(DENIED, '');
+  const description = claimsOf(tool);
   const inDescription =
     SAYS_EFFECT.exec(description)?.[0] ??
     description
@@ -34,8 +30,20 @@ export function doubtAbout(tool: Tool): string | undefined {
 
   const open = argumentNamesOf(tool).find((own) => OPEN_ENDED.test(wordsOf(own)));
   if (open) return `what it does may depend on its “${open}”`;
-  if ([name, description].some((text) => QUERY_LANGUAGE.test(text)))
-    return 'what it does depends on its SQL or other query';
+  return [name, description].some((text) => QUERY_LANGUAGE.test(text))
+    ? 'what it does depends on its SQL or other query'
+    : undefined;
+}
+
+/**
+ * Why the tool must not be recommended for caching, if it must not. An answer that never changes
+ * proves nothing, as "sent" never changes either. So this wants a sign of reading and no sign of
+ * anything else, and is wrong on the side of saying no.
+ */
+export function doubtAbout(tool: Tool): string | undefined {
+  const sign = signOfWriting(tool);
+  if (sign) return sign;
+  const [name, description] = [wordsOf(tool.name), claimsOf(tool)];
   const resembles = unrepeatable(tool) ?? (/\b(next|receive)\b/.test(name) && 'a queue');
   if (resembles) return `it looks like ${resembles}`;
 
@@ -46,6 +54,10 @@ export function doubtAbout(tool: Tool): string | undefined {
   return named || described
     ? undefined
     : 'neither its name nor its description begins by saying that it reads';
+}
+
+function claimsOf(tool: Tool): string {
+  return descriptionOf(tool).slice(0, 2000).toLowerCase().replace(DENIED, '');
 }
 
 function actingInName(words: string[]): string | undefined {

@@ -1,0 +1,95 @@
+import { realpathSync, statSync } from 'node:fs';
+import { isAbsolute } from 'node:path';
+import { Hono } from 'hono';
+import { z } from 'zod';
+import type { Files } from '../builtin/files/assemble.ts';
+import { isInside } from '../builtin/files/roots.ts';
+import { oneOf, text } from '../config/values.ts';
+import type { Core } from '../core.ts';
+import { Refusal } from '../errors.ts';
+import { expandTilde } from '../home/folder.ts';
+import type { Host } from '../host.ts';
+import type { FilesView } from './contract.ts';
+import { bodyOf, queryOf, wholeNumber } from './input.ts';
+
+const LIST = {
+  search: z.string().toLowerCase().default(''),
+  sort: oneOf(['savedTokens', 'reads', 'tokens', 'usedAt', 'path']).default('savedTokens'),
+  order: oneOf(['asc', 'desc']).default('desc'),
+  limit: wholeNumber(100_000).default(100),
+};
+
+const isFolder = (path: string) =>
+  statSync(expandTilde(path), { throwIfNoEntry: false })?.isDirectory() ?? false;
+
+export function fileRoutes({ settings, telemetry }: Core, files: Files, host: Host): Hono {
+  const { library, local, embeddings } = files;
+  const setRoots = (change: (roots: string[]) => string[]) => {
+    settings.checkWritable();
+    settings.editSections({ files: { roots: change(settings.config.files.roots) } });
+    return { roots: settings.config.files.roots };
+  };
+
+  return new Hono()
+    .get('/', async (context) => {
+      const { search, sort, order, limit } = queryOf(context, LIST);
+      const { roots, ...stats } = await files.stats();
+      const matching = library.cache
+        .all()
+        .filter(({ path }) => path.toLowerCase().includes(search))
+        .toSorted(
+          (a, b) =>
+            (order === 'asc' ? 1 : -1) *
+            (sort === 'path' ? a.path.localeCompare(b.path) : (a[sort] ?? 0) - (b[sort] ?? 0)),
+        );
+      return context.json({
+        stats,
+        resultTokensSaved: telemetry.statistics.overall.tally.savedTokens - stats.tokensSaved,
+        roots: roots.map((path) => ({ path, exists: isFolder(path) })),
+        picksFolders: host.pickFolder !== undefined,
+        total: matching.length,
+        files: matching.slice(0, limit).map(({ marks: _marks, ...file }) => file),
+        model: { installed: local.installed, download: local.download, fault: embeddings.fault },
+      } satisfies FilesView);
+    })
+    .delete('/', (context) =>
+      context.json({
+        removed: library.cache.forget(queryOf(context, { path: z.string().optional() }).path),
+      }),
+    )
+    .post('/roots', async (context) => {
+      const { path = await host.pickFolder?.() } = await bodyOf(
+        context,
+        z.strictObject({ path: text.optional() }),
+      );
+      if (path !== undefined && !(isAbsolute(expandTilde(path)) && isFolder(path)))
+        throw new Refusal('invalid', `${path} is not the absolute path of a folder`);
+      if (
+        path !== undefined &&
+        isInside(realpathSync(settings.home), realpathSync(expandTilde(path)))
+      )
+        throw new Refusal(
+          'invalid',
+          `${path} is in Larder’s own home, which the file tools never enter`,
+        );
+      return context.json(
+        setRoots((roots) => (path === undefined ? roots : [...new Set([...roots, path])])),
+      );
+    })
+    .delete('/roots', async (context) => {
+      const { path } = queryOf(context, { path: text });
+      const left = setRoots((roots) => roots.filter((root) => root !== path));
+      // What was cached of it is no longer Larder's to keep.
+      if (left.roots.length === 0) library.cache.forget();
+      else await library.all(await files.rootsFor({}));
+      return context.json(left);
+    })
+    .post('/model', (context) => {
+      void local.install();
+      return context.json({ downloading: !local.installed }, 202);
+    })
+    .delete('/model', async (context) => {
+      await local.remove();
+      return context.json({ removed: 1 });
+    });
+}

@@ -1,0 +1,11 @@
+import { z } from 'zod';
+import { count, flag, text } from '../../config/values.ts';
+
+export const path = text;
+export const anyText = z.string('must be text');
+export const option = flag.optional();
+export const lineNumber = count.optional();
+export const contextLines = z
+  .int('must be a whole number')
+  .min(0, 'must be 0 or more')
+  .max(100, 'must be at most 100');

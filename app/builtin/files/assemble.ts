@@ -1,0 +1,62 @@
+import { FileCache } from '../../cache/files.ts';
+import type { Core } from '../../core.ts';
+import { sumOf } from '../../telemetry/tally.ts';
+import type { Context } from '../tool.ts';
+import { Jobs } from './jobs/jobs.ts';
+import { Library } from './library.ts';
+import { Reader } from './reading.ts';
+import { rootsIn } from './roots.ts';
+import { Embeddings } from './search/embeddings.ts';
+import { LocalModel } from './search/local-model.ts';
+import { Passages } from './search/passages.ts';
+import { Search } from './search/search.ts';
+import { Writer } from './writing.ts';
+
+export type Files = ReturnType<typeof assembleFiles>;
+
+/** Wires up what the file tools and the Files screen work with. */
+export function assembleFiles(core: Core) {
+  const { settings, clock, savings, tokens, telemetry } = core;
+  const { database } = core.cache;
+  const library = new Library(new FileCache(database, clock, () => settings.config.files));
+  const rootsAt = rootsIn(settings, clock);
+  const jobs = new Jobs();
+  const passages = new Passages(database);
+  const local = new LocalModel(core.home, () => settings.config.embeddings.source);
+  const embeddings = new Embeddings({
+    passages,
+    local,
+    clock,
+    settings: () => settings.config.embeddings,
+  });
+  const changed = () => void core.changes.emit('change');
+  library.cache.on('change', changed);
+  local.on('change', changed);
+  return {
+    library,
+    jobs,
+    tokens,
+    local,
+    embeddings,
+    reader: new Reader(library, jobs, savings),
+    writer: new Writer(core, library, jobs),
+    search: new Search(passages, embeddings),
+    rootsFor: ({ caller }: Pick<Context, 'caller'>) => rootsAt(caller?.whereabouts?.folder),
+    async stats() {
+      await savings.counted();
+      library.cache.saveCounts();
+      const reads = ['read', 'batch_read'].map((tool) => telemetry.statistics.of('@files', tool));
+      const { hit: unchanged, plainTokens, savedTokens } = sumOf(reads);
+      return {
+        ...library.cache.totals(),
+        unchangedReads: unchanged,
+        plainTokens,
+        tokensSaved: savedTokens,
+        roots: settings.config.files.roots,
+      };
+    },
+    close(): void {
+      for (const part of [savings, jobs, embeddings, local, library.cache]) part.close();
+    },
+  };
+}

@@ -1,0 +1,139 @@
+import { lstat } from 'node:fs/promises';
+import { z } from 'zod';
+import { count, text } from '../../config/values.ts';
+import { messageOf } from '../../errors.ts';
+import { anyObject, builtInTool, listOrItsText, Said, type BuiltInTool } from '../tool.ts';
+import type { Files } from './assemble.ts';
+import { about } from './disk.ts';
+import { filesMatching, isGlob } from './globbing.ts';
+import type { Reading } from './reading.ts';
+import type { Roots } from './roots.ts';
+
+const DEFAULT_BUDGET = 50_000;
+const MAX_FILES = 1000;
+const SKIPPED = '==> skipped <==\n';
+/** For the words beside a skipped file's name. */
+const REASON_TOKENS = 12;
+
+const pathList = listOrItsText(
+  z.union([z.array(text).max(MAX_FILES), text], 'must be a list of at most 1,000 paths, or text'),
+);
+
+/** Commas part the paths, except within a glob's braces. */
+function itemsOf(given: string | string[]): string[] {
+  return Array.isArray(given)
+    ? given
+    : given
+        .split(/,(?![^{}]{0,1000}\})/)
+        .map((item) => item.trim())
+        .filter(Boolean);
+}
+
+export function batchReadTool({ rootsFor, reader, jobs, tokens }: Files): BuiltInTool {
+  /** No text has more tokens than bytes. */
+  const costOf = async (section: string) =>
+    (await tokens.count(section)) ?? Buffer.byteLength(section);
+
+  /** Real paths, in order. What names no file that may be read is added to `faults`. */
+  async function expand(roots: Roots, items: string[], faults: string[]): Promise<string[]> {
+    const paths: string[] = [];
+    for (const item of items) {
+      try {
+        // A name such as [id].tsx is a file's before it is a glob.
+        const isFile =
+          !isGlob(item) ||
+          (await roots
+            .resolve(item)
+            .then((own) => lstat(own))
+            .catch(() => undefined));
+        const found = isFile
+          ? { paths: [item], cutShort: undefined }
+          : await filesMatching(jobs, roots, item);
+        if (found.paths.length === 0 || found.cutShort)
+          faults.push(`${item}: ${found.cutShort ?? 'no file matches'}`);
+        paths.push(...(await Promise.all(found.paths.map((own) => roots.resolve(own)))));
+      } catch (error) {
+        faults.push(messageOf(error));
+      }
+    }
+    return [...new Set(paths)];
+  }
+
+  return builtInTool({
+    name: 'batch_read',
+    description:
+      'Read many files or globs as read does, within a token budget. Those in priority come first. What did not fit is named.',
+    effect: 'reads',
+    input: {
+      paths: pathList,
+      known_hashes: listOrItsText(anyObject).optional().describe('Path to hash'),
+      max_total_tokens: count.max(1_000_000, 'must be at most 1,000,000').default(DEFAULT_BUDGET),
+      priority: pathList.optional(),
+    },
+    async run({ known_hashes: hashes = {}, max_total_tokens: budget, ...args }, context) {
+      const roots = await rootsFor(context);
+      const skipped: string[] = [];
+      const asked = await expand(roots, itemsOf(args.paths), skipped);
+      const first = await expand(roots, itemsOf(args.priority ?? []), []);
+      const paths = [...new Set([...first.filter((path) => asked.includes(path)), ...asked])];
+      if (paths.length > MAX_FILES)
+        skipped.push(`${paths.splice(MAX_FILES).length} files past the first 1,000`);
+      const known = new Map<string | undefined, string>();
+      for (const [path, hash] of Object.entries(hashes))
+        known.set(await roots.resolve(path).catch(() => undefined), String(hash));
+
+      // Room is kept for naming the files that may yet be skipped, up to half of the budget.
+      const names = await Promise.all(
+        paths.map(async (path) => (await costOf(path)) + REASON_TOKENS),
+      );
+      let unnamed = names.reduce(
+        (sum, cost) => sum + cost,
+        await costOf(SKIPPED + skipped.join('\n')),
+      );
+      let left = budget;
+      const sections: string[] = [];
+      const readings: Reading[] = [];
+      for (const [index, path] of paths.entries()) {
+        context.signal?.throwIfAborted();
+        try {
+          const reading = await about(path, () =>
+            reader.read(path, { known_hash: known.get(path) }),
+          );
+          const section = `==> ${path} <==\n${reading.text}\n`;
+          const cost = await costOf(section);
+          const stillUnnamed = unnamed - (names[index] ?? 0);
+          if (cost + Math.min(stillUnnamed, budget / 2) > left)
+            throw new Error(`${path}: its ${cost} tokens do not fit`);
+          [left, unnamed] = [left - cost, stillUnnamed];
+          sections.push(section);
+          readings.push(reading);
+          reader.account('batch_read', path, reading);
+        } catch (error) {
+          skipped.push(messageOf(error));
+        }
+      }
+
+      const list =
+        skipped.length > 0
+          ? SKIPPED + (await fitted(skipped, left - REASON_TOKENS * 2)).join('\n')
+          : '';
+      const verdict = (readings.find((reading) => reading.verdict.status !== 'hit') ?? readings[0])
+        ?.verdict;
+      return new Said(
+        sections.join('') + list,
+        verdict ?? { status: 'pass', reason: { code: 'built-in' } },
+      );
+    },
+  });
+
+  /** As many lines as fit, and never fewer than three. */
+  async function fitted(lines: string[], room: number): Promise<string[]> {
+    let left = room;
+    for (const [index, line] of lines.entries()) {
+      left -= await costOf(`${line}\n`);
+      if (left < 0 && index >= 3)
+        return [...lines.slice(0, index), `and ${lines.length - index} more`];
+    }
+    return lines;
+  }
+}

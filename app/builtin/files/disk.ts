@@ -1,0 +1,75 @@
+import { hash } from 'node:crypto';
+import { constants, type BigIntStats } from 'node:fs';
+import { open, type FileHandle } from 'node:fs/promises';
+import { codeOf, messageOf, Refusal } from '../../errors.ts';
+import { decodeText, type DecodedText } from '../../text-file.ts';
+
+/** The most that one write takes, and the most that is read whole and cached. */
+export const MAX_FILE_BYTES = 10 * 1024 * 1024;
+const HEAD_BYTES = 64 * 1024;
+
+const CAUSES: Partial<Record<string, string>> = {
+  ENOENT: 'there is no such file',
+  ENOTDIR: 'a part of its path is not a folder',
+  EEXIST: 'a part of its path is not a folder',
+  EISDIR: 'it is a folder',
+  EACCES: 'Larder is not allowed to use it',
+  EPERM: 'Larder is not allowed to use it',
+  ENOSPC: 'the disk is full',
+  EROFS: 'the disk is read-only',
+  ENAMETOOLONG: 'its name is too long',
+};
+
+/** Of a `long` file, the text is only its start. */
+export type OnDisk = { stats: BigIntStats } & (
+  ({ kind: 'text' | 'long' } & DecodedText) | { kind: 'binary'; head: Buffer }
+);
+
+export function hashOf(text: string): string {
+  return hash('sha256', text).slice(0, 16);
+}
+
+/** Puts the path in front of whatever goes wrong with it. */
+export async function about<Result>(path: string, work: () => Promise<Result>): Promise<Result> {
+  try {
+    return await work();
+  } catch (error) {
+    throw new Refusal('invalid', `${path}: ${CAUSES[codeOf(error) ?? ''] ?? messageOf(error)}`);
+  }
+}
+
+/** Never follows a link that has taken the file's place, and never waits on a pipe. */
+export function openToRead(path: string): Promise<FileHandle> {
+  return open(path, constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK);
+}
+
+export async function load(path: string): Promise<OnDisk> {
+  await using file = await openToRead(path);
+  const stats = await file.stat({ bigint: true });
+  if (!stats.isFile())
+    throw new Error(stats.isDirectory() ? 'it is a folder' : 'it is not an ordinary file');
+  const cut = stats.size > MAX_FILE_BYTES;
+  const bytes = cut
+    ? await file
+        .read(Buffer.alloc(HEAD_BYTES))
+        .then(({ buffer, bytesRead }) => buffer.subarray(0, bytesRead))
+    : await file.readFile();
+  const decoded = decodeText(bytes, { cut });
+  if (isBinary(decoded)) return { kind: 'binary', stats, head: bytes.subarray(0, HEAD_BYTES) };
+  return { kind: cut ? 'long' : 'text', stats, ...decoded };
+}
+
+export async function typeOf(head: Buffer): Promise<string> {
+  const { fileTypeFromBuffer } = await import('file-type');
+  return (
+    (await fileTypeFromBuffer(head).catch(() => undefined))?.mime ?? 'application/octet-stream'
+  );
+}
+
+/** Bytes that are not Unicode decode to something all the same, so they get a closer look. */
+function isBinary({ text, encoding, marked }: DecodedText): boolean {
+  const start = text.slice(0, 8000);
+  if (start.includes('\0') || start.startsWith('%PDF-')) return true;
+  if (encoding === 'utf-8' || marked) return false;
+  return (start.match(/(?!\s)\p{Cc}|\p{Co}/gu)?.length ?? 0) > start.length / 50;
+}

@@ -1,0 +1,18 @@
+import { createTwoFilesPatch, FILE_HEADERS_ONLY } from 'diff';
+
+/** The time grows with the square of the differences, and so many are of no use to a reader. */
+const DIFF_MS = 1000;
+
+type Side = [name: string, text: string];
+
+/** Unified. Empty for equal texts. */
+export function diff({ from, to, context }: { from: Side; to: Side; context: number }): string {
+  if (from[1] === to[1]) return '';
+  const patch = createTwoFilesPatch(from[0], to[0], from[1], to[1], undefined, undefined, {
+    context,
+    timeout: DIFF_MS,
+    headerOptions: FILE_HEADERS_ONLY,
+  });
+  if (patch === undefined) throw new Error('the texts differ in too many lines to be compared');
+  return patch;
+}

@@ -1,0 +1,158 @@
+import { messageOf } from '../../../errors.ts';
+import { MAX_FILE_BYTES } from '../disk.ts';
+import { lineBreaksIn, lineEndingOf, withLineEnding } from '../line-endings.ts';
+
+const MAX_MATCHES = 10_000;
+const NAMED_LINES = 20;
+
+export interface Edit {
+  old?: string;
+  new: string;
+  start?: number;
+  end?: number;
+  all?: boolean;
+  /** Why it cannot be made, if that is known already. */
+  fault?: string;
+}
+
+export interface Edited {
+  text: string;
+  /** For each edit, how many places it changed and the first lines of these, or why it changed none. */
+  outcomes: ({ replaced: number; lines: number[] } | { error: string })[];
+}
+
+interface Span {
+  from: number;
+  to: number;
+  text: string;
+  edit: number;
+}
+
+/** A text with LF endings, in which places are found, and the way back to those in the file. */
+class Sheet {
+  readonly plain: string;
+  readonly lineCount: number;
+  /** Where each line starts, in `plain` and in the file. */
+  readonly #starts = [0];
+  readonly #trueStarts = [0];
+
+  constructor(text: string) {
+    this.plain = text.replace(lineBreaksIn(text), '\n');
+    for (const { index } of this.plain.matchAll(/\n/g)) this.#starts.push(index + 1);
+    for (const { index, 0: ending } of text.matchAll(lineBreaksIn(text)))
+      this.#trueStarts.push(index + ending.length);
+    this.lineCount = this.#starts.length - Number(this.plain.endsWith('\n'));
+  }
+
+  startOf(line: number): number {
+    return this.#starts[line - 1] ?? this.plain.length;
+  }
+
+  lineAt(offset: number): number {
+    let [low, high] = [1, this.#starts.length];
+    while (low < high) {
+      const middle = Math.ceil((low + high) / 2);
+      if (this.startOf(middle) <= offset) low = middle;
+      else high = middle - 1;
+    }
+    return low;
+  }
+
+  inFile(offset: number): number {
+    const line = this.lineAt(offset);
+    return (this.#trueStarts[line - 1] ?? 0) + offset - this.startOf(line);
+  }
+}
+
+/** Every edit is placed in the text as it was. The lines that none touches keep their own endings. */
+export function edit({ text, edits }: { text: string; edits: Edit[] }): Edited {
+  const sheet = new Sheet(text);
+  let spans: Span[] = [];
+  const outcomes = edits.map((one, index) => {
+    try {
+      const own = spansOf(sheet, one, index);
+      const joined = [...spans, ...own].toSorted((a, b) => a.from - b.from);
+      const clash = joined.findIndex((span, at) => span.from < (joined[at - 1]?.to ?? 0));
+      const other = [joined[clash - 1], joined[clash]].find((span) => span && span.edit !== index);
+      if (other)
+        throw new Error(
+          `it overlaps the edit at index ${other.edit}, on line ${sheet.lineAt(other.from)}`,
+        );
+      spans = joined;
+      return {
+        replaced: own.length,
+        lines: own.slice(0, NAMED_LINES).map(({ from }) => sheet.lineAt(from)),
+      };
+    } catch (error) {
+      return { error: messageOf(error) };
+    }
+  });
+  if (spans.reduce((sum, span) => sum + span.text.length, 0) > MAX_FILE_BYTES)
+    throw new Error('the edited file would be over the limit of 10 MB');
+
+  const ending = lineEndingOf(text);
+  const pieces = spans.flatMap((span, at) => [
+    text.slice(sheet.inFile(spans[at - 1]?.to ?? 0), sheet.inFile(span.from)),
+    withLineEnding(span.text, ending),
+  ]);
+  return { text: pieces.join('') + text.slice(sheet.inFile(spans.at(-1)?.to ?? 0)), outcomes };
+}
+
+function spansOf(
+  sheet: Sheet,
+  { old, new: text, start, end, all, fault }: Edit,
+  edit: number,
+): Span[] {
+  if (fault) throw new Error(fault);
+  const { plain, lineCount } = sheet;
+  const [first, last] = [start ?? 1, end ?? (old === undefined ? (start ?? 0) : lineCount)];
+  if (old === undefined && start === undefined)
+    throw new Error('give the old text, or the lines to replace');
+  if (first > lineCount || last > lineCount || first > last)
+    throw new Error(`lines ${first}-${last} are not among its ${lineCount}`);
+  const [from, to] = [sheet.startOf(first), sheet.startOf(last + 1)];
+  if (old === undefined) {
+    const joinsNext = text !== '' && !text.endsWith('\n') && plain[to - 1] === '\n';
+    return [{ from, to, text: joinsNext ? `${text}\n` : text, edit }];
+  }
+  if (old === '') throw new Error('the old text is empty');
+
+  const sought = old.replace(
+    lineBreaksIn(old),
+    plain.includes('\r') && !old.includes('\n') ? '\r' : '\n',
+  );
+  const part = plain.slice(from, to);
+  const places: number[] = [];
+  // Matches that overlap make one edit ambiguous, and cannot all be replaced.
+  for (
+    let at = part.indexOf(sought);
+    at >= 0 && places.length <= MAX_MATCHES;
+    at = part.indexOf(sought, at + (all ? sought.length : 1))
+  )
+    places.push(from + at);
+  const lines = () =>
+    [...new Set(places.slice(0, NAMED_LINES).map((at) => sheet.lineAt(at)))].join(', ') +
+    (places.length > NAMED_LINES ? ' and more' : '');
+  if (places.length > MAX_MATCHES)
+    throw new Error('the old text is in more than 10,000 places, which is the limit');
+  if (places.length === 0)
+    throw new Error(`the old text is not in lines ${first}-${last}${nearestTo(sought, plain)}`);
+  if (places.length > 1 && !all)
+    throw new Error(
+      `the old text is in ${places.length} places, on lines ${lines()}. Give more of it, or its lines, or replace_all`,
+    );
+  return places.map((at) => ({ from: at, to: at + sought.length, text, edit }));
+}
+
+/** Names the line that shares most words with the first line of what was sought. */
+function nearestTo(sought: string, plain: string): string {
+  const words = [...new Set(/\S.{0,200}/.exec(sought)?.[0].match(/[\p{L}\p{N}_]+/gu))];
+  let best = { shared: 0, number: 0, line: '' };
+  for (const [index, line] of plain.split('\n', 100_000).entries()) {
+    const shared = words.filter((word) => line.includes(word)).length;
+    if (shared > best.shared) best = { shared, number: index + 1, line };
+  }
+  return best.shared * 2 >= words.length && best.shared > 0
+    ? `. The most like it is line ${best.number}: ${best.line.slice(0, 200)}`
+    : '';
+}

@@ -1,0 +1,127 @@
+import {
+  existsSync,
+  readdirSync,
+  readFileSync,
+  realpathSync,
+  statSync,
+  type Dirent,
+} from 'node:fs';
+import { dirname, join, relative, sep } from 'node:path';
+import ignore, { type Ignore } from 'ignore';
+import picomatch from 'picomatch';
+import { decodeText } from '../../../text-file.ts';
+import { allows, type Bounds } from '../roots.ts';
+
+const MAX_MATCHES = 1000;
+const WALK_MS = 3000;
+
+interface Input {
+  /** Real, and inside the roots. */
+  folder: string;
+  pattern: string;
+  bounds: Bounds;
+  /** Only these files count. */
+  among?: string[];
+}
+
+/** The rules of one folder's .gitignore. */
+interface Rules {
+  folder: string;
+  rules: Ignore;
+}
+
+/** The files below a folder that match. Links to folders are not followed. */
+export function glob({ folder, pattern, bounds, among }: Input): {
+  paths: string[];
+  cutShort?: string;
+} {
+  const matches = picomatch(pattern);
+  const depth = pattern.includes('**') ? Infinity : pattern.split('/').length;
+  const only = among && new Set(among);
+  const deadline = performance.now() + WALK_MS;
+  const paths: string[] = [];
+  // Nearer files come first, so that they are the ones found if the walk is cut short.
+  const waiting = [{ place: folder, level: 1, inherited: rulesAbove(folder, bounds) }];
+  for (const { place, level, inherited } of waiting) {
+    const rules = [...rulesIn(place), ...inherited];
+    for (const entry of entriesOf(place)) {
+      if (performance.now() > deadline)
+        return { paths, cutShort: `The walk was stopped after ${WALK_MS / 1000} s` };
+      const path = join(place, entry.name);
+      if (
+        entry.name === '.git' ||
+        isIgnored(rules, path, entry.isDirectory()) ||
+        !allows(bounds, path)
+      )
+        continue;
+      if (entry.isDirectory()) {
+        if (level < depth) waiting.push({ place: path, level: level + 1, inherited: rules });
+      } else if (
+        matches(slashed(relative(folder, path))) &&
+        (only?.has(path) ?? true) &&
+        isReadable(entry, path, bounds)
+      ) {
+        if (paths.length === MAX_MATCHES) return { paths, cutShort: 'More than 1,000 files match' };
+        paths.push(path);
+      }
+    }
+  }
+  return { paths };
+}
+
+function entriesOf(folder: string): Dirent[] {
+  return attempt(() => readdirSync(folder, { withFileTypes: true })) ?? [];
+}
+
+function isReadable(entry: Dirent, path: string, bounds: Bounds): boolean {
+  if (!entry.isSymbolicLink()) return entry.isFile();
+  return (
+    attempt(() => allows(bounds, realpathSync.native(path)) && statSync(path).isFile()) ?? false
+  );
+}
+
+/** The nearest .gitignore that speaks of a path decides, as in git. */
+function isIgnored(all: Rules[], path: string, isFolder: boolean): boolean {
+  for (const { folder, rules } of all) {
+    const verdict = attempt(() =>
+      rules.test(slashed(relative(folder, path)) + (isFolder ? '/' : '')),
+    );
+    if (verdict?.ignored || verdict?.unignored) return verdict.ignored;
+  }
+  return false;
+}
+
+function rulesIn(folder: string): Rules[] {
+  return ['.gitignore', '.git/info/exclude'].flatMap((name) => {
+    const path = join(folder, name);
+    const text = attempt(() =>
+      statSync(path).isFile() ? decodeText(readFileSync(path)).text : undefined,
+    );
+    return text
+      ? { folder, rules: ignore({ ignorecase: process.platform !== 'linux' }).add(text) }
+      : [];
+  });
+}
+
+/** Up to the top of the work tree or, outside one, to the root folder. Nearest first. */
+function rulesAbove(folder: string, bounds: Bounds): Rules[] {
+  const above: string[] = [];
+  let place = folder;
+  for (; !existsSync(join(place, '.git')) && dirname(place) !== place; place = dirname(place))
+    above.push(dirname(place));
+  return above
+    .filter((own) => existsSync(join(place, '.git')) || allows(bounds, own))
+    .flatMap(rulesIn);
+}
+
+function slashed(path: string): string {
+  return path.replaceAll(sep, '/');
+}
+
+function attempt<Result>(work: () => Result): Result | undefined {
+  try {
+    return work();
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,111 @@
+import { count, text } from '../../config/values.ts';
+import { builtInTool, Said, type BuiltInTool } from '../tool.ts';
+import { anyText, contextLines, lineNumber, option, path } from './arguments.ts';
+import type { Files } from './assemble.ts';
+import { about, MAX_FILE_BYTES } from './disk.ts';
+import { filesMatching } from './globbing.ts';
+import type { Current } from './library.ts';
+import { withLineEnding } from './line-endings.ts';
+import { DEFAULT_MAX_SIZE } from './reading.ts';
+import type { Roots } from './roots.ts';
+
+export function readTools(files: Files): BuiltInTool[] {
+  const { rootsFor, reader, library, jobs } = files;
+  return [
+    builtInTool({
+      name: 'read',
+      description:
+        'Read a file. The first line is "full HASH", "unchanged HASH", "diff HASH" or "partial". Send the hash as known_hash only while you still have that text in view, to get just what changed.',
+      effect: 'reads',
+      input: {
+        path,
+        known_hash: anyText.optional(),
+        offset: lineNumber.describe('First line, from 1'),
+        limit: lineNumber,
+        max_size: count
+          .transform((size) => Math.min(size, MAX_FILE_BYTES))
+          .optional()
+          .describe('Bytes; a larger file gives an outline. Default 100000'),
+      },
+      async run(args, context) {
+        const real = await (await rootsFor(context)).resolve(args.path);
+        const reading = await about(real, () => reader.read(real, args));
+        reader.account('read', real, reading);
+        return new Said(reading.text, reading.verdict);
+      },
+    }),
+    builtInTool({
+      name: 'glob',
+      description: 'List the files that match a glob, without those in .gitignore.',
+      effect: 'reads',
+      input: {
+        pattern: text.max(1000, 'must be at most 1,000 characters'),
+        directory: path.optional(),
+        cached_only: option,
+      },
+      async run({ pattern, directory, cached_only: cachedOnly }, context) {
+        const among = cachedOnly ? library.cache.all().map((file) => file.path) : undefined;
+        const { paths, cutShort } = await filesMatching(jobs, await rootsFor(context), pattern, {
+          directory,
+          among,
+        });
+        return { files: paths, truncated: cutShort };
+      },
+    }),
+    builtInTool({
+      name: 'diff',
+      description: 'A unified diff of two text files, whatever their encodings and line endings.',
+      effect: 'reads',
+      input: { path1: path, path2: path, context_lines: contextLines.default(3) },
+      async run({ path1, path2, context_lines: lines }, context) {
+        const roots = await rootsFor(context);
+        const sideOf = async (given: string): Promise<[string, string]> => {
+          const file = await textFileAt(files, roots, given);
+          return [file.path, withLineEnding(await file.text(), '\n')];
+        };
+        const diff = await jobs.run('diff', {
+          from: await sideOf(path1),
+          to: await sideOf(path2),
+          context: lines,
+        });
+        const shown =
+          diff.length > DEFAULT_MAX_SIZE
+            ? `${diff.slice(0, diff.lastIndexOf('\n', DEFAULT_MAX_SIZE) + 1)}The rest of its ${diff.length} characters is left out.`
+            : diff;
+        return new Said(shown || 'The texts are identical.', {
+          status: 'pass',
+          reason: { code: 'built-in' },
+        });
+      },
+    }),
+    builtInTool({
+      name: 'stats',
+      description: 'How many files are cached, and the tokens that reads have saved.',
+      effect: 'reads',
+      input: {},
+      run: () => files.stats(),
+    }),
+    builtInTool({
+      name: 'clear',
+      description: 'Forget all cached files. No file on the disk is touched.',
+      effect: 'adjusts',
+      input: {},
+      run: () => ({ removed: library.cache.forget() }),
+    }),
+  ];
+}
+
+export async function textFileAt(
+  { library }: Files,
+  roots: Roots,
+  given: string,
+): Promise<Current> {
+  const real = await roots.resolve(given);
+  return about(real, async () => {
+    const file = await library.current(real);
+    if (file.kind === 'text') return file;
+    throw new Error(
+      file.kind === 'binary' ? 'it is not a text file' : 'it is over the limit of 10 MB',
+    );
+  });
+}

@@ -1,0 +1,105 @@
+import type { Savings } from '../../telemetry/savings.ts';
+import type { Verdict } from '../../upstream/backend.ts';
+import { typeOf } from './disk.ts';
+import type { Jobs } from './jobs/jobs.ts';
+import type { Current, Library } from './library.ts';
+import { linesIn, linesOfWhole } from './lines.ts';
+import { outlineOf, rangeOf } from './partial.ts';
+
+export const DEFAULT_MAX_SIZE = 100_000;
+
+export interface Wanted {
+  known_hash?: string;
+  offset?: number;
+  limit?: number;
+  max_size?: number;
+}
+
+export interface Reading {
+  /** A header line, and what follows it. */
+  text: string;
+  verdict: Verdict;
+  /** Present if the answer stands for this file's whole text. */
+  whole?: Current;
+}
+
+const PARTIAL: Verdict = {
+  status: 'pass',
+  reason: { code: 'built-in', detail: 'a part of a file' },
+};
+
+/** Answers a read with the least that brings the caller up to date. */
+export class Reader {
+  readonly #library: Library;
+  readonly #jobs: Jobs;
+  readonly #savings: Savings;
+
+  constructor(library: Library, jobs: Jobs, savings: Savings) {
+    this.#library = library;
+    this.#jobs = jobs;
+    this.#savings = savings;
+  }
+
+  async read(
+    path: string,
+    { known_hash: known, offset, limit, max_size: maxSize = DEFAULT_MAX_SIZE }: Wanted,
+  ): Promise<Reading> {
+    const file = await this.#library.current(path);
+    if (file.kind === 'binary')
+      return {
+        text: `partial binary file, ${await typeOf(file.head)}, ${file.stats.size} bytes`,
+        verdict: PARTIAL,
+      };
+    const lines = async () =>
+      file.kind === 'text' ? [linesOfWhole(await file.text())] : linesIn(path, file.encoding);
+    const size = file.kind === 'text' ? file.bytes : Number(file.stats.size);
+    if ((offset ?? limit) !== undefined && size > 0) {
+      return {
+        text: await rangeOf(await lines(), offset ?? 1, limit ?? Infinity, maxSize),
+        verdict: PARTIAL,
+      };
+    }
+    const whole = file.kind === 'text' ? await this.#whole(file, known, maxSize) : undefined;
+    return whole ?? { text: await outlineOf(await lines(), size, maxSize), verdict: PARTIAL };
+  }
+
+  /** Call once the answer is sure to be sent. Only one that stands for the whole text can save tokens. */
+  account(tool: string, path: string, { whole, text }: Reading): void {
+    const { cache } = this.#library;
+    cache.count(path, { reads: 1 });
+    if (!whole) return;
+    this.#savings.note(
+      { server: '@files', tool, plain: whole.tokens ?? whole.text(), sent: text },
+      (plain, savedTokens) => {
+        if (whole.tokens === null) cache.setTokens(whole, plain);
+        cache.count(path, { savedTokens });
+      },
+    );
+  }
+
+  async #whole(
+    file: Current,
+    known: string | undefined,
+    maxSize: number,
+  ): Promise<Reading | undefined> {
+    const { path, hash } = file;
+    if (known === hash)
+      return { text: `unchanged ${hash}`, verdict: { status: 'hit' }, whole: file };
+    const text = await file.text();
+    const bytes = Buffer.byteLength(text);
+    const held = known === undefined ? undefined : this.#library.cache.textOf(path, known);
+    const verdict: Verdict = {
+      status: 'miss',
+      reason: held === undefined ? { code: 'no-hash' } : { code: 'file-changed', detail: path },
+    };
+    const diff =
+      held === undefined
+        ? undefined
+        : await this.#jobs
+            .run('diff', { from: ['known', held], to: ['now', text], context: 3 })
+            .catch(() => undefined);
+    if (diff && Buffer.byteLength(diff) <= Math.min(bytes, maxSize))
+      return { text: `diff ${hash}\n${diff}`, verdict, whole: file };
+    return bytes > maxSize ? undefined : { text: `full ${hash}\n${text}`, verdict, whole: file };
+  }
+}

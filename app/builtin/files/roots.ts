@@ -1,0 +1,143 @@
+import { lstat, readlink, realpath } from 'node:fs/promises';
+import { basename, dirname, join, resolve, sep } from 'node:path';
+import { LRUCache } from 'lru-cache';
+import type { Clock } from '../../clock.ts';
+import type { Config } from '../../config/schema.ts';
+import type { Settings } from '../../config/settings.ts';
+import { codeOf, Refusal } from '../../errors.ts';
+import { expandTilde } from '../../home/folder.ts';
+
+const MAX_LINKS = 40;
+/** Where the roots themselves lead is looked up this often. A caller's path is followed at every call. */
+const RESOLVED_FOR_MS = 1000;
+
+/** Where the file tools may go, as real paths. */
+export interface Bounds {
+  roots: string[];
+  /** Larder's own files, which hold its token and can make it start programs. */
+  barred: string[];
+}
+
+/** Both are absolute and normalised. */
+export function isInside(folder: string, path: string): boolean {
+  return path === folder || path.startsWith(folder.endsWith(sep) ? folder : folder + sep);
+}
+
+export function allows({ roots, barred }: Bounds, path: string): boolean {
+  return (
+    roots.some((root) => isInside(root, path)) && !barred.some((place) => isInside(place, path))
+  );
+}
+
+/** The root folders as they are for one call. It turns what a caller names into a real path inside them. */
+export class Roots {
+  readonly bounds: Bounds;
+  /** Where a relative path is looked for. */
+  readonly bases: string[];
+
+  constructor(bounds: Bounds, bases: string[]) {
+    this.bounds = bounds;
+    this.bases = bases;
+  }
+
+  /** The path need not exist. With `ofLink`, a link at its end stands for itself. */
+  async resolve(given: string, { ofLink = false } = {}): Promise<string> {
+    if (given.includes('\0')) throw new Refusal('invalid', 'A path cannot hold a NUL character');
+    const named = await this.#absolute(expandTilde(given));
+    // Merely looking at a path on another computer would send it the user's Windows credentials.
+    const foreign = named.startsWith('\\\\') && !allows(this.bounds, named);
+    const path = foreign
+      ? named
+      : ofLink
+        ? join(await realPathOf(dirname(named)), basename(named))
+        : await realPathOf(named);
+    if (allows(this.bounds, path)) return path;
+    if (this.bounds.roots.some((root) => isInside(root, path)))
+      throw new Refusal(
+        'invalid',
+        `${given} is among Larder’s own files, which its tools never touch`,
+      );
+    throw new Refusal(
+      'invalid',
+      `${given} ${allows(this.bounds, named) ? 'leads, by a link, ' : 'is '}outside the root folders: ${this.bounds.roots.join(', ')}`,
+    );
+  }
+
+  async #absolute(path: string): Promise<string> {
+    const candidates = [...new Set(this.bases.map((base) => resolve(base, path)))];
+    const [first = path] = candidates;
+    if (candidates.length === 1) return first;
+    const found = (
+      await Promise.all(
+        candidates.map((own) =>
+          lstat(own).then(
+            () => own,
+            () => [],
+          ),
+        ),
+      )
+    ).flat();
+    if (found.length === 1) return found[0] ?? first;
+    throw new Refusal(
+      'invalid',
+      `${path} could be in any of the root folders, so give its absolute path: ${this.bases.join(', ')}`,
+    );
+  }
+}
+
+/** Gives the roots for a call. A client that works inside one has its relative paths taken from its own folder. */
+export function rootsIn(
+  settings: Settings,
+  clock: Clock,
+): (clientFolder?: string) => Promise<Roots> {
+  const known = new LRUCache<string, { config: Config; at: number; roots: Promise<Roots> }>({
+    max: 100,
+  });
+  return (clientFolder = '') => {
+    const { config } = settings;
+    let found = known.get(clientFolder);
+    if (found?.config !== config || clock.steady() - found.at > RESOLVED_FOR_MS) {
+      found = { config, at: clock.steady(), roots: resolveRoots(settings, clientFolder) };
+      known.set(clientFolder, found);
+    }
+    return found.roots;
+  };
+}
+
+async function resolveRoots(
+  { config, home, path }: Settings,
+  clientFolder: string,
+): Promise<Roots> {
+  const given = config.files.roots.map(expandTilde);
+  if (given.length === 0) {
+    throw new Refusal(
+      'conflict',
+      'No root folder is set. The owner adds one on Larder’s Files screen, or as files.roots in config.json',
+    );
+  }
+  const real = (paths: string[]) =>
+    Promise.all(paths.map((own) => realPathOf(resolve(own)).catch(() => own)));
+  const [roots, barred, [folder]] = await Promise.all([
+    real(given),
+    real([home, path]),
+    real(clientFolder ? [clientFolder] : []),
+  ]);
+  const bounds = { roots, barred };
+  return new Roots(bounds, folder && allows(bounds, folder) ? [folder] : [...new Set(roots)]);
+}
+
+/** With every link followed, also one whose target does not exist yet: a write would create that. */
+async function realPathOf(path: string, links = 0): Promise<string> {
+  try {
+    return await realpath(path);
+  } catch (error) {
+    if (links > MAX_LINKS || codeOf(error) === 'ELOOP')
+      throw new Refusal('invalid', `${path} is a loop of links`);
+    if (path.length > 4096 || dirname(path) === path)
+      throw new Refusal('invalid', 'The path is too long, or on no drive');
+    const folder = await realPathOf(dirname(path), links);
+    const own = join(folder, basename(path));
+    const target = await readlink(own).catch(() => undefined);
+    return target === undefined ? own : realPathOf(resolve(folder, target), links + 1);
+  }
+}

@@ -1,0 +1,129 @@
+import { stat } from 'node:fs/promises';
+import { count, flag, text } from '../../config/values.ts';
+import { builtInTool, limit, type BuiltInTool } from '../tool.ts';
+import { contextLines, option, path } from './arguments.ts';
+import type { Files } from './assemble.ts';
+import { filesMatching, folderAt, isGlob } from './globbing.ts';
+import type { Match } from './jobs/grep.ts';
+import type { Current } from './library.ts';
+import { textFileAt } from './read-tools.ts';
+import type { Roots } from './roots.ts';
+
+/** How much text goes to the thread at once, and how long all of it may take. */
+const BYTES_AT_ONCE = 2 * 1024 * 1024;
+const GREP_MS = 10_000;
+const NONE_CACHED =
+  'Only cached files are searched, and there are none here. Read some first, such as with batch_read and a glob.';
+
+const k = count.max(100, 'must be at most 100').default(5);
+const phrase = text.max(2000, 'must be at most 2,000 characters');
+
+export function searchTools(files: Files): BuiltInTool[] {
+  const { rootsFor, library, jobs, search } = files;
+
+  /** A file that is named is read if it is not cached yet. */
+  async function filesAt(roots: Roots, given: string | undefined): Promise<Current[]> {
+    if (given === undefined) return library.all(roots);
+    const real = await roots
+      .resolve(given)
+      .catch((error: unknown) => (isGlob(given) ? undefined : Promise.reject(error as Error)));
+    const stats = real === undefined ? undefined : await stat(real).catch(() => undefined);
+    if (stats?.isDirectory()) return library.all(roots, real);
+    if (stats || !isGlob(given)) return [await textFileAt(files, roots, given)];
+    const all = await library.all(roots);
+    const pattern = given.includes('/') ? given : `**/${given}`;
+    const matching = new Set(
+      (await filesMatching(jobs, roots, pattern, { among: all.map((file) => file.path) })).paths,
+    );
+    return all.filter((file) => matching.has(file.path));
+  }
+
+  return [
+    builtInTool({
+      name: 'grep',
+      description:
+        'Find lines by a JavaScript regular expression in the cached files: those read or written before. path is a file, a folder or a glob.',
+      effect: 'reads',
+      input: {
+        pattern: phrase,
+        path: path.optional(),
+        fixed_string: option,
+        case_sensitive: flag.default(true),
+        context_lines: contextLines.default(0),
+        max_matches: limit(100),
+        max_files: limit(50),
+      },
+      async run(args, context) {
+        const waiting = await filesAt(await rootsFor(context), args.path);
+        const searched = waiting.length;
+        const query = {
+          pattern: args.pattern,
+          fixed: args.fixed_string ?? false,
+          caseSensitive: args.case_sensitive,
+          context: args.context_lines,
+        };
+        const deadline = performance.now() + GREP_MS;
+        const found: { path: string; matches: Match[] }[] = [];
+        // One more than is wanted shows whether any was left out.
+        let left = args.max_matches + 1;
+        do {
+          let bytes = 0;
+          const some = waiting.splice(
+            0,
+            waiting.findIndex((file) => (bytes += file.bytes) > BYTES_AT_ONCE) + 1 ||
+              waiting.length,
+          );
+          const results = await jobs.run('grep', {
+            ...query,
+            most: left,
+            texts: await Promise.all(some.map((file) => file.text())),
+          });
+          for (const [index, matches] of results.entries())
+            if (matches.length > 0) found.push({ path: some[index]?.path ?? '', matches });
+          left -= results.flat().length;
+        } while (
+          waiting.length > 0 &&
+          left > 0 &&
+          found.length <= args.max_files &&
+          performance.now() < deadline
+        );
+        if (left === 0) found.at(-1)?.matches.pop();
+        const truncated = left === 0 || found.length > args.max_files || waiting.length > 0;
+        return {
+          files: found.filter(({ matches }) => matches.length > 0).slice(0, args.max_files),
+          searched,
+          truncated: truncated || undefined,
+          note: searched === 0 ? NONE_CACHED : undefined,
+        };
+      },
+    }),
+    builtInTool({
+      name: 'search',
+      description:
+        'Rank the cached files by how well they answer a query in plain words. Gives the best line of each.',
+      effect: 'reads',
+      input: { query: phrase, k, directory: path.optional() },
+      async run({ query, k: most, directory }, context) {
+        const roots = await rootsFor(context);
+        const among = await library.all(
+          roots,
+          directory === undefined ? undefined : await folderAt(roots, directory),
+        );
+        return among.length > 0
+          ? search.forQuery(query, among, most)
+          : { ranking: 'words', results: [], note: NONE_CACHED };
+      },
+    }),
+    builtInTool({
+      name: 'similar',
+      description: 'Rank the cached files by how much they are like this one.',
+      effect: 'reads',
+      input: { path, k },
+      async run(args, context) {
+        const roots = await rootsFor(context);
+        const file = await textFileAt(files, roots, args.path);
+        return search.like(file, await library.all(roots), args.k);
+      },
+    }),
+  ];
+}

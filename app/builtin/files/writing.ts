@@ -1,0 +1,206 @@
+import { lstat, mkdir, stat, unlink } from 'node:fs/promises';
+import { dirname, join, relative, resolve } from 'node:path';
+import { FILE_TAG } from '../../cache/slot.ts';
+import type { Core } from '../../core.ts';
+import { codeOf } from '../../errors.ts';
+import { expandTilde } from '../../home/folder.ts';
+import { encodeText, type DecodedText } from '../../text-file.ts';
+import { hashOf, load, MAX_FILE_BYTES, type OnDisk } from './disk.ts';
+import { formatted } from './formatter.ts';
+import type { Jobs } from './jobs/jobs.ts';
+import type { Library } from './library.ts';
+import { lineEndingOf, withLineEnding } from './line-endings.ts';
+import { replaceFile } from './replace.ts';
+import { isInside, type Roots } from './roots.ts';
+
+const TRIES = 5;
+const MAX_DIFF_CHARACTERS = 100_000;
+const NEW_FILE: DecodedText = { text: '', encoding: 'utf-8', marked: false };
+
+export interface WriteOptions {
+  dry_run?: boolean;
+  auto_format?: boolean;
+  create_parents?: boolean;
+}
+
+export interface Written {
+  hash: string;
+  report: {
+    path: string;
+    bytes: number;
+    created?: true;
+    dry_run?: true;
+    diff?: string;
+    formatted?: boolean;
+    note?: string;
+  };
+}
+
+/** Changes files one call at a time, each from what the last one left. */
+export class Writer {
+  readonly #core: Core;
+  readonly #library: Library;
+  readonly #jobs: Jobs;
+  readonly #queues = new Map<string, Promise<unknown>>();
+
+  constructor(core: Core, library: Library, jobs: Jobs) {
+    this.#core = core;
+    this.#library = library;
+    this.#jobs = jobs;
+  }
+
+  /** `change` is asked again if another program writes to the file meanwhile. */
+  write(
+    roots: Roots,
+    path: string,
+    options: WriteOptions,
+    change: (before: OnDisk | undefined) => Promise<string> | string,
+  ): Promise<Written> {
+    return this.#inTurn(path, async () => {
+      for (let tries = 0; tries < TRIES; tries++) {
+        const before = await load(path).catch((error: unknown) => {
+          if (codeOf(error) !== 'ENOENT') throw error;
+        });
+        const written = await this.#writeOnce(
+          roots,
+          path,
+          options,
+          before ?? undefined,
+          await change(before ?? undefined),
+        );
+        if (written) return written;
+      }
+      throw new Error('another program keeps changing it, so nothing was written');
+    });
+  }
+
+  /** `path` is the link itself, where it is one. */
+  delete(roots: Roots, path: string, dryRun: boolean): Promise<void> {
+    return this.#inTurn(path, async () => {
+      if ((await lstat(path)).isDirectory())
+        throw new Error('it is a folder, and only a file or a link is deleted');
+      if (dryRun) return;
+      await this.#endingEntries(roots, path, () => unlink(path));
+      this.#library.cache.forget(path);
+    });
+  }
+
+  async #writeOnce(
+    roots: Roots,
+    path: string,
+    options: WriteOptions,
+    before: OnDisk | undefined,
+    wanted: string,
+  ): Promise<Written | undefined> {
+    const form = before && before.kind !== 'binary' ? before : NEW_FILE;
+    const { text, ...formatting } = options.auto_format
+      ? await this.#format(roots, path, wanted)
+      : { text: wanted };
+    const bytes = encodeText({ ...form, text });
+    if (bytes.length > MAX_FILE_BYTES)
+      throw new Error(`it would be ${bytes.length} bytes, over the limit of 10 MB for a write`);
+    if (
+      !before &&
+      options.create_parents === false &&
+      !(await stat(dirname(path)).catch(() => undefined))
+    )
+      throw new Error('its folder does not exist');
+    const report = {
+      path,
+      bytes: bytes.length,
+      ...formatting,
+      ...(!before && { created: true as const }),
+    };
+    const hash = hashOf(text);
+    if (options.dry_run) {
+      const diff =
+        before && before.kind !== 'text'
+          ? undefined
+          : await this.#jobs
+              .run('diff', { from: [path, form.text], to: [path, text], context: 3 })
+              .catch(() => undefined);
+      return {
+        hash,
+        report: {
+          ...report,
+          dry_run: true,
+          diff: diff && diff.length > MAX_DIFF_CHARACTERS ? undefined : diff,
+        },
+      };
+    }
+    if (before?.kind === 'text' && before.text === text) return { hash, report };
+
+    const done = await this.#endingEntries(roots, path, async () => {
+      await mkdir(dirname(path), { recursive: true });
+      return replaceFile(path, bytes, before?.stats);
+    });
+    if (!done) return undefined;
+    // So that it can be searched, and a later change can be sent as a diff.
+    if (!text.includes('\0'))
+      this.#library.cache.keep({ path, hash, text, bytes: bytes.length, marks: null });
+    return { hash, report };
+  }
+
+  async #format(
+    roots: Roots,
+    path: string,
+    text: string,
+  ): Promise<{ text: string; formatted: boolean; note?: string }> {
+    const { settings, clock } = this.#core;
+    const cwd = roots.bounds.roots.find((root) => isInside(root, path)) ?? dirname(path);
+    const outcome = await formatted(path, text, {
+      formatters: settings.config.files.formatters,
+      cwd,
+      clock,
+    });
+    return 'text' in outcome
+      ? { text: withLineEnding(outcome.text, lineEndingOf(text)), formatted: true }
+      : { text, formatted: false, note: outcome.whyNot };
+  }
+
+  /**
+   * Ends the proxied entries that depend on the file, or on a folder above it, whose own timestamps
+   * need not show the change. Before it, in case of a crash, and after it, for the fetches under way.
+   */
+  async #endingEntries<Result>(
+    roots: Roots,
+    path: string,
+    work: () => Promise<Result>,
+  ): Promise<Result> {
+    const { cache, upstreams, settings } = this.#core;
+    // A server may know a root by the name that the owner gave it, which can be a link.
+    const aliases = roots.bounds.roots.flatMap((root, index) =>
+      isInside(root, path)
+        ? join(
+            resolve(expandTilde(settings.config.files.roots[index] ?? root)),
+            relative(root, path),
+          )
+        : [],
+    );
+    const tags = [...new Set([path, ...aliases].flatMap(withFoldersAbove))].map(
+      (own) => FILE_TAG + own,
+    );
+    const end = () => {
+      cache.writes.marks.end('@files');
+      for (const { name: server, settings: own } of upstreams.all()) {
+        cache.invalidation.outdate({ server, tags }, { code: 'file-changed', detail: path });
+        if (own.command !== undefined) cache.writes.marks.end(server);
+      }
+    };
+    end();
+    return work().finally(end);
+  }
+
+  #inTurn<Result>(path: string, work: () => Promise<Result>): Promise<Result> {
+    const result = (this.#queues.get(path) ?? Promise.resolve()).then(work);
+    const over: Promise<unknown> = result
+      .catch(() => {})
+      .then(() => this.#queues.get(path) === over && this.#queues.delete(path));
+    this.#queues.set(path, over);
+    return result;
+  }
+}
+
+function withFoldersAbove(path: string): string[] {
+  return dirname(path) === path ? [path] : [path, ...withFoldersAbove(dirname(path))];
+}

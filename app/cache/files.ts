@@ -1,0 +1,174 @@
+import { EventEmitter } from 'node:events';
+import { throttle, type Clock } from '../clock.ts';
+import type { Database } from '../database/database.ts';
+import { packBody, unpackBody, type Body } from './body.ts';
+
+/** Beside the present text. A caller that holds an older one is sent the whole file. */
+const EARLIER_TEXTS = 8;
+const SAVE_AFTER_MS = 2000;
+
+export interface CachedFile {
+  path: string;
+  hash: string;
+  /** Its size and timestamps, unless they were too recent to trust. */
+  marks: string | null;
+  bytes: number;
+  /** Null until they have been counted. */
+  tokens: number | null;
+  reads: number;
+  savedTokens: number;
+  usedAt: number;
+}
+
+const COLUMNS =
+  'path, hash, marks, bytes, tokens, reads, saved_tokens AS savedTokens, used_at AS usedAt';
+
+/** The texts of files, past and present. Whether one is still that on the disk is for the caller to check. */
+export class FileCache extends EventEmitter<{ change: [] }> {
+  readonly #database: Database;
+  readonly #clock: Clock;
+  readonly #limits: () => { maxFiles: number; maxBytes: number };
+  /** Written in batches, so that a read never waits for the disk. */
+  readonly #unsaved = new Map<string, { reads: number; savedTokens: number; usedAt: number }>();
+  readonly #saveSoon: () => void;
+
+  constructor(
+    database: Database,
+    clock: Clock,
+    limits: () => { maxFiles: number; maxBytes: number },
+  ) {
+    super();
+    this.#database = database;
+    this.#clock = clock;
+    this.#limits = limits;
+    this.#saveSoon = throttle(clock, SAVE_AFTER_MS, () => this.saveCounts());
+  }
+
+  find(path: string): CachedFile | undefined {
+    return this.#database.get(`SELECT ${COLUMNS} FROM files WHERE path = ?`, path);
+  }
+
+  all(): CachedFile[] {
+    return this.#database.all(`SELECT ${COLUMNS} FROM files ORDER BY path`);
+  }
+
+  /** `bytes` takes in the earlier texts. */
+  totals(): { files: number; bytes: number } {
+    const sql = 'SELECT (SELECT count(*) FROM files) AS files, total(bytes) AS bytes FROM texts';
+    return this.#database.get(sql) ?? { files: 0, bytes: 0 };
+  }
+
+  textOf(path: string, hash: string): string | undefined {
+    const body = this.#database.get<Body>(
+      'SELECT compressed, checksum, data FROM texts WHERE path = ? AND hash = ?',
+      path,
+      hash,
+    );
+    return body && unpackBody(body);
+  }
+
+  keep({
+    path,
+    hash,
+    marks,
+    bytes,
+    text,
+  }: Pick<CachedFile, 'path' | 'hash' | 'marks' | 'bytes'> & { text: string }): void {
+    const database = this.#database;
+    const known = this.find(path)?.hash === hash && this.textOf(path, hash) !== undefined;
+    database.transaction(() => {
+      database.run(
+        `INSERT INTO files (path, hash, marks, bytes, used_at) VALUES (?1, ?2, ?3, ?4, ?5)
+         ON CONFLICT DO UPDATE SET tokens = iif(hash = ?2, tokens, NULL), hash = ?2, marks = ?3, bytes = ?4`,
+        path,
+        hash,
+        marks,
+        bytes,
+        this.#clock.now(),
+      );
+      if (known) return;
+      const { compressed, checksum, data } = packBody(text);
+      database.run(
+        'INSERT OR REPLACE INTO texts VALUES (?, ?, ?, ?, ?, ?)',
+        path,
+        hash,
+        bytes,
+        compressed,
+        checksum,
+        data,
+      );
+      database.run(
+        'DELETE FROM texts WHERE rowid IN (SELECT rowid FROM texts WHERE path = ? ORDER BY rowid DESC LIMIT -1 OFFSET ?)',
+        path,
+        EARLIER_TEXTS + 1,
+      );
+      this.#makeRoom(path);
+    });
+    if (!known) this.emit('change');
+  }
+
+  count(path: string, { reads = 0, savedTokens = 0 }): void {
+    const earlier = this.#unsaved.get(path) ?? { reads: 0, savedTokens: 0 };
+    this.#unsaved.set(path, {
+      reads: earlier.reads + reads,
+      savedTokens: earlier.savedTokens + savedTokens,
+      usedAt: this.#clock.now(),
+    });
+    this.#saveSoon();
+  }
+
+  setTokens({ path, hash }: Pick<CachedFile, 'path' | 'hash'>, tokens: number): void {
+    this.#database.run(
+      'UPDATE files SET tokens = ? WHERE path = ? AND hash = ?',
+      tokens,
+      path,
+      hash,
+    );
+  }
+
+  saveCounts(): void {
+    if (this.#unsaved.size === 0) return;
+    const sql =
+      'UPDATE files SET reads = reads + ?, saved_tokens = saved_tokens + ?, used_at = ? WHERE path = ?';
+    this.#database.transaction(() =>
+      this.#unsaved.forEach(({ reads, savedTokens, usedAt }, path) =>
+        this.#database.run(sql, reads, savedTokens, usedAt, path),
+      ),
+    );
+    this.#unsaved.clear();
+  }
+
+  close(): void {
+    this.saveCounts();
+  }
+
+  /** Forgets one file, or all. Returns how many. */
+  forget(path?: string): number {
+    const { length } =
+      path === undefined
+        ? this.#database.all('DELETE FROM files RETURNING 1')
+        : this.#database.all('DELETE FROM files WHERE path = ? RETURNING 1', path);
+    if (length > 0) this.emit('change');
+    return length;
+  }
+
+  /** The files that were read longest ago make way, and last of all this one's earlier texts. */
+  #makeRoom(spared: string): void {
+    const { maxFiles, maxBytes } = this.#limits();
+    this.saveCounts();
+    for (
+      let totals = this.totals();
+      totals.files > maxFiles || totals.bytes > maxBytes;
+      totals = this.totals()
+    ) {
+      const oldest =
+        'DELETE FROM files WHERE path = (SELECT path FROM files WHERE path != ? ORDER BY used_at, rowid LIMIT 1) RETURNING 1';
+      if (this.#database.get(oldest, spared)) continue;
+      this.#database.run(
+        'DELETE FROM texts WHERE hash != (SELECT hash FROM files WHERE path = ?)',
+        spared,
+      );
+      return;
+    }
+  }
+}

@@ -1,0 +1,330 @@
+import {
+  appendFileSync,
+  chmodSync,
+  existsSync,
+  linkSync,
+  lstatSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  statSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { ROOT } from '../../scripts/running-larder.ts';
+import { filesystemServer } from '../../scripts/sample-home.ts';
+import { statusOf, textOf } from '../support/access.ts';
+import { folder, serveInProcess, withFiles } from '../support/larder.ts';
+import { failing } from '../support/matchers.ts';
+import { FORMS, numbered } from '../support/texts.ts';
+
+const POSIX = process.platform !== 'win32';
+const script = (code) => ({
+  files: '*.txt',
+  command: process.execPath,
+  args: ['-e', code, '{path}'],
+});
+
+describe.each(Object.keys(FORMS))('a file in %s with CRLF', (form) => {
+  test('keeps both through an edit typed with LF, an append and a write', async () => {
+    const { put, get, report, read } = await withFiles();
+    const path = put('a', FORMS[form]('café\r\ntwo\r\nthree\r\n'));
+    await report('edit', { path, old_string: 'café\ntwo', new_string: '5 €\n$& é' });
+    await report('write', { path, content: 'four\n', append: true });
+    expect(get('a', null)).toEqual(FORMS[form]('5 €\r\n$& é\r\nthree\r\nfour\r\n'));
+    const { hash } = await report('write', { path, content: 'new é\n' });
+    expect([get('a', null), (await read(path, { known_hash: hash })).kind]).toEqual([
+      FORMS[form]('new é\r\n'),
+      'unchanged',
+    ]);
+  });
+});
+
+test('what cannot be written changes nothing', async () => {
+  const { put, get, report, root } = await withFiles();
+  const old = FORMS['Windows-1252']('café\n');
+  put('a', old);
+  put('many', 'x'.repeat(10_001));
+  put('binary', Buffer.from([1, 0, 0, 0, 2]));
+  const cases = [
+    ['write', { path: 'a', content: '日本' }, 'cannot hold "日"'],
+    ['write', { path: 'a', content: 'x'.repeat(10 * 2 ** 20 + 1) }, '10 MB'],
+    ['write', { path: 'new/b', content: '', create_parents: false }, 'folder does not exist'],
+    ['write', { path: 'a/b', content: '' }, 'not a folder'],
+    ['write', { path: 'binary', content: 'x', append: true }, 'not a text file'],
+    ['edit', { path: 'many', old_string: 'x', new_string: 'y', replace_all: true }, '10,000'],
+    [
+      'edit',
+      { path: 'many', old_string: 'xx', new_string: 'y'.repeat(100_000), replace_all: true },
+      '10 MB',
+    ],
+    ['edit', { path: 'none', old_string: 'x', new_string: 'y' }, 'no such file'],
+    ['edit', { path: 'a', new_string: 'y' }, 'give the old text'],
+    ['edit', { path: 'a', old_string: '', new_string: 'y' }, 'empty'],
+    ['edit', { path: 'a', new_string: 'y', start_line: 2 }, 'not among its 1'],
+    ['delete', { path: '.' }, 'folder'],
+  ];
+  for (const [tool, args, cause] of cases) expect(await report(tool, args)).toEqual(failing(cause));
+  expect([get('a', null), get('many').length, readdirSync(root)]).toEqual([
+    old,
+    10_001,
+    ['a', 'binary', 'many'],
+  ]);
+});
+
+test('an ambiguous or missing match names the lines, and lines or replace_all settle it', async () => {
+  const { put, get, report } = await withFiles();
+  const path = put('a', 'let total = 1;\nkeep\nlet total = 1;\nlast');
+  const edit = (args) => report('edit', { path, old_string: 'total', new_string: 'sum', ...args });
+  expect([await edit(), await edit({ old_string: 'let  total = 1;' })]).toEqual([
+    failing('on lines 1, 3'),
+    failing('line 1: let total'),
+  ]);
+  expect(await edit({ replace_all: true, dry_run: true })).toMatchObject({
+    replaced: 2,
+    lines: [1, 3],
+    diff: expect.stringContaining('+let sum'),
+  });
+  await edit({ start_line: 2 });
+  await edit({ old_string: undefined, start_line: 2, new_string: 'a\nb' });
+  await edit({ old_string: undefined, start_line: 1, end_line: 2, new_string: '' });
+  expect(get('a')).toBe('b\nlet sum = 1;\nlast');
+});
+
+test('batch_edit reports each failure, and its lines are those of the file as it was', async () => {
+  const { put, get, report } = await withFiles();
+  const path = put('a', 'one\ntwo\r\nthree\nfour\nfour\n');
+  const edits = [
+    [null, 'A\nB\nC', 1, 1],
+    ['four', 'FIVE', 5, 5],
+    { old: 'three', new: 'one' },
+    ['four', 'x'],
+    ['one', 'x'],
+    ['B', 'x'],
+    7,
+  ];
+  expect(await report('batch_edit', { path, edits })).toMatchObject({
+    applied: 3,
+    failed: [
+      [3, 'lines 4, 5'],
+      [4, 'overlaps the edit at index 0'],
+      [5, 'not in'],
+      [6, 'must be'],
+    ].map(([index, cause]) => ({ index, ...failing(cause) })),
+  });
+  expect(get('a')).toBe('A\nB\nC\ntwo\r\none\nfour\nFIVE\n');
+  expect(await report('batch_edit', { path, edits: '[["none", "x"]]' })).toEqual(
+    failing('nothing was changed'),
+  );
+});
+
+test('dry runs touch nothing', async () => {
+  const { put, report, root } = await withFiles();
+  put('a', 'old');
+  expect(await report('write', { path: 'new/b', content: 'x', dry_run: true })).toMatchObject({
+    created: true,
+    dry_run: true,
+  });
+  expect([await report('delete', { path: 'a', dry_run: true }), readdirSync(root)]).toMatchObject([
+    { deleted: false },
+    ['a'],
+  ]);
+});
+
+test('concurrent edits and appends are all kept, and a reader never sees half a file', async () => {
+  const { put, get, report } = await withFiles();
+  const path = put('a', numbered(30));
+  let settled = false;
+  const all = Promise.all(
+    Array.from({ length: 30 }, (_, n) => [
+      report('edit', { path, old_string: `= ${n + 1};`, new_string: '= done;' }),
+      report('write', { path, content: '+', append: true }),
+    ]).flat(),
+  ).finally(() => (settled = true));
+  const lineCounts = new Set();
+  for (; !settled; await new Promise(setImmediate)) lineCounts.add(get('a').split('\n').length);
+  await all;
+  expect([get('a').match(/done/g).length, get('a').match(/\+/g).length, [...lineCounts]]).toEqual([
+    30,
+    30,
+    [31],
+  ]);
+});
+
+test('what another program writes during an edit is not lost', async () => {
+  const intrude =
+    'const fs = require("fs"), path = process.argv[1]; if (!fs.readFileSync(path, "utf8").includes("theirs")) fs.appendFileSync(path, "theirs\\n"); process.stdin.pipe(process.stdout)';
+  const { put, get, report } = await withFiles({ files: { formatters: [script(intrude)] } });
+  await report('edit', {
+    path: put('a.txt', 'old\n'),
+    old_string: 'old',
+    new_string: 'new',
+    auto_format: true,
+  });
+  expect(get('a.txt')).toBe('new\ntheirs\n');
+});
+
+test.runIf(POSIX)(
+  'mode and links are kept, and delete takes a link and not its target',
+  async () => {
+    const { put, get, report, root } = await withFiles();
+    const path = put('real', 'one');
+    chmodSync(path, 0o751);
+    symlinkSync('real', join(root, 'soft'));
+    await report('edit', { path: 'soft', old_string: 'one', new_string: 'two' });
+    expect([
+      get('real'),
+      statSync(path).mode & 0o777,
+      lstatSync(join(root, 'soft')).isSymbolicLink(),
+    ]).toEqual(['two', 0o751, true]);
+    linkSync(path, join(root, 'hard'));
+    await report('write', { path, content: '3' });
+    await report('delete', { path: 'soft' });
+    expect([get('hard'), readdirSync(root)]).toEqual(['3', ['hard', 'real']]);
+  },
+);
+
+describe('auto_format', () => {
+  test('runs the owner’s formatter, the real Prettier, and keeps the line endings', async () => {
+    const args = [
+      join(ROOT, 'node_modules/prettier/bin/prettier.cjs'),
+      '--stdin-filepath',
+      '{path}',
+    ];
+    const { put, get, report } = await withFiles({
+      files: { formatters: [{ files: '*.{js,ts}', command: process.execPath, args }] },
+    });
+    const name = 'a $(touch b); $&.js';
+    put(name, 'old\r\n');
+    const written = await report('write', {
+      path: name,
+      content: 'let   a=1\n',
+      auto_format: true,
+    });
+    expect([written.formatted, written.hash, get(name)]).toEqual([
+      true,
+      undefined,
+      'let a = 1;\r\n',
+    ]);
+  });
+
+  test.each([
+    ['none is configured', [], 'no formatter'],
+    ['it fails', [script('console.error("Bad syntax"); process.exit(2)')], 'Bad syntax'],
+    ['it prints nothing', [script('')], 'printed nothing'],
+    ['it is missing', [{ files: '*', command: 'no-such-formatter' }], 'not found'],
+  ])('writes the text as it is, and says so, where %s', async (_what, formatters, cause) => {
+    const { get, report } = await withFiles({ files: { formatters } });
+    expect(
+      await report('write', { path: 'a.txt', content: 'text', auto_format: true }),
+    ).toMatchObject({ formatted: false, note: expect.stringContaining(cause) });
+    expect(get('a.txt')).toBe('text');
+  });
+});
+
+test('a write ends the proxied entries of the file and of the folders above it, and no others', async () => {
+  const { put, root, api, connect, report } = await withFiles();
+  const [path, other] = [put('deep/er/a.txt', 'old'), put('other/b.txt', 'same')];
+  await api('POST', '/servers', { name: 'disk', config: filesystemServer(root) });
+  const { call } = await connect('/mcp/disk');
+  const reads = () =>
+    Promise.all([
+      call('read_text_file', { path }),
+      call('directory_tree', { path: root }),
+      call('read_text_file', { path: other }),
+    ]);
+  await reads();
+  await report('write', { path, content: 'new' });
+  await report('write', { path: 'deep/er/added.txt', content: '' });
+  const [file, tree, untouched] = await reads();
+  expect([textOf(file), textOf(tree), statusOf(untouched)]).toEqual([
+    'new',
+    expect.stringContaining('added.txt'),
+    'hit',
+  ]);
+});
+
+describe.runIf(POSIX)('the limits of the roots', () => {
+  test('hold for every tool, through dots and links, and for Larder’s home inside a root', async () => {
+    const parent = folder();
+    const [root, sibling] = [join(parent, 'work'), join(parent, 'work-2')];
+    const home = join(root, 'home');
+    for (const path of [home, sibling]) mkdirSync(path, { recursive: true });
+    writeFileSync(join(sibling, 'secret'), 'private');
+    writeFileSync(join(root, 'own'), 'text');
+    writeFileSync(join(home, 'config.json'), JSON.stringify({ files: { roots: [root] } }));
+    for (const [name, target] of [
+      ['out', sibling],
+      ['file', join(sibling, 'secret')],
+      ['dangling', join(sibling, 'new')],
+      ['inner', join(home, 'token')],
+      ['loop', 'loop'],
+    ])
+      symlinkSync(target, join(root, name));
+    const { report, call } = await (await serveInProcess(home)).connect();
+
+    for (const path of [
+      join(sibling, 'secret'),
+      '../work-2/secret',
+      'out/secret',
+      'out/new/deep',
+      'file',
+      'dangling',
+      'home/token',
+      'inner',
+      'home/new',
+      'loop',
+    ]) {
+      const calls = [
+        ['read'],
+        ['write', { content: 'x' }],
+        ['edit', { old_string: 'private', new_string: 'x' }],
+        ['batch_edit', { edits: [[null, 'x', 1, 1]] }],
+        ['similar'],
+        ['grep', { pattern: '.' }],
+      ];
+      for (const [tool, args] of calls)
+        expect((await report(tool, { path, ...args })).error, JSON.stringify([tool, path])).toMatch(
+          /outside the root|own files|loop of links/,
+        );
+      expect((await report('diff', { path1: 'own', path2: path })).error).toMatch(
+        /outside|own files|loop/,
+      );
+    }
+    for (const path of ['out/secret', 'home/token'])
+      expect((await report('delete', { path })).error).toMatch(/outside|own files/);
+    for (const args of [
+      { pattern: '../*/*' },
+      { pattern: '*', directory: 'out' },
+      { pattern: 'home/*' },
+    ])
+      expect((await report('glob', args)).error).toMatch(/outside|own files/);
+    expect((await report('glob', { pattern: '**' })).files).toEqual([
+      expect.stringMatching(/own$/),
+    ]);
+    expect(textOf(await call('batch_read', { paths: '**, file, {..,x}/*/secret' }))).not.toContain(
+      'private',
+    );
+    expect([
+      readdirSync(sibling),
+      readFileSync(join(sibling, 'secret'), 'utf8'),
+      existsSync(join(home, 'new')),
+    ]).toEqual([['secret'], 'private', false]);
+  });
+
+  test('a relative path is found in whichever root has it, and refused where that is in doubt', async () => {
+    const { api, put, read, report } = await withFiles();
+    const second = folder();
+    await api('POST', '/files/roots', { path: second });
+    appendFileSync(join(second, 'only'), 'second');
+    appendFileSync(join(second, 'both'), '');
+    put('both', '');
+    expect([
+      (await read('only')).body,
+      await read('both'),
+      await report('write', { path: 'new', content: '' }),
+    ]).toEqual(['second', failing('absolute'), failing('absolute')]);
+  });
+});
