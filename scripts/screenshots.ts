@@ -14,6 +14,7 @@ const SCREENS = [
   'operations',
   'entries',
   'activity',
+  'files',
   'history',
   'alerts',
   'advice',

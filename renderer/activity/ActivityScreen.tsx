@@ -122,7 +122,11 @@ function Row({ call, open, onOpen }: { call: CallView; open: boolean; onOpen: ()
         </button>
       </td>
       <td>
-        {call.reason?.text ?? <span className="muted">Entry was {span(call.ageMs ?? 0)} old</span>}
+        {call.reason?.text ?? (
+          <span className="muted">
+            {call.ageMs === undefined ? 'Up to date' : `Entry was ${span(call.ageMs)} old`}
+          </span>
+        )}
         {call.error !== undefined && (
           <small className="clip problem" title={call.error}>
             {call.error}

@@ -69,6 +69,20 @@ export const FIELD_GROUPS: Record<string, RuleField[]> = {
       hint: 'Calls that differ only in these share an entry.',
     },
   ],
+  'Long results': [
+    {
+      name: 'maxTokens',
+      label: 'Most tokens',
+      type: 'number',
+      hint: 'A longer result gives its first page, and a handle for the rest.',
+    },
+    {
+      name: 'compact',
+      label: 'Compact JSON',
+      type: 'choice',
+      choices: { json: 'Minified', true: 'Minified or TOON, whichever is shorter', false: 'No' },
+    },
+  ],
   Price: [
     {
       name: 'price',
@@ -150,6 +164,7 @@ export function textOf(rule: RuleFields, { name, type }: RuleField): string {
     .split('.')
     .reduce<unknown>((inner, step) => (inner as Tree | undefined)?.[step], rule);
   if (value === undefined) return '';
+  if (name === 'compact' && value === 'toon') return 'true';
   if (type === 'lines') return (value as string[]).join('\n') || NO_LINES;
   return typeof value === 'string' ? value : JSON.stringify(value);
 }
@@ -157,7 +172,8 @@ export function textOf(rule: RuleFields, { name, type }: RuleField): string {
 function valueOf(text: string, { type, label }: RuleField): unknown {
   if (type === 'lines') return text === NO_LINES ? [] : linesOf(text);
   if (type === 'number') return Number(text);
-  return type === 'json' || type === 'flag' ? jsonIn(text, label) : text;
+  const isFlag = type === 'flag' || (type === 'choice' && /^(true|false)$/.test(text));
+  return type === 'json' || isFlag ? jsonIn(text, label) : text;
 }
 
 /** The rule that the form describes. An empty field is left out. */

@@ -6,8 +6,13 @@ import { attempt } from '../state/feedback.ts';
 
 const ABOUT: Partial<Record<string, string>> = {
   '@store': 'Keeps values under keys, and runs batches of calls.',
+  '@files':
+    'Reads, edits and searches files. Listed on /mcp once the Files screen has a root folder.',
+  '@results': 'Turns the pages of long results. Listed while a rule sets the most tokens.',
   '@admin': 'Lets a model read health and metrics, restart servers and edit alerts.',
 };
+
+const LIST_SWITCH = ['@store', '@admin'];
 
 /** The built-in toolsets, and what the whole tool list costs. */
 export function BuiltIns({ context: { servers, tokens } }: { context: ContextView }) {
@@ -18,7 +23,8 @@ export function BuiltIns({ context: { servers, tokens } }: { context: ContextVie
       <ul className="lines">
         {servers.map(
           ({ name, builtIn, ...cost }) =>
-            builtIn && (
+            builtIn &&
+            (builtIn.enabled || name !== '@results') && (
               <li key={name} aria-label={name}>
                 <div>
                   <span className="strong">{name}</span>{' '}
@@ -31,7 +37,7 @@ export function BuiltIns({ context: { servers, tokens } }: { context: ContextVie
                   <p className="muted">{ABOUT[name]}</p>
                 </div>
                 <span className="row wrap">
-                  {builtIn.enabled && (
+                  {builtIn.enabled && LIST_SWITCH.includes(name) && (
                     <button
                       className="plain switch"
                       role="switch"
@@ -41,14 +47,16 @@ export function BuiltIns({ context: { servers, tokens } }: { context: ContextVie
                       List all on /mcp
                     </button>
                   )}
-                  <button
-                    className="plain switch"
-                    role="switch"
-                    aria-checked={builtIn.enabled}
-                    onClick={() => change(name, { enabled: !builtIn.enabled })}
-                  >
-                    Enabled
-                  </button>
+                  {name !== '@results' && (
+                    <button
+                      className="plain switch"
+                      role="switch"
+                      aria-checked={builtIn.enabled}
+                      onClick={() => change(name, { enabled: !builtIn.enabled })}
+                    >
+                      Enabled
+                    </button>
+                  )}
                 </span>
               </li>
             ),

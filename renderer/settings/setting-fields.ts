@@ -89,6 +89,25 @@ export const GROUPS: SettingGroup[] = [
     ],
   },
   {
+    title: 'Cached files',
+    action: 'Save file limits',
+    fields: [
+      {
+        path: 'files.maxFiles',
+        label: 'Most files',
+        type: 'number',
+        hint: 'Those read longest ago make way.',
+      },
+      {
+        path: 'files.maxBytes',
+        label: 'Most text in MB',
+        type: 'number',
+        scale: MB,
+        hint: 'With the earlier versions that diffs are made from.',
+      },
+    ],
+  },
+  {
     title: 'Automation',
     action: 'Save automation',
     fields: [

@@ -3,6 +3,7 @@ import {
   Archive,
   Bell,
   ChartLine,
+  FileText,
   Gauge,
   Lightbulb,
   Plug,
@@ -15,6 +16,7 @@ import { AdviceScreen } from '../advice/AdviceScreen.tsx';
 import { AlertsScreen } from '../alerts/AlertsScreen.tsx';
 import { ClientsScreen } from '../clients/ClientsScreen.tsx';
 import { EntriesScreen } from '../entries/EntriesScreen.tsx';
+import { FilesScreen } from '../files/FilesScreen.tsx';
 import { HistoryScreen } from '../history/HistoryScreen.tsx';
 import logo from '../logo.svg';
 import { OperationsScreen } from '../operations/OperationsScreen.tsx';
@@ -32,6 +34,7 @@ const SCREENS = [
   { path: '', title: 'Overview', Icon: Gauge, Body: OverviewScreen },
   { path: 'operations', title: 'Operations', Icon: SlidersHorizontal, Body: OperationsScreen },
   { path: 'entries', title: 'Entries', Icon: Archive, Body: EntriesScreen },
+  { path: 'files', title: 'Files', Icon: FileText, Body: FilesScreen },
   { path: 'activity', title: 'Activity', Icon: Activity, Body: ActivityScreen },
   { path: 'history', title: 'History', Icon: ChartLine, Body: HistoryScreen },
   { path: 'alerts', title: 'Alerts', Icon: Bell, Body: AlertsScreen },

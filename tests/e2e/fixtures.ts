@@ -2,7 +2,7 @@ import { rmSync } from 'node:fs';
 import { test as base, expect } from '@playwright/test';
 import { findChromium } from '../../scripts/chromium.ts';
 import { RunningLarder } from '../../scripts/running-larder.ts';
-import { sampleHome } from '../../scripts/sample-home.ts';
+import { sampleHome, temporaryFolder } from '../../scripts/sample-home.ts';
 import { accessTo, writeConfig } from '../support/access.ts';
 
 export const NO_BROWSER = [!findChromium(), 'Chromium is not installed'];
@@ -21,6 +21,8 @@ export const test = base.extend({
 
     await provide(async (config, args, env) => {
       const { home, files } = sampleHome();
+      // Outside the home, which the file tools never enter.
+      const root = temporaryFolder();
       if (config) writeConfig(home, config);
       const running = await RunningLarder.start(home, args, {
         HOME: files,
@@ -30,13 +32,13 @@ export const test = base.extend({
         ...env,
       });
       endings.push(
-        () => rmSync(home, { recursive: true }),
+        () => [home, root].forEach((path) => rmSync(path, { recursive: true })),
         () => running.stop(),
       );
       const larder = accessTo(running, home, (ending) => endings.push(ending));
       await page.goto(running.signInUrl);
       const goTo = (name) => page.getByRole('navigation').getByRole('link', { name }).click();
-      return { running, files, goTo, ...larder, ...(await larder.connect()) };
+      return { running, files, root, goTo, ...larder, ...(await larder.connect()) };
     });
 
     for (const ending of endings.toReversed()) await ending();

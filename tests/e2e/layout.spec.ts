@@ -11,7 +11,9 @@ for (const colorScheme of ['light', 'dark']) {
   }) => {
     test.slow();
     await page.emulateMedia({ colorScheme });
-    const { status, goTo } = await open();
+    const { status, goTo, api, root } = await open();
+    await api('POST', '/files/roots', { path: root });
+    await status('write', { path: `${'long-name-'.repeat(20)}.txt`, content: 'text' });
     for (const query of ['a', 'a', 'long '.repeat(200)])
       await status('memory__search_nodes', { query });
 
@@ -36,6 +38,7 @@ for (const colorScheme of ['light', 'dark']) {
       'Operations',
       'Entries',
       'Activity',
+      'Files',
       'History',
       'Alerts',
       'Advice',
@@ -46,7 +49,9 @@ for (const colorScheme of ['light', 'dark']) {
       await goTo(screen);
       await expect(page.getByRole('heading', { name: screen, level: 1 })).toBeVisible();
       await check(screen);
-      if (['Overview', 'History', 'Alerts', 'Advice', 'Clients', 'Settings'].includes(screen))
+      if (
+        ['Overview', 'Files', 'History', 'Alerts', 'Advice', 'Clients', 'Settings'].includes(screen)
+      )
         continue;
       await page.locator('.opener').first().press('Enter');
       await expect(page.getByRole('complementary')).toBeFocused();

@@ -1,0 +1,57 @@
+import type { FilesView } from '../../app/api/contract.ts';
+import { Figures } from '../parts/Figures.tsx';
+import { SearchBox } from '../parts/Filters.tsx';
+import { bytes, count, percent, plural } from '../parts/format.ts';
+import { Loaded } from '../parts/Loaded.tsx';
+import { Screen } from '../parts/Screen.tsx';
+import { useLive, withQuery } from '../state/api.ts';
+import { linkTo, useRoute } from '../state/route.ts';
+import { CachedFiles } from './CachedFiles.tsx';
+import { Ranking } from './Ranking.tsx';
+import { RootFolders } from './RootFolders.tsx';
+
+export function FilesScreen() {
+  const { search, sort = 'savedTokens', order = 'desc' } = useRoute((route) => route.query);
+  const live = useLive<FilesView>(withQuery('/files', { search, sort, order }));
+  return (
+    <Screen title="Files" tools={<SearchBox label="Search paths" />}>
+      <Loaded live={live}>
+        {(view) => (
+          <div className="stack">
+            <Savings view={view} />
+            <RootFolders view={view} />
+            {view.roots.length > 0 && <CachedFiles view={view} order={{ sort, order }} />}
+            {view.roots.length > 0 && <Ranking model={view.model} />}
+          </div>
+        )}
+      </Loaded>
+    </Screen>
+  );
+}
+
+function Savings({ view: { stats, resultTokensSaved } }: { view: FilesView }) {
+  const figures = [
+    {
+      label: 'Tokens saved on files',
+      value: count(stats.tokensSaved),
+      note:
+        stats.plainTokens > 0
+          ? `${percent(stats.tokensSaved / stats.plainTokens)} less than plain reads`
+          : 'against plain reads',
+      link: linkTo('activity', { search: '@files' }),
+    },
+    {
+      label: 'Tokens saved on results',
+      value: count(resultTokensSaved),
+      note: 'by rules that page or compact',
+      link: linkTo('operations'),
+    },
+    {
+      label: 'Cached',
+      value: plural(stats.files, 'file'),
+      note: `${bytes(stats.bytes)}, with earlier versions`,
+      link: linkTo('files', { sort: 'tokens' }),
+    },
+  ];
+  return <Figures figures={figures} />;
+}
