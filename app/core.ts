@@ -1,8 +1,11 @@
 import { EventEmitter } from 'node:events';
 import { join } from 'node:path';
+import { Audit } from './access/audit.ts';
+import { Rates } from './access/rates.ts';
 import { BuiltIns } from './builtin/built-ins.ts';
 import { Cache } from './cache/cache.ts';
 import { Inventory } from './cache/inventory.ts';
+import { Resealing } from './cache/resealing.ts';
 import { StoredValues } from './cache/stored.ts';
 import type { Clock } from './clock.ts';
 import { SettingsHistory } from './config/history.ts';
@@ -12,13 +15,15 @@ import { Database } from './database/database.ts';
 import { Advisor } from './gateway/advisor.ts';
 import { assembleGateway } from './gateway/assemble.ts';
 import { joinBackends } from './gateway/backends.ts';
+import { clearingIn } from './gateway/clearing.ts';
 import { Directory } from './gateway/directory.ts';
 import { NamedCalls } from './gateway/named-calls.ts';
 import { Renewals } from './gateway/renewals.ts';
 import { Tuner } from './gateway/tuner.ts';
-import { Vault } from './home/vault.ts';
-import type { Host } from './host.ts';
 import type { Notices } from './notices.ts';
+import type { Keyring } from './secrets/keyring.ts';
+import { Secrets } from './secrets/secrets.ts';
+import { assembleTeam } from './team/assemble.ts';
 import { Meters } from './telemetry/meters.ts';
 import { Monitor } from './telemetry/monitor.ts';
 import { Telemetry } from './telemetry/telemetry.ts';
@@ -27,139 +32,105 @@ import { Upstreams } from './upstream/upstreams.ts';
 export type Core = ReturnType<typeof assembleCore>;
 
 /** Wires up all of the service that needs no network. */
-export function assembleCore(
-  { home, keychain }: Host,
-  settings: Settings,
-  notices: Notices,
-  clock: Clock,
-) {
+export function assembleCore(settings: Settings, keyring: Keyring, notices: Notices, clock: Clock) {
+  const { home } = settings;
+  const config = () => settings.config;
+  const secrets = new Secrets(home, keyring, () => config().security, notices);
+  const { sensitive } = secrets;
   const database = new Database(join(home, 'larder.db'), notices);
-  const cache = new Cache(database, clock, settings.config.cache);
-  const stored = new StoredValues(
-    new Database(join(home, 'store.db'), notices, { precious: true }),
-    clock,
-    settings.config.store,
-  );
+  const lasting = new Database(join(home, 'store.db'), notices, { precious: true });
+  const cache = new Cache(database, clock, config().cache, secrets);
+  const stored = new StoredValues(lasting, clock, config().store, secrets);
   const inventory = new Inventory(cache, stored);
-  const upstreams = new Upstreams(clock, database, new Vault(home, keychain));
+  const resealing = { cache: new Resealing(cache, clock), stored: new Resealing(stored, clock) };
+  const audit = new Audit(lasting, clock, (text) => sensitive.mask(text));
+  const { team, tier, errands } = assembleTeam({ cache, secrets, notices, clock, config });
+  const rates = new Rates(clock, (rate) => team.take(rate));
+  const upstreams = new Upstreams(clock, database, { secrets, rates });
   const builtIns = new BuiltIns();
   const backends = joinBackends(upstreams, builtIns);
-  const { operations, pause, sql, reads, gateway, tokens, savings, pages, shaper } =
-    assembleGateway({
-      backends,
-      database,
-      cache,
-      clock,
-      config: settings.config,
-    });
-  const directory = new Directory(backends, operations, clock);
-  const telemetry = new Telemetry(database, clock, () => settings.config.statistics);
-  const meters = new Meters((server, tool) => operations.listed(server, tool) !== undefined);
-  const monitor = new Monitor({
-    settings,
+  const path = assembleGateway({
+    backends,
     database,
-    clock,
-    timeline: telemetry.timeline,
-    inventory,
-    upstreams,
-  });
-  const renewals = new Renewals({ gateway, cache, clock, config: () => settings.config });
-  const advisor = new Advisor(operations, telemetry.observations, settings);
-  const tuner = new Tuner({ operations, settings, database, clock });
-
-  /** Fires whenever something that the dashboard or the tray shows may have changed. */
-  const changes = new EventEmitter<{ change: [] }>().setMaxListeners(0);
-  const changed = () => void changes.emit('change');
-  const sources: { on(event: 'change', listener: () => void): unknown }[] = [
-    notices,
-    settings,
+    lasting,
     cache,
-    stored,
-    upstreams,
-    pause,
-    monitor.alerts,
-    monitor.refusals,
-  ];
-  changes.on('change', monitor.lookSoon);
-  for (const source of sources) source.on('change', changed);
-  gateway.on('call', (event, _call, outcome) => {
-    telemetry.record(event);
-    meters.record(event);
-    advisor.observe(event, outcome);
-    tuner.observe(event, outcome);
-    changed();
+    clock,
+    rates,
+    sensitive,
+    team,
+    tier,
+    config,
   });
-  reads.on('renewal', (event) => {
-    telemetry.recordRenewal(event);
-    tuner.weigh(event);
-    changed();
-  });
-  savings.on('saving', (event) => {
-    telemetry.recordSaving(event);
-    changed();
-  });
-  for (const stock of inventory.stocks) {
-    stock.on('evicted', (count) => {
-      telemetry.statistics.overall.evictions += count;
-      meters.evictions += count;
-    });
-  }
+  const { operations, definitions, gateway } = path;
+  const directory = new Directory(backends, operations, definitions, clock);
+  const telemetry = new Telemetry(database, clock, sensitive, () => config().statistics);
+  const { timeline, observations } = telemetry;
+  const monitor = new Monitor({ settings, database, clock, timeline, inventory, upstreams });
+  const renewals = new Renewals({ gateway, cache, clock, config });
+  const settingsHistory = new SettingsHistory(settings, database, clock, keyring);
 
-  function apply(config: Config): void {
-    cache.setLimits(config.cache);
-    stored.budget = config.store;
-    for (const stock of inventory.stocks) stock.sweepEvery(config.cache.checkInterval);
-    builtIns.configure(config);
-    upstreams.configure(config.mcpServers);
-    operations.configure(config);
+  function apply(now: Config): void {
+    cache.setLimits(now.cache);
+    stored.budget = now.store;
+    for (const stock of inventory.stocks) stock.sweepEvery(now.cache.checkInterval);
+    for (const own of Object.values(resealing)) own.follow(now.security);
+    team.configure(now);
+    builtIns.configure(now);
+    upstreams.configure(now.mcpServers);
+    definitions.keepOnly(Object.keys(now.mcpServers));
+    operations.configure(now);
   }
 
   return {
+    ...path,
     home,
     clock,
     startedAt: clock.now(),
     notices,
     settings,
-    settingsHistory: new SettingsHistory(settings, database, clock),
+    settingsHistory,
+    secrets,
+    audit,
     cache,
     stored,
     inventory,
+    resealing: resealing.cache,
+    clear: clearingIn(inventory, team, audit),
+    team,
+    errands,
     upstreams,
     builtIns,
     backends,
-    namedCalls: new NamedCalls(backends, directory, gateway),
-    meters,
-    monitor,
-    tokens,
-    savings,
-    pages,
-    operations,
     directory,
-    pause,
-    gateway,
+    namedCalls: new NamedCalls(backends, directory, gateway),
     telemetry,
-    sql,
-    advisor,
-    tuner,
-    changes,
+    meters: new Meters((server, tool) => operations.listed(server, tool) !== undefined),
+    monitor,
+    advisor: new Advisor(operations, observations, settings),
+    tuner: new Tuner({ operations, settings, database, clock }),
+    /** Fires whenever something that the dashboard or the tray shows may have changed. */
+    changes: new EventEmitter<{ change: [] }>().setMaxListeners(0),
     start(): void {
-      apply(settings.config);
+      settingsHistory.follow();
+      apply(config());
       settings.on('change', apply);
     },
     async close(): Promise<void> {
-      settings.close();
-      renewals.close();
+      for (const part of [settings, renewals, ...Object.values(resealing)]) part.close();
       await upstreams.close();
+      const { sql, shaper, savings, tokens } = path;
       for (const part of [
+        team,
         sql,
         shaper,
         savings,
         tokens,
         monitor,
         telemetry,
+        audit,
         cache,
         stored,
-        stored.database,
+        lasting,
         database,
       ])
         part.close();

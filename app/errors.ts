@@ -1,6 +1,6 @@
 /** A request that cannot be carried out, with a message written for the person who made it. */
 export class Refusal extends Error {
-  readonly kind: 'invalid' | 'missing' | 'conflict' | 'oversized';
+  readonly kind: 'invalid' | 'missing' | 'conflict' | 'oversized' | 'forbidden';
 
   constructor(kind: Refusal['kind'], message: string) {
     super(message);

@@ -39,8 +39,9 @@ export interface Host {
   home: string;
   /** Overrides the port in config.json. */
   port?: number;
-  /** A loopback address. */
+  /** One beyond loopback needs allowed hosts, from here or from the settings. */
   address?: string;
+  allowedHosts?: string[];
   /** Listens on a free port when its own is taken, as the desktop app always does. */
   anyPort?: boolean;
   /** The variables that override settings, if not the process's own. */

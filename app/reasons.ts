@@ -19,6 +19,9 @@ const LABELS = {
   absent: 'Nothing is stored under the key',
   'no-hash': 'The caller holds no known version of the file',
   'source-changed': 'The server that it was loaded from has had a write or a clear',
+  sealed: 'It could not be encrypted or decrypted',
+  'team-changed': 'Dropped by a write or a clear in the team',
+  'team-unreachable': 'Redis cannot be reached',
   replaced: 'A later value took its place',
   empty: 'Its loader found nothing a moment ago',
 

@@ -1,3 +1,5 @@
+import { keepAuditTrail } from './access/audit-trail.ts';
+import { Doorkeeper } from './access/doorkeeper.ts';
 import { apiRoutes } from './api/routes.ts';
 import { statsOf } from './api/stats.ts';
 import type { Stats } from './api/contract.ts';
@@ -10,7 +12,7 @@ import { systemClock, throttle, type Clock } from './clock.ts';
 import { Settings } from './config/settings.ts';
 import { assembleCore } from './core.ts';
 import { BrowserRoutes } from './endpoint/browser-routes.ts';
-import { tokenCheck } from './endpoint/guard.ts';
+import { Guard } from './endpoint/guard.ts';
 import { Listener } from './endpoint/listener.ts';
 import { LocalSocket } from './endpoint/local-socket.ts';
 import { McpEndpoint } from './endpoint/mcp-endpoint.ts';
@@ -22,7 +24,9 @@ import { claimHome } from './home/takeover.ts';
 import { ensureToken } from './home/token.ts';
 import type { Host } from './host.ts';
 import { Notices } from './notices.ts';
+import { Keyring } from './secrets/keyring.ts';
 import { Exporting } from './telemetry/exporting.ts';
+import { feedTelemetry } from './telemetry/feed.ts';
 import { keepJournal } from './telemetry/journal.ts';
 import { Log } from './telemetry/log.ts';
 
@@ -54,7 +58,8 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
   const settings = new Settings(host.home, host.openStore, notices, host.environment);
   const log = new Log(host.home, clock);
   cleanup.defer(() => log.close());
-  const core = assembleCore(host, settings, notices, clock);
+  const keyring = await Keyring.open(host.home, host.keychain, host.environment);
+  const core = assembleCore(settings, keyring, notices, clock);
   cleanup.defer(() => core.close());
   const files = assembleFiles(core);
   cleanup.defer(() => files.close());
@@ -64,14 +69,16 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
     adminToolset(core),
     resultsToolset(core),
   );
+  feedTelemetry(core);
+  keepAuditTrail(core);
   keepJournal(core, log, host);
   core.start();
   const exporting = new Exporting(core);
   cleanup.defer(() => exporting.close());
 
   const reception = new Reception(core);
-  const admits = tokenCheck(token, () => core.monitor.refusals.count());
-  const socket = new LocalSocket(reception, admits);
+  const doorkeeper = new Doorkeeper(settings, token);
+  const socket = new LocalSocket(reception, doorkeeper);
   cleanup.defer(() => socket.close());
   await socket.open(host.home).catch((error: unknown) => {
     notices.raise(
@@ -81,7 +88,7 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
     );
   });
 
-  const mcp = new McpEndpoint(reception);
+  const mcp = new McpEndpoint(reception, doorkeeper);
   const browser = new BrowserRoutes(core.upstreams, token);
   const listener = new Listener(host, settings, notices);
   listener.on('moved', (url) => {
@@ -92,7 +99,8 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
   cleanup.defer(() => listener.close());
   cleanup.defer(() => mcp.close());
   const api = apiRoutes(core, files, listener, host, browser);
-  await listener.open(allRoutes({ core, admits, mcp, api, browser: browser.routes }));
+  const guard = new Guard(doorkeeper, (name) => listener.allows(name));
+  await listener.open(allRoutes({ core, guard, mcp, api, browser: browser.routes }));
 
   const running = cleanup.move();
   let stopping: Promise<void> | undefined;
@@ -105,7 +113,7 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
     },
     stats: () => statsOf(core),
     setPaused: (paused) => core.pause.set(paused),
-    clearAll: () => void core.cache.invalidation.clear({}),
+    clearAll: () => void core.clear({}),
     watch(watcher) {
       core.changes.on(
         'change',

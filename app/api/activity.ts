@@ -2,7 +2,9 @@ import { Hono } from 'hono';
 import { z } from 'zod';
 import { oneOf } from '../config/values.ts';
 import type { Core } from '../core.ts';
+import { Refusal } from '../errors.ts';
 import { describeReason } from '../reasons.ts';
+import type { LoggedCall } from '../telemetry/activity.ts';
 import { STATUSES } from '../telemetry/event.ts';
 import type { CallView } from './contract.ts';
 import { queryOf, wholeNumber } from './input.ts';
@@ -17,30 +19,41 @@ export const CALL_FILTER = {
 export function callsMatching(
   { telemetry }: Core,
   { status, reason, search }: z.output<z.ZodObject<typeof CALL_FILTER>>,
-): CallView[] {
+): IteratorObject<CallView> {
   return telemetry.activity
-    .latest()
-    .filter(
-      (call) => !status || (status === 'error' ? call.error !== undefined : call.status === status),
+    .latest(
+      (call) =>
+        (!status || (status === 'error' ? call.error !== undefined : call.status === status)) &&
+        (!reason || call.reason?.code === reason),
     )
-    .filter((call) => !reason || call.reason?.code === reason)
     .filter(
       (call) =>
         call.id === search ||
         `${call.server} ${call.tool} ${call.arguments}`.toLowerCase().includes(search),
     )
-    .map((call) => ({
-      ...call,
-      reason: call.reason && { code: call.reason.code, text: describeReason(call.reason) },
-    }));
+    .map(viewCall);
+}
+
+function viewCall(call: LoggedCall): CallView {
+  return {
+    ...call,
+    reason: call.reason && { code: call.reason.code, text: describeReason(call.reason) },
+  };
 }
 
 export function activityRoutes(core: Core): Hono {
-  return new Hono().get('/', (context) => {
-    const { limit, ...filter } = queryOf(context, {
-      ...CALL_FILTER,
-      limit: wholeNumber(1000).default(200),
+  return new Hono()
+    .get('/', (context) => {
+      const { limit, ...filter } = queryOf(context, {
+        ...CALL_FILTER,
+        limit: wholeNumber(1000).default(200),
+      });
+      return context.json({ calls: callsMatching(core, filter).take(limit).toArray() });
+    })
+    .post('/:id/reveal', (context) => {
+      const call = core.telemetry.activity.revealed(context.req.param('id'));
+      if (!call) throw new Refusal('missing', 'This call is no longer in the log');
+      core.audit.record('reveal', undefined, `A call of ${call.server} ${call.tool}`);
+      return context.json(viewCall(call));
     });
-    return context.json({ calls: callsMatching(core, filter).slice(0, limit) });
-  });
 }

@@ -2,15 +2,19 @@ import { isAbsolute } from 'node:path';
 import { Hono } from 'hono';
 import { z } from 'zod';
 import { CLIENTS } from '../clients/catalog.ts';
+import type { Change } from '../clients/change.ts';
+import { readClientFile } from '../clients/client-file.ts';
 import { Connections } from '../clients/connections.ts';
 import { findClientFiles } from '../clients/find.ts';
 import { bridgeEntry } from '../clients/self.ts';
+import { clientNameSchema } from '../config/client.ts';
 import type { Core } from '../core.ts';
 import type { Listener } from '../endpoint/listener.ts';
 import { Refusal } from '../errors.ts';
 import type { Host } from '../host.ts';
+import { plainSecretsIn } from '../secrets/in-settings.ts';
 import type { ClientList } from './contract.ts';
-import { bodyOf } from './input.ts';
+import { bodyOf, queryOf } from './input.ts';
 
 /** Without `digest` the change is only shown. */
 const changeSchema = z.strictObject({
@@ -18,8 +22,21 @@ const changeSchema = z.strictObject({
   digest: z.string().optional(),
 });
 
-export function clientRoutes({ settings, home }: Core, listener: Listener, host: Host): Hono {
-  const self = () => ({ settings, url: listener.url });
+export function clientRoutes(
+  { settings, secrets, home }: Core,
+  listener: Listener,
+  host: Host,
+): Hono {
+  const self = () => ({ settings, secrets, url: listener.url });
+  const masked = (change: Change): Change => {
+    const known = plainSecretsIn(secrets.sensitive, readClientFile(change.path).value);
+    return {
+      ...change,
+      diff: secrets.sensitive.mask(change.diff, {
+        known: [...known, ...plainSecretsIn(secrets.sensitive, settings.document.mcpServers)],
+      }),
+    };
+  };
   return new Hono()
     .get('/', (context) => {
       const files = findClientFiles(self(), home, context.req.queries('place'));
@@ -29,9 +46,13 @@ export function clientRoutes({ settings, home }: Core, listener: Listener, host:
         missing: missing.map(({ label }) => label),
       } satisfies ClientList);
     })
-    .get('/bridge', (context) =>
-      context.json(bridgeEntry(host.commandLine(), context.req.query('server'), home)),
-    )
+    .get('/bridge', (context) => {
+      const { server, client } = queryOf(context, {
+        server: z.string().optional(),
+        client: clientNameSchema,
+      });
+      return context.json(bridgeEntry(host.commandLine(), server, home, client));
+    })
     .post('/:action{(?:dis)?connect}', async (context) => {
       const { path, digest } = await bodyOf(context, changeSchema);
       const connections = new Connections(self(), () => host.commandLine());
@@ -39,13 +60,13 @@ export function clientRoutes({ settings, home }: Core, listener: Listener, host:
         context.req.param('action') === 'connect'
           ? connections.connect(path)
           : connections.disconnect(path);
-      if (digest === undefined) return context.json(proposal.change);
+      if (digest === undefined) return context.json(masked(proposal.change));
       if (digest !== proposal.change.digest) {
         throw new Refusal(
           'conflict',
           `${path} has changed since it was shown, so nothing was done. Look at it again.`,
         );
       }
-      return context.json(await proposal.apply());
+      return context.json(masked(await proposal.apply()));
     });
 }

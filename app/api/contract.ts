@@ -1,22 +1,26 @@
 /** The shapes that the control API answers with. The dashboard imports these types and no code. */
+import type { AuditRecord } from '../access/audit.ts';
 import type { Files } from '../builtin/files/assemble.ts';
 import type { CachedFile } from '../cache/files.ts';
 import type { Sort } from '../cache/listing.ts';
 import type { ClientFileView } from '../clients/find.ts';
-import type { Change } from '../clients/connections.ts';
+import type { Change } from '../clients/change.ts';
 import type { Imported } from '../clients/import.ts';
 import type { AlertMetric, AlertRule } from '../config/alert-rule.ts';
+import type { ClientLimits } from '../config/client.ts';
 import type { Override } from '../config/overrides.ts';
 import type { Profile } from '../config/profiles.ts';
 import type { Dialect, Guards, Kind, Rule, RuleFields } from '../config/rule.ts';
 import type { CacheSettings, Config, ServerDocument } from '../config/schema.ts';
 import type { Section } from '../config/sections.ts';
+import type { ToolFlag } from '../gateway/definitions.ts';
 import type { TtlChange } from '../gateway/tuner.ts';
 import type { JsonObject } from '../json.ts';
 import type { Notice } from '../notices.ts';
 import type { Advice } from '../policy/advice/advise.ts';
 import type { Flag } from '../policy/sql/statement.ts';
 import type { ReasonCode } from '../reasons.ts';
+import type { Keyring } from '../secrets/keyring.ts';
 import type { LoggedCall } from '../telemetry/activity.ts';
 import type { Status } from '../telemetry/event.ts';
 import type { Alert } from '../telemetry/alerts.ts';
@@ -30,6 +34,8 @@ import type { LinkState } from '../upstream/link.ts';
 export type {
   Alert,
   AlertRule,
+  AuditRecord,
+  ClientLimits,
   Health,
   Profile,
   Change,
@@ -57,6 +63,8 @@ export interface ServiceStatus {
   notices: Notice[];
   /** How many are active. */
   alerts: number;
+  /** How many tools are flagged. */
+  flags: number;
 }
 
 export interface OperationView extends Figures {
@@ -178,6 +186,13 @@ export interface EntryView {
   /** The server that a stored value was loaded from. */
   loadedFrom?: string;
   isError: boolean;
+  /** The token that it is private to. */
+  partition?: string;
+  encrypted: boolean;
+  /** Something in this view of it is hidden. */
+  masked: boolean;
+  /** Why it cannot be decrypted, if it cannot. */
+  unreadable?: string;
 }
 
 export interface EntryDetail extends EntryView {
@@ -201,7 +216,7 @@ export interface ServerView {
   name: string;
   state: LinkState | 'disabled';
   error?: string;
-  /** As written in config.json. */
+  /** As written in config.json, with its secrets masked. */
   config: ServerDocument;
   endpoint: string;
   protocolVersion?: string;
@@ -225,6 +240,8 @@ export interface SettingsView extends CacheSettings, Pick<Config, Section> {
   url: string;
   configPath: string;
   overrides: Override[];
+  /** Where the key that encrypts is kept. `path` is that of the file, if it comes to one. */
+  key: Pick<Keyring, 'source' | 'path'>;
   /** The one that the saved settings amount to. */
   profile?: Profile;
 }
@@ -249,4 +266,25 @@ export interface ClientList {
   files: ClientFileView[];
   /** The known clients of which no file was found. */
   missing: string[];
+}
+
+export interface TokenView {
+  name: string;
+  limits: ClientLimits;
+  /** The client's config file that it was made for. */
+  file?: string;
+  /** A bridge reads it from Larder's home. */
+  bridge: boolean;
+}
+
+export interface IssuedToken extends TokenView {
+  /** It is given only this once. */
+  token: string;
+}
+
+export interface FlagView extends Omit<ToolFlag, 'before' | 'now'> {
+  change?: 'new' | 'changed';
+  held: boolean;
+  /** The whole definition, each line after a plus, a minus or a space. */
+  diff: string;
 }

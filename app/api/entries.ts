@@ -5,8 +5,9 @@ import { oneOf } from '../config/values.ts';
 import type { Core } from '../core.ts';
 import { Refusal } from '../errors.ts';
 import { resolve } from '../policy/decide.ts';
+import type { Sensitive } from '../secrets/sensitive.ts';
 import type { EntryDetail, EntryList, EntryView } from './contract.ts';
-import { resultOf, viewEntry } from './entry-view.ts';
+import { resultOf, viewEntry, viewWhole } from './entry-view.ts';
 import { bodyOf, queryOf, wholeNumber } from './input.ts';
 
 export const FILTER = {
@@ -22,7 +23,7 @@ const PAGE = {
   limit: wholeNumber(100_000).default(100),
 };
 
-export function entryRoutes({ inventory, operations, sql }: Core): Hono {
+export function entryRoutes({ inventory, operations, sql, secrets, audit, clear }: Core): Hono {
   async function flagsOf({
     server,
     tool,
@@ -30,6 +31,13 @@ export function entryRoutes({ inventory, operations, sql }: Core): Hono {
   }: EntryView): Promise<EntryDetail['flags']> {
     const plan = operations.listed(server, tool)?.plan;
     return (plan && (await sql.statementIn(args, resolve(plan, args))))?.flags ?? [];
+  }
+
+  async function detailOf(id: string, sensitive?: Sensitive): Promise<EntryDetail> {
+    const entry = inventory.detail(id);
+    if (!entry) throw new Refusal('missing', 'This entry has expired or was dropped');
+    const view = viewWhole(entry, sensitive);
+    return { ...view, flags: await flagsOf(viewEntry(entry)), value: resultOf(view) };
   }
 
   return new Hono()
@@ -44,25 +52,25 @@ export function entryRoutes({ inventory, operations, sql }: Core): Hono {
       return context.json({
         total: list.total,
         stored: list.stored || undefined,
-        entries: list.entries.map(viewEntry),
+        entries: list.entries.map((entry) => viewEntry(entry, secrets.sensitive)),
       } satisfies EntryList);
     })
-    .get('/:id', async (context) => {
-      const entry = inventory.detail(context.req.param('id'));
-      if (!entry) throw new Refusal('missing', 'This entry has expired or was dropped');
-      const view = viewEntry(entry);
-      return context.json({
-        ...view,
-        flags: await flagsOf(view),
-        value: resultOf(entry),
-      } satisfies EntryDetail);
+    .get('/:id', async (context) =>
+      context.json(await detailOf(context.req.param('id'), secrets.sensitive)),
+    )
+    .post('/:id/reveal', async (context) => {
+      const detail = await detailOf(context.req.param('id'));
+      audit.record('reveal', undefined, `An entry of ${detail.server} ${detail.tool}`);
+      return context.json(detail);
     })
-    .delete('/', (context) => context.json({ removed: inventory.clear(queryOf(context, FILTER)) }))
-    .delete('/:id', (context) =>
-      context.json({ removed: inventory.clear({ ids: [context.req.param('id')] }) }),
+    .delete('/', async (context) =>
+      context.json({ removed: await clear(queryOf(context, FILTER)) }),
+    )
+    .delete('/:id', async (context) =>
+      context.json({ removed: await clear({ ids: [context.req.param('id')] }) }),
     )
     .post('/clear', async (context) => {
       const filter = await bodyOf(context, z.strictObject({ ids: z.array(z.string()) }));
-      return context.json({ removed: inventory.clear(filter) });
+      return context.json({ removed: await clear(filter) });
     });
 }

@@ -1,23 +1,57 @@
+import { isDeepStrictEqual } from 'node:util';
 import { textResult } from '../builtin/server.ts';
 import type { ListedEntry } from '../cache/listing.ts';
 import { FILE_TAG, partsOf, type Proof } from '../cache/slot.ts';
 import { STORE } from '../cache/stored.ts';
-import { parseObject, type JsonObject } from '../json.ts';
+import { isObject, parseJson, parseObject, type JsonObject } from '../json.ts';
+import type { Sensitive } from '../secrets/sensitive.ts';
 import type { EntryView } from './contract.ts';
 
-export function viewEntry({ tags, proof, fault, ...entry }: ListedEntry): EntryView {
+/** Without `sensitive`, nothing is masked. */
+export function viewEntry(
+  { tags, proof, fault, serial: _serial, partition, ...entry }: ListedEntry,
+  sensitive?: Sensitive,
+): EntryView {
   const { files, servers } = partsOf(JSON.parse(proof ?? '{}') as Proof);
-  return {
-    ...entry,
+  const texts = {
     arguments: parseObject(entry.arguments),
     tags: (JSON.parse(tags) as string[]).filter((tag) => !tag.startsWith(FILE_TAG)),
     files: Object.keys(files),
+  };
+  const shown = (sensitive?.maskValue(texts, sensitive.secretsOf(texts.arguments)) ??
+    texts) as typeof texts;
+  return {
+    ...entry,
+    ...shown,
+    partition: partition || undefined,
+    masked: !isDeepStrictEqual(shown, texts),
     loadedFrom: Object.keys(servers)[0],
     isError: fault !== null,
   };
 }
 
+/** With its value: a server's result, or what a caller has stored. */
+export function viewWhole(
+  entry: ListedEntry & { value: string },
+  sensitive?: Sensitive,
+): EntryView & { value: unknown } {
+  const view = viewEntry(entry, sensitive);
+  const value = parseJson(entry.value);
+  if (!sensitive) return { ...view, value };
+  const args = parseObject(entry.arguments);
+  // What is asked for by a name such as `db_password` is masked whole.
+  const holder = sensitive.maskValue(
+    { key: args.key, name: args.name, value },
+    sensitive.secretsOf(args),
+  ) as JsonObject;
+  return {
+    ...view,
+    value: holder.value,
+    masked: view.masked || JSON.stringify(holder.value) !== JSON.stringify(value),
+  };
+}
+
 /** The result that a hit on the entry gives. */
-export function resultOf({ server, value }: ListedEntry & { value: string }): JsonObject {
-  return server === STORE ? textResult(value) : parseObject(value);
+export function resultOf({ server, value }: { server: string; value: unknown }): JsonObject {
+  return server !== STORE && isObject(value) ? value : textResult(JSON.stringify(value));
 }

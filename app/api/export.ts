@@ -3,10 +3,9 @@ import { Hono, type Context } from 'hono';
 import { stream } from 'hono/streaming';
 import { oneOf } from '../config/values.ts';
 import type { Core } from '../core.ts';
-import { parseJson } from '../json.ts';
 import { CALL_FILTER, callsMatching } from './activity.ts';
 import { FILTER } from './entries.ts';
-import { viewEntry } from './entry-view.ts';
+import { viewWhole } from './entry-view.ts';
 import { queryOf } from './input.ts';
 
 const FORMAT = { format: oneOf(['json', 'csv']).default('json') };
@@ -40,7 +39,7 @@ export function exportRoutes(core: Core): Hono {
       // Values are read one at a time. An entry that ends meanwhile is left out.
       const rows = entries.values().flatMap(({ id }) => {
         const entry = core.inventory.detail(id);
-        return entry ? [{ ...viewEntry(entry), value: parseJson(entry.value) }] : [];
+        return entry ? [viewWhole(entry, core.secrets.sensitive)] : [];
       });
       return download(context, format, {
         name: 'entries',

@@ -22,7 +22,7 @@ const LIST = {
 const isFolder = (path: string) =>
   statSync(expandTilde(path), { throwIfNoEntry: false })?.isDirectory() ?? false;
 
-export function fileRoutes({ settings, telemetry }: Core, files: Files, host: Host): Hono {
+export function fileRoutes({ settings, telemetry, audit }: Core, files: Files, host: Host): Hono {
   const { library, local, embeddings } = files;
   const setRoots = (change: (roots: string[]) => string[]) => {
     settings.checkWritable();
@@ -52,11 +52,12 @@ export function fileRoutes({ settings, telemetry }: Core, files: Files, host: Ho
         model: { installed: local.installed, download: local.download, fault: embeddings.fault },
       } satisfies FilesView);
     })
-    .delete('/', (context) =>
-      context.json({
-        removed: library.cache.forget(queryOf(context, { path: z.string().optional() }).path),
-      }),
-    )
+    .delete('/', (context) => {
+      const { path } = queryOf(context, { path: z.string().optional() });
+      const removed = library.cache.forget(path);
+      audit.record('clear', undefined, `Cleared ${path ?? 'all cached files'}`);
+      return context.json({ removed });
+    })
     .post('/roots', async (context) => {
       const { path = await host.pickFolder?.() } = await bodyOf(
         context,

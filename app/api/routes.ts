@@ -22,9 +22,11 @@ import { bodyOf } from './input.ts';
 import { monitoringRoutes } from './monitoring.ts';
 import { operationRoutes } from './operations.ts';
 import { ruleRoutes } from './rules.ts';
+import { securityRoutes } from './security.ts';
 import { serverRoutes } from './servers.ts';
 import { settingsRoutes } from './settings.ts';
 import { statsRoutes } from './stats.ts';
+import { tokenRoutes } from './tokens.ts';
 
 const EVENT_EVERY_MS = 300;
 
@@ -41,8 +43,11 @@ export function apiRoutes(
     url: listener.url,
     mode: host.mode,
     paused: core.pause.active,
-    notices: core.notices.list(),
+    notices: core.notices
+      .list()
+      .map((notice) => ({ ...notice, message: core.secrets.sensitive.mask(notice.message) })),
     alerts: core.monitor.alerts.active().length,
+    flags: core.definitions.flags().length,
   });
 
   return new Hono()
@@ -53,6 +58,8 @@ export function apiRoutes(
     })
     .route('/', statsRoutes(core))
     .route('/', monitoringRoutes(core))
+    .route('/', securityRoutes(core))
+    .route('/tokens', tokenRoutes(core))
     .route('/files', fileRoutes(core, files, host))
     .route('/export', exportRoutes(core))
     .get('/context', async (context) => context.json(await contextCostOf(core)))

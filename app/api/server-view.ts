@@ -1,16 +1,21 @@
 import type { Core } from '../core.ts';
 import { presetOf } from '../gateway/operations.ts';
+import { withMasks } from '../secrets/in-settings.ts';
 import type { ServerView } from './contract.ts';
 
-export function viewServer({ upstreams, settings }: Core, url: string, name: string): ServerView {
+export function viewServer(
+  { upstreams, settings, secrets }: Core,
+  url: string,
+  name: string,
+): ServerView {
   const upstream = upstreams.get(name);
   const { link, signIn, catalog } = upstream ?? {};
   const connection = link?.session?.connection;
   return {
     name,
     state: link?.state ?? 'disabled',
-    error: link?.error,
-    config: settings.document.mcpServers?.[name] ?? {},
+    error: link?.error && upstream?.mask(link.error),
+    config: withMasks(secrets.sensitive, settings.document.mcpServers?.[name] ?? {}),
     endpoint: `${url}/mcp/${encodeURIComponent(name)}`,
     protocolVersion: connection?.client.getNegotiatedProtocolVersion(),
     product: catalog && `${catalog.info.name} ${catalog.info.version}`.trim(),

@@ -9,6 +9,7 @@ import { CALLBACK_PATH } from '../endpoint/browser-routes.ts';
 import type { Listener } from '../endpoint/listener.ts';
 import { Refusal } from '../errors.ts';
 import type { Host } from '../host.ts';
+import { withDeposits, withSecrets } from '../secrets/in-settings.ts';
 import type { Upstream } from '../upstream/upstream.ts';
 import { bodyOf } from './input.ts';
 import { viewServer } from './server-view.ts';
@@ -17,7 +18,7 @@ import { viewServer } from './server-view.ts';
 const entrySchema = z.strictObject({ name: serverNameSchema, config: z.custom<ServerDocument>() });
 
 export function serverRoutes(core: Core, listener: Listener, host: Host): Hono {
-  const { settings, upstreams } = core;
+  const { settings, upstreams, secrets, audit } = core;
   const view = (name: string) => viewServer(core, listener.url, name);
 
   function known(name: string): string {
@@ -43,7 +44,10 @@ export function serverRoutes(core: Core, listener: Listener, host: Host): Hono {
   /** Whoever has just typed a server in wants to know whether it starts. */
   function save({ name, config }: z.output<typeof entrySchema>, oldName?: string) {
     validate(serverSchema, config, 'The server');
-    settings.edit((document) => putServer(document, name, config, oldName));
+    settings.edit((document) => {
+      const earlier = oldName === undefined ? undefined : document.mcpServers?.[oldName];
+      putServer(document, name, withDeposits(secrets, config, earlier), oldName);
+    });
     const upstream = upstreams.get(name);
     if (!upstream?.catalog) void upstream?.start();
     return view(name);
@@ -61,7 +65,7 @@ export function serverRoutes(core: Core, listener: Listener, host: Host): Hono {
       if (body.snippet === undefined)
         return context.json(save(validate(entrySchema, body, 'The body')), 201);
       return context.json(
-        { servers: importSnippet({ settings, url: listener.url }, body.snippet) },
+        { servers: importSnippet({ settings, secrets, url: listener.url }, body.snippet) },
         201,
       );
     })
@@ -76,11 +80,22 @@ export function serverRoutes(core: Core, listener: Listener, host: Host): Hono {
       signIn?.forget();
       return context.json({ removed: 1 });
     })
+    .post('/:name/reveal', (context) => {
+      const name = known(context.req.param('name'));
+      audit.record('reveal', undefined, `The secrets of the server ${name}`);
+      return context.json({
+        ...view(name),
+        config: withSecrets(secrets.vault, settings.document.mcpServers?.[name] ?? {}),
+      });
+    })
     .post('/:name/start', async (context) => {
       const upstream = enabled(context.req.param('name'));
       const silence = await upstream.check();
       const server = view(upstream.name);
-      return context.json({ ...server, error: server.error ?? silence });
+      return context.json({
+        ...server,
+        error: server.error ?? (silence && upstream.mask(silence)),
+      });
     })
     .post('/:name/restart', async (context) => {
       const upstream = enabled(context.req.param('name'));

@@ -1,16 +1,20 @@
 import { Hono } from 'hono';
 import { z } from 'zod';
+import { describeDifference } from '../config/describe.ts';
+import type { Revision } from '../config/history.ts';
 import { PROFILE_NAMES, profileOf, PROFILES } from '../config/profiles.ts';
 import { configSchema, portSchema, type ConfigDocument } from '../config/schema.ts';
-import { changeSections, SECTION_NAMES } from '../config/sections.ts';
+import { changeSections, SECTION_NAMES, type SectionChanges } from '../config/sections.ts';
 import { validate } from '../config/validate.ts';
 import { count, oneOf, seconds } from '../config/values.ts';
 import type { Core } from '../core.ts';
 import type { Listener } from '../endpoint/listener.ts';
 import type { Host } from '../host.ts';
-import type { SettingsView } from './contract.ts';
+import type { JsonObject } from '../json.ts';
+import { withDeposits, withMasks } from '../secrets/in-settings.ts';
+import { MASK } from '../secrets/sensitive.ts';
+import type { RevisionView, SettingsView } from './contract.ts';
 import { bodyOf } from './input.ts';
-import { viewRevisions } from './revision-view.ts';
 
 const keysSchema = z.looseObject({}, 'must be an object');
 
@@ -29,22 +33,64 @@ const changeSchema = z
   })
   .partial();
 
+/** The keys that can hold a secret. */
+const CREDENTIALS = { embeddings: ['apiKey'], redis: ['url', 'teamKey'], otlp: ['headers'] };
+type Holder = keyof typeof CREDENTIALS;
+
+/** The sections that have such keys, with those put through `change`. */
+function mapCredentials(
+  sections: SectionChanges,
+  change: (credentials: JsonObject, section: Holder) => JsonObject,
+): SectionChanges {
+  return Object.fromEntries(
+    (Object.keys(CREDENTIALS) as Holder[]).map((name) => {
+      const credentials = Object.entries(sections[name] ?? {}).filter(([key]) =>
+        CREDENTIALS[name].includes(key),
+      );
+      return [name, { ...sections[name], ...change(Object.fromEntries(credentials), name) }];
+    }),
+  );
+}
+
+/** A mask that has come back leaves its setting as it is. */
+function withoutMasks(credentials: JsonObject): JsonObject {
+  return Object.fromEntries(
+    Object.entries(credentials).map(([key, value]) => [key, value === MASK ? undefined : value]),
+  );
+}
+
 export function settingsRoutes(
-  { settings, settingsHistory }: Core,
+  { settings, settingsHistory, secrets }: Core,
   listener: Listener,
   host: Host,
 ): Hono {
   function view(): SettingsView {
-    const { version: _version, mcpServers: _servers, rules: _rules, ...sections } = settings.config;
+    const {
+      version: _version,
+      mcpServers: _servers,
+      rules: _rules,
+      clients: _clients,
+      ...sections
+    } = settings.config;
     return {
       ...sections.cache,
       ...sections,
+      ...(mapCredentials(sections, (own) => withMasks(secrets.sensitive, own)) as object),
+      key: { source: secrets.keyring.source, path: secrets.keyring.path },
       portOverride: host.port,
       url: listener.url,
       configPath: settings.path,
       overrides: settings.overrides.list,
       profile: profileOf(settings.saved),
     };
+  }
+
+  function viewRevision(revision: Revision): RevisionView {
+    const { differences, ...facts } = revision;
+    const changes = differences
+      .flatMap(describeDifference)
+      .map((line) => secrets.sensitive.mask(line));
+    return { ...facts, changes, obstacle: settingsHistory.obstacleTo(revision) };
   }
 
   return new Hono()
@@ -54,21 +100,33 @@ export function settingsRoutes(
         context,
         changeSchema,
       );
-      function change(document: ConfigDocument): ConfigDocument {
+      function change(document: ConfigDocument, given: SectionChanges): ConfigDocument {
         if (port !== undefined) document.port = port;
         if (profile) changeSections(document, PROFILES[profile]);
         changeSections(document, { cache: { defaultTtl, maxEntries, maxBytes } });
-        changeSections(document, sections);
+        changeSections(document, given);
         return document;
       }
       // The port moves only if all can be saved, and is saved only if it can be opened.
       settings.checkWritable();
-      validate(configSchema, change(structuredClone(settings.document)), 'The settings');
+      validate(
+        configSchema,
+        change(structuredClone(settings.document), {
+          ...sections,
+          ...mapCredentials(sections, withoutMasks),
+        }),
+        'The settings',
+      );
       if (port !== undefined && host.port === undefined) await listener.moveTo(port);
-      settings.edit(change);
+      const deposits = mapCredentials(sections, (own, name) =>
+        withDeposits(secrets, own, settings.document[name]),
+      );
+      settings.edit((document) => change(document, { ...sections, ...deposits }));
       return context.json(view());
     })
-    .get('/history', (context) => context.json({ revisions: viewRevisions(settingsHistory) }))
+    .get('/history', (context) =>
+      context.json({ revisions: settingsHistory.list().map(viewRevision) }),
+    )
     .post('/history/:id/revert', (context) => {
       settingsHistory.revert(context.req.param('id'));
       return context.json(view());

@@ -1,14 +1,14 @@
 import { count, text } from '../config/values.ts';
 import type { Core } from '../core.ts';
 import { Refusal } from '../errors.ts';
-import { footerOf, PAGE_TOOL, pagesIn, RESULTS } from '../gateway/shaping/pages.ts';
+import { footerOf, PAGE_TOOL, RESULTS } from '../gateway/shaping/pages.ts';
 import { describeReason } from '../reasons.ts';
 import { excerptOf } from './files/jobs/grep.ts';
 import type { Toolset } from './server.ts';
 import { builtInTool, Said } from './tool.ts';
 
 /** The tool that gives the rest of a result that `maxTokens` has cut short. It exists while some rule has that field. */
-export function resultsToolset({ pages, cache, savings }: Core): Toolset {
+export function resultsToolset({ pages, savings }: Core): Toolset {
   const tool = builtInTool({
     name: PAGE_TOOL,
     description:
@@ -20,8 +20,8 @@ export function resultsToolset({ pages, cache, savings }: Core): Toolset {
       page: count.optional(),
       search: text.max(1000, 'must be at most 1,000 characters').optional(),
     },
-    run({ handle, page, search }) {
-      const entry = pages.find(handle);
+    async run({ handle, page, search }, { grant }) {
+      const entry = await pages.read(handle, grant);
       if ('code' in entry) {
         const why =
           entry.code === 'first'
@@ -29,8 +29,7 @@ export function resultsToolset({ pages, cache, savings }: Core): Toolset {
             : `This result is no longer held (${describeReason(entry)})`;
         throw new Refusal('missing', `${why}. Call its tool again.`);
       }
-      cache.countHit(entry);
-      const all = pagesIn(entry);
+      const all = entry.pages;
       const number = page ?? (search === undefined ? 2 : 1);
       if (number > all.length)
         throw new Refusal('invalid', `The result has only ${all.length} pages`);
@@ -40,7 +39,11 @@ export function resultsToolset({ pages, cache, savings }: Core): Toolset {
           : placesOf(search, all, number);
       // The first page was credited with all that it left out.
       savings.note({ server: RESULTS, tool: PAGE_TOOL, plain: 0, sent: answer });
-      return new Said(answer, { status: 'pass', reason: { code: 'built-in' }, entryId: entry.id });
+      return new Said(answer, {
+        status: 'pass',
+        reason: { code: 'built-in' },
+        entryId: entry.entryId,
+      });
     },
   });
   return {

@@ -1,4 +1,5 @@
 import { INVALID_PARAMS, METHOD_NOT_FOUND } from '@modelcontextprotocol/server';
+import { Denial, OWNER, type Grant } from '../access/grant.ts';
 import type { Config } from '../config/schema.ts';
 import { messageOf } from '../errors.ts';
 import { isObject, type JsonObject } from '../json.ts';
@@ -22,7 +23,7 @@ export interface Toolset {
   name: string;
   switchesIn(config: Config): Switches;
   tools: BuiltInTool[];
-  resources?: { uri: string; name: string; description: string; read(): unknown }[];
+  resources?: { uri: string; name: string; description: string; read(grant: Grant): unknown }[];
 }
 
 const WRITE: Verdict = { status: 'write', reason: { code: 'write' } };
@@ -31,7 +32,7 @@ const WRITE: Verdict = { status: 'write', reason: { code: 'write' } };
 export class BuiltInServer implements Backend {
   readonly name: string;
   readonly identity = 'built-in';
-  readonly settings = { timeout: 60, hiddenTools: [], preset: false as const };
+  readonly settings = { timeout: 60, hiddenTools: [], preset: false as const, holdChanges: false };
   readonly startingMs = 0;
   readonly catalog: Catalog;
   readonly toolset: Toolset;
@@ -83,7 +84,8 @@ export class BuiltInServer implements Backend {
 
   async #answer(request: Request, options: SendOptions): Promise<Answer> {
     const { method, params } = request;
-    if (method === 'resources/read') return this.#read(String(params.uri));
+    const grant = options.caller?.grant ?? OWNER;
+    if (method === 'resources/read') return this.#read(String(params.uri), grant);
     if (method !== 'tools/call')
       return { error: { code: METHOD_NOT_FOUND, message: `Method not found: ${method}` } };
     const tool = this.toolNamed(params.name);
@@ -92,16 +94,24 @@ export class BuiltInServer implements Backend {
     const verdict = tool.effect === 'writes' || tool.effect === 'adjusts' ? WRITE : undefined;
     try {
       const args = isObject(params.arguments) ? params.arguments : {};
-      const said = await tool.run(args, { ...options, traceContext: traceContextOf(request) });
+      const said = await tool.run(args, {
+        ...options,
+        grant,
+        traceContext: traceContextOf(request),
+      });
       return said instanceof Said
         ? { result: textResult(said.text, said.isError), verdict: said.verdict }
         : { result: textResult(JSON.stringify(said)), verdict };
     } catch (error) {
-      return { result: textResult(messageOf(error), true), verdict };
+      return {
+        result: textResult(messageOf(error), true),
+        verdict,
+        refused: error instanceof Denial ? error.message : undefined,
+      };
     }
   }
 
-  #read(uri: string): Answer {
+  #read(uri: string, grant: Grant): Answer {
     const resource = this.toolset.resources?.find((own) => own.uri === uri);
     if (!resource)
       return {
@@ -109,7 +119,9 @@ export class BuiltInServer implements Backend {
       };
     return {
       result: {
-        contents: [{ uri, mimeType: 'application/json', text: JSON.stringify(resource.read()) }],
+        contents: [
+          { uri, mimeType: 'application/json', text: JSON.stringify(resource.read(grant)) },
+        ],
       },
     };
   }

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import type { Grant } from '../access/grant.ts';
 import { validate } from '../config/validate.ts';
 import { count } from '../config/values.ts';
 import type { Party } from '../gateway/named-calls.ts';
@@ -16,7 +17,7 @@ const ANNOTATIONS = {
   calls: { readOnlyHint: false, destructiveHint: true, openWorldHint: true },
 };
 
-export type Context = Party & Pick<SendOptions, 'onProgress' | 'transaction'>;
+export type Context = Party & Pick<SendOptions, 'onProgress' | 'transaction'> & { grant: Grant };
 
 /** An answer that is more than a report. */
 export class Said {

@@ -1,6 +1,8 @@
 import type { Clock } from '../clock.ts';
 import type { Database } from '../database/database.ts';
+import { messageOf } from '../errors.ts';
 import type { Reason } from '../reasons.ts';
+import type { Sealer } from '../secrets/secrets.ts';
 import type { Limits } from './eviction.ts';
 import { Fence, type Ticket } from './fence.ts';
 import { Invalidation } from './invalidation.ts';
@@ -19,8 +21,8 @@ export class Cache extends Stock {
   readonly #fence = new Fence();
   #limits: Limits;
 
-  constructor(database: Database, clock: Clock, limits: Limits) {
-    super(database, clock);
+  constructor(database: Database, clock: Clock, limits: Limits, sealer?: Sealer) {
+    super(database, clock, sealer);
     const { shelves, tags, entries, listing } = this;
     const fence = this.#fence;
     this.on('setBack', (ms) => {
@@ -37,6 +39,7 @@ export class Cache extends Stock {
       fence,
       marks,
       changed: () => this.emit('change'),
+      outdated: (scope) => this.emit('outdated', scope),
     });
     this.writes = new Writes(database, this.invalidation, fence, marks, clock);
     this.setLimits(limits);
@@ -55,7 +58,7 @@ export class Cache extends Stock {
   /** Stores a fetch's answer, or returns why it may not be stored. */
   store(ticket: Ticket, content: Content, lifetime: Lifetime): Reason | undefined {
     const now = this.now();
-    const { slot, startedAt } = ticket;
+    const { slot } = ticket;
     const bytes = Buffer.byteLength(content.value) + Buffer.byteLength(slot.arguments);
     const objection =
       this.#fence.objection(ticket) ??
@@ -64,16 +67,35 @@ export class Cache extends Stock {
       this.entries.noteFate(slot.id, objection);
       return objection;
     }
+    try {
+      this.#add(ticket, { ...content, ...lifetime, bytes }, now);
+      return undefined;
+    } catch (error) {
+      // It is sensitive, and no key could be saved to encrypt it with.
+      this.shelves.forget();
+      return { code: 'sealed', detail: messageOf(error) };
+    }
+  }
+
+  #add(
+    { slot, startedAt }: Ticket,
+    entry: Content & Lifetime & { bytes: number },
+    now: number,
+  ): void {
+    const { bytes } = entry;
     const evicted = this.database.transaction(() => {
       // An entry that is renewed before it ends stays as hot as it was.
       const hits = 'code' in this.find(slot) ? 0 : this.entries.hitsOf(slot.id);
       this.entries.remove({ code: 'expired' }, 'id = ?', slot.id);
       const count = this.eviction.makeRoom(this.#limits, { entries: 1, bytes }, now);
-      this.entries.add(slot, { ...content, ...lifetime, fetchedAt: startedAt, bytes, hits }, now);
+      this.entries.add(slot, { ...entry, fetchedAt: startedAt, hits }, now);
       return count;
     });
     if (evicted > 0) this.emit('evicted', evicted);
-    return undefined;
+  }
+
+  isFetching({ id }: Slot): boolean {
+    return this.#fence.tickets.values().some(({ slot, overtaken }) => slot.id === id && !overtaken);
   }
 
   endFetch(ticket: Ticket): void {

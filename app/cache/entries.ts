@@ -2,7 +2,10 @@ import type { SQLInputValue } from 'node:sqlite';
 import { LRUCache } from 'lru-cache';
 import type { Database } from '../database/database.ts';
 import type { Reason } from '../reasons.ts';
+import { Unopenable } from '../secrets/cipher.ts';
+import type { Sealer } from '../secrets/secrets.ts';
 import { packBody, unpackBody, type Body } from './body.ts';
+import { isSealed, openLabels, placeOf, sealLabels, type Labels } from './labels.ts';
 import { MemoryTier } from './memory-tier.ts';
 import { parseEnding, type Shelves } from './shelves.ts';
 import type { Content, Entry, Lifetime, Proof, Slot } from './slot.ts';
@@ -12,7 +15,10 @@ import type { DroppedTag, Tags } from './tags.ts';
 const FATES = 20_000;
 
 type Row = Omit<Entry, 'value' | 'fault' | 'tags' | 'proof'> &
-  Body & { tags: string } & Record<'ended' | 'fault' | 'proof', string | null>;
+  Body &
+  Labels &
+  Record<'server' | 'policy', string> &
+  Record<'ended' | 'fault', string | null>;
 
 export interface NewEntry extends Content, Lifetime {
   fetchedAt: number;
@@ -30,7 +36,10 @@ export class Entries {
   /** Hits are counted here and written in batches, so that a hit never waits for the disk. */
   readonly #unsavedHits = new Map<string, { hits: number; usedAt: number }>();
 
-  constructor(database: Database, shelves: Shelves, tags: Tags) {
+  readonly #sealer: Sealer | undefined;
+
+  constructor(database: Database, shelves: Shelves, tags: Tags, sealer?: Sealer) {
+    this.#sealer = sealer;
     this.#tags = tags;
     this.#database = database;
     this.#shelves = shelves;
@@ -50,20 +59,26 @@ export class Entries {
 
   /** Returns the entry's serial. */
   add(slot: Slot, entry: NewEntry, now: number): number {
-    const body = packBody(entry.value);
+    const given = {
+      arguments: slot.arguments,
+      tags: JSON.stringify(slot.tags),
+      proof: entry.proof ? JSON.stringify(entry.proof) : null,
+    };
+    const { labels, body } = this.#pack(placeOf(slot), given, entry.value);
     const shelf = this.#shelves.ensure(slot.server);
     const serial = this.#database.run(
-      `INSERT INTO entries (id, shelf, tool, policy, arguments, tags, fault, proof, bytes, hits,
+      `INSERT INTO entries (id, shelf, tool, policy, partition, arguments, tags, fault, proof, bytes, hits,
          fetch_ms, fetched_at, expires_at, discard_at, used_at)
-       VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
+       VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
       slot.id,
       shelf,
       slot.tool,
       slot.policy,
-      slot.arguments,
-      JSON.stringify(slot.tags),
+      slot.partition ?? '',
+      labels.arguments,
+      labels.tags,
       entry.fault ?? null,
-      entry.proof ? JSON.stringify(entry.proof) : null,
+      labels.proof,
       entry.bytes,
       entry.hits,
       entry.fetchMs,
@@ -73,7 +88,7 @@ export class Entries {
       now,
     );
     const sql = 'INSERT INTO bodies VALUES (?, ?, ?, ?)';
-    this.#database.run(sql, serial, body.compressed, body.checksum, body.data);
+    this.#database.run(sql, serial, body.form, body.checksum, body.data);
     this.#tags.attach(shelf, serial, slot.tags);
     return serial;
   }
@@ -168,32 +183,95 @@ export class Entries {
     this.#unsavedHits.clear();
   }
 
-  #load(id: string): Entry | Reason {
-    const row = this.#database.get<Row>(
-      `SELECT entries.id, serial, shelf, tags, fault, proof, fetched_at AS fetchedAt,
-         fetch_ms AS fetchMs, expires_at AS expiresAt, discard_at AS discardAt,
-         ended, compressed, checksum, data
-       FROM entries JOIN shelves ON shelves.id = shelf JOIN bodies ON entry = serial
-       WHERE entries.id = ?`,
-      id,
+  /** Encrypts those after this serial that are plain and should not be. Returns the last one looked at, if any. */
+  reseal(after: number, most: number): number | undefined {
+    const rows = this.#database.all<Row>(
+      `${SELECT_ROW} WHERE serial > ? ORDER BY serial LIMIT ?`,
+      after,
+      most,
     );
+    for (const row of rows.filter((own) => !isSealed(own))) {
+      const place = placeOf(row);
+      const value = unpackBody(row, { sealer: undefined, place });
+      if (value === undefined) continue;
+      const { labels, body } = this.#pack(
+        place,
+        { arguments: row.arguments, tags: row.tags, proof: row.proof },
+        value,
+      );
+      if (!isSealed(labels)) continue;
+      this.#database.run(
+        'UPDATE entries SET arguments = ?, tags = ?, proof = ? WHERE serial = ?',
+        labels.arguments,
+        labels.tags,
+        labels.proof,
+        row.serial,
+      );
+      this.#database.run(
+        'UPDATE bodies SET form = ?, checksum = ?, data = ? WHERE entry = ?',
+        body.form,
+        body.checksum,
+        body.data,
+        row.serial,
+      );
+    }
+    return rows.at(-1)?.serial;
+  }
+
+  existsAfter(serial: number): boolean {
+    return (
+      this.#database.get('SELECT 1 FROM entries WHERE serial > ? LIMIT 1', serial) !== undefined
+    );
+  }
+
+  #pack(place: string, labels: Labels, value: string): { labels: Labels; body: Body } {
+    const sealer = this.#sealer?.wants(value, labels.arguments) ? this.#sealer : undefined;
+    return {
+      labels: sealer ? sealLabels(sealer, place, labels) : labels,
+      body: packBody(value, { sealer, place }),
+    };
+  }
+
+  #load(id: string): Entry | Reason {
+    const row = this.#database.get<Row>(`${SELECT_ROW} WHERE entries.id = ?`, id);
     if (!row) return this.#fates.get(id) ?? { code: 'first' };
     if (row.ended !== null) return parseEnding(row.ended);
-    const entry = entryIn(row);
-    if (!entry) return { code: 'damaged' };
-    this.memory.add(entry);
+    const entry = entryIn(row, this.#sealer);
+    if (!('code' in entry)) this.memory.add(entry);
     return entry;
   }
 }
 
-function entryIn({ ended: _ended, compressed, checksum, data, ...row }: Row): Entry | undefined {
-  const value = unpackBody({ compressed, checksum, data });
-  if (value === undefined) return undefined;
+const SELECT_ROW = `SELECT entries.id, serial, shelf, server, policy, arguments, tags, fault, proof,
+    fetched_at AS fetchedAt, fetch_ms AS fetchMs, expires_at AS expiresAt, discard_at AS discardAt,
+    ended, form, checksum, data
+  FROM entries JOIN shelves ON shelves.id = shelf JOIN bodies ON entry = serial`;
+
+function entryIn(row: Row, sealer: Sealer | undefined): Entry | Reason {
+  const { id, serial, shelf, fetchedAt, fetchMs, expiresAt, discardAt } = row;
   try {
-    const proof = row.proof === null ? undefined : (JSON.parse(row.proof) as Proof);
-    const tags = JSON.parse(row.tags) as string[];
-    return { ...row, value, tags, proof, fault: row.fault ?? undefined };
-  } catch {
-    return undefined;
+    const place = placeOf(row);
+    const labels = openLabels(sealer, place, row);
+    const value = unpackBody(row, { sealer, place });
+    if (value === undefined) return { code: 'damaged' };
+    const proof = labels.proof === null ? undefined : (JSON.parse(labels.proof) as Proof);
+    const tags = JSON.parse(labels.tags) as string[];
+    return {
+      id,
+      serial,
+      shelf,
+      fetchedAt,
+      fetchMs,
+      expiresAt,
+      discardAt,
+      value,
+      tags,
+      proof,
+      fault: row.fault ?? undefined,
+    };
+  } catch (error) {
+    return error instanceof Unopenable
+      ? { code: 'sealed', detail: error.message }
+      : { code: 'damaged' };
   }
 }

@@ -1,6 +1,7 @@
 import { EventEmitter } from 'node:events';
 import { throttle, type Clock } from '../clock.ts';
 import type { Database } from '../database/database.ts';
+import type { Sealer } from '../secrets/secrets.ts';
 import { packBody, unpackBody, type Body } from './body.ts';
 
 /** Beside the present text. A caller that holds an older one is sent the whole file. */
@@ -27,6 +28,7 @@ const COLUMNS =
 export class FileCache extends EventEmitter<{ change: [] }> {
   readonly #database: Database;
   readonly #clock: Clock;
+  readonly #sealer: Sealer;
   readonly #limits: () => { maxFiles: number; maxBytes: number };
   /** Written in batches, so that a read never waits for the disk. */
   readonly #unsaved = new Map<string, { reads: number; savedTokens: number; usedAt: number }>();
@@ -36,8 +38,10 @@ export class FileCache extends EventEmitter<{ change: [] }> {
     database: Database,
     clock: Clock,
     limits: () => { maxFiles: number; maxBytes: number },
+    sealer: Sealer,
   ) {
     super();
+    this.#sealer = sealer;
     this.#database = database;
     this.#clock = clock;
     this.#limits = limits;
@@ -60,11 +64,16 @@ export class FileCache extends EventEmitter<{ change: [] }> {
 
   textOf(path: string, hash: string): string | undefined {
     const body = this.#database.get<Body>(
-      'SELECT compressed, checksum, data FROM texts WHERE path = ? AND hash = ?',
+      'SELECT form, checksum, data FROM texts WHERE path = ? AND hash = ?',
       path,
       hash,
     );
-    return body && unpackBody(body);
+    try {
+      return body && unpackBody(body, { sealer: this.#sealer, place: hash });
+    } catch {
+      // It was encrypted with another key, and the file can be read again.
+      return undefined;
+    }
   }
 
   keep({
@@ -87,13 +96,16 @@ export class FileCache extends EventEmitter<{ change: [] }> {
         this.#clock.now(),
       );
       if (known) return;
-      const { compressed, checksum, data } = packBody(text);
+      const { form, checksum, data } = packBody(text, {
+        sealer: this.#sealer.wants(text) ? this.#sealer : undefined,
+        place: hash,
+      });
       database.run(
         'INSERT OR REPLACE INTO texts VALUES (?, ?, ?, ?, ?, ?)',
         path,
         hash,
         bytes,
-        compressed,
+        form,
         checksum,
         data,
       );

@@ -8,6 +8,8 @@ export interface Filter {
   /** Text to find in the server's name, the tool's name, the arguments, the tags or the key. */
   search?: string;
   ids?: string[];
+  /** That of a private token, or empty for the entries that the others share. */
+  partition?: string;
 }
 
 export interface Condition {
@@ -16,7 +18,10 @@ export interface Condition {
 }
 
 /** The filter as a condition on `entries`, which leaves out those that have ended. */
-export function conditionOf({ server, tool, search, ids }: Filter, now: number): Condition {
+export function conditionOf(
+  { server, tool, search, ids, partition }: Filter,
+  now: number,
+): Condition {
   const clauses: string[] = [];
   const values: Condition['values'] = [];
   const add = (clause: string, ...own: Condition['values']) => {
@@ -30,13 +35,14 @@ export function conditionOf({ server, tool, search, ids }: Filter, now: number):
   if (server !== undefined)
     add('shelf = (SELECT id FROM shelves WHERE ended IS NULL AND server = ?)', server);
   if (tool !== undefined) add('tool = ?', tool);
+  if (partition !== undefined) add('partition = ?', partition);
   if (ids) add('entries.id IN (SELECT value FROM json_each(?))', JSON.stringify(ids));
   if (search) {
     const pattern = containing(search);
     // Arguments and tags are JSON, in which a quote or a backslash stands escaped.
     const inJson = containing(JSON.stringify(search).slice(1, -1));
     add(
-      `(tool LIKE ? ESCAPE '^' OR arguments LIKE ? ESCAPE '^' OR arguments LIKE ? ESCAPE '^'
+      `(tool LIKE ? ESCAPE '^' OR (arguments NOT LIKE '!%' AND (arguments LIKE ? ESCAPE '^' OR arguments LIKE ? ESCAPE '^'))
         OR tags LIKE ? ESCAPE '^' OR entries.id = ?
         OR shelf IN (SELECT id FROM shelves WHERE server LIKE ? ESCAPE '^'))`,
       pattern,
@@ -51,8 +57,9 @@ export function conditionOf({ server, tool, search, ids }: Filter, now: number):
 }
 
 /** Whether the filter may take the entry of a fetch still under way. Errs on the side of yes. */
-export function mayTake({ server, tool, ids }: Filter, slot: Slot): boolean {
+export function mayTake({ server, tool, ids, partition }: Filter, slot: Slot): boolean {
   return (
+    (partition === undefined || partition === (slot.partition ?? '')) &&
     (server ?? slot.server) === slot.server &&
     (tool ?? slot.tool) === slot.tool &&
     (ids?.includes(slot.id) ?? true)

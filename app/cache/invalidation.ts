@@ -21,6 +21,7 @@ interface Parts {
   fence: Fence;
   marks: Marks;
   changed(): void;
+  outdated(scope: Scope): void;
 }
 
 /** How one operation's entries are to be kept from now on. */
@@ -59,6 +60,7 @@ export class Invalidation {
     this.#parts.fence.overtake(reason, (slot) => covers(scope, slot));
     if (!scope.tags) this.#parts.marks.end(scope.server);
     this.drop(scope, reason);
+    this.#parts.outdated(scope);
     this.#parts.changed();
   }
 

@@ -16,8 +16,10 @@ export class Inventory {
     this.stocks = [cache, stored];
   }
 
-  totals() {
-    const [proxied, stored] = [this.#cache.listing.totals(), this.#stored.listing.totals()];
+  totals(partition?: string) {
+    const totalsOf = ({ listing }: Stock) =>
+      partition === undefined ? listing.totals() : listing.totalsOf({ partition });
+    const [proxied, stored] = [totalsOf(this.#cache), totalsOf(this.#stored)];
     return {
       entries: proxied.entries + stored.entries,
       bytes: proxied.bytes + stored.bytes,

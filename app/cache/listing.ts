@@ -1,7 +1,10 @@
 import type { Database } from '../database/database.ts';
+import { messageOf } from '../errors.ts';
+import type { Sealer } from '../secrets/secrets.ts';
 import { unpackBody, type Body } from './body.ts';
 import type { Entries } from './entries.ts';
 import { conditionOf, type Filter } from './filter.ts';
+import { isSealed, openLabels, placeOf } from './labels.ts';
 import { ON_OPEN_SHELF, type Shelves } from './shelves.ts';
 import { DROPPED_BY_TAG, NOT_DROPPED } from './tags.ts';
 
@@ -25,6 +28,7 @@ export interface Page {
 
 export interface ListedEntry {
   id: string;
+  serial: number;
   server: string;
   tool: string;
   /** Canonical JSON. */
@@ -38,11 +42,17 @@ export interface ListedEntry {
   tags: string;
   proof: string | null;
   fault: string | null;
+  partition: string;
+  encrypted: boolean;
+  /** Why it cannot be decrypted, if it cannot. */
+  unreadable?: string;
 }
 
-const COLUMNS = `id, (SELECT server FROM shelves WHERE shelves.id = shelf) AS server, tool,
+type Row = Omit<ListedEntry, 'encrypted'> & { policy: string };
+
+const COLUMNS = `id, serial, (SELECT server FROM shelves WHERE shelves.id = shelf) AS server, tool,
   arguments, hits, bytes, fetch_ms AS fetchMs, fetched_at AS fetchedAt, expires_at AS expiresAt,
-  tags, proof, fault`;
+  tags, proof, fault, partition, policy`;
 
 /** The order that `Listing.list` gives, as far as a listed entry shows it. */
 export function comparing({ sort, order }: Page): (a: ListedEntry, b: ListedEntry) => number {
@@ -57,7 +67,16 @@ export class Listing {
   readonly #entries: Entries;
   readonly #now: () => number;
 
-  constructor(database: Database, shelves: Shelves, entries: Entries, now: () => number) {
+  readonly #sealer: Sealer | undefined;
+
+  constructor(
+    database: Database,
+    shelves: Shelves,
+    entries: Entries,
+    now: () => number,
+    sealer?: Sealer,
+  ) {
+    this.#sealer = sealer;
     this.#database = database;
     this.#shelves = shelves;
     this.#entries = entries;
@@ -78,6 +97,16 @@ export class Listing {
     };
   }
 
+  totalsOf(filter: Filter): { entries: number; bytes: number } {
+    const { sql, values } = conditionOf(filter, this.#now());
+    return (
+      this.#database.get(
+        `SELECT count(*) AS entries, total(bytes) AS bytes FROM entries WHERE ${sql}`,
+        ...values,
+      ) ?? { entries: 0, bytes: 0 }
+    );
+  }
+
   count(filter: Filter): number {
     if (Object.values(filter).every((value) => value === undefined)) return this.totals().entries;
     const { sql, values } = conditionOf(filter, this.#now());
@@ -89,26 +118,36 @@ export class Listing {
     this.#entries.saveHits();
     const { sql, values } = conditionOf(filter, this.#now());
     const by = [...ORDERS[sort], 'serial'].map((column) => `${column} ${order}`).join(', ');
-    return this.#database.all<ListedEntry>(
-      `SELECT ${COLUMNS} FROM entries WHERE ${sql} ORDER BY ${by} LIMIT ? OFFSET ?`,
-      ...values,
-      limit,
-      offset,
-    );
+    return this.#database
+      .all<Row>(
+        `SELECT ${COLUMNS} FROM entries WHERE ${sql} ORDER BY ${by} LIMIT ? OFFSET ?`,
+        ...values,
+        limit,
+        offset,
+      )
+      .map((row) => this.#opened(row));
   }
 
   detail(id: string): (ListedEntry & { value: string }) | undefined {
     this.#entries.saveHits();
     const { sql, values } = conditionOf({ ids: [id] }, this.#now());
-    const row = this.#database.get<ListedEntry & Body>(
-      `SELECT ${COLUMNS}, compressed, checksum, data FROM entries JOIN bodies ON entry = serial
+    const row = this.#database.get<Row & Body>(
+      `SELECT ${COLUMNS}, form, checksum, data FROM entries JOIN bodies ON entry = serial
        WHERE ${sql}`,
       ...values,
     );
     if (!row) return undefined;
-    const { compressed, checksum, data, ...entry } = row;
-    const value = unpackBody({ compressed, checksum, data });
-    return value === undefined ? undefined : { ...entry, value };
+    const { form, checksum, data, ...labelled } = row;
+    const entry = this.#opened(labelled);
+    try {
+      const value = unpackBody(
+        { form, checksum, data },
+        { sealer: this.#sealer, place: placeOf(row) },
+      );
+      return value === undefined ? undefined : { ...entry, value };
+    } catch (error) {
+      return { ...entry, unreadable: messageOf(error), value: '{}' };
+    }
   }
 
   /** The policies that a server's entries are stored under. */
@@ -118,13 +157,29 @@ export class Listing {
   }
 
   storedUnder(server: string, tool: string, policy: string): ListedEntry[] {
-    return this.#database.all(
-      `SELECT ${COLUMNS} FROM entries
-       WHERE shelf = ? AND tool = ? AND policy = ? AND discard_at > ? AND ${NOT_DROPPED}`,
+    return this.where(
+      `shelf = ? AND tool = ? AND policy = ? AND discard_at > ? AND ${NOT_DROPPED}`,
       this.#shelves.find(server) ?? 0,
       tool,
       policy,
       this.#now(),
     );
+  }
+
+  where(condition: string, ...values: (string | number)[]): ListedEntry[] {
+    return this.#database
+      .all<Row>(`SELECT ${COLUMNS} FROM entries WHERE ${condition}`, ...values)
+      .map((row) => this.#opened(row));
+  }
+
+  #opened({ policy, ...row }: Row): ListedEntry {
+    const entry = { ...row, encrypted: isSealed(row) };
+    try {
+      return entry.encrypted
+        ? { ...entry, ...openLabels(this.#sealer, placeOf({ ...row, policy }), row) }
+        : entry;
+    } catch (error) {
+      return { ...entry, arguments: '{}', unreadable: messageOf(error) };
+    }
   }
 }

@@ -17,6 +17,8 @@ export interface Slot {
   /** A digest of the rules that the answer is stored under, to find it when they change. */
   policy: string;
   tags: string[];
+  /** The name of the token whose private entry it is. */
+  partition?: string;
 }
 
 export interface Lifetime {
@@ -25,13 +27,17 @@ export interface Lifetime {
   graceMs: number;
 }
 
-/** The state of each file that an answer depends on, by path, and of each server, by @ and its name. */
+/** The state of each file that an answer depends on, by path; of each server, by @ and its name; and the team's stamp. */
 export type Proof = Record<string, string>;
+
+export const TEAM_STAMP = '#team';
+/** In the proof of a stored value, the tool that it was loaded with. */
+export const LOADER = '#loader';
 
 export function partsOf(proof: Proof): { files: Proof; servers: Proof } {
   const states = Object.entries(proof);
   return {
-    files: Object.fromEntries(states.filter(([name]) => !name.startsWith('@'))),
+    files: Object.fromEntries(states.filter(([name]) => !/^[@#]/.test(name))),
     servers: Object.fromEntries(
       states.flatMap(([name, mark]) => (name.startsWith('@') ? [[name.slice(1), mark]] : [])),
     ),

@@ -2,8 +2,10 @@ import { EventEmitter } from 'node:events';
 import type { Clock } from '../clock.ts';
 import type { Database } from '../database/database.ts';
 import type { Reason } from '../reasons.ts';
+import type { Sealer } from '../secrets/secrets.ts';
 import { Entries } from './entries.ts';
 import { Eviction } from './eviction.ts';
+import type { Scope } from './fence.ts';
 import { Listing } from './listing.ts';
 import { Shelves } from './shelves.ts';
 import type { Entry, Slot } from './slot.ts';
@@ -15,6 +17,8 @@ export class Stock extends EventEmitter<{
   change: [];
   evicted: [count: number];
   setBack: [ms: number];
+  /** Something other than a write or a clear has ended these entries. */
+  outdated: [Scope];
 }> {
   readonly database: Database;
   readonly entries: Entries;
@@ -27,19 +31,19 @@ export class Stock extends EventEmitter<{
   #sweepEveryMs = 2000;
   #cancelSweep: () => void;
 
-  constructor(database: Database, clock: Clock) {
+  constructor(database: Database, clock: Clock, sealer?: Sealer) {
     super();
     this.database = database;
     this.#clock = clock;
     this.shelves = new Shelves(database);
     this.tags = new Tags(database);
-    this.entries = new Entries(database, this.shelves, this.tags);
+    this.entries = new Entries(database, this.shelves, this.tags, sealer);
     this.now = watchedTime(clock, (ms) => {
       this.entries.moveBack(ms);
       this.emit('setBack', ms);
     });
     this.eviction = new Eviction(database, this.shelves, this.tags, this.entries);
-    this.listing = new Listing(database, this.shelves, this.entries, this.now);
+    this.listing = new Listing(database, this.shelves, this.entries, this.now, sealer);
     this.#cancelSweep = clock.after(this.#sweepEveryMs, this.#sweep);
   }
 

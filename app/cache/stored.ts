@@ -1,10 +1,11 @@
 import type { Clock } from '../clock.ts';
 import type { Config } from '../config/schema.ts';
 import type { Database } from '../database/database.ts';
-import { sqliteFault } from '../database/faults.ts';
 import { messageOf, Refusal } from '../errors.ts';
 import type { Reason } from '../reasons.ts';
+import type { Sealer } from '../secrets/secrets.ts';
 import { conditionOf, type Filter } from './filter.ts';
+import type { ListedEntry } from './listing.ts';
 import { ON_OPEN_SHELF } from './shelves.ts';
 import { keyOf, type Entry, type Proof } from './slot.ts';
 import { Stock } from './stock.ts';
@@ -14,8 +15,13 @@ const TOOL = 'store_data';
 
 type Budget = Pick<Config['store'], 'maxEntries' | 'maxBytes' | 'whenFull'>;
 
-export interface NewValue {
+/** A key within a partition: that of a private token, or the empty one that the others share. */
+export interface Address {
+  partition: string;
   key: string;
+}
+
+export interface NewValue extends Address {
   version?: string;
   /** JSON. */
   text: string;
@@ -27,14 +33,9 @@ export interface NewValue {
   evictsNone?: boolean;
 }
 
-export type Change = NewValue | { remove: string };
+export type Change = NewValue | (Address & { removes: true });
 
-interface Row {
-  id: string;
-  serial: number;
-  bytes: number;
-  arguments: string;
-}
+type Row = ListedEntry;
 
 export interface Committed {
   /** For each change, why it was not made, if it was not. */
@@ -54,18 +55,18 @@ interface Added {
  * The newest value of a key has the key's own id, and its older versions have ids of their own.
  * So when the newest ends, no older one takes its place.
  */
-export function storedId(key: string, olderVersion?: string): string {
-  return keyOf(STORE, JSON.stringify([key, olderVersion]));
+export function storedId({ partition, key }: Address, olderVersion?: string): string {
+  return keyOf(STORE, JSON.stringify([partition, key, olderVersion]));
 }
 
 /** The values that callers have stored under keys, within a budget of their own. */
 export class StoredValues extends Stock {
   budget: Budget;
-  /** Hears each key that is stored or removed, and nothing when any may have been. */
-  onChange: (key?: string) => void = () => {};
+  /** Hears the id of each key that is stored or removed, and nothing when any may have been. */
+  onChange: (id?: string) => void = () => {};
 
-  constructor(database: Database, clock: Clock, budget: Budget) {
-    super(database, clock);
+  constructor(database: Database, clock: Clock, budget: Budget, sealer?: Sealer) {
+    super(database, clock, sealer);
     this.budget = budget;
     // The clock was set back while Larder was stopped. Nothing could fetch these again, so they stay.
     const ahead = this.entries.lastUse() - this.now();
@@ -73,7 +74,7 @@ export class StoredValues extends Stock {
   }
 
   /** Without a version, the value that was stored last. */
-  get(key: string, version?: string): Entry | Reason {
+  get(key: Address, version?: string): Entry | Reason {
     this.#checkOpen();
     const newest = this.find({ id: storedId(key), server: STORE });
     if (version === undefined || ('tags' in newest && newest.tags.includes(tagOf(version))))
@@ -82,34 +83,27 @@ export class StoredValues extends Stock {
     return 'code' in older && older.code === 'first' && 'code' in newest ? newest : older;
   }
 
-  holds(key: string): boolean {
-    return this.listing.storedUnder(STORE, TOOL, JSON.stringify(key)).length > 0;
+  holds(key: Address): boolean {
+    return this.listing.storedUnder(STORE, TOOL, storedId(key)).length > 0;
   }
 
-  /** The keys held, and those among `others`, that match a glob. SQLite's takes no more than quadratic time. */
-  keysMatching(glob: string, others: string[] = []): string[] {
-    const { sql, values } = conditionOf({}, this.now());
-    const rows = this.database.all<{ policy: string }>(
-      `SELECT policy FROM (SELECT policy FROM entries WHERE ${sql} UNION SELECT value FROM json_each(?))
-       WHERE policy ->> '$' GLOB ?`,
+  /** Each value held in a partition, or of one key in it, oldest first. One that cannot be decrypted is left out. */
+  held(partition: string, key?: string): { id: string; key: string; version?: string }[] {
+    const { sql, values } = conditionOf({ server: STORE, tool: TOOL, partition }, this.now());
+    const rows = this.listing.where(
+      `${sql} ${key === undefined ? '' : 'AND policy = ?'} ORDER BY serial`,
       ...values,
-      JSON.stringify(others.map((key) => JSON.stringify(key))),
-      asSqlGlob(glob),
+      ...(key === undefined ? [] : [storedId({ partition, key })]),
     );
-    return rows.map(({ policy }) => JSON.parse(policy) as string);
+    return rows.flatMap((row) =>
+      row.unreadable
+        ? []
+        : { id: row.id, ...(JSON.parse(row.arguments) as { key: string; version?: string }) },
+    );
   }
 
-  /** Each key that is held with a version, or this one, and its versions, oldest first. */
-  versions(key?: string): Map<string, string[]> {
-    const { sql, values } = conditionOf({ server: STORE, tool: TOOL }, this.now());
-    const rows = this.database.all<{ arguments: string }>(
-      `SELECT arguments FROM entries WHERE ${sql} AND tags != '[]' AND coalesce(policy = ?, true) ORDER BY serial`,
-      ...values,
-      key === undefined ? null : JSON.stringify(key),
-    );
-    const held = rows.map((row) => JSON.parse(row.arguments) as { key: string; version: string });
-    const groups = [...Map.groupBy(held, (value) => value.key)];
-    return new Map(groups.map(([name, group]) => [name, group.map(({ version }) => version)]));
+  keysIn(partition: string): Set<string> {
+    return new Set(this.held(partition).map(({ key }) => key));
   }
 
   /** On the disk when it returns. A value that cannot fit fails alone, or with `whole` fails all. */
@@ -118,19 +112,15 @@ export class StoredValues extends Stock {
     const committed = this.#saving(() => {
       const added: Added = { entries: 0, bytes: 0, evicted: 0 };
       const refusals = changes.map((change) => {
-        if ('remove' in change)
-          this.#remove(
-            { code: 'cleared' },
-            this.#rows(OF_KEY, JSON.stringify(change.remove)),
-            added,
-          );
-        const refusal = 'remove' in change ? undefined : this.#put(change, added, now);
+        if ('removes' in change)
+          this.#remove({ code: 'cleared' }, this.#rows(OF_KEY, storedId(change)), added);
+        const refusal = 'removes' in change ? undefined : this.#put(change, added, now);
         if (refusal && whole) throw new Refusal('oversized', refusal);
         return refusal;
       });
       return { refusals, evicted: added.evicted };
     });
-    for (const change of changes) this.onChange('remove' in change ? change.remove : change.key);
+    for (const change of changes) this.onChange(storedId(change));
     if (committed.evicted > 0) this.emit('evicted', committed.evicted);
     return committed;
   }
@@ -138,9 +128,12 @@ export class StoredValues extends Stock {
   /** Returns how many it took. */
   clear(filter: Filter): number {
     const count = this.listing.count(filter);
-    const { server = STORE, ...narrower } = filter;
+    const { server = STORE, partition: _partition, ...narrower } = filter;
     const { sql, values } = conditionOf(filter, -Infinity);
-    const all = server === STORE && Object.values(narrower).every((value) => value === undefined);
+    const all =
+      server === STORE &&
+      Object.values(narrower).every((value) => value === undefined) &&
+      count === this.listing.count({});
     if (count > 0)
       this.#saving(() =>
         all
@@ -149,21 +142,6 @@ export class StoredValues extends Stock {
       );
     this.onChange();
     return count;
-  }
-
-  /** Returns how many values had a key that matches. */
-  clearMatching(glob: string): number {
-    if (glob === '*') return this.clear({});
-    const { sql, values } = conditionOf({}, this.now());
-    this.onChange();
-    return this.#saving(() =>
-      this.entries.remove(
-        { code: 'cleared' },
-        `${sql} AND policy ->> '$' GLOB ?`,
-        ...values,
-        asSqlGlob(glob),
-      ),
-    );
   }
 
   #checkOpen(): void {
@@ -179,9 +157,9 @@ export class StoredValues extends Stock {
       });
     } catch (error) {
       this.shelves.forget();
-      throw sqliteFault(error)
-        ? new Refusal('conflict', `It could not be saved: ${messageOf(error)}`)
-        : error;
+      throw error instanceof Refusal
+        ? error
+        : new Refusal('conflict', `It could not be saved: ${messageOf(error)}`);
     } finally {
       this.emit('change');
     }
@@ -189,10 +167,10 @@ export class StoredValues extends Stock {
 
   #put(value: NewValue, added: Added, now: number): string | undefined {
     const { key, version, text, ttlMs, proof, fetchMs = 0 } = value;
-    const id = storedId(key);
+    const id = storedId(value);
     const args = JSON.stringify({ key, version });
     const bytes = Buffer.byteLength(text) + Buffer.byteLength(args);
-    const ids = version === undefined ? [id] : [id, storedId(key, version)];
+    const ids = version === undefined ? [id] : [id, storedId(value, version)];
     for (const own of ids)
       this.entries.remove(
         { code: 'expired' },
@@ -202,7 +180,7 @@ export class StoredValues extends Stock {
       );
     const held =
       version === undefined
-        ? this.#rows(OF_KEY, JSON.stringify(key))
+        ? this.#rows(OF_KEY, id)
         : ids.flatMap((own) => this.#rows('id = ?', own));
     const displaced = held.find(
       (row) => version !== undefined && (versionOf(row) ?? version) !== version,
@@ -213,7 +191,7 @@ export class StoredValues extends Stock {
 
     const hits = held.length > 0 ? this.entries.hitsOf(id) : 0;
     this.#remove({ code: 'replaced' }, replaced, added);
-    if (displaced) this.entries.rename(id, storedId(key, versionOf(displaced)));
+    if (displaced) this.entries.rename(id, storedId(value, versionOf(displaced)));
     added.evicted += this.eviction.makeRoom(
       this.budget,
       { entries: 1, bytes },
@@ -226,7 +204,8 @@ export class StoredValues extends Stock {
       server: STORE,
       tool: TOOL,
       arguments: args,
-      policy: JSON.stringify(key),
+      policy: id,
+      partition: value.partition,
       tags,
     };
     const serial = this.entries.add(
@@ -257,10 +236,7 @@ export class StoredValues extends Stock {
   }
 
   #rows(where: string, value: string): Row[] {
-    return this.database.all(
-      `SELECT id, serial, bytes, arguments FROM entries WHERE ${where}`,
-      value,
-    );
+    return this.listing.where(where, value);
   }
 
   #remove(reason: Reason, rows: Row[], added: Added): void {
@@ -283,14 +259,6 @@ function bytesOf(rows: Row[]): number {
 
 function versionOf(row: Row): string | undefined {
   return (JSON.parse(row.arguments) as { version?: string }).version;
-}
-
-/** SQLite knows only ^ for "none of these". */
-function asSqlGlob(glob: string): string {
-  return glob.replace(
-    /\[(!?)(\]?[^\]]*\])/g,
-    (_whole, negated: string, rest: string) => `[${negated && '^'}${rest}`,
-  );
 }
 
 function tagOf(version: string): string {

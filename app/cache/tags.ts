@@ -1,3 +1,4 @@
+import { hash } from 'node:crypto';
 import type { Database } from '../database/database.ts';
 import type { Reason } from '../reasons.ts';
 import { ON_OPEN_SHELF, parseEnding } from './shelves.ts';
@@ -36,12 +37,18 @@ export class Tags {
 
   attach(shelf: number, serial: number, tags: string[]): void {
     for (const tag of tags) {
-      this.#database.run('INSERT OR IGNORE INTO tagged VALUES (?, ?, ?)', shelf, tag, serial);
+      this.#database.run(
+        'INSERT OR IGNORE INTO tagged VALUES (?, ?, ?)',
+        shelf,
+        digest(tag),
+        serial,
+      );
     }
   }
 
   /** Ends every entry that carries the tag now. Gives nothing if there is none. */
-  drop(shelf: number, tag: string, reason: Reason): DroppedTag | undefined {
+  drop(shelf: number, text: string, reason: Reason): DroppedTag | undefined {
+    const tag = digest(text);
     const sql = 'SELECT max(entry) AS upTo FROM tagged WHERE shelf = ? AND tag = ?';
     const upTo = this.#database.get<{ upTo: number | null }>(sql, shelf, tag)?.upTo;
     if (!upTo) return undefined;
@@ -59,7 +66,7 @@ export class Tags {
   endingOf({ shelf, serial, tags }: Entry): Reason | undefined {
     if (this.#dropped.size === 0) return undefined;
     return tags
-      .map((tag) => this.#dropped.get(`${shelf} ${tag}`))
+      .map((tag) => this.#dropped.get(`${shelf} ${digest(tag)}`))
       .find((dropped) => dropped && serial <= dropped.upTo)?.reason;
   }
 
@@ -78,4 +85,8 @@ export class Tags {
     this.#dropped.set(`${dropped.shelf} ${dropped.tag}`, dropped);
     return dropped;
   }
+}
+
+function digest(tag: string): string {
+  return hash('sha256', tag, 'base64url').slice(0, 16);
 }

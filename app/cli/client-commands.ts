@@ -2,7 +2,8 @@ import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { createInterface } from 'node:readline/promises';
 import { CLIENTS } from '../clients/catalog.ts';
-import { Connections, type Change } from '../clients/connections.ts';
+import type { Change } from '../clients/change.ts';
+import { Connections } from '../clients/connections.ts';
 import { filesAt, findClientFiles } from '../clients/find.ts';
 import { importFile, type Imported } from '../clients/import.ts';
 import type { Self } from '../clients/self.ts';
@@ -10,6 +11,8 @@ import { Settings } from '../config/settings.ts';
 import { Refusal } from '../errors.ts';
 import { expandTilde, openHome } from '../home/folder.ts';
 import { Notices } from '../notices.ts';
+import { Keyring } from '../secrets/keyring.ts';
+import { Secrets } from '../secrets/secrets.ts';
 import { Control, type CommonOptions } from './control.ts';
 import { headlessHost } from './headless-host.ts';
 import { counted, report, say, table } from './output.ts';
@@ -25,10 +28,17 @@ async function withSelf(
   work: (self: Self, home: string) => Promise<void> | void,
 ): Promise<void> {
   const home = openHome(options.home);
-  const settings = new Settings(home, headlessHost({ home }).openStore, new Notices());
+  const notices = new Notices();
+  const settings = new Settings(home, headlessHost({ home }).openStore, notices);
+  const secrets = new Secrets(
+    home,
+    await Keyring.open(home, undefined),
+    () => settings.config.security,
+    notices,
+  );
   const control = Control.running(home);
   try {
-    await work({ settings, url: control?.url }, home);
+    await work({ settings, secrets, url: control?.url }, home);
   } finally {
     settings.close();
     // A running service would notice by itself, but only a moment later.

@@ -7,7 +7,7 @@ const LAUNCHER = fileURLToPath(new URL('../../bin/larder.js', import.meta.url));
 
 /** What the service needs of a host, supplied without Electron. */
 export function headlessHost(
-  options: Pick<Host, 'home' | 'port' | 'address' | 'anyPort' | 'yieldHome'>,
+  options: Pick<Host, 'home' | 'port' | 'address' | 'allowedHosts' | 'anyPort' | 'yieldHome'>,
 ): Host {
   return {
     ...options,

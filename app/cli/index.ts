@@ -5,10 +5,12 @@ import type { FilterOptions } from './cache-commands.ts';
 import type { ChangeOptions } from './client-commands.ts';
 import type { CommonOptions } from './control.ts';
 import type { ServeOptions } from './serve.ts';
+import type { TokenOptions } from './token-commands.ts';
 
 // Each command's code is loaded when it runs, which keeps a bridge small and quick to start.
 const cacheCommands = () => import('./cache-commands.ts');
 const clientCommands = () => import('./client-commands.ts');
+const tokenCommands = () => import('./token-commands.ts');
 const serviceCommands = () => import('./service-commands.ts');
 
 function parsePort(text: string): number {
@@ -26,8 +28,8 @@ const program = new Command('larder')
   .version(PRODUCT.version)
   .showHelpAfterError('Run larder --help for the commands.');
 
-function command(usage: string, description: string): Command {
-  return program
+function command(usage: string, description: string, parent = program): Command {
+  return parent
     .command(usage)
     .description(description)
     .option(
@@ -36,8 +38,8 @@ function command(usage: string, description: string): Command {
     );
 }
 
-function reporting(usage: string, description: string): Command {
-  return command(usage, description).option('--json', 'print the result as JSON');
+function reporting(usage: string, description: string, parent = program): Command {
+  return command(usage, description, parent).option('--json', 'print the result as JSON');
 }
 
 function filtering(usage: string, description: string): Command {
@@ -53,7 +55,11 @@ command('serve', 'run the service without a window')
     'port to listen on; 0 picks a free one (default: the port setting, 7411)',
     parsePort,
   )
-  .option('--host <address>', 'loopback address to listen on (default: 127.0.0.1)')
+  .option(
+    '--host <address>',
+    'address to listen on; one beyond loopback needs --allowed-host (default: 127.0.0.1)',
+  )
+  .option('--allowed-host <names...>', 'host names that clients may use besides those of loopback')
   .option(
     '--link',
     'print a dashboard link that signs in (default: only to a terminal, as it holds the token)',
@@ -67,9 +73,11 @@ command('serve', 'run the service without a window')
 command(
   'bridge [server]',
   'serve one server, or all of them, on stdio; starts the service if none runs',
-).action(async (server: string | undefined, options: CommonOptions) =>
-  (await import('./bridge/bridge.ts')).bridge(server, options),
-);
+)
+  .option('--client <name>', "use this client's token (default: LARDER_TOKEN, or else the owner's)")
+  .action(async (server: string | undefined, options: CommonOptions & { client?: string }) =>
+    (await import('./bridge/bridge.ts')).bridge(server, options),
+  );
 
 reporting(
   'import <file>',
@@ -93,6 +101,24 @@ for (const [action, description] of [
       (await clientCommands()).changeClient(action, client, options),
     );
 }
+
+const token = program.command('token').description("list, add and revoke clients' tokens");
+
+reporting('list', 'list the tokens and their limits', token).action(
+  async (options: CommonOptions) => (await tokenCommands()).list(options),
+);
+
+reporting('add <name>', 'make a token that is good for MCP only, and print it once', token)
+  .option('--servers <globs...>', 'the only servers that it may use')
+  .option('--tools <globs...>', 'the only tools that it may call')
+  .option('--private', 'keep its entries apart from those of other tokens')
+  .action(async (name: string, options: TokenOptions) =>
+    (await tokenCommands()).add(name, options),
+  );
+
+reporting('revoke <name>', 'end a token, and its open sessions', token).action(
+  async (name: string, options: CommonOptions) => (await tokenCommands()).revoke(name, options),
+);
 
 reporting(
   'status',

@@ -1,3 +1,5 @@
+import { validate } from '../config/validate.ts';
+import { hostName } from '../config/values.ts';
 import { openHome } from '../home/folder.ts';
 import { tokenPath } from '../home/token.ts';
 import { startService } from '../service.ts';
@@ -7,6 +9,7 @@ export interface ServeOptions {
   home?: string;
   port?: number;
   host?: string;
+  allowedHost?: string[];
   link?: boolean;
   background?: boolean;
 }
@@ -29,6 +32,7 @@ export async function serve(options: ServeOptions): Promise<void> {
       home,
       port: options.port,
       address: options.host,
+      allowedHosts: options.allowedHost?.map((name) => validate(hostName, name, '--allowed-host')),
       anyPort: options.background,
       yieldHome() {
         console.log('Stopping, as the desktop app or "larder stop" has asked.');

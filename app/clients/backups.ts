@@ -14,6 +14,8 @@ const indexSchema = z.object({
       backup: z.string(),
       /** A digest of the file as Larder left it. */
       written: z.string(),
+      /** The name of the token that was made for it. */
+      token: z.string(),
       /** Each entry that was pointed at Larder, and a digest of its server if that was added for it. */
       entries: z.array(
         z.object({ path: z.array(z.string()), server: z.string(), added: z.string().optional() }),

@@ -1,13 +1,16 @@
 import { hash } from 'node:crypto';
 import { existsSync, realpathSync } from 'node:fs';
+import { basename } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
-import { createTwoFilesPatch, FILE_HEADERS_ONLY } from 'diff';
+import { hasToken, issueToken, revokeToken } from '../access/tokens.ts';
 import { removeServer } from '../config/server-edits.ts';
 import { Refusal } from '../errors.ts';
 import type { CommandLine } from '../host.ts';
 import { digestOf, type JsonObject } from '../json.ts';
-import { literalGlob } from '../policy/rules.ts';
+import { literalGlob } from '../patterns.ts';
 import { Backups, type Connection } from './backups.ts';
+import { identify } from './catalog.ts';
+import { changeOf, type Change } from './change.ts';
 import {
   encodeLike,
   namingFile,
@@ -15,27 +18,10 @@ import {
   replaceFile,
   type ClientFile,
 } from './client-file.ts';
-import { addPlanned, planImport, reportOf, type Imported } from './import.ts';
+import { addPlanned, planImport, reportOf } from './import.ts';
 import { rewrite, valueAt, type Replacement } from './rewrite.ts';
 import { bridgedServer, bridgeEntry, type Self } from './self.ts';
 import { REACH_KEYS } from './translate.ts';
-
-/** A change to a client's file, before or after it is made. */
-export interface Change {
-  path: string;
-  /** Unified. Empty if there is nothing to change. */
-  diff: string;
-  /** Given back, it makes sure that what is done is what was shown. */
-  digest: string;
-  /** In connecting, what becomes of each of the client's servers. */
-  servers: Imported[];
-  /** In disconnecting, the servers that leave Larder. */
-  removed: string[];
-  /** In disconnecting, those that were edited in Larder. The client does not get these edits. */
-  edited: string[];
-  /** Where the file as it was is kept, once the change is made. */
-  backup?: string;
-}
 
 export interface Proposal {
   change: Change;
@@ -68,11 +54,12 @@ export class Connections {
       server === undefined ? [] : { ...planned, server },
     );
     const commandLine = this.#commandLine();
+    const token = this.#tokenNameFor(path);
     const replacements = moved.map(({ found, server }) => {
       const typed = valueAt(file.value, found.path)?.type !== undefined;
       const reach = {
         ...(typed && { type: 'stdio' }),
-        ...bridgeEntry(commandLine, server, this.#home),
+        ...bridgeEntry(commandLine, server, this.#home, token),
       };
       return { path: found.path, reach };
     });
@@ -99,14 +86,19 @@ export class Connections {
         backup: this.backups.keep(path, file.bytes),
         written: hash('sha256', bytes),
         entries,
+        token,
       };
+      const { settings } = this.#self;
+      const isNew = !hasToken(settings, token);
       // The client's file comes last, so that it never points at a server that is not there.
       addPlanned(this.#self, plan);
       try {
+        if (isNew) issueToken(settings, token, { forBridge: true });
         this.backups.setConnections([...earlier, connection]);
         replaceFile(file, bytes);
       } catch (error) {
         this.#remove(this.#unneeded([connection], earlier));
+        if (isNew) this.#revoke([connection]);
         this.backups.setConnections(earlier);
         throw error;
       }
@@ -142,14 +134,41 @@ export class Connections {
     };
 
     const apply = async (): Promise<Change> => {
-      if (change.removed.length > 0) this.#self.settings.checkWritable();
+      this.#self.settings.checkWritable();
       const backup = this.backups.keep(path, file.bytes);
       replaceFile(file, exact?.bytes ?? encodeLike(file, text));
       this.backups.setConnections(others);
       this.#remove(change.removed);
+      this.#revoke(own);
       return { ...change, backup: this.backups.pathOf(backup) };
     };
     return { change, apply };
+  }
+
+  /** The one that the file has already, or else a free one after its client and its project. */
+  #tokenNameFor(path: string): string {
+    const all = this.backups.connections();
+    const own = all.find((connection) => connection.path === path);
+    if (own) return own.token;
+    const { client, project } = identify(path);
+    const base = [client?.id ?? 'client', ...(project ? [basename(project)] : [])]
+      .join('-')
+      .replace(/[^\w.-]+/g, '-')
+      .slice(0, 58);
+    // Names that differ only in case are one file on some systems.
+    const taken = [
+      ...Object.keys(this.#self.settings.config.clients),
+      ...all.map(({ token }) => token),
+    ].map((name) => name.toLowerCase());
+    let name = base;
+    for (let number = 2; taken.includes(name.toLowerCase()); number++) name = `${base}-${number}`;
+    return name;
+  }
+
+  #revoke(connections: Connection[]): void {
+    const { settings } = this.#self;
+    for (const { token } of connections)
+      if (hasToken(settings, token)) revokeToken(settings, token);
   }
 
   /** A server stays if another client uses it, or the person has since edited it or given it rules. */
@@ -202,21 +221,4 @@ function restorations(
     );
     return { path, reach };
   });
-}
-
-function changeOf({ path, text: before }: ClientFile, after: string): Change {
-  const options = { context: 2, stripTrailingCr: true, headerOptions: FILE_HEADERS_ONLY };
-  const diff =
-    before === after
-      ? ''
-      : createTwoFilesPatch(path, path, before, after, undefined, undefined, options);
-  // Of the changed lines alone: some clients rewrite other parts of their file every few seconds.
-  return {
-    path,
-    diff,
-    digest: digestOf(diff.match(/^[+-].*/gm)),
-    servers: [],
-    removed: [],
-    edited: [],
-  };
 }

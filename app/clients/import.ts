@@ -4,6 +4,7 @@ import { serverNameSchema, serverSchema, type ServerDocument } from '../config/s
 import { putServer } from '../config/server-edits.ts';
 import { messageOf, Refusal } from '../errors.ts';
 import { digestOf } from '../json.ts';
+import { withDeposits, withSecrets } from '../secrets/in-settings.ts';
 import { readClientFile, type Found } from './client-file.ts';
 import { leadsToLarder, type Self } from './self.ts';
 import { serversInSnippet } from './snippet.ts';
@@ -35,7 +36,7 @@ export function planImport(self: Self, servers: Found[], connecting = false): Pl
   const held = new Map(
     Object.entries(self.settings.document.mcpServers ?? {}).map(([name, config]) => [
       name,
-      reachOf(config),
+      reachOf(self, config),
     ]),
   );
   const earlier = [...held];
@@ -56,7 +57,7 @@ export function planImport(self: Self, servers: Found[], connecting = false): Pl
       }
       if (connecting && config.disabled) return skipped('it is turned off');
       if (connecting && doubts.length > 0) return skipped(...doubts);
-      const reach = reachOf(config);
+      const reach = reachOf(self, config);
       const own =
         namesFor(found).find((candidate) => (held.get(candidate) ?? reach) === reach) ?? name;
       const twin =
@@ -96,20 +97,29 @@ export function importFile(self: Self, path: string): Imported[] {
   return importAll(self, servers);
 }
 
+/** Its secrets go into the vault, as those that are typed in do. */
 export function importSnippet(self: Self, text: string): Imported[] {
-  return importAll(self, serversInSnippet(text));
+  return importAll(self, serversInSnippet(text), (config) => withDeposits(self.secrets, config));
 }
 
-function importAll(self: Self, servers: Found[]): Imported[] {
+function importAll(
+  self: Self,
+  servers: Found[],
+  asSaved = (config: ServerDocument) => config,
+): Imported[] {
   self.settings.checkWritable();
   const plan = planImport(self, servers);
+  for (const planned of plan)
+    if (planned.outcome === 'added') planned.config &&= asSaved(planned.config);
   addPlanned(self, plan);
   return reportOf(plan);
 }
 
 /** Equal for two entries that start the same server. */
-export function reachOf(config: ServerDocument): string {
-  const { command, args, env, envFile, cwd, url, headers } = serverSchema.parse(config);
+export function reachOf({ secrets }: Self, config: ServerDocument): string {
+  const { command, args, env, envFile, cwd, url, headers } = serverSchema.parse(
+    withSecrets(secrets.vault, config),
+  );
   return digestOf([
     command,
     args,

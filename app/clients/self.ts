@@ -1,8 +1,10 @@
+import { hashOfToken } from '../access/tokens.ts';
 import type { Settings } from '../config/settings.ts';
 import { isLoopback } from '../endpoint/guard.ts';
 import { readToken } from '../home/token.ts';
 import type { CommandLine } from '../host.ts';
 import { isObject, textsIn } from '../json.ts';
+import type { Secrets } from '../secrets/secrets.ts';
 
 const DEFAULT_PORT = 7411;
 const PROGRAM = /(^|[/\\])((mcp-)?larder(@[^/\\]*|\.(m?js|cmd|exe))?|out[/\\]main[/\\]cli\.js)$/i;
@@ -12,39 +14,39 @@ export interface Self {
   settings: Settings;
   /** Its address, if it is running. */
   url?: string;
+  secrets: Pick<Secrets, 'vault' | 'sensitive'>;
 }
 
 /** Whether an entry leads to Larder, which would then call itself for ever. */
 export function leadsToLarder(entry: unknown, { settings, url }: Self): boolean {
-  const texts = textsIn(entry);
-  const words = texts.flatMap((text) => text.split(' '));
+  const words = textsIn(entry).flatMap((text) => text.split(' '));
   const program = words.findIndex((word) => PROGRAM.test(word));
   if (program >= 0 && words.slice(program).some((word) => word === 'bridge' || word === 'serve'))
     return true;
 
-  const token = readToken(settings.home);
+  const owners = readToken(settings.home);
+  const hashes = Object.values(settings.config.clients).map(({ tokenHash }) => tokenHash);
+  const isToken = (word: string) =>
+    (owners !== '' && word.includes(owners)) || hashes.includes(hashOfToken(word));
   const ports = [DEFAULT_PORT, settings.config.port, Number(URL.parse(url ?? '')?.port)];
   return words.some((word) => {
     const address = URL.parse(word);
     if (!address || !isLoopback(address.hostname) || !/^\/mcp(\/|$)/.test(address.pathname))
       return false;
-    return (
-      (address.port !== '' && ports.includes(Number(address.port))) ||
-      (token !== '' && texts.some((text) => text.includes(token)))
-    );
+    return (address.port !== '' && ports.includes(Number(address.port))) || words.some(isToken);
   });
 }
 
-/** What a client must run to reach this server, or all of them, in this home. */
+/** What a client must run to reach this server, or all of them, in this home. It names its token, and holds none. */
 export function bridgeEntry(
   { command, args, env }: CommandLine,
   server: string | undefined,
   home: string,
+  client: string,
 ): CommandLine {
   const names = server === undefined ? [] : [server];
-  const rest = server?.startsWith('-')
-    ? ['--home', home, '--', server]
-    : [...names, '--home', home];
+  const options = ['--home', home, '--client', client];
+  const rest = server?.startsWith('-') ? [...options, '--', server] : [...names, ...options];
   return { command, args: [...args, 'bridge', ...rest], ...(env && { env }) };
 }
 

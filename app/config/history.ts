@@ -1,3 +1,4 @@
+import { EventEmitter } from 'node:events';
 import { isDeepStrictEqual } from 'node:util';
 import { z } from 'zod';
 import type { Clock } from '../clock.ts';
@@ -5,6 +6,7 @@ import type { Database } from '../database/database.ts';
 import { Records } from '../database/records.ts';
 import { Refusal } from '../errors.ts';
 import { isObject, type JsonObject } from '../json.ts';
+import type { Keyring } from '../secrets/keyring.ts';
 import type { Settings } from './settings.ts';
 
 const KEPT_REVISIONS = 100;
@@ -26,23 +28,41 @@ export type Difference = z.output<typeof differenceSchema>;
 export type Revision = z.output<typeof revisionSchema>;
 
 /** The changes to the settings file, whoever made them, and also while Larder was stopped. */
-export class SettingsHistory {
+export class SettingsHistory extends EventEmitter<{ revised: [Revision] }> {
   readonly #settings: Settings;
+  readonly #clock: Clock;
+  /** Both can hold servers' credentials, and so are encrypted. */
   readonly #revisions: Records<Revision>;
+  readonly #seen: Records<JsonObject>;
 
-  constructor(settings: Settings, database: Database, clock: Clock) {
+  constructor(settings: Settings, database: Database, clock: Clock, keyring: Keyring) {
+    super();
     this.#settings = settings;
-    this.#revisions = new Records(database, 'settings-history', revisionSchema);
-    const seen = new Records(database, 'settings-seen', z.looseObject({}));
-    let before = seen.get(settings.path);
+    this.#revisions = new Records(database, 'settings-history', revisionSchema, keyring);
+    this.#seen = new Records(database, 'settings-seen', z.looseObject({}), keyring);
+    this.#clock = clock;
+  }
+
+  /** Begins with what was changed while Larder was stopped. */
+  follow(): void {
+    const settings = this.#settings;
+    let before = this.#seen.get(settings.path);
     const note = (source: Revision['source']) => {
       const differences = before ? differencesOf(before, settings.document) : [];
       before = settings.document;
-      seen.set(settings.path, before);
-      if (differences.length === 0) return;
       const id = Math.max(0, ...this.#revisions.names().map(Number)) + 1;
-      this.#revisions.set(String(id), { id, at: clock.now(), source, differences });
-      this.#revisions.delete(String(id - KEPT_REVISIONS));
+      const revision = { id, at: this.#clock.now(), source, differences };
+      if (differences.length > 0) this.emit('revised', revision);
+      try {
+        this.#seen.set(settings.path, before);
+        // No revert may bring a revoked token back.
+        const kept = differences.filter(({ path }) => path[0] !== 'clients');
+        if (kept.length === 0) return;
+        this.#revisions.set(String(id), { ...revision, differences: kept });
+        this.#revisions.delete(String(id - KEPT_REVISIONS));
+      } catch {
+        // On a full disk no key can be saved to encrypt it with, and the settings must still apply.
+      }
     };
     note('file');
     settings.on('change', (_config, source) => note(source));

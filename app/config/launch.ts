@@ -38,13 +38,17 @@ const VARIABLE = /^(?:env:)?([A-Za-z_]\w*)(?::-(.*))?$/s;
 /** What only the client that an entry came from could have filled in. */
 const CLIENT_ONLY = /^((input|command|config):|workspace(Folder|Root))/;
 
+/** Gives what `${secret:ID}` stands for. Refuses if it cannot. */
+export type SecretOf = (id: string) => string;
+
 export function resolveLaunch(
   server: ServerConfig,
   own: NodeJS.ProcessEnv,
   client?: Whereabouts,
+  secretOf?: SecretOf,
 ): Launch {
   const environment = client ? { ...own, ...client.environment } : own;
-  const fill = (text: string) => fillPlaceholders(text, environment);
+  const fill = (text: string) => fillPlaceholders(text, environment, secretOf);
   const fillPath = (text: string) => expandTilde(fill(text));
   const fillValues = (values: Record<string, string>) =>
     Object.fromEntries(Object.entries(values).map(([name, value]) => [name, fill(value)]));
@@ -80,11 +84,16 @@ export function resolveLaunch(
 }
 
 /** Refuses, naming the placeholder, if one has no value. `$${X}` stands for the text `${X}`. */
-export function fillPlaceholders(text: string, environment: NodeJS.ProcessEnv): string {
+export function fillPlaceholders(
+  text: string,
+  environment: NodeJS.ProcessEnv,
+  secretOf?: SecretOf,
+): string {
   return text.replace(PLACEHOLDER, (whole, escaped: string, inner: string) => {
     if (escaped) return whole.slice(1);
     if (CLIENT_ONLY.test(inner))
       throw new Refusal('invalid', `${whole} has a value only in the client that it came from`);
+    if (secretOf && inner.startsWith('secret:')) return secretOf(inner.slice('secret:'.length));
     if (inner.startsWith('file:')) return readText(expandTilde(inner.slice('file:'.length))).trim();
     const [, name, fallback] = VARIABLE.exec(inner) ?? [];
     if (name === undefined) return whole;

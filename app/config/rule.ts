@@ -47,6 +47,7 @@ export const ruleFieldsSchema = z.strictObject({
   compact: z
     .literal([true, false, 'json', 'toon'], 'must be true, false, "json" or "toon"')
     .optional(),
+  redact: flag.optional(),
   errorTtl: seconds.optional(),
   staleWhileRevalidate: seconds.optional(),
   staleIfError: seconds.optional(),

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { clientNameSchema, clientSchema } from './client.ts';
 import { ruleSchema } from './rule.ts';
 import { SECTIONS } from './sections.ts';
 import { count, flag, interval, listOf, seconds, text, word } from './values.ts';
@@ -62,6 +63,14 @@ export const serverSchema = z
       .default(2),
     idleTimeout: interval.optional(),
     breaker: breakerSchema.prefault({}),
+    shared: flag.default(false),
+    holdChanges: flag.default(false),
+    rate: z
+      .strictObject(
+        { calls: count, per: interval.default(60) },
+        'must be an object such as {"calls": 100, "per": 60}',
+      )
+      .optional(),
     disabled: flag.default(false),
     probe: probeSchema.optional(),
     preset: z
@@ -82,6 +91,7 @@ export const configSchema = z.object(
     port: portSchema.default(7411),
     ...SECTIONS,
     mcpServers: z.record(serverNameSchema, serverSchema).default({}),
+    clients: z.record(clientNameSchema, clientSchema).default({}),
     rules: z.array(ruleSchema, 'must be a list of rules').default([]),
   },
   'must be a JSON object',

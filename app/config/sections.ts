@@ -5,10 +5,13 @@ import { alertRulesSchema } from './alert-rule.ts';
 import {
   count,
   flag,
+  hostName,
   interval,
   lifetime,
   listOf,
   oneOf,
+  pattern,
+  rate,
   seconds,
   share,
   text,
@@ -105,6 +108,23 @@ const memory = z
 
 const alerts = z.strictObject({ notify: flag.default(true), rules: alertRulesSchema });
 
+const security = z.strictObject({
+  allowedHosts: listOf(hostName, '["larder.example.com"]').default([]),
+  sensitivePatterns: listOf(pattern, '["EMP-[0-9]{6}"]')
+    .max(50, 'must hold at most 50')
+    .default([]),
+  encryptAll: flag.default(false),
+  redact: flag.default(false),
+  callsPerSecond: rate.default(5000),
+  idleSession: interval.default(3600),
+});
+
+const redis = z.strictObject({
+  url: text.regex(/^(rediss?:\/\/|\$\{)/, 'must start with redis:// or rediss://').optional(),
+  prefix: text.default('larder'),
+  teamKey: text.optional(),
+});
+
 const log = z.strictObject({ level: oneOf(LOG_LEVELS).default('info') });
 
 const otlp = z.strictObject({
@@ -126,6 +146,8 @@ export const SECTIONS = {
   statistics: statistics.prefault({}),
   memory: memory.prefault({}),
   alerts: alerts.prefault({}),
+  security: security.prefault({}),
+  redis: redis.prefault({}),
   log: log.prefault({}),
   otlp: otlp.prefault({}),
 };

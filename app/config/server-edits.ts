@@ -1,5 +1,5 @@
 import { Refusal } from '../errors.ts';
-import { literalGlob, matchesGlob } from '../policy/rules.ts';
+import { literalGlob, matchesGlob } from '../patterns.ts';
 import type { ConfigDocument, ServerDocument } from './schema.ts';
 
 /** Adds a server, or replaces `oldName`, which keeps its place and its rules. */
@@ -17,6 +17,10 @@ export function putServer(
   servers[place < 0 ? servers.length : place] = [name, config];
   document.mcpServers = Object.fromEntries(servers);
   if (oldName === undefined) return;
+  for (const client of Object.values(document.clients ?? {}))
+    client.servers &&= client.servers.map((glob) =>
+      glob === literalGlob(oldName) ? literalGlob(name) : glob,
+    );
   for (const rule of document.rules ?? []) {
     if (rule.server === literalGlob(oldName)) rule.server = literalGlob(name);
   }

@@ -1,4 +1,6 @@
 import { z } from 'zod';
+import { messageOf } from '../errors.ts';
+import { expressionOf } from '../patterns.ts';
 
 const YEAR_SECONDS = 365 * 24 * 3600;
 
@@ -40,3 +42,22 @@ export function listOf<Item extends z.ZodType>(item: Item, example: string) {
 export function oneOf<const Choices extends readonly [string, ...string[]]>(choices: Choices) {
   return z.enum(choices, `must be one of ${choices.join(', ')}`);
 }
+
+export const pattern = text
+  .max(1000, 'must be at most 1,000 characters')
+  .superRefine((source, context) => {
+    try {
+      expressionOf(source);
+    } catch (error) {
+      context.addIssue({
+        code: 'custom',
+        message: `must be a regular expression that RE2 takes (${messageOf(error)})`,
+      });
+    }
+  });
+
+export const rate = z.number('must be a number').positive('must be more than 0');
+
+export const hostName = text
+  .regex(/^([\w.-]+|\[[\da-f:]+\])$/i, 'must be a host name, without a port')
+  .toLowerCase();

@@ -23,6 +23,8 @@ export function openFile(path: string): DatabaseSync {
       rmSync(outdatedMark(path));
     }
     connection.exec('PRAGMA synchronous = NORMAL');
+    // What is deleted, or encrypted later, must not linger in free pages.
+    connection.exec('PRAGMA secure_delete = ON');
     return connection;
   } catch (error) {
     connection.close();

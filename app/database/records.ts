@@ -1,5 +1,6 @@
 import type { z } from 'zod';
 import { parseJson } from '../json.ts';
+import type { Keyring } from '../secrets/keyring.ts';
 import type { Database } from './database.ts';
 
 /** Named JSON documents of one shape. One that is damaged reads as absent. */
@@ -8,7 +9,11 @@ export class Records<Value> {
   readonly #collection: string;
   readonly #schema: z.ZodType<Value>;
 
-  constructor(database: Database, collection: string, schema: z.ZodType<Value>) {
+  readonly #keyring: Keyring | undefined;
+
+  /** With a `keyring` they are encrypted. */
+  constructor(database: Database, collection: string, schema: z.ZodType<Value>, keyring?: Keyring) {
+    this.#keyring = keyring;
     this.#database = database;
     this.#collection = collection;
     this.#schema = schema;
@@ -46,7 +51,9 @@ export class Records<Value> {
       'INSERT INTO records VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET value = excluded.value',
       this.#collection,
       name,
-      JSON.stringify(value),
+      this.#keyring
+        ?.seal(Buffer.from(JSON.stringify(value)), this.#collection)
+        .toString('base64') ?? JSON.stringify(value),
     );
   }
 
@@ -68,7 +75,11 @@ export class Records<Value> {
 
   #parse(text: string): Value | undefined {
     try {
-      return this.#schema.parse(parseJson(text));
+      return this.#schema.parse(
+        parseJson(
+          this.#keyring?.open(Buffer.from(text, 'base64'), this.#collection).toString() ?? text,
+        ),
+      );
     } catch {
       return undefined;
     }

@@ -25,6 +25,7 @@ const MIGRATIONS = [
     shelf INTEGER NOT NULL,
     tool TEXT NOT NULL,
     policy TEXT NOT NULL,
+    partition TEXT NOT NULL,
     bytes INTEGER NOT NULL,
     hits INTEGER NOT NULL,
     fetch_ms REAL NOT NULL,
@@ -45,11 +46,12 @@ const MIGRATIONS = [
   -- Apart from the entries, so that listing them and counting hits never touch a large value.
   CREATE TABLE bodies (
     entry INTEGER PRIMARY KEY REFERENCES entries ON DELETE CASCADE,
-    compressed INTEGER NOT NULL,
+    form INTEGER NOT NULL,
     checksum INTEGER NOT NULL,
     data BLOB NOT NULL
   );
 
+  -- Tags are digests here, as they can hold arguments.
   CREATE TABLE tagged (
     shelf INTEGER NOT NULL,
     tag TEXT NOT NULL,
@@ -102,8 +104,7 @@ const MIGRATIONS = [
     value TEXT NOT NULL,
     PRIMARY KEY (collection, name)
   );
-  `,
-  `
+
   -- The files that the file tools have read, by their real paths. 'marks' is null while the
   -- timestamps are too recent to trust, and 'indexed' is the hash that the passages are from.
   CREATE TABLE files (
@@ -123,7 +124,7 @@ const MIGRATIONS = [
     path TEXT NOT NULL REFERENCES files ON DELETE CASCADE,
     hash TEXT NOT NULL,
     bytes INTEGER NOT NULL,
-    compressed INTEGER NOT NULL,
+    form INTEGER NOT NULL,
     checksum INTEGER NOT NULL,
     data BLOB NOT NULL,
     PRIMARY KEY (path, hash)
@@ -134,7 +135,7 @@ const MIGRATIONS = [
     path TEXT NOT NULL REFERENCES files ON DELETE CASCADE,
     line INTEGER NOT NULL,
     model TEXT,
-    text TEXT NOT NULL,
+    text BLOB NOT NULL,
     vector BLOB
   );
   CREATE INDEX passages_by_path ON passages (path);

@@ -1,10 +1,10 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { Core } from '../core.ts';
 import type { Request } from '../upstream/backend.ts';
 import { LISTS } from '../upstream/lists.ts';
+import type { Access } from './visitor.ts';
 
-export interface Hearer {
-  /** The one server that it wants to hear of, or nothing for all of them. */
-  only: string | undefined;
+export interface Hearer extends Access {
   tell(notification: Request): void;
 }
 
@@ -12,11 +12,22 @@ export interface Hearer {
 export class Audience {
   readonly #hearers = new Set<Hearer>();
 
-  constructor({ backends, upstreams, directory, operations }: Core) {
+  constructor({ backends, upstreams, directory, operations, definitions, settings }: Core) {
     const changed = (server: string | undefined, list: string) =>
       this.#tell(server, { method: `notifications/${list}/list_changed`, params: {} });
     backends.on('catalog', (server) => changed(server, 'tools'));
     operations.on('repaged', (server) => changed(server, 'tools'));
+    definitions.on('change', (server) => changed(server, 'tools'));
+    let { clients } = settings.config;
+    settings.on('change', (now) => {
+      const before = clients;
+      clients = now.clients;
+      for (const hearer of this.#hearers) {
+        const { name } = hearer.grant;
+        if (name !== undefined && !isDeepStrictEqual(before[name], clients[name]))
+          hearer.tell({ method: 'notifications/tools/list_changed', params: {} });
+      }
+    });
     upstreams.on('announced', (server, announcement) => {
       if ('list' in announcement) changed(server, announcement.list);
     });
@@ -38,6 +49,10 @@ export class Audience {
 
   #tell(server: string | undefined, notification: Request): void {
     for (const hearer of this.#hearers)
-      if ((hearer.only ?? server) === server) hearer.tell(notification);
+      if (
+        (hearer.only ?? server) === server &&
+        (server === undefined || hearer.grant.allowsServer(server))
+      )
+        hearer.tell(notification);
   }
 }

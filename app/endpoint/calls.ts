@@ -6,6 +6,7 @@ import { markedResult } from '../gateway/results.ts';
 import { isObject, type JsonObject } from '../json.ts';
 import { withTraceHeaders } from '../telemetry/trace.ts';
 import type { Request } from '../upstream/backend.ts';
+import type { Leg } from './conversation.ts';
 import type { Conversations } from './conversations.ts';
 import { targetsOf, type Target } from './requests.ts';
 import type { Visitor } from './visitor.ts';
@@ -27,17 +28,20 @@ export async function serveCall(
 ): Promise<JsonObject> {
   const { core, visitor } = parts;
   const { mcpReq } = context;
-  const { only, era } = visitor.arrival;
+  const { grant, era } = visitor.arrival;
   const client = visitor.nameIn(context);
   const targets = await targetsOf(
     core,
-    only,
+    visitor.arrival,
     withTraceHeaders(request, context.http?.req?.headers),
   );
 
   if (era === 'modern') {
     const retry = { inputResponses: mcpReq.inputResponses, requestState: mcpReq.requestState() };
-    const about = targets.map((target) => [target.server, target.tool, target.arguments]);
+    const about = [
+      grant.name,
+      ...targets.map((target) => [target.server, target.tool, target.arguments]),
+    ];
     return parts.conversations.hold(mcpReq, about, (conversation) =>
       forward(parts, targets, retry, {
         client,
@@ -87,7 +91,7 @@ async function forward(
 }
 
 /** Under the token of the request that is waiting now. A client that has gone needs no progress. */
-function progressTo(leg: () => ServerContext['mcpReq']): Call['onProgress'] {
+function progressTo(leg: () => Leg): Call['onProgress'] {
   if (leg()._meta?.progressToken === undefined) return undefined;
   return (progress) => {
     const progressToken = leg()._meta?.progressToken;

@@ -6,11 +6,12 @@ import { resultIn, RpcFailure, serverFailure } from '../gateway/results.ts';
 import { isObject, type JsonObject } from '../json.ts';
 import type { Request, SendOptions } from '../upstream/backend.ts';
 import { locate, textParam } from './requests.ts';
+import type { Access } from './visitor.ts';
 
 /** Completions change with each keystroke, so they go straight to the server. */
 export async function complete(
   core: Core,
-  only: string | undefined,
+  { only, grant }: Access,
   { method, params }: Request,
   options: SendOptions,
 ): Promise<JsonObject> {
@@ -23,7 +24,11 @@ export async function complete(
     server = prompt.server;
     ref = { ...ref, name: prompt.name };
   }
-  server ??= (await core.directory.ownersOf(textParam(method, ref, 'uri')))[0];
+  server ??= (await core.directory.ownersOf(textParam(method, ref, 'uri'), grant))[0];
+  const denial =
+    server !== undefined &&
+    grant.denialOf(server, ref.type === 'ref/prompt' ? 'prompts/get' : 'resources/read');
+  if (denial) throw new RpcFailure(INVALID_PARAMS, denial.message);
 
   const backend = server === undefined ? undefined : core.upstreams.get(server);
   // On /mcp the capability is declared for every server, also for those that lack it.

@@ -1,121 +1,97 @@
 import { randomUUID } from 'node:crypto';
 import { INVALID_PARAMS, type ServerContext } from '@modelcontextprotocol/server';
-import type { Clock } from '../clock.ts';
-import { RpcFailure } from '../gateway/results.ts';
+import type { Core } from '../core.ts';
+import { messageOf } from '../errors.ts';
+import { resultIn, RpcFailure } from '../gateway/results.ts';
 import { digestOf, isObject, type JsonObject } from '../json.ts';
-import type { Request } from '../upstream/backend.ts';
+import type { Answer } from '../upstream/backend.ts';
+import { Conversation, QUESTION_MS, type Leg } from './conversation.ts';
 
-/** How long a person may take over a server's question. */
-export const QUESTION_MS = 30 * 60_000;
-const STATE_PREFIX = 'larder:';
-
-type Leg = ServerContext['mcpReq'];
-
-/** One call of a 2026-07-28 client, which may take several requests: one more for each question. */
-export class Conversation {
-  readonly abort = new AbortController();
-  /** The request that is now waiting. */
-  leg: Leg;
-  result: Promise<JsonObject> | undefined;
-  readonly #open = new Map<string, { question: Request; answer(response: JsonObject): void }>();
-  #asked = Promise.withResolvers<void>();
-  #count = 0;
-
-  constructor(leg: Leg) {
-    this.leg = leg;
-  }
-
-  ask(question: Request, signal?: AbortSignal): Promise<JsonObject> {
-    const key = `question-${++this.#count}`;
-    return new Promise((answer, reject) => {
-      const stop = AbortSignal.any([this.abort.signal, ...(signal ? [signal] : [])]);
-      const withdraw = () => {
-        this.#open.delete(key);
-        reject(new Error('The client did not answer'));
-      };
-      if (stop.aborted) return withdraw();
-      stop.addEventListener('abort', withdraw);
-      this.#open.set(key, { question, answer });
-      this.#asked.resolve();
-    });
-  }
-
-  notify(notification: Request): Promise<void> {
-    return this.leg.notify(notification);
-  }
-
-  /** Takes the answers that this request brings. Gives the result, or else the open questions. */
-  async proceed(leg: Leg): Promise<{ result: JsonObject } | { inputRequests: JsonObject }> {
-    this.leg = leg;
-    for (const [key, response] of Object.entries(leg.inputResponses ?? {})) {
-      if (!isObject(response)) continue;
-      this.#open.get(key)?.answer(response);
-      this.#open.delete(key);
-    }
-    const cancel = () => this.abort.abort();
-    leg.signal.addEventListener('abort', cancel);
-    try {
-      for (;;) {
-        if (this.#open.size === 0) this.#asked = Promise.withResolvers();
-        const result = await Promise.race([this.result, this.#asked.promise]);
-        if (result) return { result };
-        const questions = [...this.#open].map(([key, { question }]) => [key, question] as const);
-        if (questions.length > 0) return { inputRequests: Object.fromEntries(questions) };
-      }
-    } finally {
-      leg.signal.removeEventListener('abort', cancel);
-    }
-  }
-}
+/** Which Larder of a team holds the call, and then the call. */
+const STATE = /^larder:(\w*):?/;
 
 /**
  * A 2025-era server asks its questions in the middle of a call, while a 2026-07-28 client wants
  * its request answered with them and then sends it again. So the call is kept open here, and the
- * second request takes it up. The server is never sent it twice.
+ * second request takes it up, whichever Larder of a team it reaches. The server is never sent it twice.
  */
 export class Conversations {
-  readonly #clock: Clock;
+  readonly #core: Core;
   readonly #waiting = new Map<
     string,
     { conversation: Conversation; subject: string; cancelTimer(): void }
   >();
 
-  constructor(clock: Clock) {
-    this.#clock = clock;
+  constructor(core: Core) {
+    this.#core = core;
+    core.errands.serve = (question) => this.#resumeForAnother(question);
   }
 
   /** `about` tells this request from others, so that one cannot take up another's call. */
   async hold(
-    leg: Leg,
+    leg: ServerContext['mcpReq'],
     about: unknown,
     begin: (conversation: Conversation) => Promise<JsonObject>,
   ): Promise<JsonObject> {
-    const state = leg.requestState();
-    const resumed = typeof state === 'string' && state.startsWith(STATE_PREFIX);
-    const conversation = resumed ? this.#resume(state, about) : new Conversation(leg);
-    conversation.result ??= begin(conversation);
+    const { team, errands } = this.#core;
+    const given = leg.requestState();
+    const state = typeof given === 'string' ? given : '';
+    const holder = STATE.exec(state)?.[1];
+    if (holder === undefined) {
+      const conversation = new Conversation(leg);
+      conversation.result = begin(conversation);
+      return this.#proceed(conversation, leg, () => digestOf(about));
+    }
+    const subject = digestOf(about);
+    if (holder === team.id || !team.active) return this.#resume(state, subject, leg);
+    const answer = await errands
+      .ask(holder, { state, subject, inputResponses: leg.inputResponses }, leg.signal)
+      .catch((error: unknown) => {
+        throw new RpcFailure(
+          INVALID_PARAMS,
+          `This call cannot go on, as ${messageOf(error)}. It was not sent again.`,
+        );
+      });
+    return resultIn('', answer as Answer);
+  }
+
+  async #proceed(conversation: Conversation, leg: Leg, subject: () => string): Promise<JsonObject> {
     const outcome = await conversation.proceed(leg);
     if ('result' in outcome) return outcome.result;
-
-    const requestState = STATE_PREFIX + randomUUID();
-    const cancelTimer = this.#clock.after(QUESTION_MS, () => {
+    const requestState = `larder:${this.#core.team.id}:${randomUUID()}`;
+    const cancelTimer = this.#core.clock.after(QUESTION_MS, () => {
       this.#waiting.delete(requestState);
       conversation.abort.abort();
     });
-    this.#waiting.set(requestState, { conversation, subject: digestOf(about), cancelTimer });
+    this.#waiting.set(requestState, { conversation, subject: subject(), cancelTimer });
     return { resultType: 'input_required', ...outcome, requestState };
   }
 
-  #resume(state: string, about: unknown): Conversation {
+  async #resume(state: string, subject: string, leg: Leg): Promise<JsonObject> {
     const waiting = this.#waiting.get(state);
-    if (waiting?.subject !== digestOf(about)) {
+    if (waiting?.subject !== subject)
       throw new RpcFailure(
         INVALID_PARAMS,
         'This requestState has expired, or is from another request. The call was not sent again.',
       );
-    }
     this.#waiting.delete(state);
     waiting.cancelTimer();
-    return waiting.conversation;
+    return this.#proceed(waiting.conversation, leg, () => subject);
+  }
+
+  /** Progress and log messages do not follow the client to the other Larder. */
+  async #resumeForAnother({ state, subject, inputResponses }: JsonObject): Promise<Answer> {
+    const leg = {
+      inputResponses: isObject(inputResponses) ? inputResponses : {},
+      signal: new AbortController().signal,
+      notify: async () => {},
+    };
+    try {
+      return { result: await this.#resume(String(state), String(subject), leg) };
+    } catch (error) {
+      if (error instanceof RpcFailure)
+        return { error: { code: error.code, message: error.message, data: error.data } };
+      throw error;
+    }
   }
 }

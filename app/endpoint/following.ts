@@ -5,17 +5,18 @@ import { RpcFailure, serverFailure } from '../gateway/results.ts';
 import { isObject } from '../json.ts';
 import type { Caller } from '../upstream/backend.ts';
 import type { Subscriber } from '../upstream/subscribers.ts';
+import type { Access } from './visitor.ts';
 
 /** The resources that one client, or one of its streams, has subscribed to. */
 export class Following {
   readonly #core: Core;
-  readonly #only: string | undefined;
+  readonly #access: Access;
   readonly #subscriber: Subscriber;
   readonly #endings = new Map<string, (() => void)[]>();
 
-  constructor(core: Core, only: string | undefined, subscriber: Subscriber) {
+  constructor(core: Core, access: Access, subscriber: Subscriber) {
     this.#core = core;
-    this.#only = only;
+    this.#access = access;
     this.#subscriber = subscriber;
   }
 
@@ -24,8 +25,8 @@ export class Following {
     if (this.#endings.has(uri)) return;
     const endings: (() => void)[] = [];
     this.#endings.set(uri, endings);
-    const servers =
-      this.#only === undefined ? await this.#core.directory.ownersOf(uri) : [this.#only];
+    const { only, grant } = this.#access;
+    const servers = only === undefined ? await this.#core.directory.ownersOf(uri, grant) : [only];
     let failure = new RpcFailure(INVALID_PARAMS, `Resource not found: ${uri}`, { uri });
     for (const server of servers) {
       if (this.#endings.get(uri) !== endings) return;
@@ -66,6 +67,8 @@ export class Following {
     uri: string,
     caller: Caller | undefined,
   ): Promise<RpcFailure | undefined> {
+    const denial = this.#access.grant.denialOf(server, 'resources/read');
+    if (denial) return new RpcFailure(INVALID_PARAMS, denial.message);
     try {
       const refusal = await (await this.#core.upstreams.get(server)?.lineFor(caller))?.watch(uri);
       return refusal && new RpcFailure(refusal.code, refusal.message, refusal.data);

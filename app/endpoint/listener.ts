@@ -7,10 +7,12 @@ import type { Settings } from '../config/settings.ts';
 import { codeOf, messageOf, Refusal } from '../errors.ts';
 import type { Host } from '../host.ts';
 import type { Notices } from '../notices.ts';
+import type { Port } from './checks.ts';
 import { isLoopback } from './guard.ts';
 
 /** Longer than clients keep an idle connection, so that none sends a write into one being closed. */
 const KEEP_ALIVE_MS = 620_000;
+const EVERY_ADDRESS = ['0.0.0.0', '[::]'];
 
 /** The HTTP port. It follows the port setting, unless the host overrides that. */
 export class Listener extends EventEmitter<{ moved: [url: string] }> {
@@ -31,15 +33,19 @@ export class Listener extends EventEmitter<{ moved: [url: string] }> {
     this.#address = host.address ?? '127.0.0.1';
     this.#settings = settings;
     this.#notices = notices;
-    if (!isLoopback(this.#address)) {
+    if (!isLoopback(this.#address) && this.#allowedHosts.length === 0) {
       throw new Refusal(
         'invalid',
-        `Larder listens on loopback only, and ${this.#address} is not a loopback address.`,
+        `${this.#address} is not a loopback address. To listen there, name each host that clients will use with --allowed-host, or in security.allowedHosts.`,
       );
     }
   }
 
-  async open(routes: Hono): Promise<void> {
+  allows(hostname: string): boolean {
+    return this.#allowedHosts.includes(hostname);
+  }
+
+  async open(routes: Hono<Port>): Promise<void> {
     // The globals stay Node's own: the SDK checks upstream responses against them.
     const handle = getRequestListener(routes.fetch, { overrideGlobalObjects: false });
     this.#handle = (request, response) => void handle(request, response);
@@ -76,6 +82,13 @@ export class Listener extends EventEmitter<{ moved: [url: string] }> {
     for (const server of this.#servers) server.close().closeAllConnections();
   }
 
+  get #allowedHosts(): string[] {
+    const { allowedHosts = [] } = this.#host;
+    // Commands on this computer call it by the address that it listens on.
+    const named = [...allowedHosts, ...this.#settings.config.security.allowedHosts];
+    return named.length > 0 && this.url ? [...named, new URL(this.url).hostname] : named;
+  }
+
   async #move(port: number): Promise<void> {
     if (port !== this.#port && String(port) !== URL.parse(this.url)?.port) {
       const server = createServer({ keepAliveTimeout: KEEP_ALIVE_MS }, this.#handle);
@@ -92,7 +105,8 @@ export class Listener extends EventEmitter<{ moved: [url: string] }> {
       this.#servers.push(server);
       const bound = server.address() as AddressInfo;
       this.#port = port;
-      this.url = `http://${bound.family === 'IPv6' ? `[${bound.address}]` : bound.address}:${bound.port}`;
+      const address = bound.family === 'IPv6' ? `[${bound.address}]` : bound.address;
+      this.url = `http://${EVERY_ADDRESS.includes(address) ? '127.0.0.1' : address}:${bound.port}`;
       this.emit('moved', this.url);
     }
     this.#notices.withdraw('port');

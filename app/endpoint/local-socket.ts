@@ -4,13 +4,19 @@ import { createServer, type Socket } from 'node:net';
 import type { JSONRPCMessage, RequestId } from '@modelcontextprotocol/server';
 import { serveStdio } from '@modelcontextprotocol/server/stdio';
 import { z } from 'zod';
+import type { Doorkeeper } from '../access/doorkeeper.ts';
+import type { Grant } from '../access/grant.ts';
 import { socketPlace } from '../home/socket-path.ts';
 import { cancelledBy } from '../messages.ts';
-import { MAX_MESSAGE_BYTES } from '../product.ts';
+import { MAX_MESSAGE_BYTES } from '../message-limits.ts';
 import { LineReader } from '../upstream/lines.ts';
 import { Following } from './following.ts';
 import type { Reception } from './reception.ts';
+import { turnAway, WRONG_TOKEN } from './refusal.ts';
 import { SocketTransport } from './socket-transport.ts';
+import type { Access } from './visitor.ts';
+
+const HELLO_MS = 10_000;
 
 /** A bridge's first line. The answer is `{}` or `{error}`, and MCP follows. */
 const helloSchema = z.object({
@@ -26,14 +32,17 @@ type Hello = z.output<typeof helloSchema>;
 export class LocalSocket {
   path: string | undefined;
   readonly #reception: Reception;
-  readonly #isToken: (given: string) => boolean;
-  readonly #sockets = new Set<Socket>();
+  readonly #doorkeeper: Doorkeeper;
+  readonly #sockets = new Map<Socket, Grant | undefined>();
   readonly #server = createServer((socket) => this.#accept(socket));
   #remove = () => {};
 
-  constructor(reception: Reception, isToken: (given: string) => boolean) {
+  constructor(reception: Reception, doorkeeper: Doorkeeper) {
     this.#reception = reception;
-    this.#isToken = isToken;
+    this.#doorkeeper = doorkeeper;
+    doorkeeper.on('revoked', (revoked) =>
+      this.#sockets.forEach((grant, socket) => grant === revoked && socket.destroy()),
+    );
   }
 
   async open(home: string): Promise<void> {
@@ -46,12 +55,16 @@ export class LocalSocket {
 
   close(): void {
     this.#server.close();
-    for (const socket of this.#sockets) socket.destroy();
+    for (const socket of this.#sockets.keys()) socket.destroy();
     this.#remove();
   }
 
   #accept(socket: Socket): void {
-    this.#sockets.add(socket);
+    this.#sockets.set(socket, undefined);
+    const cancelTimer = this.#reception.core.clock.after(
+      HELLO_MS,
+      () => this.#sockets.get(socket) ?? socket.destroy(),
+    );
     let take = (line: string) => void (take = this.#greet(socket, line));
     const lines = new LineReader(MAX_MESSAGE_BYTES, {
       line: (text) => take(text),
@@ -60,30 +73,35 @@ export class LocalSocket {
     socket.on('data', (chunk: Buffer) => lines.push(chunk));
     // 'close' follows, and ends the session.
     socket.on('error', () => {});
-    socket.on('close', () => this.#sockets.delete(socket));
+    socket.on('close', () => {
+      cancelTimer();
+      this.#sockets.delete(socket);
+    });
   }
 
   /** Returns what takes the lines after this first one. */
   #greet(socket: Socket, line: string): (line: string) => undefined {
     const hello = parseHello(line);
-    const error =
-      hello && this.#isToken(hello.token)
-        ? this.#reception.absenceOf(hello.server)
-        : 'The token is wrong';
+    const grant = hello && this.#doorkeeper.admit(hello.token);
+    const error = grant
+      ? this.#reception.refusalOf({ only: hello.server, grant })?.message
+      : WRONG_TOKEN;
     socket.write(`${JSON.stringify({ error })}\n`);
-    if (hello && !error) return this.#serve(socket, hello);
+    if (grant && !error) return this.#serve(socket, { only: hello.server, grant }, hello);
+    if (!grant) turnAway(this.#reception.core, 'a bridge', WRONG_TOKEN);
     socket.end();
     return () => undefined;
   }
 
-  #serve(socket: Socket, { server: only, whereabouts }: Hello): (line: string) => undefined {
+  #serve(socket: Socket, access: Access, { whereabouts }: Hello): (line: string) => undefined {
+    this.#sockets.set(socket, access.grant);
     const reception = this.#reception;
     const transport = new SocketTransport(socket);
     let updated = (_uri: string) => {};
     serveStdio(
       async ({ era }) => {
-        await reception.acquaint(only, era);
-        const server = reception.receive({ only, era, lasting: true, whereabouts });
+        await reception.acquaint(access, era);
+        const server = reception.receive({ ...access, era, lasting: true, whereabouts });
         updated = (uri) => void server.sendResourceUpdated({ uri }).catch(() => {});
         return server;
       },
@@ -102,7 +120,7 @@ export class LocalSocket {
         transport.onmessage?.(message);
         return;
       }
-      const following = new Following(reception.core, only, subscriber);
+      const following = new Following(reception.core, access, subscriber);
       streams.set(message.id, following);
       void following
         .addListened(message.params)

@@ -1,3 +1,4 @@
+import type { ServerResponse } from 'node:http';
 import {
   createMcpHandler,
   INVALID_REQUEST,
@@ -5,7 +6,10 @@ import {
   PARSE_ERROR,
   type McpHttpHandler,
 } from '@modelcontextprotocol/server';
+import type { Doorkeeper } from '../access/doorkeeper.ts';
+import type { Grant } from '../access/grant.ts';
 import { Refusal } from '../errors.ts';
+import { OVER_RATE } from '../gateway/admission.ts';
 import { isObject, type JsonObject } from '../json.ts';
 import { MAY_ASK } from '../upstream/exchange.ts';
 import { LISTS } from '../upstream/lists.ts';
@@ -17,6 +21,7 @@ import { Following } from './following.ts';
 import type { Reception } from './reception.ts';
 import { rpcRefusal } from './refusal.ts';
 import { Sessions } from './sessions.ts';
+import type { Access } from './visitor.ts';
 
 const HEADER_MISMATCH = -32_020;
 const FORWARDED = [
@@ -31,35 +36,44 @@ interface Route {
   modern: McpHttpHandler;
   /** One for all of the route's streams, among which the SDK picks those that asked. */
   subscriber: Subscriber;
+  leaveAudience(): void;
 }
 
 /** `/mcp` and `/mcp/SERVER` over Streamable HTTP, for clients of both eras. */
 export class McpEndpoint {
   readonly #reception: Reception;
-  /** By server. `/mcp` is under `undefined`. */
-  readonly #routes = new Map<string | undefined, Route>();
+  /** By token, so that none can use another's session, and then by server. `/mcp` is under `undefined`. */
+  readonly #routes = new Map<Grant, Map<string | undefined, Route>>();
 
-  constructor(reception: Reception) {
+  constructor(reception: Reception, doorkeeper: Doorkeeper) {
     this.#reception = reception;
+    doorkeeper.on('revoked', (grant) => void this.#closeRoutesOf(grant));
   }
 
-  async handle(request: Request, only: string | undefined): Promise<Response> {
-    const absence = this.#reception.absenceOf(only);
-    if (absence) return rpcRefusal(404, INVALID_REQUEST, absence);
+  async handle(request: Request, outgoing: ServerResponse, access: Access): Promise<Response> {
+    const { only, grant } = access;
+    const refusal = this.#reception.refusalOf(access);
+    if (refusal)
+      return rpcRefusal(refusal.kind === 'forbidden' ? 403 : 404, INVALID_REQUEST, refusal.message);
     let parsedBody: unknown;
     try {
       parsedBody = request.method === 'POST' ? await readJson(request) : undefined;
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
+      if (error.kind === 'oversized')
+        this.#reception.core.audit.record('refusal', grant.name, error.message);
       return error.kind === 'oversized'
         ? rpcRefusal(413, INVALID_REQUEST, error.message)
         : rpcRefusal(400, PARSE_ERROR, error.message);
     }
     const message = isObject(parsedBody) ? parsedBody : {};
-    if (message.method === 'initialize') await this.#reception.acquaint(only, 'legacy');
-    if (message.method === 'server/discover') await this.#reception.acquaint(only, 'modern');
-    const route = this.#route(only);
-    if (await isLegacyRequest(request, parsedBody)) return route.legacy.handle(request, parsedBody);
+    const excess = this.#excess(grant, message);
+    if (excess) return excess;
+    if (message.method === 'initialize') await this.#reception.acquaint(access, 'legacy');
+    if (message.method === 'server/discover') await this.#reception.acquaint(access, 'modern');
+    const route = this.#route(access);
+    if (await isLegacyRequest(request, parsedBody))
+      return route.legacy.handle(request, outgoing, parsedBody);
 
     const header =
       message.method === 'tools/call' && (await this.#faultyHeader(request, only, message.params));
@@ -73,24 +87,37 @@ export class McpEndpoint {
     }
     if (message.method !== 'subscriptions/listen')
       return route.modern.fetch(request, { parsedBody });
-    return this.#listen(request, only, message);
+    return this.#listen(request, access, message);
   }
 
   async close(): Promise<void> {
-    for (const { legacy, modern } of this.#routes.values()) {
-      legacy.close();
-      await modern.close();
+    for (const grant of this.#routes.keys()) await this.#closeRoutesOf(grant);
+  }
+
+  async #closeRoutesOf(grant: Grant): Promise<void> {
+    const routes = this.#routes.get(grant);
+    this.#routes.delete(grant);
+    for (const route of routes?.values() ?? []) {
+      route.leaveAudience();
+      route.legacy.close();
+      await route.modern.close();
     }
   }
 
+  /** The gateway would refuse it too, but HTTP has a status and a header of its own for this. */
+  #excess(grant: Grant, { id = null, method }: JsonObject): Response | undefined {
+    const { admission, audit } = this.#reception.core;
+    const excess = [...MAY_ASK, BATCH_METHOD].includes(String(method)) && admission.excessOf(grant);
+    if (!excess) return undefined;
+    audit.record('refusal', grant.name, OVER_RATE);
+    const headers = { 'retry-after': String(Math.ceil(excess.waitMs / 1000)) };
+    return Response.json({ jsonrpc: '2.0', id, error: excess.error }, { status: 429, headers });
+  }
+
   /** The servers are subscribed to first, so that the acknowledgement is true when it is sent. */
-  async #listen(
-    request: Request,
-    only: string | undefined,
-    message: JsonObject,
-  ): Promise<Response> {
-    const { modern, subscriber } = this.#route(only);
-    const following = new Following(this.#reception.core, only, subscriber);
+  async #listen(request: Request, access: Access, message: JsonObject): Promise<Response> {
+    const { modern, subscriber } = this.#route(access);
+    const following = new Following(this.#reception.core, access, subscriber);
     request.signal.addEventListener('abort', () => following.end());
     await following.addListened(message.params);
     const response = await modern.fetch(request, { parsedBody: message });
@@ -113,13 +140,14 @@ export class McpEndpoint {
     return faultyParamHeader(schema, params.arguments, request.headers);
   }
 
-  #route(only: string | undefined): Route {
-    const known = this.#routes.get(only);
+  #route(access: Access): Route {
+    const routes = this.#routes.get(access.grant) ?? new Map<string | undefined, Route>();
+    const known = routes.get(access.only);
     if (known) return known;
     const reception = this.#reception;
     const modern = createMcpHandler(
       ({ requestInfo }) => {
-        const server = reception.receive({ only, era: 'modern', lasting: false });
+        const server = reception.receive({ ...access, era: 'modern', lasting: false });
         // An unknown method must get HTTP 404, which the SDK sends only where nothing takes it.
         if (!FORWARDED.includes(requestInfo?.headers.get('mcp-method') ?? ''))
           server.fallbackRequestHandler = undefined;
@@ -127,8 +155,8 @@ export class McpEndpoint {
       },
       { legacy: 'reject' },
     );
-    reception.audience.join({
-      only,
+    const leaveAudience = reception.audience.join({
+      ...access,
       tell({ method }) {
         const list = (['tools', 'prompts', 'resources'] as const).find(
           (name) => method === `notifications/${name}/list_changed`,
@@ -138,10 +166,13 @@ export class McpEndpoint {
     });
     const route: Route = {
       modern,
-      legacy: new Sessions(() => reception.receive({ only, era: 'legacy', lasting: true })),
+      leaveAudience,
+      legacy: new Sessions(reception.core, () =>
+        reception.receive({ ...access, era: 'legacy', lasting: true }),
+      ),
       subscriber: (_uri, subscribed) => modern.notify.resourceUpdated(subscribed),
     };
-    this.#routes.set(only, route);
+    this.#routes.set(access.grant, routes.set(access.only, route));
     return route;
   }
 }

@@ -6,7 +6,7 @@ import {
 } from '@modelcontextprotocol/server';
 import { STORE } from '../cache/stored.ts';
 import type { Core } from '../core.ts';
-import { messageOf } from '../errors.ts';
+import { messageOf, Refusal } from '../errors.ts';
 import { RpcFailure, serverFailure } from '../gateway/results.ts';
 import type { Era, ListName, Request } from '../upstream/backend.ts';
 import { MAY_ASK } from '../upstream/exchange.ts';
@@ -20,7 +20,7 @@ import { Conversations } from './conversations.ts';
 import { Following } from './following.ts';
 import { greetingOfAll, greetingOfOne } from './greeting.ts';
 import { textParam } from './requests.ts';
-import { Visitor, type Arrival } from './visitor.ts';
+import { Visitor, type Access, type Arrival } from './visitor.ts';
 
 /** Gives each client its MCP server, however it has arrived: over HTTP or the local socket. */
 export class Reception {
@@ -31,11 +31,21 @@ export class Reception {
   constructor(core: Core) {
     this.core = core;
     this.audience = new Audience(core);
-    this.#conversations = new Conversations(core.clock);
+    this.#conversations = new Conversations(core);
   }
 
-  /** Why there is no such server to be had, if there is none. */
-  absenceOf(only: string | undefined): string | undefined {
+  /** Why the client cannot have what it has asked for, if it cannot. A token is not told which servers exist. */
+  refusalOf({ only, grant }: Access): Refusal | undefined {
+    if (only !== undefined && !grant.allowsServer(only)) {
+      const denial = grant.denial(`use the server "${only}"`);
+      this.core.audit.record('refusal', grant.name, denial.message);
+      return denial;
+    }
+    const absence = this.#absenceOf(only);
+    return absence === undefined ? undefined : new Refusal('missing', absence);
+  }
+
+  #absenceOf(only: string | undefined): string | undefined {
     const { backends, builtIns, settings } = this.core;
     if (only === undefined || backends.get(only)) return undefined;
     // It may have been added to config.json a moment ago.
@@ -50,21 +60,21 @@ export class Reception {
   }
 
   /** Call before a greeting, which tells the client of the servers' capabilities and instructions. */
-  acquaint(only: string | undefined, era: Era): Promise<void> {
-    return this.core.directory.acquaint(this.#upstreamsOf(only), era);
+  acquaint(access: Access, era: Era): Promise<void> {
+    return this.core.directory.acquaint(this.#upstreamsOf(access), era);
   }
 
   /** Requests go through the fallback handler: the SDK's typed ones drop the fields that they do not know. */
   receive(arrival: Arrival): Server {
     const { core } = this;
-    const { only, era, lasting } = arrival;
+    const { only, grant, era, lasting } = arrival;
     const server = new Server(
       ...(only === undefined
-        ? greetingOfAll(core.backends.all())
+        ? greetingOfAll(core.directory.allowedTo(grant))
         : greetingOfOne(core.backends.get(only)?.catalogFor(era))),
     );
     const visitor = new Visitor(server, arrival);
-    const following = new Following(core, only, (uri) =>
+    const following = new Following(core, arrival, (uri) =>
       visitor.tell({ method: 'notifications/resources/updated', params: { uri } }),
     );
 
@@ -79,7 +89,7 @@ export class Reception {
       if (list) return this.#list(visitor, list, context);
       const caller = visitor.callerIn(context);
       if (method === 'completion/complete')
-        return complete(core, only, request, { caller, signal: context.mcpReq.signal });
+        return complete(core, arrival, request, { caller, signal: context.mcpReq.signal });
       if (method === 'resources/subscribe' && era === 'legacy')
         await following.add(textParam(method, params, 'uri'), caller);
       else if (method === 'resources/unsubscribe' && era === 'legacy')
@@ -90,19 +100,20 @@ export class Reception {
     if (era === 'legacy' && server.getCapabilities().logging) {
       server.setRequestHandler('logging/setLevel', ({ params: { level } }) => {
         visitor.logLevel = level;
-        for (const upstream of this.#upstreamsOf(only)) void upstream.wantLogs(level);
+        for (const upstream of this.#upstreamsOf(arrival)) void upstream.wantLogs(level);
         return {};
       });
     }
     if (lasting) {
       const leave = this.audience.join({
         only,
+        grant,
         tell: (notification) => visitor.tell(notification),
       });
       server.onclose = () => {
         leave();
         following.end();
-        for (const upstream of this.#upstreamsOf(only)) upstream.lanes.release(visitor.id);
+        for (const upstream of core.upstreams.all()) upstream.lanes.release(visitor.id);
       };
     }
     return server;
@@ -124,7 +135,9 @@ export class Reception {
     }
   }
 
-  #upstreamsOf(only: string | undefined): Upstream[] {
-    return this.core.upstreams.all().filter(({ name }) => (only ?? name) === name);
+  #upstreamsOf({ only, grant }: Access): Upstream[] {
+    return this.core.upstreams
+      .all()
+      .filter(({ name }) => (only ?? name) === name && grant.allowsServer(name));
   }
 }

@@ -1,3 +1,7 @@
+import type { Core } from '../core.ts';
+
+export const WRONG_TOKEN = 'The token is wrong, or has been revoked';
+
 export function rpcRefusal(
   status: number,
   code: number,
@@ -5,4 +9,10 @@ export function rpcRefusal(
   id: unknown = null,
 ): Response {
   return Response.json({ jsonrpc: '2.0', id, error: { code, message } }, { status });
+}
+
+/** Takes note of a caller that came without a valid token. */
+export function turnAway({ monitor, audit }: Core, who: string, why: string): void {
+  monitor.refusals.count();
+  audit.record('refusal', who, why);
 }

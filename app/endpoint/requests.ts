@@ -5,19 +5,23 @@ import { isHidden } from '../gateway/directory.ts';
 import { CACHE_META_KEY, RpcFailure } from '../gateway/results.ts';
 import { isObject, type JsonObject } from '../json.ts';
 import type { Request } from '../upstream/backend.ts';
+import type { Access } from './visitor.ts';
+
+/** Names are matched against patterns, and kept in statistics. */
+const MAX_NAME_CHARACTERS = 1000;
 
 export type Target = Pick<Call, 'server' | 'tool' | 'arguments' | 'request' | 'mode'>;
 
 /** Where a request for a tool, a prompt or a resource goes. Several are tried in turn. */
 export async function targetsOf(
   core: Core,
-  only: string | undefined,
+  { only, grant }: Access,
   { method, params: given }: Request,
 ): Promise<Target[]> {
   const { params, mode } = forwardedParams(given);
   if (method === 'resources/read') {
     const uri = textParam(method, params, 'uri');
-    const servers = only === undefined ? await core.directory.ownersOf(uri) : [only];
+    const servers = only === undefined ? await core.directory.ownersOf(uri, grant) : [only];
     if (servers.length === 0)
       throw new RpcFailure(INVALID_PARAMS, `Resource not found: ${uri}`, { uri });
     return servers.map((server) => ({
@@ -50,6 +54,8 @@ export async function locate(
   kind: 'tools' | 'prompts',
   name: string,
 ) {
+  if (name.length > MAX_NAME_CHARACTERS)
+    throw new RpcFailure(INVALID_PARAMS, `A name has at most ${MAX_NAME_CHARACTERS} characters`);
   const target =
     only === undefined
       ? await core.directory.locate(kind, name)

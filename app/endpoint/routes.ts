@@ -3,22 +3,29 @@ import type { Core } from '../core.ts';
 import { messageOf, Refusal } from '../errors.ts';
 import { PRODUCT } from '../product.ts';
 import { healthOf } from '../telemetry/health.ts';
+import { refuseForeigners, requireOwner, requireToken, type Port } from './checks.ts';
 import { dashboardRoutes } from './dashboard.ts';
-import { refuseForeigners, requireToken } from './guard.ts';
+import type { Guard } from './guard.ts';
 import type { McpEndpoint } from './mcp-endpoint.ts';
 
-const STATUS_OF = { invalid: 400, missing: 404, conflict: 409, oversized: 413 } as const;
+const STATUS_OF = {
+  invalid: 400,
+  forbidden: 403,
+  missing: 404,
+  conflict: 409,
+  oversized: 413,
+} as const;
 
-/** Everything on the port. Whatever is added below the token check is behind it. */
+/** Everything on the port. Whatever is added below a check is behind it. */
 export function allRoutes(parts: {
   core: Core;
-  admits: (token: string) => boolean;
+  guard: Guard;
   mcp: McpEndpoint;
   api: Hono;
   browser: Hono;
-}): Hono {
-  return new Hono({ strict: false })
-    .use(refuseForeigners)
+}): Hono<Port> {
+  return new Hono<Port>({ strict: false })
+    .use(refuseForeigners(parts.core, parts.guard))
     .get('/health', (context) => context.json(publicHealth(parts.core)))
     .get('/ready', (context) => {
       const health = publicHealth(parts.core);
@@ -26,16 +33,20 @@ export function allRoutes(parts: {
     })
     .route('/', dashboardRoutes())
     .route('/', parts.browser)
-    .use(requireToken(parts.admits))
+    .use(requireToken(parts.core, parts.guard))
+    .all('/mcp/:server?', (context) =>
+      parts.mcp.handle(context.req.raw, context.env.outgoing, {
+        only: context.req.param('server'),
+        grant: context.var.grant,
+      }),
+    )
+    .use(requireOwner(parts.core))
     .get('/metrics', async (context) => {
       const { prometheusText } = await import('../telemetry/metrics.ts');
       return context.body(prometheusText(parts.core), 200, {
         'content-type': 'text/plain; version=0.0.4; charset=utf-8',
       });
     })
-    .all('/mcp/:server?', (context) =>
-      parts.mcp.handle(context.req.raw, context.req.param('server')),
-    )
     .route('/api', parts.api)
     .notFound((context) =>
       context.json({ error: `There is no ${context.req.method} ${context.req.path}` }, 404),

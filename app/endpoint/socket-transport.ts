@@ -7,6 +7,8 @@ import {
   type Transport,
 } from '@modelcontextprotocol/server';
 import { isObject, parseJson } from '../json.ts';
+import { nestsTooDeep, TOO_DEEP } from '../message-limits.ts';
+import { edgesOf, idAtEdges } from '../upstream/lines.ts';
 
 /** MCP over a local socket, one message on each line, as on stdio. */
 export class SocketTransport implements Transport {
@@ -23,6 +25,11 @@ export class SocketTransport implements Transport {
 
   /** The message on this line. If there is none, the client is told why. */
   parse(line: string): JSONRPCMessage | undefined {
+    if (nestsTooDeep(line)) {
+      const error = { code: INVALID_REQUEST, message: `The message ${TOO_DEEP}` };
+      this.#write({ jsonrpc: '2.0', id: idAtEdges(...edgesOf(line)) ?? null, error });
+      return undefined;
+    }
     let value: unknown;
     try {
       value = parseJson(line);

@@ -6,6 +6,7 @@ import {
   type Server,
   type ServerContext,
 } from '@modelcontextprotocol/server';
+import type { Grant } from '../access/grant.ts';
 import type { Whereabouts } from '../config/launch.ts';
 import { isObject, type JsonObject } from '../json.ts';
 import { UNTOUCHED } from '../untouched.ts';
@@ -14,14 +15,19 @@ import { MAY_ASK } from '../upstream/exchange.ts';
 import { isMoreVerbose } from '../upstream/log-levels.ts';
 import { cannotAnswer, QUESTIONS } from '../upstream/questions.ts';
 import { BATCH_METHOD } from './batch-method.ts';
-import { QUESTION_MS } from './conversations.ts';
+import { QUESTION_MS } from './conversation.ts';
 
 const ROOTS_MS = 10_000;
 const TASKS_EXTENSION = 'io.modelcontextprotocol/tasks';
 
-export interface Arrival {
-  /** The one server that it asked for, or nothing for all of them. */
+/** What a client has asked for, and with which token. */
+export interface Access {
+  /** The one server that it wants, or nothing for all of them. */
   only: string | undefined;
+  grant: Grant;
+}
+
+export interface Arrival extends Access {
   era: Era;
   /** False for a 2026-07-28 client over HTTP, each of whose requests arrives as a new visitor. */
   lasting: boolean;
@@ -75,7 +81,7 @@ export class Visitor {
   }
 
   callerIn(context: ServerContext, channel: Channel = this.channelIn(context)): Caller {
-    const { era, lasting, whereabouts } = this.arrival;
+    const { era, lasting, whereabouts, grant } = this.arrival;
     const envelope: JsonObject = context.mcpReq.envelope ?? {};
     const declared =
       era === 'modern'
@@ -90,7 +96,8 @@ export class Visitor {
     return {
       id: this.id,
       era,
-      owner: lasting ? this.id : `named ${this.nameIn(context)}`,
+      grant,
+      owner: lasting ? this.id : `named ${JSON.stringify([grant.name, this.nameIn(context)])}`,
       whereabouts,
       capabilities,
       logLevel,

@@ -1,11 +1,17 @@
+import type { Rates } from '../access/rates.ts';
 import type { Cache } from '../cache/cache.ts';
 import type { Clock } from '../clock.ts';
 import type { Config } from '../config/schema.ts';
 import type { Database } from '../database/database.ts';
+import type { Sensitive } from '../secrets/sensitive.ts';
+import type { Team } from '../team/team.ts';
+import type { Tier } from '../team/tier.ts';
 import { Savings } from '../telemetry/savings.ts';
 import { Tokens } from '../telemetry/tokens.ts';
 import type { Backends } from '../upstream/backend.ts';
+import { Admission } from './admission.ts';
 import { followAnnouncements } from './announcements.ts';
+import { Definitions } from './definitions.ts';
 import { Gateway } from './gateway.ts';
 import { Operations } from './operations.ts';
 import { Pause } from './pause.ts';
@@ -19,26 +25,46 @@ import { SqlParser } from './sql-parser.ts';
 interface Parts {
   backends: Backends;
   database: Database;
+  /** For what must outlast a broken cache. */
+  lasting: Database;
   cache: Cache;
   clock: Clock;
-  config: Config;
+  rates: Rates;
+  sensitive: Sensitive;
+  team: Team;
+  tier: Tier;
+  config: () => Config;
 }
 
 /** Wires up the path of a call, between whatever takes calls and whatever answers them. */
-export function assembleGateway({ backends, database, cache, clock, config }: Parts) {
-  const operations = new Operations(backends, cache, config);
+export function assembleGateway(parts: Parts) {
+  const { backends, database, cache, clock, team, tier, config } = parts;
+  const operations = new Operations(backends, cache, config());
+  const definitions = new Definitions(backends, parts.lasting);
+  const admission = new Admission(parts.rates, config);
   const pause = new Pause(database);
   const sql = new SqlParser();
   const probes = new Probes(database, cache);
-  const router = new Router({ operations, cache, probes, sql, isPaused: () => pause.active });
+  const router = new Router({
+    ...parts,
+    operations,
+    definitions,
+    probes,
+    sql,
+    isPaused: () => pause.active,
+  });
   const reads = new Reads(cache, clock);
   const tokens = new Tokens();
   const savings = new Savings(tokens);
-  const pages = new Pages(cache);
-  const shaper = new Shaper({ pages, operations, savings });
+  const pages = new Pages(cache, team, tier);
+  const shaper = new Shaper({ ...parts, pages, operations, savings });
+  const gateway = new Gateway({ ...parts, admission, router, probes, reads, shaper });
   followAnnouncements(backends, cache);
+  cache.on('outdated', (scope) => void team.drop(scope));
   return {
     operations,
+    definitions,
+    admission,
     pause,
     sql,
     reads,
@@ -46,6 +72,6 @@ export function assembleGateway({ backends, database, cache, clock, config }: Pa
     savings,
     pages,
     shaper,
-    gateway: new Gateway({ backends, router, probes, reads, shaper, cache, clock }),
+    gateway,
   };
 }

@@ -21,11 +21,7 @@ export interface Call extends Omit<SendOptions, 'repeatable'> {
   vouched?: boolean;
 }
 
-export type Reply = (Answer | { failure: NoAnswer }) & {
-  /** Why a guard answered in the server's place. */
-  refused?: string;
-  verdict?: Verdict;
-};
+export type Reply = (Answer | { failure: NoAnswer }) & Pick<Answer, 'refused' | 'verdict'>;
 
 /** Takes a call to its server. */
 export type Send = (options: SendOptions) => Promise<Reply>;
@@ -33,7 +29,7 @@ export type Send = (options: SendOptions) => Promise<Reply>;
 /** How a call went. */
 export interface Outcome extends Verdict {
   reply: Reply;
-  /** What the client gets in place of the reply's result, where a rule has shortened it. */
+  /** What the client gets in place of the reply's result, where a rule has shortened or redacted it. */
   shaped?: JsonObject;
   /** The state of the files that its answer depends on. */
   proof?: Proof;

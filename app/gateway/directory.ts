@@ -1,11 +1,13 @@
 import { EventEmitter } from 'node:events';
 import { UriTemplate } from '@modelcontextprotocol/server';
 import { LRUCache } from 'lru-cache';
+import { OWNER, type Grant } from '../access/grant.ts';
 import { waitAtMost, type Clock } from '../clock.ts';
 import { isObject, type JsonObject } from '../json.ts';
-import { matchesGlob } from '../policy/rules.ts';
+import { matchesGlob } from '../patterns.ts';
 import type { Backend, Backends, Caller, Era, List, ListName } from '../upstream/backend.ts';
 import { joinLists } from '../upstream/lists.ts';
+import type { Definitions } from './definitions.ts';
 import { mayBelongTo, mergedName } from './names.ts';
 import type { Operations } from './operations.ts';
 import { PAGE_TOOL, RESULTS } from './shaping/pages.ts';
@@ -20,12 +22,14 @@ type Named = 'tools' | 'prompts';
 export class Directory extends EventEmitter<{ arrived: [ListName] }> {
   readonly #backends: Backends;
   readonly #operations: Operations;
+  readonly #definitions: Definitions;
   readonly #clock: Clock;
   /** The server whose result held a link to each of these URIs. */
   readonly #linked = new LRUCache<string, string>({ max: 10_000 });
 
-  constructor(backends: Backends, operations: Operations, clock: Clock) {
+  constructor(backends: Backends, operations: Operations, definitions: Definitions, clock: Clock) {
     super();
+    this.#definitions = definitions;
     this.#operations = operations;
     this.#backends = backends;
     this.#clock = clock;
@@ -33,11 +37,15 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
 
   /** Every server's list as one. */
   async list(name: ListName, caller: Caller): Promise<List> {
-    const parts = await this.#gather(name, this.#backends.all(), caller);
+    const parts = await this.#gather(name, this.allowedTo(caller.grant), caller);
     const items = parts.flatMap(({ backend, list }) => offeredOnMcp(backend, name, list.items));
     // A built-in server's lists are always fresh, so the hints are those of the others.
     const hints = joinLists(parts.flatMap(({ backend, list }) => (backend.builtIn ? [] : list)));
-    return { ...hints, items };
+    return { ...hints, ...scopeFor(caller.grant, hints), items };
+  }
+
+  allowedTo(grant: Grant): Backend[] {
+    return this.#backends.all().filter(({ name }) => grant.allowsServer(name));
   }
 
   /** One server's list. Rejects with `NoAnswer`. */
@@ -54,7 +62,7 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
       return given;
     };
     const line = await backend.lineFor(caller && { ...caller, roots });
-    return this.#asOffered(backend, name, await line.list(name));
+    return this.#asOffered(backend, name, await line.list(name), caller?.grant);
   }
 
   /** The list on `/mcp/SERVER`. A client that is given pages there needs the tool that turns them. */
@@ -99,17 +107,17 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
   }
 
   /** URIs pass through unchanged. One that no server claims may be any server's. */
-  async ownersOf(uri: string): Promise<string[]> {
+  async ownersOf(uri: string, grant: Grant): Promise<string[]> {
+    const allowed = () =>
+      this.#backends.all().filter(({ name }) => grant.allowsTool(name, 'resources/read'));
     const linked = this.#linked.get(uri);
-    if (linked !== undefined && this.#backends.get(linked)) return [linked];
+    if (linked !== undefined && allowed().some(({ name }) => name === linked)) return [linked];
     const offering = () =>
-      this.#backends
-        .all()
-        .filter(({ catalog, builtIn }) => !builtIn && (!catalog || catalog.capabilities.resources));
+      allowed().filter(
+        ({ catalog, builtIn }) => !builtIn && (!catalog || catalog.capabilities.resources),
+      );
     const claimant = () =>
-      this.#backends
-        .all()
-        .find(({ catalog }) => catalog?.resources?.some((item) => item.uri === uri)) ??
+      allowed().find(({ catalog }) => catalog?.resources?.some((item) => item.uri === uri)) ??
       offering().find(({ catalog }) => catalog?.tools.some((tool) => pageOf(tool) === uri)) ??
       offering().find(({ catalog }) => catalog?.resourceTemplates?.some((item) => fits(item, uri)));
     if (!claimant() && offering().length > 1) {
@@ -131,11 +139,20 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
     }
   }
 
-  /** A page has no structured content, and a client refuses a result without one if the tool promises it. */
-  #asOffered(backend: Backend, name: ListName, list: List): List {
-    if (name !== 'tools') return list;
-    const paged = this.#operations.pagedOf(backend.name);
-    const shown = list.items.filter((tool) => !isHidden(backend, String(tool.name)));
+  #asOffered(backend: Backend, name: ListName, whole: List, grant = OWNER): List {
+    const list = { ...whole, ...scopeFor(grant, whole) };
+    const server = backend.name;
+    if (name !== 'tools')
+      return grant.allowsTool(server, name === 'prompts' ? 'prompts/get' : 'resources/read')
+        ? list
+        : { ...list, items: [] };
+    const shows = (tool: string) =>
+      !isHidden(backend, tool) &&
+      !this.#definitions.isHeld(server, tool) &&
+      grant.allowsTool(server, tool);
+    const shown = list.items.filter((tool) => shows(String(tool.name)));
+    // A page has no structured content, and a client refuses a result without one if the tool promises it.
+    const paged = this.#operations.pagedOf(server);
     return {
       ...list,
       items: shown.map((tool) =>
@@ -168,11 +185,18 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
       late = true;
       return {
         backend,
-        list: list ?? this.#asOffered(backend, name, { items: backend.catalog?.[name] ?? [] }),
+        list:
+          list ??
+          this.#asOffered(backend, name, { items: backend.catalog?.[name] ?? [] }, caller?.grant),
       };
     });
     return Promise.all(parts);
   }
+}
+
+/** What one token is shown, a cache on the way must not show to another. */
+function scopeFor({ name }: Grant, { cacheScope }: Omit<List, 'items'>): Omit<List, 'items'> {
+  return name !== undefined && cacheScope ? { cacheScope: 'private' } : {};
 }
 
 export function isHidden({ settings }: Backend, tool: string): boolean {

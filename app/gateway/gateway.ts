@@ -3,23 +3,28 @@ import type { Cache } from '../cache/cache.ts';
 import type { Clock } from '../clock.ts';
 import { messageOf } from '../errors.ts';
 import type { Reason } from '../reasons.ts';
+import type { Team } from '../team/team.ts';
 import type { CallEvent, RenewalEvent } from '../telemetry/event.ts';
 import { newCallId, newTrace, traceOf, withParent } from '../telemetry/trace.ts';
 import { NoAnswer, type Backend, type Backends, type Line } from '../upstream/backend.ts';
+import type { Admission } from './admission.ts';
 import type { Call, Outcome, Reply } from './call.ts';
 import type { Probes } from './probes.ts';
 import type { Reads } from './reads.ts';
 import { eventOf } from './report.ts';
 import type { Route, Router } from './router.ts';
 import type { Shaper } from './shaping/shaper.ts';
+import { sendWrite } from './writes.ts';
 
 interface Parts {
   backends: Backends;
+  admission: Admission;
   router: Router;
   probes: Probes;
   reads: Reads;
   shaper: Shaper;
   cache: Cache;
+  team: Team;
   clock: Clock;
 }
 
@@ -45,7 +50,7 @@ export class Gateway extends EventEmitter<{ call: [CallEvent, Call, Outcome] }> 
     const at = clock.now();
     const started = clock.steady();
     this.underWay++;
-    let outcome = await this.#handle(call).finally(() => this.underWay--);
+    let outcome = await this.#admit(call).finally(() => this.underWay--);
     const { reply } = outcome;
     if (reply.refused) {
       outcome = { status: 'pass', reply, reason: { code: 'refused', detail: reply.refused } };
@@ -79,22 +84,36 @@ export class Gateway extends EventEmitter<{ call: [CallEvent, Call, Outcome] }> 
     return this.#parts.router.whyWrite(backend, call);
   }
 
-  async #handle(call: Call): Promise<Outcome> {
+  async #admit(call: Call): Promise<Outcome> {
+    const admitted = this.#parts.admission.admit(call);
+    return !admitted || admitted instanceof Promise
+      ? this.#handle(call, admitted)
+      : { status: 'pass', reply: admitted };
+  }
+
+  async #handle(call: Call, teamsWord?: Promise<Reply | undefined>): Promise<Outcome> {
     const backend = this.#parts.backends.get(call.server);
     if (!backend) return unreachable(failureOf('It is disabled or was removed'));
     const line = await backend.lineFor(call.caller).catch(failureOf);
     if ('failure' in line) return unreachable(line);
-    const outcome = await this.#along(backend, line, call);
-    return outcome ? { ...outcome, line } : this.#handle(call);
+    const outcome = await this.#along(backend, line, call, teamsWord);
+    return outcome ? { ...outcome, line } : this.#handle(call, teamsWord);
   }
 
   /** Gives nothing, and has sent nothing, if the call's way has changed meanwhile. */
-  async #along(backend: Backend, line: Line, call: Call): Promise<Outcome | undefined> {
+  async #along(
+    backend: Backend,
+    line: Line,
+    call: Call,
+    teamsWord?: Promise<Reply | undefined>,
+  ): Promise<Outcome | undefined> {
     const { router, reads, shaper } = this.#parts;
     const wasConnected = line.connected;
     // A hit need not wait for the server to start, unless it rests on the server's notifications.
     if (!wasConnected && backend.catalog && call.request.method === 'tools/call') {
       const early = await router.route(backend, line, call);
+      const refusal = await teamsWord;
+      if (refusal) return { status: 'pass', reply: refusal };
       const cached =
         early.kind === 'read' && this.#holds(backend, call, early) && reads.fromCache(early);
       if (cached && 'status' in cached)
@@ -111,6 +130,8 @@ export class Gateway extends EventEmitter<{ call: [CallEvent, Call, Outcome] }> 
     if ('failure' in now) return unreachable(now);
     if (now.way !== line.way) return undefined;
     const route = await router.route(backend, line, call);
+    const refusal = teamsWord && (await teamsWord);
+    if (refusal) return { status: 'pass', reply: refusal };
     if (!this.#holds(backend, call, route)) return undefined;
 
     return shaper.around(call, route, async () => {
@@ -121,7 +142,9 @@ export class Gateway extends EventEmitter<{ call: [CallEvent, Call, Outcome] }> 
       if (route.kind === 'read')
         return { ...(await reads.answer(route)), price: route.fields.price, proof: route.proof };
       const reply =
-        route.kind === 'write' ? await this.#write(backend, call, route) : await route.send(call);
+        route.kind === 'write'
+          ? await sendWrite(this.#parts, backend, call, route)
+          : await route.send(call);
       return { ...(reply.verdict ?? { status: route.kind, reason: route.reason }), reply };
     });
   }
@@ -130,40 +153,6 @@ export class Gateway extends EventEmitter<{ call: [CallEvent, Call, Outcome] }> 
   #holds(backend: Backend, call: Call, route: Route): boolean {
     const { backends, router } = this.#parts;
     return backends.get(call.server) === backend && router.holds(backend, call, route);
-  }
-
-  /** Whatever the server answers, the write may have changed something. */
-  async #write(
-    backend: Backend,
-    call: Call,
-    { tags, send }: Route & { kind: 'write' },
-  ): Promise<Reply> {
-    const timeoutMs = backend.settings.timeout * 1000;
-    const write = this.#parts.cache.writes.begin(
-      { server: call.server, tags },
-      call.tool,
-      timeoutMs,
-      call.vouched,
-    );
-    const end = () => {
-      write.end();
-      backend.outdateLists();
-      if (backend.settings.probe) this.#parts.probes.forget(backend.name);
-    };
-    let unsettled: Promise<void> | undefined;
-    try {
-      const reply = await send(call);
-      unsettled = 'failure' in reply ? reply.failure.settled : undefined;
-      return reply;
-    } finally {
-      if (unsettled) {
-        write.lostTrack();
-        backend.outdateLists();
-        void unsettled.then(end);
-      } else {
-        end();
-      }
-    }
   }
 }
 

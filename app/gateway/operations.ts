@@ -30,20 +30,25 @@ export interface Operation {
   policy: string;
 }
 
+/** A call's line, and its token, may each have a partition of their own. */
 export function slotOf(
   operation: Operation,
   args: JsonObject,
   { keyed, tags }: ReadDecision,
-  partition = '',
+  { line = '', token }: { line?: string; token?: string },
 ): Slot {
   const text = canonicalJson(args);
   return {
-    id: keyOf(operation.origin + partition, keyed === args ? text : canonicalJson(keyed)),
+    id: keyOf(
+      operation.origin + line + (token ? ` private ${token}` : ''),
+      keyed === args ? text : canonicalJson(keyed),
+    ),
     server: operation.server,
     tool: operation.tool.name,
     arguments: text,
     policy: operation.policy,
     tags,
+    partition: token || undefined,
   };
 }
 

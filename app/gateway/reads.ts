@@ -2,7 +2,14 @@ import { EventEmitter } from 'node:events';
 import type { Cache } from '../cache/cache.ts';
 import type { Ticket } from '../cache/fence.ts';
 import { firstChange } from '../cache/proof.ts';
-import type { Entry, Proof, Slot } from '../cache/slot.ts';
+import {
+  TEAM_STAMP,
+  type Content,
+  type Entry,
+  type Lifetime,
+  type Proof,
+  type Slot,
+} from '../cache/slot.ts';
 import type { Clock } from '../clock.ts';
 import type { Resolved } from '../policy/decide.ts';
 import type { Reason } from '../reasons.ts';
@@ -24,6 +31,8 @@ export interface Read {
   doubt?: Reason;
   /** Present for a resource. */
   watch?: Watch;
+  /** Gives the team what has been stored. */
+  share?: (content: Content, lifetime: Lifetime) => void;
 }
 
 /** The path of a read: from the cache, from a fetch under way, or from the server. */
@@ -102,7 +111,11 @@ export class Reads extends EventEmitter<{ renewal: [RenewalEvent] }> {
     const entry = this.#cache.find(slot);
     const changed = 'code' in entry ? undefined : firstChange(entry.proof, proof);
     if ('code' in entry || changed === undefined) return entry;
-    const reason: Reason = doubt ?? { code: 'file-changed', detail: changed };
+    const reason: Reason =
+      doubt ??
+      (changed === TEAM_STAMP
+        ? { code: 'team-changed' }
+        : { code: 'file-changed', detail: changed });
     this.#cache.discard(entry, reason);
     return reason;
   }
@@ -173,6 +186,9 @@ export class Reads extends EventEmitter<{ renewal: [RenewalEvent] }> {
     if ('code' in lifetime) return lifetime;
     if ('failure' in reply || this.#standIn(reply, read)) return { code: 'error' };
     if (!watched) return { code: 'unwatched' };
-    return this.#cache.store(ticket, { ...contentOf(reply), proof: read.proof, fetchMs }, lifetime);
+    const content = { ...contentOf(reply), proof: read.proof, fetchMs };
+    const objection = this.#cache.store(ticket, content, lifetime);
+    if (!objection) read.share?.(content, lifetime);
+    return objection;
   }
 }

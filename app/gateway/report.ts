@@ -15,6 +15,7 @@ export function eventOf(call: Call, outcome: Outcome, timing: Timing): CallEvent
     tool: call.tool,
     arguments: call.arguments,
     client: call.client,
+    token: call.caller?.grant.name,
     status,
     reason,
     entryId: outcome.entryId,

@@ -1,6 +1,6 @@
 import type { Cache } from '../cache/cache.ts';
 import { Proofs } from '../cache/proof.ts';
-import { FILE_TAG, type Slot } from '../cache/slot.ts';
+import { FILE_TAG, TEAM_STAMP, type Slot } from '../cache/slot.ts';
 import {
   decide,
   resolve,
@@ -10,8 +10,11 @@ import {
 } from '../policy/decide.ts';
 import { breachOf, unguarded } from '../policy/sql/guards.ts';
 import type { Reason } from '../reasons.ts';
+import type { Team } from '../team/team.ts';
+import type { Tier } from '../team/tier.ts';
 import type { Backend, Line } from '../upstream/backend.ts';
 import { ask, type Call, type Send } from './call.ts';
+import type { Definitions } from './definitions.ts';
 import { dependenciesOf } from './dependencies.ts';
 import { slotOf, type Operation, type Operations } from './operations.ts';
 import type { Probes } from './probes.ts';
@@ -31,10 +34,13 @@ interface Parts {
   cache: Cache;
   probes: Probes;
   sql: SqlParser;
+  definitions: Definitions;
+  team: Team;
+  tier: Tier;
   isPaused(): boolean;
 }
 
-/** Finds out all that takes time to know about a call: its SQL, its server's probe, its files. */
+/** Finds out all that takes time to know about a call: its SQL, its server's probe, its files, the team's writes. */
 export class Router {
   readonly #parts: Parts;
   readonly #proofs = new Proofs();
@@ -49,15 +55,16 @@ export class Router {
     const fields = resolve(operation.plan, call.arguments);
     const statement = await this.#parts.sql.statementIn(call.arguments, fields);
     const breach = statement ? breachOf(fields.guards ?? {}, statement) : unguarded(fields);
-    if (breach) {
+    const refused =
+      this.#parts.definitions.refusalOf(backend.name, call.tool) ?? (breach && refusal(breach));
+    if (refused)
       return {
         kind: 'pass',
         reason: { code: 'refused' },
         operation,
         fields,
-        send: async () => refusal(breach),
+        send: async () => refused,
       };
-    }
     const send: Send = statement
       ? guardedSend(line, call, fields, statement)
       : (options) => ask(line, call.request, options);
@@ -69,7 +76,12 @@ export class Router {
 
     const paths = dependenciesOf(decision, line.folders);
     const tags = [...decision.tags, ...paths.map((path) => FILE_TAG + path)];
-    const slot = slotOf(operation, call.arguments, { ...decision, tags }, line.partition);
+    const slot = slotOf(
+      operation,
+      call.arguments,
+      { ...decision, tags },
+      { line: line.partition, token: call.caller?.grant.partition },
+    );
     const { uri } = call.request.params;
     const watch =
       operation.plan.hinted && typeof uri === 'string'
@@ -77,12 +89,15 @@ export class Router {
         : undefined;
     const { probe } = backend.settings;
     const doubt = probe && (await this.#parts.probes.check(backend, line, probe));
-    const read = { call, send, slot, fields, watch, doubt };
+    const read = { call, send, slot, fields, watch, doubt, ...(await this.#proofFor(slot, paths)) };
+    const shared = !read.doubt && this.#parts.team.shares(backend.name);
+    // Another computer has other files, and hears other notifications.
+    const portable = paths.length === 0 && !operation.plan.hinted;
     return {
       kind: 'read',
       operation,
       ...read,
-      ...(await this.#proofFor(slot, paths)),
+      ...(shared && (await this.#inTeam(read, portable))),
     };
   }
 
@@ -109,6 +124,20 @@ export class Router {
     // A call that carries the client's answers to a server's questions is that client's alone.
     const { inputResponses, requestState } = request.params;
     return (inputResponses ?? requestState) === undefined ? undefined : { code: 'interactive' };
+  }
+
+  /** The team's stamp joins the proof, so that a write through any Larder ends the entry. */
+  async #inTeam({ call, slot, proof }: Read, portable: boolean): Promise<Partial<Read>> {
+    const { team, tier } = this.#parts;
+    const refreshes = call.mode === 'refresh';
+    if (refreshes) await team.clear({ server: slot.server, ids: [slot.id] });
+    const stamp = await team.stampOf(slot);
+    if (typeof stamp !== 'string') return { doubt: stamp };
+    if (portable && !refreshes) await tier.adopt(slot, stamp);
+    return {
+      proof: { ...proof, [TEAM_STAMP]: stamp },
+      share: portable ? (...stored) => tier.publish(slot, stamp, ...stored) : undefined,
+    };
   }
 
   /** Taken before the fetch, so that a change during the fetch shows as a change. */

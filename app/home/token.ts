@@ -4,13 +4,14 @@ import { join } from 'node:path';
 import { Refusal } from '../errors.ts';
 import { decodeText } from '../text-file.ts';
 
-export function tokenPath(home: string): string {
-  return join(home, 'token');
+/** The owner's, or that of a client with a bridge. */
+export function tokenPath(home: string, client?: string): string {
+  return client === undefined ? join(home, 'token') : join(home, 'tokens', `${client}.token`);
 }
 
-/** The owner's bearer token, or an empty string if this home has none yet. */
-export function readToken(home: string): string {
-  const path = tokenPath(home);
+/** An empty string if this home has no such token. */
+export function readToken(home: string, client?: string): string {
+  const path = tokenPath(home, client);
   return existsSync(path) ? decodeText(readFileSync(path)).text.trim() : '';
 }
 

@@ -1,7 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
 import { ruleFieldsSchema, type Rule, type RuleFields } from '../config/rule.ts';
 import type { Plan } from './plan.ts';
-import { concerns, literalGlob } from './rules.ts';
+import { literalGlob } from '../patterns.ts';
+import { concerns } from './rules.ts';
 import { summarise } from './summary.ts';
 
 type Field = keyof RuleFields;

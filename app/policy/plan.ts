@@ -5,7 +5,8 @@ import { digestOf } from '../json.ts';
 import type { Reason } from '../reasons.ts';
 import { declaresWrite, hintOf, unrepeatable } from './annotations.ts';
 import type { Preset } from './presets.ts';
-import { concerns, matchesGlob } from './rules.ts';
+import { matchesGlob } from '../patterns.ts';
+import { concerns } from './rules.ts';
 import type { Tool } from './tool.ts';
 
 /** The requests other than `tools/call` that are cached, with the tags that notifications drop. */

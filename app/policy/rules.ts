@@ -1,9 +1,6 @@
-import picomatch from 'picomatch';
 import type { Rule } from '../config/rule.ts';
 import { canonicalJson, isObject, type JsonObject } from '../json.ts';
-
-/** Names are not paths: a star also crosses slashes and leading dots. */
-const GLOB = { bash: true, dot: true, windows: false };
+import { matchesGlob } from '../patterns.ts';
 
 /** Whether a rule speaks of this operation, for some arguments at least. */
 export function concerns(rule: Rule, server: string, tool: string): boolean {
@@ -37,17 +34,4 @@ export function withArgument(args: JsonObject, path: string, value: unknown): Js
   const [step = '', ...rest] = path.split('.');
   const inner = Object.hasOwn(args, step) ? args[step] : undefined;
   return isObject(inner) ? { ...args, [step]: withArgument(inner, rest.join('.'), value) } : args;
-}
-
-/** A glob that matches this name and no other. */
-export function literalGlob(name: string): string {
-  return name.replace(/[\\*?[\]{}()!+@|"]/g, '\\$&');
-}
-
-export function matchesGlob(glob: string | undefined, name: string): boolean {
-  if (glob === undefined) return true;
-  // Plain names are compared as text, out of reach of what picomatch assumes of paths.
-  const unescaped = glob.replace(/\\(.)/g, '$1');
-  if (literalGlob(unescaped) === glob) return unescaped === name;
-  return glob === name || picomatch(glob, GLOB)(name);
 }

@@ -15,7 +15,10 @@ export interface CallEvent {
   server: string;
   tool: string;
   arguments: JsonObject;
+  /** What the client calls itself. */
   client?: string;
+  /** The name of its token, unless that is the owner's. */
+  token?: string;
   status: Status;
   /** Present unless the call was a hit. */
   reason?: Reason;

@@ -35,7 +35,7 @@ export class Exporting {
   #configure(settings: Config['otlp']): void {
     if (isDeepStrictEqual(settings, this.#settings)) return;
     this.#settings = settings;
-    const { gateway, notices, clock } = this.#core;
+    const { gateway, notices, clock, secrets } = this.#core;
     const { endpoint, headers, interval } = settings;
     void this.close();
     notices.withdraw('otlp');
@@ -53,7 +53,16 @@ export class Exporting {
         );
     };
     this.#otlp = import('./otlp.ts')
-      .then(({ Otlp }) => new Otlp(endpoint, headers, heard))
+      .then(
+        ({ Otlp }) =>
+          new Otlp(
+            endpoint,
+            Object.fromEntries(
+              Object.entries(headers).map(([name, value]) => [name, secrets.fill(value)]),
+            ),
+            heard,
+          ),
+      )
       .catch((error: unknown) => {
         heard(error);
         return undefined;

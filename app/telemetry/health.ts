@@ -90,7 +90,9 @@ function serversOf(core: Core): Component {
 function storeOf({ cache, notices }: Core): Component {
   const faults = [
     cache.database.fault && `The cache is in memory only: ${cache.database.fault}`,
-    notices.list().find(({ topic }) => topic === 'store')?.message,
+    ...notices
+      .list()
+      .map(({ topic, message }) => (topic === 'store' || topic === 'redis') && message),
   ].filter(Boolean);
   return faults.length > 0
     ? { status: 'degraded', detail: faults.join('. ') }

@@ -1,11 +1,14 @@
+import { throttle } from '../clock.ts';
 import type { Core } from '../core.ts';
 import type { Host } from '../host.ts';
 import type { Notice } from '../notices.ts';
 import type { Log } from './log.ts';
 
+const FLAGS_NOTIFIED_AFTER_MS = 2000;
+
 /** Writes what happens in the service to its log, and tells the person of alerts. */
 export function keepJournal(
-  { gateway, settings, notices, monitor, upstreams }: Core,
+  { gateway, settings, notices, monitor, upstreams, definitions, secrets, clock }: Core,
   log: Log,
   host: Host,
 ): void {
@@ -15,10 +18,17 @@ export function keepJournal(
     logger.level = config.log.level;
     logger.info({ source }, 'settings changed');
   });
-  gateway.on('call', (event) => log.record(event));
+  gateway.on('call', (event) => log.record(event, secrets.sensitive));
 
+  // A new version of a server may change all of its tools at once.
+  const notifyOfFlags = throttle(clock, FLAGS_NOTIFIED_AFTER_MS, () => {
+    const servers = new Set(definitions.flags().map(({ server }) => server));
+    const message = `Tools of ${[...servers].join(', ')} have been flagged. See the Security screen.`;
+    if (servers.size > 0 && settings.config.alerts.notify)
+      host.notify({ topic: 'alert', level: 'warning', message });
+  });
   const note = ({ topic, level, message }: Notice) =>
-    logger[level === 'error' ? 'error' : 'warn']({ topic }, message);
+    logger[level === 'error' ? 'error' : 'warn']({ topic }, secrets.sensitive.mask(message));
   notices.list().forEach(note);
   notices.on('raised', note);
   monitor.alerts.on('resolved', ({ id, ruleId }) =>
@@ -30,6 +40,11 @@ export function keepJournal(
       host.notify({ topic: 'alert', level: 'warning', message: `${name}. ${message}` });
   });
 
+  definitions.on('flagged', ({ server, tool }) => {
+    logger.warn({ server, tool }, 'tool flagged');
+    notifyOfFlags();
+  });
+
   const states = new WeakMap<object, string>();
   upstreams.on('change', () => {
     for (const upstream of upstreams.all()) {
@@ -37,7 +52,7 @@ export function keepJournal(
       if ((states.get(upstream) ?? 'idle') === state) continue;
       states.set(upstream, state);
       logger[state === 'failed' ? 'warn' : 'info'](
-        { server: upstream.name, state, error },
+        { server: upstream.name, state, error: error && upstream.mask(error) },
         'server',
       );
     }

@@ -4,6 +4,7 @@ import type { Writable } from 'node:stream';
 import { pino, type Logger } from 'pino';
 import { createStream } from 'rotating-file-stream';
 import type { Clock } from '../clock.ts';
+import type { Sensitive } from '../secrets/sensitive.ts';
 import type { CallEvent } from './event.ts';
 
 const ROTATION = { size: '5M', rotate: 3 } as const;
@@ -33,10 +34,17 @@ export class Log {
   }
 
   /** Neither arguments nor answers, which can be private. An error's text only at `debug`. */
-  record({ id, trace, server, tool, client, status, reason, durationMs, error }: CallEvent): void {
+  record(event: CallEvent, sensitive: Sensitive): void {
+    const { id, trace, server, tool, client, token, status, reason, durationMs, error } = event;
     const level = error === undefined ? 'info' : 'warn';
     if (!this.logger.isLevelEnabled(level)) return;
     const detailed = this.logger.isLevelEnabled('debug');
+    const masked = (text: string | undefined) =>
+      detailed && text
+        ? sensitive
+            .mask(text.slice(0, 20_000), { known: sensitive.secretsOf(event.arguments) })
+            .slice(0, 500)
+        : undefined;
     this.logger[level](
       {
         requestId: id,
@@ -44,11 +52,12 @@ export class Log {
         server,
         tool: tool.slice(0, 200),
         client: client?.slice(0, 200),
+        token,
         status,
         reason: reason?.code,
         durationMs: Math.round(durationMs * 100) / 100,
-        detail: detailed ? reason?.detail?.slice(0, 500) : undefined,
-        error: detailed ? error?.slice(0, 500) : undefined,
+        detail: masked(reason?.detail),
+        error: masked(error),
       },
       error === undefined ? 'call' : 'call failed',
     );

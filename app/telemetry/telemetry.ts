@@ -1,6 +1,7 @@
 import { throttle, type Clock } from '../clock.ts';
 import type { Config } from '../config/schema.ts';
 import type { Database } from '../database/database.ts';
+import type { Sensitive } from '../secrets/sensitive.ts';
 import { Activity } from './activity.ts';
 import type { CallEvent, RenewalEvent, SavingEvent } from './event.ts';
 import { Observations } from './observations.ts';
@@ -15,14 +16,20 @@ export class Telemetry {
   readonly observations: Observations;
   readonly timeline: Timeline;
   readonly slowCalls: SlowCalls;
-  readonly activity = new Activity();
+  readonly activity: Activity;
   readonly #database: Database;
   readonly #clock: Clock;
   readonly #settings: () => Config['statistics'];
   readonly #saveSoon: () => void;
   #closed = false;
 
-  constructor(database: Database, clock: Clock, settings: () => Config['statistics']) {
+  constructor(
+    database: Database,
+    clock: Clock,
+    sensitive: Sensitive,
+    settings: () => Config['statistics'],
+  ) {
+    this.activity = new Activity(sensitive);
     this.statistics = new Statistics(database, clock.now());
     this.observations = new Observations(database);
     this.timeline = new Timeline(database);

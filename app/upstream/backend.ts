@@ -1,3 +1,4 @@
+import type { Grant } from '../access/grant.ts';
 import type { Whereabouts } from '../config/launch.ts';
 import type { JsonObject } from '../json.ts';
 import type { Tool } from '../policy/tool.ts';
@@ -38,6 +39,8 @@ export interface Request {
 export interface Caller {
   /** Equal only for requests that are sure to come from one client. */
   id: string;
+  /** What its token allows. */
+  grant: Grant;
   /** Whose process it gets of a server that runs one for each client. */
   owner: string;
   /** Present for a client behind a bridge. */
@@ -90,6 +93,8 @@ export interface Verdict {
 export type Answer = ({ result: JsonObject } | { error: RpcError }) & {
   /** The server asked the client something meanwhile. */
   interactive?: boolean;
+  /** Why a guard answered in the server's place. */
+  refused?: string;
   verdict?: Verdict;
 };
 
@@ -137,7 +142,10 @@ export interface Backend {
   readonly name: string;
   /** A digest of how it is reached: command, arguments, folder, environment, URL, headers. */
   readonly identity: string;
-  readonly settings: Pick<ServerConfig, 'timeout' | 'probe' | 'preset' | 'hiddenTools'>;
+  readonly settings: Pick<
+    ServerConfig,
+    'timeout' | 'probe' | 'preset' | 'hiddenTools' | 'holdChanges'
+  >;
   /** Present for one that lives in Larder. No rule applies to it, and its tools keep their names. */
   readonly builtIn?: { listsOnMcp(tool: string): boolean };
   /** The last known one. */

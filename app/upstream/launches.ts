@@ -1,4 +1,10 @@
-import { foldersOf, resolveLaunch, type Launch, type Whereabouts } from '../config/launch.ts';
+import {
+  foldersOf,
+  resolveLaunch,
+  type Launch,
+  type SecretOf,
+  type Whereabouts,
+} from '../config/launch.ts';
 import type { ServerConfig } from '../config/schema.ts';
 import { messageOf } from '../errors.ts';
 import { digestOf } from '../json.ts';
@@ -20,8 +26,11 @@ export class Launches {
   readonly #config: ServerConfig;
   readonly #known = new WeakMap<Whereabouts, Variant>();
 
-  constructor(config: ServerConfig) {
-    const launch = launchOf(config);
+  readonly #secretOf: SecretOf;
+
+  constructor(config: ServerConfig, secretOf: SecretOf) {
+    const launch = launchOf(config, secretOf);
+    this.#secretOf = secretOf;
     this.#config = config;
     this.identity = identityOf(config, launch);
     this.usual = variantOf(launch, '');
@@ -35,13 +44,13 @@ export class Launches {
   }
 
   #resolve(client: Whereabouts): Variant {
-    const launch = launchOf(this.#config, client);
+    const launch = launchOf(this.#config, this.#secretOf, client);
     const identity = identityOf(this.#config, launch);
     return identity === this.identity ? this.usual : variantOf(launch, identity);
   }
 }
 
-export function identityOf(config: ServerConfig, launch = launchOf(config)): string {
+function identityOf(config: ServerConfig, launch: Launch | Error): string {
   // An entry that cannot be filled in here may be by a client, so its edits must still show.
   const { command, args, env, envFile, cwd, url, headers } = config;
   const reach =
@@ -55,9 +64,9 @@ function variantOf(launch: Launch | Error, key: string): Variant {
   return { launch, key, folders: 'cwd' in launch ? foldersOf(launch) : undefined };
 }
 
-function launchOf(config: ServerConfig, client?: Whereabouts): Launch | Error {
+function launchOf(config: ServerConfig, secretOf: SecretOf, client?: Whereabouts): Launch | Error {
   try {
-    return resolveLaunch(config, process.env, client);
+    return resolveLaunch(config, process.env, client, secretOf);
   } catch (error) {
     return new Error(messageOf(error));
   }

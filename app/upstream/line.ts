@@ -1,4 +1,5 @@
 import type { LimitFunction } from 'p-limit';
+import { overRate } from '../access/rates.ts';
 import { pause, waitAtMost } from '../clock.ts';
 import {
   NoAnswer,
@@ -24,9 +25,11 @@ export interface LineParts {
   breaker: Breaker;
   limit: LimitFunction;
   wantLogs(level: string): Promise<void>;
+  /** Takes a call from the server's rate. Gives the milliseconds to wait instead, or 0. */
+  takeQuota(): Promise<number>;
 }
 
-/** A request's way to its lane: through the concurrency limit, the breaker and, for a read, retries. */
+/** A request's way to its lane: through the server's rate, the concurrency limit, the breaker and, for a read, retries. */
 export class UpstreamLine implements Line {
   readonly partition: string | undefined;
   readonly way: string;
@@ -53,9 +56,15 @@ export class UpstreamLine implements Line {
     await this.#parts.lanes.using(lane, () => lane.link.ready());
   }
 
-  send(request: Request, options: SendOptions): Promise<Answer> {
-    const { limit, breaker } = this.#parts;
+  async send(request: Request, options: SendOptions): Promise<Answer> {
+    const { limit, breaker, server } = this.#parts;
     const { signal } = options;
+    const { rate } = server.settings();
+    const wait = rate ? await this.#parts.takeQuota() : 0;
+    if (rate && wait > 0) {
+      const what = `Larder did not send this call, as the server's rate is ${rate.calls} calls in ${rate.per} s`;
+      return { error: overRate(what, wait), refused: 'Over the server’s rate' };
+    }
     return new Promise((resolve, reject) => {
       // A call that is cancelled while it waits its turn ends at once, and is never sent.
       const leave = () => reject(new NoAnswer('The call was cancelled'));
@@ -102,7 +111,8 @@ export class UpstreamLine implements Line {
         return await lanes.using(lane, () => lane.send(request, options));
       } catch (error) {
         const worthIt = repeatable && error instanceof NoAnswer && error.passing;
-        if (!worthIt || retries >= server.settings().retries) throw error;
+        if (!worthIt || retries >= server.settings().retries || (await this.#parts.takeQuota()) > 0)
+          throw error;
       }
       // The jitter keeps calls that failed together from coming back together.
       await pause(server.clock, FIRST_RETRY_MS * 2 ** retries * (0.5 + Math.random() / 2), signal);

@@ -51,6 +51,10 @@ export class LineReader {
   }
 }
 
+export function edgesOf(text: string): [head: string, tail: string] {
+  return [text.slice(0, EDGE_BYTES), text.slice(-EDGE_BYTES)];
+}
+
 /** The id of a message that was too long to parse. It is written before the bulk or after it. */
 export function idAtEdges(head: string, tail: string): unknown {
   const found =

@@ -7,7 +7,7 @@ import {
 } from '@modelcontextprotocol/client';
 import type { RemoteLaunch } from '../config/launch.ts';
 import { messageOf, Refusal } from '../errors.ts';
-import type { Vault } from '../home/vault.ts';
+import type { Vault } from '../secrets/vault.ts';
 import { digestOf } from '../json.ts';
 import { explainFailure, SignInNeeded } from './failures.ts';
 import { pooledFetch } from './http.ts';
@@ -119,7 +119,7 @@ export class SignIn {
       authorizationCode,
       iss: query.get('iss') ?? undefined,
     });
-    await this.#vault.set(this.#item, JSON.stringify(pending.grant));
+    this.#vault.set(this.#item, JSON.stringify(pending.grant));
   }
 
   forget(): void {
@@ -138,9 +138,9 @@ export class SignIn {
   }
 
   #load(): Promise<Grant | undefined> {
-    this.#grant ??= this.#vault
-      .get(this.#item)
-      .then((text) => (text ? (JSON.parse(text) as Grant) : undefined));
+    this.#grant ??= Promise.try(() => this.#vault.get(this.#item)).then((text) =>
+      text ? (JSON.parse(text) as Grant) : undefined,
+    );
     return this.#grant;
   }
 
@@ -162,7 +162,7 @@ export class SignIn {
       throw new SignInNeeded(`Its sign-in could not be renewed (${trouble}). ${ADVICE}`);
     }
     // With a full disk the new token still serves until Larder stops.
-    await this.#vault.set(this.#item, JSON.stringify(grant)).catch(() => {});
+    await Promise.try(() => this.#vault.set(this.#item, JSON.stringify(grant))).catch(() => {});
   }
 
   #authorize(

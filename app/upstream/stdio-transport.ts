@@ -8,8 +8,8 @@ import {
 } from '@modelcontextprotocol/client';
 import type { LocalLaunch } from '../config/launch.ts';
 import { parseJson } from '../json.ts';
-import { MAX_MESSAGE_BYTES } from '../product.ts';
-import { idAtEdges, LineReader } from './lines.ts';
+import { MAX_MESSAGE_BYTES, nestsTooDeep, TOO_DEEP, TOO_LARGE } from '../message-limits.ts';
+import { edgesOf, idAtEdges, LineReader } from './lines.ts';
 import { startProcess, stopProcess } from './process.ts';
 
 const MAX_LOG_LINE_BYTES = 4000;
@@ -52,7 +52,7 @@ export class StdioTransport implements Transport {
     this.#child = child;
     const messages = new LineReader(MAX_MESSAGE_BYTES, {
       line: (text) => this.#receive(text),
-      oversized: (head, tail) => this.#failOversized(head, tail),
+      oversized: (head, tail) => this.#fail(TOO_LARGE, head, tail),
     });
     const log = new LineReader(MAX_LOG_LINE_BYTES, {
       line: this.#log,
@@ -90,6 +90,7 @@ export class StdioTransport implements Transport {
   }
 
   #receive(text: string): void {
+    if (text.startsWith('{') && nestsTooDeep(text)) return this.#fail(TOO_DEEP, ...edgesOf(text));
     let message: JSONRPCMessage;
     try {
       message = parseJSONRPCMessage(parseJson(text));
@@ -100,8 +101,8 @@ export class StdioTransport implements Transport {
     this.onmessage?.(message);
   }
 
-  #failOversized(head: string, tail: string): void {
-    const message = `The server's answer is over Larder's limit of ${MAX_MESSAGE_BYTES / 2 ** 20} MB`;
+  #fail(fault: string, head: string, tail: string): void {
+    const message = `The server's answer ${fault}`;
     const id = idAtEdges(head, tail);
     this.#log(`(stdout) ${message}`);
     if (typeof id !== 'number' || /"method"\s*:/.test(head.split('"result"')[0] ?? '')) return;

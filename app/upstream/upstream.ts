@@ -1,11 +1,13 @@
 import { EventEmitter } from 'node:events';
 import pLimit from 'p-limit';
+import type { Rates } from '../access/rates.ts';
 import type { Clock } from '../clock.ts';
 import type { Launch } from '../config/launch.ts';
 import type { ServerConfig } from '../config/schema.ts';
 import { messageOf } from '../errors.ts';
-import type { Vault } from '../home/vault.ts';
 import { digestOf, type JsonObject } from '../json.ts';
+import { plainSecretsIn } from '../secrets/in-settings.ts';
+import type { Secrets } from '../secrets/secrets.ts';
 import type { Announcement, Backend, Caller, Catalog, Era, Line } from './backend.ts';
 import { Breaker } from './breaker.ts';
 import { connect, keepsSessions, type ConnectOptions } from './connect.ts';
@@ -37,7 +39,8 @@ interface Events {
 export interface Surroundings {
   clock: Clock;
   saved: SavedServers;
-  vault: Vault;
+  secrets: Secrets;
+  rates: Rates;
   subscribers: Subscribers;
   predecessor: Promise<unknown>;
 }
@@ -51,6 +54,8 @@ export class Upstream extends EventEmitter<Events> implements Backend {
   readonly lanes: Lanes;
   /** Present for a remote server whose entry has no credentials of its own. */
   readonly signIn: SignIn | undefined;
+  /** Hides what is sensitive in something that the server has said, its own credentials among it. */
+  readonly mask: (text: string) => string;
   settings: ServerConfig;
 
   readonly #parts: LineParts;
@@ -58,15 +63,20 @@ export class Upstream extends EventEmitter<Events> implements Backend {
 
   constructor(name: string, config: ServerConfig, surroundings: Surroundings) {
     super();
-    const launches = new Launches(config);
+    const launches = new Launches(config, surroundings.secrets.vault.secretOf);
     const { launch } = launches.usual;
-    const { clock, saved, vault } = surroundings;
+    const { clock, saved, secrets, rates } = surroundings;
+    const known = plainSecretsIn(
+      secrets.sensitive,
+      launch instanceof Error ? config : { ...launch },
+    ).flatMap((secret) => [secret, secret.replace(/^(Bearer|Basic) /, '')]);
+    this.mask = (text) => secrets.sensitive.mask(text, { known });
     this.name = name;
     this.settings = config;
     this.identity = launches.identity;
     this.signIn =
       'url' in launch && !new Headers(launch.headers).has('authorization')
-        ? new SignIn(vault, name, launch)
+        ? new SignIn(secrets.vault, name, launch)
         : undefined;
     this.breaker = new Breaker(
       clock,
@@ -103,6 +113,12 @@ export class Upstream extends EventEmitter<Events> implements Backend {
       breaker: this.breaker,
       limit: pLimit(config.concurrency),
       wantLogs: (level) => this.wantLogs(level),
+      takeQuota: async () => {
+        const rate = this.settings.rate && { name: `server ${name}`, ...this.settings.rate };
+        return rate
+          ? rates.takeHere(rate) || (this.settings.shared ? rates.takeInTeam(rate) : 0)
+          : 0;
+      },
     };
   }
 
@@ -216,7 +232,7 @@ export class Upstream extends EventEmitter<Events> implements Backend {
   }
 
   #record(line: string): void {
-    if (this.log.push(line) > LOG_LINES) this.log.shift();
+    if (this.log.push(this.mask(line)) > LOG_LINES) this.log.shift();
     this.emit('change');
   }
 }

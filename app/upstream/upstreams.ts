@@ -2,27 +2,26 @@ import { EventEmitter } from 'node:events';
 import type { Clock } from '../clock.ts';
 import type { Config, ServerConfig } from '../config/schema.ts';
 import type { Database } from '../database/database.ts';
-import type { Vault } from '../home/vault.ts';
 import type { BackendEvents, Backends } from './backend.ts';
-import { identityOf } from './launches.ts';
+import { Launches } from './launches.ts';
 import { savedServers, type SavedServers } from './memory.ts';
 import { Subscribers, type Subscriber } from './subscribers.ts';
-import { Upstream } from './upstream.ts';
+import { Upstream, type Surroundings } from './upstream.ts';
 
 /** The enabled servers of config.json, kept in step with it. None runs until it is wanted. */
 export class Upstreams extends EventEmitter<BackendEvents & { change: [] }> implements Backends {
   readonly #clock: Clock;
   readonly #saved: SavedServers;
-  readonly #vault: Vault;
+  readonly #guards: Pick<Surroundings, 'secrets' | 'rates'>;
   readonly #stopping = new Map<string, Promise<void>>();
   readonly #subscribers = new Map<string, Subscribers>();
   #enabled = new Map<string, Upstream>();
 
-  constructor(clock: Clock, database: Database, vault: Vault) {
+  constructor(clock: Clock, database: Database, guards: Pick<Surroundings, 'secrets' | 'rates'>) {
     super();
     this.#clock = clock;
     this.#saved = savedServers(database);
-    this.#vault = vault;
+    this.#guards = guards;
   }
 
   get(name: string): Upstream | undefined {
@@ -38,13 +37,16 @@ export class Upstreams extends EventEmitter<BackendEvents & { change: [] }> impl
     const wanted = new Map(Object.entries(servers).filter(([, config]) => !config.disabled));
     for (const upstream of this.all()) {
       const config = wanted.get(upstream.name);
-      if (!config || identityOf(config) !== upstream.identity) {
+      if (
+        !config ||
+        new Launches(config, this.#guards.secrets.vault.secretOf).identity !== upstream.identity
+      ) {
         this.#retire(upstream);
         continue;
       }
-      const hides = String(upstream.settings.hiddenTools);
+      const hides = hidingOf(upstream.settings);
       upstream.configure(config);
-      if (hides !== String(config.hiddenTools)) this.emit('catalog', upstream.name);
+      if (hides !== hidingOf(config)) this.emit('catalog', upstream.name);
     }
     const added = [...wanted.keys()].filter((name) => !this.get(name));
     this.#enabled = new Map(
@@ -95,7 +97,7 @@ export class Upstreams extends EventEmitter<BackendEvents & { change: [] }> impl
     const upstream = new Upstream(name, config, {
       clock: this.#clock,
       saved: this.#saved,
-      vault: this.#vault,
+      ...this.#guards,
       subscribers,
       predecessor: this.#stopping.get(name) ?? Promise.resolve(),
     });
@@ -125,4 +127,9 @@ export class Upstreams extends EventEmitter<BackendEvents & { change: [] }> impl
       stopped.then(() => {}),
     );
   }
+}
+
+/** What decides which of a server's tools clients are shown. */
+function hidingOf({ hiddenTools, holdChanges }: ServerConfig): string {
+  return String([hiddenTools, holdChanges]);
 }

@@ -25,8 +25,8 @@ describe('the default rules', () => {
     [
       'latency',
       ({ call, notes, clock }) => (
-        notes.define('slow', () => (clock.skip(11_000), { content: [] })),
-        times(20, () => call('notes__slow'))
+        (notes.tools.get('find_note').run = () => (clock.skip(11_000), { content: [] })),
+        times(20, () => call('notes__find_note'))
       ),
     ],
     [

@@ -118,6 +118,6 @@ test.skipIf(process.platform === 'win32')(
     expect([path, dirname(path)].map((own) => statSync(own).mode & 0o777)).toEqual([0o600, 0o700]);
     const socket = connect(path);
     socket.write(`{"token":"wrong"}\n${JSON.stringify(INITIALIZE)}\n`);
-    expect(await text(socket)).toBe('{"error":"The token is wrong"}\n');
+    expect(await text(socket)).toBe('{"error":"The token is wrong, or has been revoked"}\n');
   },
 );

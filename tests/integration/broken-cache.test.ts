@@ -5,6 +5,7 @@ import { DatabaseSync } from 'node:sqlite';
 import { expect, test } from 'vitest';
 import { statusOf, textOf } from '../support/access.ts';
 import { folder, notesOnHttp, serve } from '../support/larder.ts';
+import { notesOnStdio } from '../support/servers.ts';
 
 const ID = { id: 'a' };
 
@@ -113,3 +114,22 @@ test.runIf(existsSync('/usr/bin/prlimit'))(
     expect(textOf(await (await start()).call('get_note', ID))).toBe('new');
   },
 );
+
+test('a server that is killed in a call fails that call at once, and nothing stale is left', async () => {
+  const notes = notesOnStdio();
+  const larder = await serve(folder({ mcpServers: { notes: { ...notes, retries: 0 } } }));
+  const { call, status } = await larder.connect('/mcp/notes', '1.x', {
+    // The server is now in the middle of the call, and waits for this.
+    'elicitation/create': async () => {
+      process.kill((await larder.server('notes')).pid, 'SIGKILL');
+      return new Promise(() => {});
+    },
+  });
+  await call('set_note', { ...ID, value: 'lost with the server' });
+  expect([await status('get_note', ID), await status('get_note', ID)]).toEqual(['miss', 'hit']);
+  const params = { message: 'Go on?', requestedSchema: { type: 'object', properties: {} } };
+  await expect(call('ask', { question: { method: 'elicitation/create', params } })).rejects.toThrow(
+    'SIGKILL',
+  );
+  expect(textOf(await call('get_note', ID))).toBe('nothing');
+});

@@ -120,10 +120,11 @@ describe.runIf(process.platform === 'linux')('the desktop app', () => {
   test('offers a bridge that its own binary runs, and never names an AppImage’s mount', async () => {
     const { home, start } = computer({ mcpServers: { notes: notesOnStdio() } });
     const { api } = await open(home, [], { APPIMAGE: '/opt/Larder.AppImage' });
-    const entry = await api('GET', '/clients/bridge?server=notes');
+    await api('POST', '/tokens', { name: 'own', bridge: true });
+    const entry = await api('GET', '/clients/bridge?server=notes&client=own');
     expect(entry).toEqual({
       command: '/opt/Larder.AppImage',
-      args: [join(home, 'larder.mjs'), 'bridge', 'notes', '--home', home],
+      args: [join(home, 'larder.mjs'), 'bridge', 'notes', '--home', home, '--client', 'own'],
       env: { ELECTRON_RUN_AS_NODE: '1' },
     });
     expect(await (await start({ ...entry, command: process.execPath })).status('echo')).toBe(

@@ -1,12 +1,11 @@
 import { execFileSync } from 'node:child_process';
 import { statSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
-import { DatabaseSync } from 'node:sqlite';
 import { applyPatch } from 'diff';
 import { countTokens } from 'gpt-tokenizer/encoding/o200k_base';
 import { describe, expect, test } from 'vitest';
 import { textOf } from '../support/access.ts';
-import { folder, restarted, serve, serveInProcess, withFiles } from '../support/larder.ts';
+import { folder, restarted, serve, withFiles } from '../support/larder.ts';
 import { failing } from '../support/matchers.ts';
 import { FORMS, numbered } from '../support/texts.ts';
 
@@ -235,22 +234,4 @@ test('diff compares texts, whatever their encodings and line endings', async () 
   expect(await diff('é\ntwo\n', FORMS['UTF-16LE']('é\r\ntwo\r\n'))).toContain('identical');
   expect(await diff('one\ntwo\n', 'one\n2\n')).toMatch(/@@ -2,1 \+2,1 @@\n-two\n\+2\n$/);
   expect(await diff(numbered(40_000), numbered(40_000).toUpperCase())).toContain('too many lines');
-});
-
-test('a database of the first format opens with its entries', async () => {
-  const larder = await withFiles();
-  await larder.report('write', { path: 'a', content: 'x' });
-  await (await larder.connect()).report('store_data', { key: 'kept', value: 1 });
-  await larder.service.stop();
-  for (const name of ['larder.db', 'store.db']) {
-    using database = new DatabaseSync(join(larder.home, name));
-    database.exec(
-      'DROP TABLE passages; DROP TABLE words; DROP TABLE texts; DROP TABLE files; PRAGMA user_version = 1',
-    );
-  }
-  const { report } = await (await serveInProcess(larder.home)).connect();
-  expect([
-    await report('retrieve_data', { key: 'kept' }),
-    (await report('similar', { path: 'a' })).results,
-  ]).toEqual([1, []]);
 });

@@ -3,7 +3,7 @@ import { configSchema } from '../../app/config/schema.ts';
 import { resolve } from '../../app/policy/decide.ts';
 import { planTool } from '../../app/policy/plan.ts';
 import { presetFor, PRESETS } from '../../app/policy/presets.ts';
-import { matchesGlob } from '../../app/policy/rules.ts';
+import { matchesGlob } from '../../app/patterns.ts';
 import { filesystemServer, memoryServer } from '../../scripts/sample-home.ts';
 import known from '../fixtures/tool-names.json' with { type: 'json' };
 import { folder, serve, withNotes } from '../support/larder.ts';

@@ -281,7 +281,7 @@ describe('the budget', () => {
       expect([
         await report('clear_cache', { pattern: '[!v]' }),
         await report('clear_cache'),
-      ]).toEqual([{ removed: 1 }, { removed: 2 }]);
+      ]).toEqual([{ removed: 1 }, { removed: 1 }]);
       expect(await report('retrieve_data_with_validation', { key: 'v', version: '1' })).toEqual(
         failing('Cleared'),
       );

@@ -85,8 +85,9 @@ export function accessTo(larder, home, onEnd) {
     return response.body;
   }
 
-  function connect(path = '/mcp', kind = '1.x', answers = {}) {
-    const address = [new URL(larder.url + path), { requestInit: { headers } }];
+  function connect(path = '/mcp', kind = '1.x', answers = {}, token) {
+    const own = token ? { authorization: `Bearer ${token}` } : headers;
+    const address = [new URL(larder.url + path), { requestInit: { headers: own } }];
     return clientOn(
       kind === '1.x' ? new TransportV1(...address) : new StreamableHTTPClientTransport(...address),
       kind,
@@ -101,6 +102,15 @@ export function accessTo(larder, home, onEnd) {
     request,
     api,
     connect,
+    /** A client with a new token of its own. */
+    guest: async (name, limits, path, kind, answers) => {
+      const { token } = await api('POST', '/tokens', { name, limits });
+      return { token, ...(await connect(path, kind, answers, token)) };
+    },
+    audit: async (kind = '') =>
+      (await api('GET', `/audit?kind=${kind}`)).records.map(
+        ({ actor, text }) => `${actor}: ${text}`,
+      ),
     lastCall: async () => (await api('GET', '/activity')).calls[0],
     lastReason: async () => (await api('GET', '/activity')).calls[0].reason?.code,
     notices: async () =>

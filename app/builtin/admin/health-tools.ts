@@ -42,11 +42,10 @@ export function healthTools(core: Core): BuiltInTool[] {
           .toSorted((a, b) => b.errors - a.errors)
           .slice(0, args.limit),
         recent: telemetry.activity
-          .latest()
-          .flatMap(({ id, at, server, tool, error }) =>
-            error === undefined ? [] : { id, at, server, tool, error },
-          )
-          .slice(0, args.limit),
+          .latest(({ error }) => error !== undefined)
+          .take(args.limit)
+          .map(({ id, at, server, tool, error }) => ({ id, at, server, tool, error }))
+          .toArray(),
       }),
     }),
     builtInTool({

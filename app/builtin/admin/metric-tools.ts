@@ -2,7 +2,7 @@ import type { Core } from '../../core.ts';
 import { healthOf } from '../../telemetry/health.ts';
 import { figuresOf, sumOf } from '../../telemetry/tally.ts';
 import type { Period } from '../../telemetry/timeline.ts';
-import { cacheStatsOf } from '../store/cache-tools.ts';
+import { cacheStatsOf } from '../store/stats-tools.ts';
 import { builtInTool, limit, type BuiltInTool } from '../tool.ts';
 
 /** The figures that a model can use, with the hit rate in percent as `get_cache_stats` has it. */

@@ -16,18 +16,25 @@ export type Files = ReturnType<typeof assembleFiles>;
 
 /** Wires up what the file tools and the Files screen work with. */
 export function assembleFiles(core: Core) {
-  const { settings, clock, savings, tokens, telemetry } = core;
+  const { settings, clock, savings, tokens, telemetry, secrets } = core;
   const { database } = core.cache;
-  const library = new Library(new FileCache(database, clock, () => settings.config.files));
+  const library = new Library(new FileCache(database, clock, () => settings.config.files, secrets));
   const rootsAt = rootsIn(settings, clock);
   const jobs = new Jobs();
-  const passages = new Passages(database);
+  const passages = new Passages(database, secrets);
   const local = new LocalModel(core.home, () => settings.config.embeddings.source);
   const embeddings = new Embeddings({
     passages,
     local,
     clock,
     settings: () => settings.config.embeddings,
+    fill: (setting) => secrets.fill(setting),
+  });
+  // They can be read again, under the new settings.
+  core.resealing.on('begun', () => {
+    library.cache.forget();
+    database.run(`INSERT INTO words (words) VALUES ('delete-all')`);
+    database.get('PRAGMA wal_checkpoint(TRUNCATE)');
   });
   const changed = () => void core.changes.emit('change');
   library.cache.on('change', changed);

@@ -1,11 +1,11 @@
 import { once } from 'node:events';
-import { basename } from 'node:path';
+import { basename, sep } from 'node:path';
 import { text as textIn } from 'node:stream/consumers';
-import picomatch from 'picomatch';
 import type { Clock } from '../../clock.ts';
 import type { Config } from '../../config/schema.ts';
 import { messageOf } from '../../errors.ts';
 import { expandTilde } from '../../home/folder.ts';
+import { matchesGlob } from '../../patterns.ts';
 import { startProcess, stopProcess } from '../../upstream/process.ts';
 
 const FORMAT_MS = 10_000;
@@ -24,7 +24,7 @@ export async function formatted(
   { formatters, cwd, clock }: Parts,
 ): Promise<{ text: string } | { whyNot: string }> {
   const formatter = formatters.find(({ files }) =>
-    picomatch(files, { dot: true })(files.includes('/') ? path : basename(path)),
+    matchesGlob(files, files.includes('/') ? path.replaceAll(sep, '/') : basename(path)),
   );
   if (!formatter) return { whyNot: 'The owner has configured no formatter for this file' };
   try {

@@ -8,7 +8,7 @@ import { BatchRun, tenths, type StepResult } from '../../gateway/batch/run.ts';
 import { errorIn } from '../../gateway/report.ts';
 import { CACHE_META_KEY } from '../../gateway/results.ts';
 import { isObject } from '../../json.ts';
-import { MAX_MESSAGE_BYTES } from '../../product.ts';
+import { MAX_MESSAGE_BYTES } from '../../message-limits.ts';
 import { textResult } from '../server.ts';
 import { anyObject, builtInTool, type BuiltInTool, type Context } from '../tool.ts';
 import { Draft } from './draft.ts';

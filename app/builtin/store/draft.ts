@@ -1,6 +1,7 @@
 import type { Entry } from '../../cache/slot.ts';
 import {
   storedId,
+  type Address,
   type Change,
   type Committed,
   type NewValue,
@@ -9,44 +10,46 @@ import {
 import type { Reason } from '../../reasons.ts';
 
 /** What the tools need of the store, in a transaction or outside one. */
-export type Ledger = Pick<StoredValues, 'get' | 'holds' | 'clearMatching' | 'commit'>;
+export type Ledger = Pick<StoredValues, 'get' | 'holds' | 'keysIn' | 'commit'>;
 
 /** A transaction's changes. Its own reads see them, and nobody else's do until it is saved. */
 export class Draft implements Ledger {
   readonly #stored: StoredValues;
   readonly #changes: Change[] = [];
-  readonly #byKey = new Map<string, Change[]>();
+  readonly #byId = new Map<string, Change[]>();
 
   constructor(stored: StoredValues) {
     this.#stored = stored;
   }
 
-  get(key: string, version?: string): Entry | Reason {
-    for (const change of this.#byKey.get(key)?.toReversed() ?? []) {
-      if ('remove' in change) return { code: 'cleared' };
+  get(address: Address, version?: string): Entry | Reason {
+    for (const change of this.#byId.get(storedId(address))?.toReversed() ?? []) {
+      if ('removes' in change) return { code: 'cleared' };
       if ((version ?? change.version) === change.version) return this.#entryOf(change);
       if (change.version === undefined) return { code: 'replaced' };
     }
-    return this.#stored.get(key, version);
+    return this.#stored.get(address, version);
   }
 
-  holds(key: string): boolean {
-    const last = this.#byKey.get(key)?.at(-1);
-    return last ? !('remove' in last) : this.#stored.holds(key);
+  holds(address: Address): boolean {
+    const last = this.#byId.get(storedId(address))?.at(-1);
+    return last ? !('removes' in last) : this.#stored.holds(address);
   }
 
-  clearMatching(glob: string): number {
-    const keys = this.#stored
-      .keysMatching(glob, [...this.#byKey.keys()])
-      .filter((key) => !this.#byKey.has(key) || this.holds(key));
-    this.commit(keys.map((remove) => ({ remove })));
-    return keys.length;
+  keysIn(partition: string): Set<string> {
+    const keys = this.#stored.keysIn(partition);
+    for (const change of this.#changes) {
+      if (change.partition !== partition) continue;
+      if ('removes' in change) keys.delete(change.key);
+      else keys.add(change.key);
+    }
+    return keys;
   }
 
   commit(changes: Change[]): Committed {
     for (const change of changes) {
-      const own = this.#byKey.get(keyOf(change)) ?? [];
-      this.#byKey.set(keyOf(change), own);
+      const own = this.#byId.get(storedId(change)) ?? [];
+      this.#byId.set(storedId(change), own);
       own.push(change);
       this.#changes.push(change);
     }
@@ -57,24 +60,20 @@ export class Draft implements Ledger {
     return this.#stored.commit(this.#changes, true);
   }
 
-  #entryOf({ key, text, proof, ttlMs }: NewValue): Entry {
+  #entryOf(value: NewValue): Entry {
     const now = this.#stored.now();
-    const end = now + ttlMs;
+    const end = now + value.ttlMs;
     return {
-      id: storedId(key),
+      id: storedId(value),
       serial: 0,
       shelf: 0,
       tags: [],
-      value: text,
-      proof,
+      value: value.text,
+      proof: value.proof,
       fetchMs: 0,
       fetchedAt: now,
       expiresAt: end,
       discardAt: end,
     };
   }
-}
-
-function keyOf(change: Change): string {
-  return 'remove' in change ? change.remove : change.key;
 }

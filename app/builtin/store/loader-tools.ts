@@ -47,21 +47,26 @@ export function loaderTools(core: Core, values: Values): BuiltInTool[] {
         ttl,
       },
       async run(args, context) {
-        const look = () => values.find(values.stored, args.key);
+        const address = values.address(context, 'get', args.key);
+        const look = () => values.find({ ...context, transaction: undefined }, args.key);
         const found = await look();
         if (!('code' in found)) return values.answer(args.key, found);
-        if (loads.isEmpty(args.key)) {
+        if (loads.isEmpty(address, context.grant)) {
           loads.counts.emptyHits++;
           return values.answer(args.key, { code: 'empty' });
         }
         if (!args.loader) return values.answer(args.key, found);
 
         const call = await core.namedCalls.prepare(args.loader, context);
+        // Its answer is stored, and it may be joined rather than sent, so the gateway would be too late to refuse it.
+        context.grant.check('set');
+        const denial = context.grant.denialOf(call.server, call.tool);
+        if (denial) throw denial;
         await refuseWrite(call);
         // Finding the loader may have had to start its server, and another caller's may be done by now.
-        const meanwhile = values.stored.holds(args.key) ? await look() : found;
+        const meanwhile = values.stored.holds(address) ? await look() : found;
         if (!('code' in meanwhile)) return values.answer(args.key, meanwhile);
-        const { loaded, merged } = loads.load(args.key, call, args.ttl);
+        const { loaded, merged } = loads.load(address, call, args.ttl);
         const { text: value, counted } = await loaded;
         // A loader that went through the cache has been counted as a hit or a miss already.
         const own: Verdict = counted
@@ -70,7 +75,7 @@ export function loaderTools(core: Core, values: Values): BuiltInTool[] {
         const verdict: Verdict = merged ? { status: 'merged', reason: { code: 'merged' } } : own;
         return value === undefined
           ? new Said(values.answer(args.key, { code: 'empty' }).text, verdict, true)
-          : new Said(value, { ...verdict, entryId: storedId(args.key) });
+          : new Said(value, { ...verdict, entryId: storedId(address) });
       },
     }),
     builtInTool({
@@ -78,8 +83,9 @@ export function loaderTools(core: Core, values: Values): BuiltInTool[] {
       description: 'Forget that a loader found nothing, for one key or for all.',
       effect: 'adjusts',
       input: { key: key.optional() },
-      run(args) {
-        const keys = loads.emptyKeys().filter((own) => (args.key ?? own) === own);
+      run(args, { grant }) {
+        grant.check(args.key === undefined ? 'clear' : 'delete', args.key);
+        const keys = loads.emptyKeys(grant).filter((own) => (args.key ?? own.key) === own.key);
         for (const own of keys) loads.forgetEmpty(own);
         return { removed: keys.length };
       },
@@ -90,10 +96,10 @@ export function loaderTools(core: Core, values: Values): BuiltInTool[] {
         'What get_with_protection has done since Larder started: loads, merged callers, empty answers.',
       effect: 'reads',
       input: {},
-      run: () => ({
+      run: (_args, { grant }) => ({
         ...loads.counts,
         underWay: loads.underWay,
-        emptyKeys: loads.emptyKeys().length,
+        emptyKeys: loads.emptyKeys(grant).length,
       }),
     }),
   ];

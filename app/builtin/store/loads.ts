@@ -1,5 +1,7 @@
 import { LRUCache } from 'lru-cache';
-import type { NewValue } from '../../cache/stored.ts';
+import type { Grant } from '../../access/grant.ts';
+import { LOADER } from '../../cache/slot.ts';
+import { storedId, type Address, type NewValue } from '../../cache/stored.ts';
 import type { Core } from '../../core.ts';
 import { Refusal } from '../../errors.ts';
 import type { Call, Outcome } from '../../gateway/call.ts';
@@ -10,9 +12,10 @@ import type { Values } from './values.ts';
 const EMPTY_FOR_MS = 30_000;
 const MAX_EMPTY_KEYS = 10_000;
 
-/** The server's mark when the loader set off. Absent if a write was under way. */
+/** The server's mark when the loader set off. Absent if a write was under way, or might come through another Larder. */
 interface Origin {
   server: string;
+  tool: string;
   mark: string | undefined;
 }
 
@@ -33,15 +36,17 @@ export class Loads {
   readonly #core: Core;
   readonly #values: Values;
   readonly #underWay = new Map<string, Load>();
-  readonly #empty = new LRUCache<string, Origin & { until: number }>({ max: MAX_EMPTY_KEYS });
+  readonly #empty = new LRUCache<string, Origin & { address: Address; until: number }>({
+    max: MAX_EMPTY_KEYS,
+  });
 
   constructor(core: Core, values: Values) {
     this.#core = core;
     this.#values = values;
-    values.stored.onChange = (key) => {
-      for (const keys of [this.#underWay, this.#empty]) {
-        if (key === undefined) keys.clear();
-        else keys.delete(key);
+    values.stored.onChange = (id) => {
+      for (const ids of [this.#underWay, this.#empty]) {
+        if (id === undefined) ids.clear();
+        else ids.delete(id);
       }
     };
   }
@@ -50,31 +55,50 @@ export class Loads {
     return this.#underWay.size;
   }
 
-  emptyKeys(): string[] {
-    return [...this.#empty.keys()].filter((key) => this.isEmpty(key));
+  emptyKeys(grant: Grant): Address[] {
+    return Array.from(this.#empty.values(), ({ address }) => address).filter(
+      (address) =>
+        address.partition === grant.partition &&
+        grant.allowsKey(address.key) &&
+        this.isEmpty(address, grant),
+    );
   }
 
-  isEmpty(key: string): boolean {
-    const known = this.#empty.peek(key);
-    return known !== undefined && this.#values.stored.now() < known.until && this.#holds(known);
+  isEmpty(address: Address, grant: Grant): boolean {
+    const known = this.#empty.peek(storedId(address));
+    return (
+      known !== undefined &&
+      this.#values.stored.now() < known.until &&
+      this.#holds(known) &&
+      grant.allowsTool(known.server, known.tool)
+    );
   }
 
-  forgetEmpty(key: string): void {
-    this.#empty.delete(key);
+  forgetEmpty(address: Address): void {
+    this.#empty.delete(storedId(address));
   }
 
   /** Joins the load under way, unless a write has come since it set off. */
   load(
-    key: string,
+    address: Address,
     call: Call,
     ttl: number | undefined,
   ): { loaded: Promise<Loaded>; merged: boolean } {
+    const key = storedId(address);
     const other = this.#underWay.get(key);
-    const merged = other !== undefined && this.#holds(other);
+    const merged =
+      other !== undefined &&
+      this.#holds(other) &&
+      !call.caller?.grant.denialOf(other.server, other.tool);
     this.counts[merged ? 'merged' : 'loads']++;
     if (merged) return { loaded: other.loaded, merged };
 
-    const origin = { server: call.server, mark: this.#core.cache.writes.marks.of(call.server) };
+    const { server, tool } = call;
+    const origin = {
+      server,
+      tool,
+      mark: this.#core.team.shares(server) ? undefined : this.#core.cache.writes.marks.of(server),
+    };
     const started = this.#core.clock.steady();
     const isCurrent = () => this.#underWay.get(key) === load;
     const loaded = this.#run(call)
@@ -85,11 +109,15 @@ export class Loads {
           const until =
             this.#values.stored.now() + Math.min(EMPTY_FOR_MS, (ttl ?? Infinity) * 1000);
           // Nothing would show that a file had come to hold something.
-          if (keeps && !outcome?.proof) this.#empty.set(key, { ...origin, until });
+          if (keeps && !outcome?.proof) this.#empty.set(key, { ...origin, address, until });
           return { text: undefined, counted };
         }
-        const plain = this.#values.plain({ key, value, ttl });
-        const proof = { ...outcome?.proof, [`@${origin.server}`]: origin.mark ?? '' };
+        const plain = this.#values.plain(address, { value, ttl });
+        const proof = {
+          ...outcome?.proof,
+          [`@${origin.server}`]: origin.mark ?? '',
+          [LOADER]: tool,
+        };
         if (keeps)
           this.#keep({
             ...plain,

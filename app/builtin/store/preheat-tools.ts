@@ -26,7 +26,11 @@ export function preheatTools(core: Core, values: Values): BuiltInTool[] {
       : toolCall(tool, args);
     const line = await core.backends.get(server)?.lineFor(caller);
     const reason = line
-      ? await core.gateway.renew({ server, tool, arguments: args, request }, line, 'preheat')
+      ? await core.gateway.renew(
+          { server, tool, arguments: args, request, caller },
+          line,
+          'preheat',
+        )
       : ({ code: 'unreachable' } as const);
     return reason && describeReason(reason);
   }
@@ -34,14 +38,16 @@ export function preheatTools(core: Core, values: Values): BuiltInTool[] {
   /** Gives why it could not be done, if it could not. */
   async function preheat(own: string, context: Context): Promise<string | undefined> {
     // Reading a stored value brings it into the memory tier.
-    if (!('code' in values.stored.get(own))) {
+    if (!('code' in values.stored.get(values.address(context, 'get', own)))) {
       counts.warmed++;
       return undefined;
     }
     const proxied = core.cache.listing.detail(own);
-    const error = proxied
-      ? await refetch(proxied, context)
-      : 'No entry has this key, and data has no value for it';
+    const { grant } = context;
+    const error =
+      proxied?.partition === grant.partition && grant.allowsTool(proxied.server, proxied.tool)
+        ? await refetch(proxied, context)
+        : 'No entry has this key, and data has no value for it';
     if (error === undefined) counts.refetched++;
     return error;
   }

@@ -1,9 +1,10 @@
 import type { Core } from '../../core.ts';
 import type { Toolset } from '../server.ts';
 import { batchTool } from './batch-tool.ts';
-import { cacheStatsOf, cacheTools } from './cache-tools.ts';
+import { clearTool } from './clear-tool.ts';
 import { loaderTools } from './loader-tools.ts';
 import { preheatTools } from './preheat-tools.ts';
+import { cacheStatsOf, statsTools } from './stats-tools.ts';
 import { valueTools } from './value-tools.ts';
 import { Values } from './values.ts';
 
@@ -11,6 +12,7 @@ export function storeToolset(core: Core): Toolset {
   const values = new Values(
     core.stored,
     core.cache.writes.marks,
+    core.audit,
     () => core.settings.config.store.defaultTtl,
   );
   return {
@@ -18,7 +20,8 @@ export function storeToolset(core: Core): Toolset {
     switchesIn: ({ store }) => store,
     tools: [
       ...valueTools(values),
-      ...cacheTools(core, values),
+      clearTool(core, values),
+      ...statsTools(core),
       batchTool(core),
       ...preheatTools(core, values),
       ...loaderTools(core, values),
@@ -28,7 +31,7 @@ export function storeToolset(core: Core): Toolset {
         uri: 'cache://stats',
         name: 'Cache statistics',
         description: 'The same as get_cache_stats',
-        read: () => cacheStatsOf(core),
+        read: (grant) => cacheStatsOf(core, grant),
       },
     ],
   };

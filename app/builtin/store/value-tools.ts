@@ -1,10 +1,11 @@
 import { z } from 'zod';
+import { Denial } from '../../access/grant.ts';
 import type { Entry } from '../../cache/slot.ts';
 import { storedId, type NewValue } from '../../cache/stored.ts';
 import { validate } from '../../config/validate.ts';
 import { messageOf, Refusal } from '../../errors.ts';
 import { isObject, parseJson } from '../../json.ts';
-import { MAX_MESSAGE_BYTES } from '../../product.ts';
+import { MAX_MESSAGE_BYTES } from '../../message-limits.ts';
 import type { Reason } from '../../reasons.ts';
 import { builtInTool, compactSchemaOf, Said, type BuiltInTool, type Context } from '../tool.ts';
 import { ITEM, itemSchema, key, many, ttl, validates, version, type Item } from './arguments.ts';
@@ -16,11 +17,13 @@ const always = () => true;
 export async function storeMany(values: Values, items: unknown[], context: Context) {
   const failed: { key: unknown; error: string }[] = [];
   const ready: NewValue[] = [];
+  if (items.length > 0) context.grant.check('set');
   for (const item of items) {
     try {
-      ready.push(await values.prepare(validate(itemSchema, item, 'The item')));
+      ready.push(await values.prepare(validate(itemSchema, item, 'The item'), context));
     } catch (error) {
       if (context.transaction) throw error;
+      if (error instanceof Denial) values.denied(context, error);
       failed.push({ key: isObject(item) ? item.key : undefined, error: messageOf(error) });
     }
   }
@@ -37,14 +40,15 @@ export async function storeMany(values: Values, items: unknown[], context: Conte
 /** Says which of the keys held a value. */
 export function removeKeys(values: Values, keys: string[], context: Context): string[] {
   const ledger = values.ledgerIn(context);
-  const held = keys.filter((own) => ledger.holds(own));
-  ledger.commit(keys.map((remove) => ({ remove })));
-  return held;
+  const addresses = keys.map((own) => values.address(context, 'delete', own));
+  const held = addresses.filter((address) => ledger.holds(address));
+  ledger.commit(addresses.map((address) => ({ ...address, removes: true })));
+  return held.map((address) => address.key);
 }
 
 export function valueTools(values: Values): BuiltInTool[] {
   async function store(item: Item, context: Context): Promise<Said> {
-    const value = await values.prepare(item);
+    const value = await values.prepare(item, context);
     const { evicted } = values.ledgerIn(context).commit([value], true);
     const report = {
       stored: item.key,
@@ -55,7 +59,7 @@ export function valueTools(values: Values): BuiltInTool[] {
     return new Said(JSON.stringify(report), {
       status: 'write',
       reason: { code: 'write' },
-      entryId: storedId(item.key),
+      entryId: storedId(value),
     });
   }
 
@@ -63,7 +67,21 @@ export function valueTools(values: Values): BuiltInTool[] {
     context: Context,
     ...[own, ...rest]: [string, string | undefined, boolean | undefined]
   ): Promise<Said> {
-    return values.answer(own, await values.find(values.ledgerIn(context), own, ...rest));
+    return values.answer(own, await values.find(context, own, ...rest));
+  }
+
+  /** By key, oldest first. */
+  function versionsOf({ grant }: Context, only?: string): Map<string, string[]> {
+    grant.check('get', only);
+    const held = values.stored
+      .held(grant.partition, only)
+      .filter((own) => own.version !== undefined && grant.allowsKey(own.key));
+    return new Map(
+      Array.from(
+        Map.groupBy(held, (own) => own.key),
+        ([own, group]) => [own, group.flatMap((value) => value.version ?? [])],
+      ),
+    );
   }
 
   return [
@@ -120,12 +138,7 @@ export function valueTools(values: Values): BuiltInTool[] {
         for (const own of new Set(args.keys)) {
           results.push([
             own,
-            await values.find(
-              values.ledgerIn(context),
-              own,
-              args.version,
-              args.validateDependencies,
-            ),
+            await values.find(context, own, args.version, args.validateDependencies),
           ]);
         }
         const held = results.flatMap(([own, result]) =>
@@ -171,8 +184,8 @@ export function valueTools(values: Values): BuiltInTool[] {
       description: 'Count the keys that are held with versions, their versions, and the conflicts.',
       effect: 'reads',
       input: {},
-      run() {
-        const all = [...values.stored.versions().values()];
+      run(_args, context) {
+        const all = [...versionsOf(context).values()];
         return {
           versionedKeys: all.length,
           totalVersions: all.flat().length,
@@ -186,8 +199,8 @@ export function valueTools(values: Values): BuiltInTool[] {
         'List the keys, or check one key, held in several versions. Versions are listed oldest first.',
       effect: 'reads',
       input: { key: key.optional() },
-      run(args) {
-        const conflicts = [...values.stored.versions(args.key)].flatMap(([own, versions]) =>
+      run(args, context) {
+        const conflicts = [...versionsOf(context, args.key)].flatMap(([own, versions]) =>
           versions.length > 1 ? { key: own, versions } : [],
         );
         return { hasConflicts: conflicts.length > 0, conflicts };

@@ -1,7 +1,10 @@
+import type { Audit } from '../../access/audit.ts';
+import type { Denial } from '../../access/grant.ts';
 import type { Marks } from '../../cache/marks.ts';
 import { firstChange, Proofs } from '../../cache/proof.ts';
-import { partsOf, type Entry, type Proof } from '../../cache/slot.ts';
-import type { NewValue, StoredValues } from '../../cache/stored.ts';
+import { LOADER, partsOf, type Entry, type Proof } from '../../cache/slot.ts';
+import type { Address, NewValue, StoredValues } from '../../cache/stored.ts';
+import type { StoreOperation } from '../../config/client.ts';
 import { Refusal } from '../../errors.ts';
 import { absolutePath } from '../../gateway/dependencies.ts';
 import { describeReason, type Reason } from '../../reasons.ts';
@@ -13,10 +16,12 @@ import { Draft, type Ledger } from './draft.ts';
 export class Values {
   readonly stored: StoredValues;
   readonly #marks: Marks;
+  readonly #audit: Audit;
   readonly #defaultTtl: () => number;
   readonly #proofs = new Proofs();
 
-  constructor(stored: StoredValues, marks: Marks, defaultTtl: () => number) {
+  constructor(stored: StoredValues, marks: Marks, audit: Audit, defaultTtl: () => number) {
+    this.#audit = audit;
     this.stored = stored;
     this.#marks = marks;
     this.#defaultTtl = defaultTtl;
@@ -26,11 +31,26 @@ export class Values {
     return transaction instanceof Draft ? transaction : this.stored;
   }
 
-  plain({ key, value, version, ttl = this.#defaultTtl() }: Item): NewValue {
-    return { key, version, text: JSON.stringify(value), ttlMs: Math.ceil(ttl * 1000) };
+  /** Where the caller's value of that key is. Refuses what its token may not do there. */
+  address({ grant }: Context, operation: StoreOperation, key: string): Address {
+    grant.check(operation, key);
+    return { partition: grant.partition, key };
   }
 
-  async prepare(item: Item): Promise<NewValue> {
+  /** For an item that fails alone, and so does not show as a refused call. */
+  denied({ grant }: Context, { message }: Denial): void {
+    this.#audit.record('refusal', grant.name, message);
+  }
+
+  plain(
+    address: Address,
+    { value, version, ttl = this.#defaultTtl() }: Omit<Item, 'key'>,
+  ): NewValue {
+    return { ...address, version, text: JSON.stringify(value), ttlMs: Math.ceil(ttl * 1000) };
+  }
+
+  async prepare(item: Item, context: Context): Promise<NewValue> {
+    const plain = this.plain(this.address(context, 'set', item.key), item);
     const paths = [
       ...(item.dependencies ?? []),
       ...(item.sourceFile === undefined ? [] : [item.sourceFile]),
@@ -42,9 +62,9 @@ export class Values {
         `${JSON.stringify(given)} is not an absolute path, and Larder does not know your folder`,
       );
     });
-    if (paths.length === 0) return this.plain(item);
+    if (paths.length === 0) return plain;
     const proof = await this.#proofs.take([...new Set(paths)]);
-    if (proof) return { ...this.plain(item), proof };
+    if (proof) return { ...plain, proof };
     throw new Refusal(
       'invalid',
       'A change to its files might go unseen: they are over 2,000, or one has just changed and is over 64 MB or unreadable',
@@ -53,13 +73,22 @@ export class Values {
 
   /** Counts a hit. With `checksFiles` false, only a write to its loader's server ends it. */
   async find(
-    ledger: Ledger,
+    context: Context,
     key: string,
     version?: string,
     checksFiles = true,
   ): Promise<Entry | Reason> {
-    const entry = ledger.get(key, version);
+    const entry = this.ledgerIn(context).get(this.address(context, 'get', key), version);
+    // As a miss, it would lead the caller to store another value over it.
+    if ('code' in entry && entry.code === 'sealed')
+      throw new Refusal(
+        'conflict',
+        `The value of ${JSON.stringify(key)} cannot be read, as ${entry.detail}. It has not been deleted.`,
+      );
     if ('code' in entry) return entry.code === 'first' ? { code: 'absent' } : entry;
+    const [source] = Object.keys(partsOf(entry.proof ?? {}).servers);
+    const denial = source && context.grant.denialOf(source, entry.proof?.[LOADER] ?? '');
+    if (denial) throw denial;
     const ending = entry.proof && (await this.#endingOf(entry.proof, checksFiles));
     if (!ending) this.stored.countHit(entry);
     else if (ending.code !== 'file-unsettled') this.stored.discard(entry, ending);

@@ -1,7 +1,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { openHome } from '../../home/folder.ts';
-import { MAX_MESSAGE_BYTES } from '../../product.ts';
-import { idAtEdges, LineReader } from '../../upstream/lines.ts';
+import { MAX_MESSAGE_BYTES, nestsTooDeep, TOO_DEEP, TOO_LARGE } from '../../message-limits.ts';
+import { edgesOf, idAtEdges, LineReader } from '../../upstream/lines.ts';
 import { Relay } from './relay.ts';
 
 /** How long answers are waited for once the client has closed its end. */
@@ -11,11 +11,10 @@ const POLL_MS = 20;
 /** MCP on stdio. Nothing else is ever written to stdout. */
 export async function bridge(
   server: string | undefined,
-  options: { home?: string },
+  options: { home?: string; client?: string },
 ): Promise<void> {
   const relay = new Relay(
-    openHome(options.home),
-    server,
+    { home: openHome(options.home), server, client: options.client },
     (line) => void process.stdout.write(`${line}\n`),
   );
   // The client has gone, or the launcher that found this Node was killed outright.
@@ -23,13 +22,11 @@ export async function bridge(
   process.on('disconnect', () => process.exit(0));
   await relay.connect();
 
+  const refuse = (fault: string, head: string, tail: string) =>
+    relay.fail(idAtEdges(head, tail) ?? null, `The message ${fault}`);
   const lines = new LineReader(MAX_MESSAGE_BYTES, {
-    line: (line) => relay.take(line),
-    oversized: (head, tail) =>
-      relay.fail(
-        idAtEdges(head, tail) ?? null,
-        `The message is over Larder's limit of ${MAX_MESSAGE_BYTES / 2 ** 20} MB`,
-      ),
+    line: (line) => (nestsTooDeep(line) ? refuse(TOO_DEEP, ...edgesOf(line)) : relay.take(line)),
+    oversized: (head, tail) => refuse(TOO_LARGE, head, tail),
   });
   for await (const chunk of process.stdin) lines.push(chunk as Buffer);
   lines.flush();

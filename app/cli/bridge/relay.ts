@@ -3,7 +3,7 @@ import { messageOf, Refusal } from '../../errors.ts';
 import { runningService, type Holder } from '../../home/lock.ts';
 import { ensureService } from '../background.ts';
 import { messageIn, Transcript } from './transcript.ts';
-import { openWire, type Wire } from './wire.ts';
+import { openWire, type Destination, type Wire } from './wire.ts';
 
 const INTERNAL_ERROR = -32_603;
 const LOOK_AGAIN_MS = 1000;
@@ -13,8 +13,7 @@ const CONNECT_PAUSE_MS = 100;
 
 /** Passes lines between one client and whichever service is running. It never sends a call twice. */
 export class Relay {
-  readonly #home: string;
-  readonly #server: string | undefined;
+  readonly #destination: Destination;
   readonly #write: (line: string) => void;
   readonly #transcript = new Transcript();
   #wire: Wire | undefined;
@@ -22,9 +21,8 @@ export class Relay {
   #waiting: string[] = [];
   #onGreeted: (() => void) | undefined;
 
-  constructor(home: string, server: string | undefined, write: (line: string) => void) {
-    this.#home = home;
-    this.#server = server;
+  constructor(destination: Destination, write: (line: string) => void) {
+    this.#destination = destination;
     this.#write = write;
   }
 
@@ -56,7 +54,7 @@ export class Relay {
   async #connect(): Promise<void> {
     for (let tries = 1; !this.#wire; tries++) {
       try {
-        await this.#join(await ensureService(this.#home));
+        await this.#join(await ensureService(this.#destination.home));
       } catch (error) {
         if (error instanceof Refusal || tries === CONNECT_TRIES) throw error;
         await delay(CONNECT_PAUSE_MS);
@@ -67,8 +65,7 @@ export class Relay {
   async #join(holder: Holder): Promise<void> {
     const greeted = Promise.withResolvers<boolean>();
     const wire: Wire = await openWire(holder, {
-      home: this.#home,
-      server: this.#server,
+      ...this.#destination,
       onLine: (line) =>
         this.#transcript.fromService(line) ? this.#write(line) : this.#onGreeted?.(),
       onClose: () => (this.#wire === wire ? this.#lost() : greeted.resolve(false)),
@@ -112,7 +109,7 @@ export class Relay {
       await delay(LOOK_AGAIN_MS);
       if (this.#wire || this.#connecting) continue;
       try {
-        const holder = runningService(this.#home);
+        const holder = runningService(this.#destination.home);
         if (!holder) continue;
         this.#connecting = this.#join(holder).finally(() => (this.#connecting = undefined));
         await this.#connecting;

@@ -12,9 +12,14 @@ export interface Wire {
   send(line: string): void;
 }
 
-interface Options {
+export interface Destination {
   home: string;
   server: string | undefined;
+  /** Whose token to show. Without one it is that in `LARDER_TOKEN`, or else the owner's. */
+  client: string | undefined;
+}
+
+interface Options extends Destination {
   onLine(line: string): void;
   onClose(): void;
 }
@@ -37,12 +42,19 @@ export async function openWire({ socket: path }: Holder, options: Options): Prom
   socket.on('close', () => greeted.reject(new Error('Larder closed the connection')));
 
   const wire: Wire = { send: (line) => void socket.write(`${line}\n`) };
-  const whereabouts = { folder: FOLDER, environment: process.env };
+  const { LARDER_TOKEN: given, ...environment } = process.env;
+  const token = (options.client === undefined && given) || readToken(options.home, options.client);
   wire.send(
-    JSON.stringify({ token: readToken(options.home), server: options.server, whereabouts }),
+    JSON.stringify({ token, server: options.server, whereabouts: { folder: FOLDER, environment } }),
   );
   const { error } = JSON.parse(await greeted.promise) as { error?: string };
-  if (error !== undefined) throw new Refusal('missing', error);
+  if (error !== undefined)
+    throw new Refusal(
+      'missing',
+      token
+        ? error
+        : `There is no token named "${options.client}". Add it on Larder's Security screen`,
+    );
   take = (line) => options.onLine(line);
   socket.on('close', () => options.onClose());
   return wire;

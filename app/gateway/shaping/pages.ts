@@ -1,18 +1,34 @@
 import { randomBytes } from 'node:crypto';
+import type { Grant } from '../../access/grant.ts';
 import type { Cache } from '../../cache/cache.ts';
 import type { Ticket } from '../../cache/fence.ts';
 import { keyOf, type Entry, type Slot } from '../../cache/slot.ts';
 import type { Reason } from '../../reasons.ts';
+import type { Team } from '../../team/team.ts';
+import type { Tier } from '../../team/tier.ts';
 
 export const RESULTS = '@results';
 export const PAGE_TOOL = 'read_result_page';
-const KEPT_MS = 15 * 60_000;
+const LIFETIME = { ttlMs: 15 * 60_000, graceMs: 0 };
 const PAGES_TAG = 'pages';
+/** In Redis, pages are found by their handle alone. */
+const UNSTAMPED = { policy: '', stamp: '' };
+
+/** The call that pages came from. A read of a shared server has the team's stamp, and what that was worked out from. */
+export interface Origin extends Pick<Slot, 'server' | 'tool' | 'partition'> {
+  stamped?: Pick<Slot, 'id' | 'tags'> & { stamp: string };
+}
 
 /** A place for the pages of a call's result, taken before the call so that a write can overtake it. */
 export interface Reservation {
   handle: string;
   ticket: Ticket;
+  origin: Origin;
+}
+
+interface Kept {
+  content: { type: 'text'; text: string }[];
+  origin: Origin;
 }
 
 export function footerOf(handle: string, page: number, pages: number): string {
@@ -26,46 +42,73 @@ export function footerOf(handle: string, page: number, pages: number): string {
 /** The pages of long results, as entries of the cache. Those of a read end as its own entry would. */
 export class Pages {
   readonly #cache: Cache;
+  readonly #team: Team;
+  readonly #tier: Tier;
 
-  constructor(cache: Cache) {
+  constructor(cache: Cache, team: Team, tier: Tier) {
     this.#cache = cache;
+    this.#team = team;
+    this.#tier = tier;
   }
 
-  reserve(like: Omit<Slot, 'id'>): Reservation {
+  reserve(like: Omit<Slot, 'id'>, origin: Origin): Reservation {
     const handle = randomBytes(8).toString('hex');
-    return {
-      handle,
-      ticket: this.#cache.beginFetch({
-        ...like,
-        id: idOf(handle),
-        tags: [...like.tags, PAGES_TAG],
-      }),
+    const slot = {
+      ...like,
+      id: idOf(handle),
+      partition: origin.partition,
+      tags: [...like.tags, PAGES_TAG],
     };
+    return { handle, origin, ticket: this.#cache.beginFetch(slot) };
   }
 
   /** Says whether they are kept. */
-  keep({ ticket }: Reservation, pages: string[]): boolean {
-    const value = JSON.stringify({ content: pages.map((text) => ({ type: 'text', text })) });
-    return !this.#cache.store(ticket, { value, fetchMs: 0 }, { ttlMs: KEPT_MS, graceMs: 0 });
+  keep({ ticket, origin }: Reservation, pages: string[]): boolean {
+    const kept: Kept = { content: pages.map((text) => ({ type: 'text', text })), origin };
+    const content = { value: JSON.stringify(kept), fetchMs: 0 };
+    if (this.#cache.store(ticket, content, LIFETIME)) return false;
+    if (this.#team.shares(origin.server))
+      this.#tier.publish({ ...ticket.slot, ...UNSTAMPED }, UNSTAMPED.stamp, content, LIFETIME);
+    return true;
   }
 
   release({ ticket }: Reservation): void {
     this.#cache.endFetch(ticket);
   }
 
-  find(handle: string): Entry | Reason {
-    return this.#cache.find({ id: idOf(handle), server: RESULTS });
+  /** Throws a `Denial` if the token may not call the tool that they came from. */
+  async read(
+    handle: string,
+    grant: Grant,
+  ): Promise<{ pages: string[]; entryId?: string } | Reason> {
+    const entry = this.#find(handle);
+    const unknown = 'code' in entry && entry.code === 'first' && this.#team.active;
+    const found =
+      (unknown && (await this.#tier.find({ id: idOf(handle), ...UNSTAMPED }, UNSTAMPED.stamp))) ||
+      entry;
+    if ('code' in found) return found;
+    const { content, origin } = JSON.parse(found.value) as Kept;
+    if ((origin.partition ?? '') !== grant.partition) return { code: 'first' };
+    const denial = grant.denialOf(origin.server, origin.tool);
+    if (denial) throw denial;
+    const now = origin.stamped && (await this.#team.stampOf({ ...origin, ...origin.stamped }));
+    if (now !== origin.stamped?.stamp)
+      return typeof now === 'object' ? now : { code: 'team-changed' };
+    const pages = content.map(({ text }) => text);
+    if ('code' in entry) return { pages };
+    this.#cache.countHit(entry);
+    return { pages, entryId: entry.id };
   }
 
   /** Whether a handle is good for long enough to be given out again. */
   lasts(handle: string): boolean {
-    const entry = this.find(handle);
-    return !('code' in entry) && entry.expiresAt - this.#cache.now() > KEPT_MS / 2;
+    const entry = this.#find(handle);
+    return !('code' in entry) && entry.expiresAt - this.#cache.now() > LIFETIME.ttlMs / 2;
   }
-}
 
-export function pagesIn({ value }: Entry): string[] {
-  return (JSON.parse(value) as { content: { text: string }[] }).content.map(({ text }) => text);
+  #find(handle: string): Entry | Reason {
+    return this.#cache.find({ id: idOf(handle), server: RESULTS });
+  }
 }
 
 function idOf(handle: string): string {

@@ -1,5 +1,9 @@
 import { LRUCache } from 'lru-cache';
+import { TEAM_STAMP } from '../../cache/slot.ts';
+import type { Config } from '../../config/schema.ts';
 import { canonicalJson, digestOf, isObject, type JsonObject } from '../../json.ts';
+import { redacted } from '../../secrets/redact.ts';
+import type { Sensitive } from '../../secrets/sensitive.ts';
 import type { Savings } from '../../telemetry/savings.ts';
 import { Thread, workerBeside } from '../../thread.ts';
 import type { Call, Outcome } from '../call.ts';
@@ -12,11 +16,13 @@ interface Parts {
   pages: Pages;
   operations: Operations;
   savings: Savings;
+  sensitive: Sensitive;
+  config: () => Config;
 }
 
 type TextBlock = JsonObject & { text: string };
 
-/** Shortens the results of tools whose rules ask for it. Whatever goes wrong, the result is sent whole. */
+/** Redacts and shortens the results of tools whose rules ask for it. One that cannot be shortened is sent whole. */
 export class Shaper {
   readonly #parts: Parts;
   readonly #thread = new Thread<Shaping, Shaped>(workerBeside(import.meta.url, 'shape-worker'), {
@@ -35,8 +41,10 @@ export class Shaper {
   }
 
   /** Runs a call, and adds to its outcome the result that the client is to get. */
-  async around(call: Call, route: Route, run: () => Promise<Outcome>): Promise<Outcome> {
-    const { maxTokens, compact } = route.fields;
+  async around(call: Call, route: Route, plain: () => Promise<Outcome>): Promise<Outcome> {
+    const { maxTokens, compact, redact = this.#parts.config().security.redact } = route.fields;
+    const run =
+      redact && !call.server.startsWith('@') ? async () => this.#redacted(await plain()) : plain;
     // A loader's caller wants the value itself.
     if ((!maxTokens && !compact) || call.request.method !== 'tools/call' || call.vouched)
       return run();
@@ -53,7 +61,17 @@ export class Shaper {
             policy,
             tags: [],
           };
-    const reservation = pages.reserve(place);
+    const stamp = route.kind === 'read' ? route.proof?.[TEAM_STAMP] : undefined;
+    const origin = {
+      server: call.server,
+      tool: call.tool,
+      partition: call.caller?.grant.partition || undefined,
+      stamped:
+        route.kind === 'read' && stamp
+          ? { id: route.slot.id, tags: route.slot.tags, stamp }
+          : undefined,
+    };
+    const reservation = pages.reserve(place, origin);
     try {
       const outcome = await run();
       const { reply } = outcome;
@@ -63,13 +81,14 @@ export class Shaper {
         maxTokens,
         compact: compact === true ? ('toon' as const) : (compact ?? false),
       };
-      const scope = route.kind === 'read' ? route.slot.id : '';
-      return {
-        ...outcome,
-        shaped: await this.#shape(call, reply.result, shaping, reservation, scope).catch(
-          () => undefined,
-        ),
-      };
+      const shaped = await this.#shape(
+        call,
+        outcome.shaped ?? reply.result,
+        shaping,
+        reservation,
+        route.kind === 'read' ? route.slot.id : '',
+      ).catch(() => undefined);
+      return { ...outcome, shaped: shaped ?? outcome.shaped };
     } finally {
       pages.release(reservation);
     }
@@ -77,6 +96,18 @@ export class Shaper {
 
   close(): void {
     this.#thread.close();
+  }
+
+  async #redacted(outcome: Outcome): Promise<Outcome> {
+    const { reply } = outcome;
+    const without = <Value>(value: Value) =>
+      redacted(this.#parts.sensitive, value) as Promise<Value>;
+    if ('error' in reply)
+      return { ...outcome, reply: { ...reply, error: await without(reply.error) } };
+    // A question's state goes back to the server, which must find it as it was.
+    return 'result' in reply && reply.result.resultType !== 'input_required'
+      ? { ...outcome, shaped: await without(reply.result) }
+      : outcome;
   }
 
   async #shape(
@@ -103,7 +134,7 @@ export class Shaper {
     if (!mayCompact && Buffer.byteLength(texts.join('')) <= (how.maxTokens ?? Infinity))
       return undefined;
 
-    const key = digestOf([scope, how, texts]);
+    const key = digestOf([scope, reservation.origin, how, texts]);
     const shaped: Shaped & { handle?: string } =
       this.#known.get(key) ?? (await this.#thread.ask({ ...how, texts }));
     this.#known.set(key, shaped);

@@ -3,7 +3,7 @@ import type { Rule } from '../../config/rule.ts';
 import { resolve } from '../decide.ts';
 import { withFields } from '../edit.ts';
 import type { Plan } from '../plan.ts';
-import { literalGlob } from '../rules.ts';
+import { literalGlob } from '../../patterns.ts';
 import { summarise } from '../summary.ts';
 import { argumentNamesOf, wordsOf, type Tool } from '../tool.ts';
 import { replay, type Observation, type Replayed, type Trial, type WriteIds } from './replay.ts';

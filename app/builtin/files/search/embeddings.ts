@@ -17,6 +17,7 @@ interface Parts {
   local: LocalModel;
   clock: Clock;
   settings(): Config['embeddings'];
+  fill(setting: string): string;
 }
 
 /** Gives passages their vectors when a search first wants them, and finds the nearest. */
@@ -108,7 +109,10 @@ export class Embeddings {
     const settings = this.#parts.settings();
     const vectors = await (settings.provider === 'local'
       ? this.#parts.local.embed(texts)
-      : embedAtEndpoint(settings, texts));
+      : embedAtEndpoint(
+          { ...settings, apiKey: settings.apiKey && this.#parts.fill(settings.apiKey) },
+          texts,
+        ));
     return vectors.map((values) => {
       const vector = Float32Array.from(values);
       const length = Math.sqrt(dot(vector, vector)) || 1;

@@ -1,5 +1,4 @@
 import { z } from 'zod';
-import { fillPlaceholders } from '../../../config/launch.ts';
 import type { Config } from '../../../config/schema.ts';
 import { explainFailure } from '../../../upstream/failures.ts';
 
@@ -19,7 +18,7 @@ export async function embedAtEndpoint(
     method: 'POST',
     headers: {
       'content-type': 'application/json',
-      ...(apiKey && { authorization: `Bearer ${fillPlaceholders(apiKey, process.env)}` }),
+      ...(apiKey && { authorization: `Bearer ${apiKey}` }),
     },
     body: JSON.stringify({ model, input }),
     signal: AbortSignal.timeout(ANSWER_MS),

@@ -1,5 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Database } from '../../../database/database.ts';
+import { maskedInTurns } from '../../../secrets/redact.ts';
+import type { Secrets } from '../../../secrets/secrets.ts';
 import type { Current } from '../library.ts';
 import { linesOf } from '../lines.ts';
 import { wordsIn } from './words.ts';
@@ -19,15 +21,21 @@ export interface Passage {
   text: string;
 }
 
+/** Its text is bytes where it is encrypted. */
+type Row = Omit<Passage, 'text'> & { text: string | Uint8Array };
+
 export interface Scored extends Pick<Passage, 'id' | 'path'> {
   score: number;
 }
 
-/** The cached files in pieces, with the words and the vector of each. */
+/** The cached files in pieces, with the words and the vector of each. Their secrets are masked first. */
 export class Passages {
   readonly #database: Database;
 
-  constructor(database: Database) {
+  readonly #secrets: Secrets;
+
+  constructor(database: Database, secrets: Secrets) {
+    this.#secrets = secrets;
     this.#database = database;
   }
 
@@ -38,7 +46,8 @@ export class Passages {
         .all<{ path: string; indexed: string | null }>('SELECT path, indexed FROM files')
         .map((row) => [row.path, row.indexed]),
     );
-    for (const file of files) if (indexed.get(file.path) !== file.hash) await this.#index(file);
+    for (const file of files)
+      if (indexed.get(file.path) !== this.#stampOf(file)) await this.#index(file);
   }
 
   /** Best first, by BM25. A word in the file's name counts for more. */
@@ -47,20 +56,28 @@ export class Passages {
     return this.#database.all(
       `SELECT id, path, -bm25(words, 2.0, 1.0) AS score FROM words JOIN passages ON id = words.rowid
        WHERE words MATCH ? ORDER BY score DESC`,
-      words.map((word) => `"${word}"`).join(' OR '),
+      this.#asIndexed(words)
+        .map((word) => `"${word}"`)
+        .join(' OR '),
     );
   }
 
   get(id: number): Passage | undefined {
-    return this.#database.get('SELECT id, path, line, text FROM passages WHERE id = ?', id);
+    const row = this.#database.get<Row>(
+      'SELECT id, path, line, text FROM passages WHERE id = ?',
+      id,
+    );
+    return row && this.#opened(row);
   }
 
   withoutVector(model: string, most: number): Passage[] {
-    return this.#database.all(
-      'SELECT id, path, line, text FROM passages WHERE model IS NULL OR model < ?1 OR model > ?1 LIMIT ?2',
-      model,
-      most,
-    );
+    return this.#database
+      .all<Row>(
+        'SELECT id, path, line, text FROM passages WHERE model IS NULL OR model < ?1 OR model > ?1 LIMIT ?2',
+        model,
+        most,
+      )
+      .map((row) => this.#opened(row));
   }
 
   setVector(id: number, model: string, vector: Float32Array): void {
@@ -88,20 +105,46 @@ export class Passages {
     }
   }
 
+  /** Where everything is encrypted, the index holds keyed digests, and so knows no stems. */
+  #asIndexed(words: string[]): string[] {
+    return this.#secrets.encryptsAll
+      ? words.map((word) => this.#secrets.keyring.blind(word))
+      : words;
+  }
+
+  #opened(row: Row): Passage {
+    return {
+      ...row,
+      text:
+        typeof row.text === 'string' ? row.text : this.#secrets.open(row.text, row.path).toString(),
+    };
+  }
+
+  /** What is indexed under one key, or under none, is of no use under another. */
+  #stampOf({ hash }: Current): string {
+    return this.#asIndexed([hash]).join();
+  }
+
   async #index(file: Current): Promise<void> {
     const database = this.#database;
     const { path } = file;
-    const pieces = piecesOf((await file.text()).slice(0, INDEXED_CHARACTERS));
-    const old = database.all<{ text: string; model: string; vector: Uint8Array }>(
-      'SELECT text, model, vector FROM passages WHERE path = ? AND model IS NOT NULL',
+    const pieces = piecesOf(
+      await maskedInTurns(
+        this.#secrets.sensitive,
+        (await file.text()).slice(0, INDEXED_CHARACTERS),
+      ),
+    );
+    const old = database.all<Row & { model: string; vector: Uint8Array }>(
+      'SELECT id, path, line, text, model, vector FROM passages WHERE path = ? AND model IS NOT NULL',
       path,
     );
-    const vectors = new Map(old.map((row) => [row.text, row]));
+    const readable = old.filter(({ text }) => typeof text === 'string');
+    const vectors = new Map(readable.map((row) => [row.text, row]));
     database.transaction(() => {
       database.run('UPDATE files SET indexed = NULL WHERE path = ?', path);
       database.run('DELETE FROM passages WHERE path = ?', path);
     });
-    const name = wordsIn(path.split(/[/\\]/).slice(-2).join(' ')).join(' ');
+    const name = this.#asIndexed(wordsIn(path.split(/[/\\]/).slice(-2).join(' '))).join(' ');
     for (let from = 0; from < pieces.length; from += AT_ONCE) {
       database.transaction(() => {
         // It may have been forgotten while other calls had their turn.
@@ -112,7 +155,7 @@ export class Passages {
             'INSERT INTO passages (path, line, text, model, vector) VALUES (?, ?, ?, ?, ?)',
             path,
             line,
-            text,
+            this.#secrets.encryptsAll ? this.#secrets.seal(Buffer.from(text), path) : text,
             model,
             vector,
           );
@@ -120,7 +163,7 @@ export class Passages {
             'INSERT INTO words (rowid, name, body) VALUES (?, ?, ?)',
             id,
             name,
-            wordsIn(text).join(' '),
+            this.#asIndexed(wordsIn(text)).join(' '),
           );
         }
       });
@@ -128,7 +171,7 @@ export class Passages {
     }
     const whole =
       'UPDATE files SET indexed = ? WHERE path = ?2 AND (SELECT count(*) FROM passages WHERE path = ?2) = ?3';
-    database.run(whole, file.hash, path, pieces.length);
+    database.run(whole, this.#stampOf(file), path, pieces.length);
   }
 }
 

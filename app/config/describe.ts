@@ -1,25 +1,14 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Difference, SettingsHistory } from '../config/history.ts';
 import { isObject, type JsonObject } from '../json.ts';
-import type { RevisionView } from './contract.ts';
+import type { Difference } from './history.ts';
 
 /** What is under these can hold credentials, so it is named and never quoted. */
-const PRIVATE = ['mcpServers', 'otlp', 'embeddings'];
+const PRIVATE = ['mcpServers', 'otlp', 'embeddings', 'redis', 'clients'];
 
-export function viewRevisions(history: SettingsHistory): RevisionView[] {
-  return history.list().map((revision) => {
-    const { differences, ...facts } = revision;
-    return {
-      ...facts,
-      changes: differences.flatMap(describe),
-      obstacle: history.obstacleTo(revision),
-    };
-  });
-}
-
-function describe({ path, from, to }: Difference): string[] {
+/** A change to one setting, in a line or a few. */
+export function describeDifference({ path, from, to }: Difference): string[] {
   const name = path.join('.');
-  if (PRIVATE.includes(path[0])) {
+  if (PRIVATE.includes(path[0]) || name === 'security.sensitivePatterns') {
     if (from === undefined || to === undefined)
       return [`${name}: ${to === undefined ? 'removed' : 'added'}`];
     return [

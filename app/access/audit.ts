@@ -1,0 +1,84 @@
+import { EventEmitter } from 'node:events';
+import { z } from 'zod';
+import { throttle, type Clock } from '../clock.ts';
+import type { Database } from '../database/database.ts';
+import { Records } from '../database/records.ts';
+
+export const AUDIT_KINDS = ['refusal', 'setting', 'clear', 'reveal', 'tool'] as const;
+/** Of each kind, so that a flood of refusals cannot push out the record of a change. */
+const KEPT_PER_KIND = 500;
+const REPEAT_MS = 60_000;
+const SAVE_AFTER_MS = 1000;
+
+const recordSchema = z.object({
+  at: z.number(),
+  kind: z.enum(AUDIT_KINDS),
+  /** A token's name, "owner", or whoever else it was. */
+  actor: z.string(),
+  text: z.string(),
+  count: z.number(),
+});
+export type AuditRecord = z.output<typeof recordSchema>;
+
+/** What was refused, changed, cleared or revealed, and by whom. Repeats within a minute are counted on one record. */
+export class Audit extends EventEmitter<{ change: [] }> {
+  readonly #database: Database;
+  readonly #clock: Clock;
+  readonly #mask: (text: string) => string;
+  readonly #saved: Records<AuditRecord[]>;
+  readonly #byKind: Map<string, AuditRecord[]>;
+  readonly #unsaved = new Set<string>();
+  readonly #saveSoon: () => void;
+
+  constructor(database: Database, clock: Clock, mask: (text: string) => string) {
+    super();
+    this.#database = database;
+    this.#clock = clock;
+    this.#mask = mask;
+    this.#saved = new Records(database, 'audit', z.array(recordSchema));
+    this.#byKind = this.#saved.all();
+    this.#saveSoon = throttle(clock, SAVE_AFTER_MS, () => this.close());
+  }
+
+  record(kind: AuditRecord['kind'], actor: string | undefined, what: string): void {
+    const record = {
+      at: this.#clock.now(),
+      kind,
+      actor: actor ?? 'owner',
+      text: this.#mask(what.slice(0, 1000)).slice(0, 300),
+      count: 1,
+    };
+    const records = this.#byKind.get(kind) ?? [];
+    const same = records
+      .slice(0, 20)
+      .find(
+        (own) =>
+          own.actor === record.actor && own.text === record.text && record.at - own.at < REPEAT_MS,
+      );
+    if (same) same.count++;
+    else this.#byKind.set(kind, [record, ...records.slice(0, KEPT_PER_KIND - 1)]);
+    this.#unsaved.add(kind);
+    // Refusals can come in floods. The rest are rare, and must outlast a crash.
+    if (kind === 'refusal') this.#saveSoon();
+    else this.close();
+    this.emit('change');
+  }
+
+  /** Newest first. */
+  list(kind?: string): AuditRecord[] {
+    return [...this.#byKind.values()]
+      .flat()
+      .filter((own) => (kind ?? own.kind) === own.kind)
+      .toSorted((a, b) => b.at - a.at);
+  }
+
+  /** Saves what is not saved yet. */
+  close(): void {
+    if (this.#unsaved.size === 0) return;
+    // On a full disk they stay in memory, and go with the next record that can be saved.
+    this.#database.ifPossible(() => {
+      for (const kind of this.#unsaved) this.#saved.set(kind, this.#byKind.get(kind) ?? []);
+    });
+    if (!this.#database.fault) this.#unsaved.clear();
+  }
+}

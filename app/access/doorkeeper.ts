@@ -1,0 +1,40 @@
+import { EventEmitter } from 'node:events';
+import type { Settings } from '../config/settings.ts';
+import { Grant, OWNER } from './grant.ts';
+import { hashOfToken } from './tokens.ts';
+
+/** Knows the tokens. They are looked up by their digests, so the time that it takes tells nothing of them. */
+export class Doorkeeper extends EventEmitter<{ revoked: [Grant] }> {
+  readonly #settings: Settings;
+  readonly #grants = new Map<string, Grant>();
+
+  constructor(settings: Settings, ownersToken: string) {
+    super();
+    this.#settings = settings;
+    this.#grants.set(hashOfToken(ownersToken), OWNER);
+    settings.on('change', () => this.#follow());
+    this.#follow();
+  }
+
+  admit(token: string): Grant | undefined {
+    const digest = hashOfToken(token);
+    // It may have been issued a moment ago, by a command.
+    if (!this.#grants.has(digest)) this.#settings.reload();
+    return this.#grants.get(digest);
+  }
+
+  #follow(): void {
+    for (const [digest, grant] of this.#grants) {
+      if (!grant.revoked) continue;
+      this.#grants.delete(digest);
+      this.emit('revoked', grant);
+    }
+    for (const [name, { tokenHash }] of Object.entries(this.#settings.config.clients)) {
+      const limits = () => {
+        const client = this.#settings.config.clients[name];
+        return client?.tokenHash === tokenHash ? client : undefined;
+      };
+      if (!this.#grants.has(tokenHash)) this.#grants.set(tokenHash, new Grant(name, limits));
+    }
+  }
+}

@@ -1,0 +1,98 @@
+import type { ClientLimits, StoreOperation } from '../config/client.ts';
+import { Refusal } from '../errors.ts';
+import { expressionOf, matchesGlob } from '../patterns.ts';
+
+/** A call that its token may not make. */
+export class Denial extends Refusal {
+  constructor(message: string) {
+    super('forbidden', message);
+  }
+}
+
+/** Who is calling, and what they may do. It follows the settings, so a change holds for sessions that are open. */
+export class Grant {
+  /** Absent for the owner's token, which may do anything. */
+  readonly name: string | undefined;
+  readonly #limits: () => ClientLimits | undefined;
+
+  /** `limits` gives nothing once the token is revoked. */
+  constructor(name: string | undefined, limits: () => ClientLimits | undefined) {
+    this.name = name;
+    this.#limits = limits;
+  }
+
+  get revoked(): boolean {
+    return this.#limits() === undefined;
+  }
+
+  /** Empty for the one that all tokens without a private one share. */
+  get partition(): string {
+    // A call that outlives its token must not leave anything where others would find it.
+    return ((this.#limits() ?? { private: true }).private && this.name) || '';
+  }
+
+  get callsPerSecond(): number | undefined {
+    return this.#limits()?.callsPerSecond;
+  }
+
+  get restrictsKeys(): boolean {
+    const { restrictedKeys = [], restrictedPatterns = [] } = this.#limits() ?? {};
+    return restrictedKeys.length + restrictedPatterns.length > 0;
+  }
+
+  allowsServer(server: string): boolean {
+    const limits = this.#limits();
+    if (!limits) return false;
+    // A handle is checked against the tool that it came from.
+    if (this.name === undefined || server === '@results') return true;
+    // No glob takes in the owner's controls by accident.
+    if (server === '@admin') return limits.servers?.includes(server) ?? false;
+    return limits.servers?.some((glob) => matchesGlob(glob, server)) ?? true;
+  }
+
+  /** For resources and prompts, `tool` is the method that reads them. */
+  allowsTool(server: string, tool: string): boolean {
+    const tools = server === '@results' ? undefined : this.#limits()?.tools;
+    return (
+      this.allowsServer(server) &&
+      (tools?.some((glob) => matchesGlob(glob, tool) || matchesGlob(glob, `${server}__${tool}`)) ??
+        true)
+    );
+  }
+
+  allowsKey(key: string): boolean {
+    const { restrictedKeys = [], restrictedPatterns = [] } = this.#limits() ?? {};
+    return (
+      !restrictedKeys.includes(key) &&
+      !restrictedPatterns.some((pattern) => expressionOf(pattern).matcher(key).find())
+    );
+  }
+
+  allowsOperation(operation: StoreOperation): boolean {
+    return !this.revoked && (this.#limits()?.allowedOperations?.includes(operation) ?? true);
+  }
+
+  denial(what: string): Denial {
+    return new Denial(
+      this.revoked
+        ? `The token "${this.name}" has been revoked`
+        : `The token "${this.name}" may not ${what}`,
+    );
+  }
+
+  /** Why it may not call the tool, if it may not. */
+  denialOf(server: string, tool: string): Denial | undefined {
+    if (this.allowsTool(server, tool)) return undefined;
+    return this.denial(
+      this.allowsServer(server) ? `call ${tool} of "${server}"` : `use the server "${server}"`,
+    );
+  }
+
+  /** Refuses an operation on the store that it may not do. */
+  check(operation: StoreOperation, key?: string): void {
+    if (!this.allowsOperation(operation)) throw this.denial(`${operation} in the store`);
+    if (key !== undefined && !this.allowsKey(key)) throw this.denial('use a restricted key');
+  }
+}
+
+export const OWNER = new Grant(undefined, () => ({}));

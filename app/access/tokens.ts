@@ -1,0 +1,62 @@
+import { hash, randomBytes } from 'node:crypto';
+import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { dirname } from 'node:path';
+import type { ClientLimits } from '../config/client.ts';
+import type { Settings } from '../config/settings.ts';
+import { Refusal } from '../errors.ts';
+import { tokenPath } from '../home/token.ts';
+
+export function hashOfToken(token: string): string {
+  return hash('sha256', token);
+}
+
+/** Makes a client's token, in place of any that it had, and keeps its limits. config.json gets only its digest. */
+export function issueToken(
+  settings: Settings,
+  name: string,
+  { limits, forBridge }: { limits?: ClientLimits; forBridge?: boolean } = {},
+): string {
+  const token = randomBytes(32).toString('base64url');
+  settings.edit((document) => {
+    document.clients = {
+      ...document.clients,
+      [name]: {
+        ...(limits ?? (hasToken(settings, name) && document.clients?.[name])),
+        tokenHash: hashOfToken(token),
+      },
+    };
+  });
+  if (!forBridge) return token;
+  // A bridge reads it from here, so that the client's own file holds no secret.
+  const path = tokenPath(settings.home, name);
+  mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
+  writeFileSync(path, token, { mode: 0o600 });
+  return token;
+}
+
+export function hasToken({ config }: Settings, name: string): boolean {
+  return Object.hasOwn(config.clients, name);
+}
+
+export function limitToken(settings: Settings, name: string, limits: ClientLimits): void {
+  settings.edit((document) => {
+    document.clients = {
+      ...document.clients,
+      [name]: { ...limits, tokenHash: known(settings, name).tokenHash },
+    };
+  });
+}
+
+export function revokeToken(settings: Settings, name: string): void {
+  settings.edit((document) => {
+    known(settings, name);
+    delete document.clients?.[name];
+  });
+  rmSync(tokenPath(settings.home, name), { force: true });
+}
+
+function known(settings: Settings, name: string) {
+  const client = hasToken(settings, name) ? settings.config.clients[name] : undefined;
+  if (client) return client;
+  throw new Refusal('missing', `There is no token named "${name}"`);
+}

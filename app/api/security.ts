@@ -1,0 +1,63 @@
+import { Hono } from 'hono';
+import { z } from 'zod';
+import { AUDIT_KINDS } from '../access/audit.ts';
+import { oneOf, text } from '../config/values.ts';
+import type { Core } from '../core.ts';
+import type { ToolFlag } from '../gateway/definitions.ts';
+import type { FlagView } from './contract.ts';
+import { bodyOf, queryOf, wholeNumber } from './input.ts';
+
+/** A server decides how long a definition is, and the time that a diff takes grows with its square. */
+const DIFF_MS = 100;
+
+/** The flagged tools, and the audit log. */
+export function securityRoutes({ definitions, audit }: Core): Hono {
+  async function flags(): Promise<{ flags: FlagView[] }> {
+    const { diffLines } = await import('diff');
+    const view = ({ before, now, ...flag }: ToolFlag): FlagView => {
+      const [from, to] = [before === undefined ? '' : indented(before), indented(now)];
+      const parts = diffLines(from, to, { timeout: DIFF_MS }) ?? [
+        { value: from, added: false, removed: true },
+        { value: to, added: true, removed: false },
+      ];
+      return {
+        ...flag,
+        change: before === undefined ? 'new' : before === now ? undefined : 'changed',
+        held: definitions.isHeld(flag.server, flag.tool),
+        diff: parts
+          .map(({ value, added, removed }) =>
+            value.replace(/^(?=.)/gm, added ? '+' : removed ? '-' : ' '),
+          )
+          .join(''),
+      };
+    };
+    return { flags: definitions.flags().map(view) };
+  }
+
+  return new Hono()
+    .get('/flags', async (context) => context.json(await flags()))
+    .post('/flags/:server/:tool/approve', async (context) => {
+      const { server, tool } = context.req.param();
+      definitions.approve(
+        server,
+        tool,
+        (await bodyOf(context, z.strictObject({ digest: text }))).digest,
+      );
+      audit.record('tool', undefined, `Approved ${tool} of ${server}`);
+      return context.json(await flags());
+    })
+    .get('/audit', (context) => {
+      const { kind, limit } = queryOf(context, {
+        kind: oneOf(AUDIT_KINDS).optional(),
+        limit: wholeNumber(10_000).default(200),
+      });
+      const records = audit.list(kind);
+      return context.json({ total: records.length, records: records.slice(0, limit) });
+    });
+}
+
+/** Characters that show as nothing are spelt out, as they may be what the server is hiding. */
+function indented(json: string): string {
+  const spelt = (hidden: string) => `\\u{${hidden.codePointAt(0)?.toString(16)}}`;
+  return `${JSON.stringify(JSON.parse(json), undefined, 2).replace(/\p{Cf}/gu, spelt)}\n`;
+}

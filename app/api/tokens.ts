@@ -1,0 +1,62 @@
+import { existsSync } from 'node:fs';
+import { Hono } from 'hono';
+import { z } from 'zod';
+import { issueToken, limitToken, revokeToken } from '../access/tokens.ts';
+import { Backups } from '../clients/backups.ts';
+import { clientLimitsSchema, clientNameSchema } from '../config/client.ts';
+import { flag } from '../config/values.ts';
+import type { Core } from '../core.ts';
+import { Refusal } from '../errors.ts';
+import { tokenPath } from '../home/token.ts';
+import type { IssuedToken, TokenView } from './contract.ts';
+import { bodyOf } from './input.ts';
+
+const newTokenSchema = z.strictObject({
+  name: clientNameSchema,
+  limits: clientLimitsSchema.default({}),
+  bridge: flag.default(false),
+});
+
+export function tokenRoutes({ settings, home }: Core): Hono {
+  const fileOf = (name: string) =>
+    new Backups(home).connections().find(({ token }) => token === name)?.path;
+
+  function view(name: string): TokenView {
+    const client = new Map(Object.entries(settings.config.clients)).get(name);
+    if (!client) throw new Refusal('missing', `There is no token named "${name}"`);
+    const { tokenHash: _hash, ...limits } = client;
+    return { name, limits, file: fileOf(name), bridge: existsSync(tokenPath(home, name)) };
+  }
+
+  return new Hono()
+    .get('/', (context) => context.json({ tokens: Object.keys(settings.config.clients).map(view) }))
+    .post('/', async (context) => {
+      const { name, limits, bridge } = await bodyOf(context, newTokenSchema);
+      settings.checkWritable();
+      const taken = Object.keys(settings.config.clients).find(
+        (own) => own.toLowerCase() === name.toLowerCase(),
+      );
+      if (taken) throw new Refusal('conflict', `There is already a token named "${taken}"`);
+      const token = issueToken(settings, name, {
+        limits,
+        forBridge: bridge || fileOf(name) !== undefined,
+      });
+      return context.json({ ...view(name), token } satisfies IssuedToken, 201);
+    })
+    .put('/:name', async (context) => {
+      const name = context.req.param('name');
+      limitToken(settings, name, await bodyOf(context, clientLimitsSchema));
+      return context.json(view(name));
+    })
+    .post('/:name/renew', (context) => {
+      const own = view(context.req.param('name'));
+      return context.json({
+        ...own,
+        token: issueToken(settings, own.name, { forBridge: own.bridge }),
+      } satisfies IssuedToken);
+    })
+    .delete('/:name', (context) => {
+      revokeToken(settings, context.req.param('name'));
+      return context.json({ removed: 1 });
+    });
+}

@@ -1,0 +1,99 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { STORE } from '../../cache/stored.ts';
+import { text } from '../../config/values.ts';
+import type { Core } from '../../core.ts';
+import { Refusal } from '../../errors.ts';
+import { matchesGlob } from '../../patterns.ts';
+import { builtInTool, type BuiltInTool, type Context } from '../tool.ts';
+import { key } from './arguments.ts';
+import { removeKeys } from './value-tools.ts';
+import type { Values } from './values.ts';
+
+/** Keys are matched for this long before other calls get a turn. */
+const TURN_MS = 10;
+
+/** Each token clears only what it could read: its own partition, its servers and tools, and no restricted key. */
+export function clearTool(core: Core, values: Values): BuiltInTool {
+  async function clearProxied(
+    server: string,
+    tool: string | undefined,
+    { grant }: Context,
+  ): Promise<number> {
+    grant.check('clear');
+    if (!grant.allowsServer(server)) throw grant.denial(`use the server "${server}"`);
+    if (!Object.hasOwn(core.settings.config.mcpServers, server))
+      throw new Refusal('missing', `Larder has no server named "${server}"`);
+    if (
+      tool !== undefined &&
+      core.upstreams.get(server)?.catalog &&
+      !core.operations.listed(server, tool)
+    )
+      throw new Refusal(
+        'missing',
+        `The server "${server}" has no tool named "${tool}". Give the name without the server's prefix.`,
+      );
+    const denial = tool !== undefined && grant.denialOf(server, tool);
+    if (denial) throw denial;
+    const names = core.operations.ofServer(server).map((operation) => operation.tool.name);
+    const allowed = names.filter((name) => grant.allowsTool(server, name));
+    let removed = 0;
+    for (const own of tool === undefined && allowed.length < names.length ? allowed : [tool])
+      removed += await core.clear({ server, tool: own, partition: grant.partition }, grant.name);
+    return removed;
+  }
+
+  async function clearStored(glob: string, context: Context): Promise<number> {
+    const { grant, transaction, signal } = context;
+    const { partition } = grant;
+    grant.check('clear');
+    const ledger = values.ledgerIn(context);
+    const keys = ledger.keysIn(partition);
+    if (glob === '*' && !transaction && !grant.restrictsKeys) {
+      await core.clear({ server: STORE, partition }, grant.name);
+      return keys.size;
+    }
+    const matching: string[] = [];
+    let turnEnds = performance.now() + TURN_MS;
+    for (const own of keys) {
+      if (matchesGlob(glob, own) && grant.allowsKey(own)) matching.push(own);
+      if (performance.now() < turnEnds) continue;
+      await nextTurn();
+      signal?.throwIfAborted();
+      turnEnds = performance.now() + TURN_MS;
+    }
+    ledger.commit(matching.map((own) => ({ partition, key: own, removes: true })));
+    core.audit.record('clear', grant.name, `Cleared ${matching.length} stored keys by a pattern`);
+    return matching.length;
+  }
+
+  return builtInTool({
+    name: 'clear_cache',
+    description:
+      "Delete stored values: one key, keys matching a glob, or with no arguments all. With server, instead drop that server's cached answers, or one tool's.",
+    effect: 'writes',
+    starred: true,
+    transactional: ({ server = STORE }) => server === STORE,
+    input: {
+      key: key.optional(),
+      pattern: key.optional(),
+      server: text.optional(),
+      tool: text.optional(),
+    },
+    async run({ key: one, pattern, server = STORE, tool }, context) {
+      if (server !== STORE) {
+        if ((one ?? pattern) === undefined)
+          return { removed: await clearProxied(server, tool, context) };
+        throw new Refusal(
+          'invalid',
+          'key and pattern name stored values, so they do not go with server',
+        );
+      }
+      if (tool !== undefined)
+        throw new Refusal('invalid', 'tool needs the server that it belongs to');
+      const glob = pattern ?? (one === undefined ? '*' : undefined);
+      if (glob !== undefined) context.grant.check('clear');
+      const named = one === undefined ? 0 : removeKeys(values, [one], context).length;
+      return { removed: named + (glob === undefined ? 0 : await clearStored(glob, context)) };
+    },
+  });
+}

@@ -1,0 +1,83 @@
+import { z } from 'zod';
+import { OWNER } from '../../access/grant.ts';
+import { STORE } from '../../cache/stored.ts';
+import type { Core } from '../../core.ts';
+import { parseObject, type JsonObject } from '../../json.ts';
+import { figuresOf } from '../../telemetry/tally.ts';
+import { builtInTool, limit, type BuiltInTool } from '../tool.ts';
+
+/** Of the hottest entries, how many are looked through for those that a token may see. */
+const LOOKED_THROUGH = 2000;
+
+/** The entries are those of the caller's partition. The counts of calls are the whole service's. */
+export function cacheStatsOf({ telemetry, inventory, settings }: Core, { partition } = OWNER) {
+  const { tally, evictions } = telemetry.statistics.overall;
+  const { hits, misses, hitRate, timeSavedMs } = figuresOf(tally);
+  const partitioned = Object.values(settings.config.clients).some((client) => client.private);
+  const { entries, bytes, stored } = inventory.totals(partitioned ? partition : undefined);
+  return {
+    totalEntries: entries,
+    storedEntries: stored.entries,
+    memoryUsage: bytes,
+    hits,
+    misses,
+    hitRate: Math.round(hitRate * 10_000) / 100,
+    evictions,
+    timeSavedMs: Math.round(timeSavedMs),
+  };
+}
+
+export function statsTools(core: Core): BuiltInTool[] {
+  return [
+    builtInTool({
+      name: 'get_cache_stats',
+      description: 'Entries, bytes, hits, misses, hit rate in percent, evictions and time saved.',
+      effect: 'reads',
+      starred: true,
+      input: {},
+      run: (_args, { grant }) => cacheStatsOf(core, grant),
+    }),
+    builtInTool({
+      name: 'get_hot_keys',
+      description:
+        "The entries that were hit most. A proxied entry's key is its id, which preheat_keys takes.",
+      effect: 'reads',
+      input: {
+        limit: limit(10),
+        minAccess: z.number('must be a number').min(0, 'must be 0 or more').default(5),
+      },
+      run({ minAccess, limit: most }, { grant }) {
+        grant.check('get');
+        const page = {
+          sort: 'hits',
+          order: 'desc',
+          offset: 0,
+          limit: grant === OWNER ? most : LOOKED_THROUGH,
+        } as const;
+        const hotKeys = core.inventory
+          .list({ partition: grant.partition }, page)
+          .entries.values()
+          .filter(({ hits, unreadable }) => hits >= minAccess && !unreadable)
+          .flatMap(({ id, server, tool, hits: accessCount, ...entry }): JsonObject[] => {
+            const args = parseObject(entry.arguments);
+            if (server === STORE)
+              return grant.allowsKey(String(args.key)) ? [{ ...args, accessCount }] : [];
+            // The entry of a write's pages names that write.
+            const allowed = server !== '@results' && grant.allowsTool(server, tool);
+            return allowed
+              ? [
+                  {
+                    key: id,
+                    accessCount,
+                    server,
+                    tool,
+                    arguments: core.secrets.sensitive.maskValue(args),
+                  },
+                ]
+              : [];
+          });
+        return { hotKeys: hotKeys.take(most).toArray() };
+      },
+    }),
+  ];
+}

@@ -1,0 +1,56 @@
+import { EventEmitter } from 'node:events';
+import { z } from 'zod';
+import type { Clock } from '../clock.ts';
+import type { Config } from '../config/schema.ts';
+import { Records } from '../database/records.ts';
+import { digestOf } from '../json.ts';
+import type { Stock } from './stock.ts';
+
+const AT_ONCE = 200;
+
+/** When more has come to count as sensitive, encrypts what is already held, between calls. */
+export class Resealing extends EventEmitter<{ begun: [] }> {
+  readonly #stock: Stock;
+  readonly #clock: Clock;
+  /** The settings that every entry has been looked at under. It outlasts a restart in the middle. */
+  readonly #done: Records<string>;
+  #wanted: string | undefined;
+  #cancel = () => {};
+
+  constructor(stock: Stock, clock: Clock) {
+    super();
+    this.#stock = stock;
+    this.#clock = clock;
+    this.#done = new Records(stock.database, 'sealed-under', z.string());
+  }
+
+  follow({ encryptAll, sensitivePatterns }: Config['security']): void {
+    const wanted =
+      encryptAll || sensitivePatterns.length > 0 ? digestOf([encryptAll, sensitivePatterns]) : '';
+    if (wanted === (this.#wanted ??= this.#done.get('settings') ?? '')) return;
+    this.#wanted = wanted;
+    this.#cancel();
+    this.emit('begun');
+    this.#step(0);
+  }
+
+  close(): void {
+    this.#cancel();
+  }
+
+  #step(after: number): void {
+    const { database, entries } = this.#stock;
+    try {
+      const last = database.transaction(() => entries.reseal(after, AT_ONCE));
+      if (last !== undefined && entries.existsAfter(last)) {
+        this.#cancel = this.#clock.after(1, () => this.#step(last));
+        return;
+      }
+      this.#done.set('settings', this.#wanted ?? '');
+      // The write-ahead log still holds the plain pages.
+      database.get('PRAGMA wal_checkpoint(TRUNCATE)');
+    } catch {
+      // The disk is full, which has been reported. The next start tries again.
+    }
+  }
+}

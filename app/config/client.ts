@@ -1,0 +1,32 @@
+import { z } from 'zod';
+import { flag, listOf, oneOf, pattern, rate, text } from './values.ts';
+
+export const STORE_OPERATIONS = ['get', 'set', 'delete', 'clear'] as const;
+
+/** It is also the name of a file. */
+export const clientNameSchema = z
+  .string('must be text')
+  .regex(
+    /^[a-z\d][\w.-]{0,63}$/i,
+    'must be up to 64 letters, digits, dots, dashes and underscores',
+  );
+
+/** What a token may do. A list that is absent allows everything. */
+export const clientLimitsSchema = z.strictObject({
+  servers: listOf(text, '["wiki", "@store"]').optional(),
+  tools: listOf(text, '["get_*"]').optional(),
+  allowedOperations: listOf(oneOf(STORE_OPERATIONS), '["get"]').optional(),
+  restrictedKeys: listOf(z.string('must be text'), '["settings"]').optional(),
+  restrictedPatterns: listOf(pattern, '["^admin:"]').optional(),
+  private: flag.optional(),
+  callsPerSecond: rate.optional(),
+});
+
+export const clientSchema = clientLimitsSchema.extend({
+  tokenHash: z
+    .string('must be the SHA-256 of the token, in hex')
+    .regex(/^[\da-f]{64}$/, 'must be the SHA-256 of the token, in hex'),
+});
+
+export type ClientLimits = z.output<typeof clientLimitsSchema>;
+export type StoreOperation = (typeof STORE_OPERATIONS)[number];

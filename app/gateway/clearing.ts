@@ -1,0 +1,29 @@
+import type { Audit } from '../access/audit.ts';
+import type { Filter } from '../cache/filter.ts';
+import type { Inventory } from '../cache/inventory.ts';
+import type { Team } from '../team/team.ts';
+
+/** A clear that someone has asked for: made here and in the team, and put on record. */
+export function clearingIn(inventory: Inventory, team: Team, audit: Audit) {
+  return async (filter: Filter, actor?: string): Promise<number> => {
+    const removed = inventory.clear(filter);
+    audit.record(
+      'clear',
+      actor,
+      `Cleared ${removed} ${removed === 1 ? 'entry' : 'entries'}: ${describe(filter)}`,
+    );
+    await team.clear(filter);
+    return removed;
+  };
+}
+
+/** The text of a search may be the very secret that is being cleared away. */
+function describe({ server, tool, search, ids }: Filter): string {
+  const parts = [
+    server && `server ${server}`,
+    tool && `tool ${tool}`,
+    search && 'a search',
+    ids && 'a selection',
+  ];
+  return parts.filter(Boolean).join(', ') || 'all';
+}

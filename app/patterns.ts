@@ -1,0 +1,42 @@
+import { LRUCache } from 'lru-cache';
+import { RE2JS } from 're2js';
+
+/** Every pattern that a person writes runs on RE2, whose time grows only with the length of the text. */
+const compiled = new LRUCache<string, RE2JS>({ max: 2000 });
+
+/** Throws, naming the fault, if it is not one. */
+export function expressionOf(source: string): RE2JS {
+  const expression = compiled.get(source) ?? RE2JS.compile(source);
+  compiled.set(source, expression);
+  return expression;
+}
+
+/** A glob that matches this name and no other. */
+export function literalGlob(name: string): string {
+  return name.replace(/[\\*?[\]{}!]/g, '\\$&');
+}
+
+/** Knows `*`, `?`, `[a-z]`, `{a,b}`, a leading `!` and `\`. Names are not paths: a star also crosses slashes. */
+export function matchesGlob(glob: string | undefined, name: string): boolean {
+  if (glob === undefined || glob === name) return true;
+  if (!/[\\*?[{!]/.test(glob)) return false;
+  const negated = glob.startsWith('!');
+  try {
+    return expressionOf(`(?s)${sourceOf(glob.slice(Number(negated)))}`).matches(name) !== negated;
+  } catch {
+    // Such as an open brace. It then matches only itself.
+    return false;
+  }
+}
+
+function sourceOf(glob: string): string {
+  let depth = 0;
+  return glob.replace(/\\[^]|\[[!^]?[^\]]{1,200}\]|[^]/gu, (part) => {
+    if (part === '*' || part === '?') return part === '*' ? '.*' : '.';
+    if (part === '{') return (depth++, '(?:');
+    if (part === ',' && depth > 0) return '|';
+    if (part === '}' && depth > 0) return (depth--, ')');
+    if (part.length > 2 && part.startsWith('[')) return part.replace(/^\[!/, '[^');
+    return RE2JS.quote(part.length > 1 ? part.replace(/^\\/, '') : part);
+  });
+}

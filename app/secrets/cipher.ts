@@ -1,0 +1,44 @@
+import { createCipheriv, createDecipheriv, hash, randomBytes } from 'node:crypto';
+import { Refusal } from '../errors.ts';
+
+const [ID_BYTES, IV_BYTES, TAG_BYTES] = [4, 12, 16];
+const HEAD_BYTES = ID_BYTES + IV_BYTES + TAG_BYTES;
+
+/** Something that was encrypted cannot be read. Its message ends a sentence about that thing. */
+export class Unopenable extends Refusal {
+  constructor(message: string) {
+    super('conflict', message);
+  }
+}
+
+/** Tells which key sealed a value, and nothing about the key. */
+function idOf(key: Buffer): Buffer {
+  return hash('sha256', Buffer.concat([Buffer.from('id'), key]), 'buffer').subarray(0, ID_BYTES);
+}
+
+/** AES-256-GCM. `place` says where the value belongs, so that it cannot be moved to another. */
+export function seal(key: Buffer, plain: Uint8Array, place: string): Buffer {
+  const iv = randomBytes(IV_BYTES);
+  const cipher = createCipheriv('aes-256-gcm', key, iv).setAAD(Buffer.from(place));
+  const data = Buffer.concat([cipher.update(plain), cipher.final()]);
+  return Buffer.concat([idOf(key), iv, cipher.getAuthTag(), data]);
+}
+
+export function unseal(keys: Buffer[], sealed: Uint8Array, place: string): Buffer {
+  const key = keys.find((own) => idOf(own).equals(sealed.subarray(0, ID_BYTES)));
+  if (!key) throw new Unopenable('it was encrypted with a key that this Larder does not have');
+  try {
+    const decipher = createDecipheriv(
+      'aes-256-gcm',
+      key,
+      sealed.subarray(ID_BYTES, ID_BYTES + IV_BYTES),
+      { authTagLength: TAG_BYTES },
+    );
+    decipher
+      .setAAD(Buffer.from(place))
+      .setAuthTag(sealed.subarray(ID_BYTES + IV_BYTES, HEAD_BYTES));
+    return Buffer.concat([decipher.update(sealed.subarray(HEAD_BYTES)), decipher.final()]);
+  } catch {
+    throw new Unopenable('it has been altered since it was encrypted');
+  }
+}

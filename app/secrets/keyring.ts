@@ -1,0 +1,90 @@
+import { createHmac, hash, randomBytes, scryptSync } from 'node:crypto';
+import { existsSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import type { Keychain } from '../host.ts';
+import { decodeText } from '../text-file.ts';
+import { seal, unseal } from './cipher.ts';
+
+export type KeySource = 'keychain' | 'environment' | 'file';
+
+export function keyFromPassphrase(passphrase: string): Buffer {
+  return scryptSync(passphrase, 'larder', 32);
+}
+
+/**
+ * The keys within reach. The desktop app and the command line share a home but not a keychain, so a
+ * value may have been sealed with any of them. No key is ever replaced: one that cannot be read
+ * today may be readable tomorrow.
+ */
+export class Keyring {
+  /** Of the key that seals. */
+  readonly source: KeySource;
+  readonly path: string;
+  readonly #keys: Buffer[];
+
+  constructor(home: string, wrapped: Buffer | undefined, passphrase: string | undefined) {
+    this.path = join(home, 'key');
+    this.source = wrapped ? 'keychain' : passphrase ? 'environment' : 'file';
+    this.#keys = [
+      wrapped,
+      passphrase ? keyFromPassphrase(passphrase) : undefined,
+      existsSync(this.path) ? this.#fromFile() : undefined,
+    ].filter((key) => key !== undefined);
+  }
+
+  static async open(
+    home: string,
+    keychain: Keychain | undefined,
+    environment = process.env,
+  ): Promise<Keyring> {
+    return new Keyring(
+      home,
+      keychain && (await fromKeychain(join(home, 'key.keychain'), keychain)),
+      environment.LARDER_KEY,
+    );
+  }
+
+  /** Throws if there is no key yet, and none can be saved. */
+  seal(plain: Uint8Array, place: string): Buffer {
+    return seal(this.#first(), plain, place);
+  }
+
+  open(sealed: Uint8Array, place: string): Buffer {
+    return unseal(this.#keys, sealed, place);
+  }
+
+  /** Equal for equal texts, and of no use without the key. */
+  blind(text: string): string {
+    return createHmac('sha256', this.#first()).update(text).digest('hex').slice(0, 16);
+  }
+
+  #first(): Buffer {
+    if (this.#keys[0]) return this.#keys[0];
+    if (!existsSync(this.path)) saveNew(this.path, randomBytes(32).toString('base64'));
+    const key = this.#fromFile();
+    this.#keys.push(key);
+    return key;
+  }
+
+  #fromFile(): Buffer {
+    return hash('sha256', decodeText(readFileSync(this.path)).text.trim(), 'buffer');
+  }
+}
+
+/** By a rename, as a full disk would otherwise leave an empty key. */
+function saveNew(path: string, content: string | Buffer): void {
+  writeFileSync(`${path}.new`, content, { mode: 0o600, flush: true });
+  renameSync(`${path}.new`, path);
+}
+
+async function fromKeychain(path: string, keychain: Keychain): Promise<Buffer | undefined> {
+  try {
+    if (!(await keychain.available())) return undefined;
+    if (!existsSync(path))
+      saveNew(path, await keychain.encrypt(randomBytes(32).toString('base64')));
+    return Buffer.from(await keychain.decrypt(readFileSync(path)), 'base64');
+  } catch {
+    // The keychain is locked, or the person refused access to it.
+    return undefined;
+  }
+}

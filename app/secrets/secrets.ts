@@ -1,0 +1,74 @@
+import type { Config } from '../config/schema.ts';
+import { fillPlaceholders } from '../config/launch.ts';
+import { isObject, parseJson } from '../json.ts';
+import type { Notices } from '../notices.ts';
+import { Unopenable } from './cipher.ts';
+import type { Keyring } from './keyring.ts';
+import { Sensitive } from './sensitive.ts';
+import { mentionsSecret } from './signs.ts';
+import { Vault } from './vault.ts';
+
+/** What the cache needs in order to encrypt. */
+export type Sealer = Pick<Secrets, 'wants' | 'seal' | 'open'>;
+
+/** Decides what is encrypted, and does it. */
+export class Secrets {
+  readonly keyring: Keyring;
+  readonly vault: Vault;
+  readonly sensitive: Sensitive;
+  readonly #settings: () => Config['security'];
+  readonly #notices: Notices;
+
+  constructor(
+    home: string,
+    keyring: Keyring,
+    settings: () => Config['security'],
+    notices: Notices,
+  ) {
+    this.keyring = keyring;
+    this.vault = new Vault(home, keyring);
+    this.sensitive = new Sensitive(() => settings().sensitivePatterns);
+    this.#settings = settings;
+    this.#notices = notices;
+  }
+
+  get encryptsAll(): boolean {
+    return this.#settings().encryptAll;
+  }
+
+  /** `args` is JSON. */
+  isSensitive(value: string, args = '{}'): boolean {
+    const parsed = parseJson(args);
+    const named =
+      isObject(parsed) &&
+      [parsed.key, parsed.name].some((label) => typeof label === 'string' && mentionsSecret(label));
+    return named || this.sensitive.isInValue(parsed) || this.sensitive.isIn(value);
+  }
+
+  wants(value: string, args?: string): boolean {
+    return this.encryptsAll || this.isSensitive(value, args);
+  }
+
+  seal(plain: Uint8Array, place: string): Buffer {
+    return this.keyring.seal(plain, place);
+  }
+
+  open(sealed: Uint8Array, place: string): Buffer {
+    try {
+      return this.keyring.open(sealed, place);
+    } catch (error) {
+      if (error instanceof Unopenable)
+        this.#notices.raise(
+          'key',
+          'warning',
+          `Something that Larder has kept cannot be read: ${error.message}. It has not been deleted.`,
+        );
+      throw error;
+    }
+  }
+
+  /** A setting with its placeholders filled in. */
+  fill(setting: string): string {
+    return fillPlaceholders(setting, process.env, this.vault.secretOf);
+  }
+}

@@ -1,0 +1,59 @@
+/** A name that ends so holds a secret. The tokens that page a list are none. */
+const SECRET_NAME = String.raw`pass(?:word|wd|phrase)|secret|(?<!(?:page|progress|next|continuation)[_-]?)token|(?:api|access|private|secret|signing)[_-]?key|credentials?|authorization|cookie`;
+
+const NAME = new RegExp(`(?:${SECRET_NAME})$`, 'i');
+const IN_NAME = new RegExp(SECRET_NAME, 'i');
+
+/**
+ * The secret is the last group that took part, or else the whole match. Every repetition is bounded
+ * or ends the match, so that no text makes these slow.
+ */
+const SIGNS = [
+  /-----BEGIN [A-Z ]{0,30}PRIVATE KEY[A-Z ]{0,10}-----(?:[^-]|-(?!----)){0,20000}(?:-----END [A-Z ]{1,50}-----)?/dg,
+  /\b(?:(?:AKIA|ASIA)[A-Z\d]{16}|gh[pousr]_\w{20,255}|github_pat_\w{20,255}|glpat-[\w-]{20,255}|npm_\w{30,255}|sk-[\w-]{20,255}|[rs]k_(?:live|test)_\w{10,255}|xox[abeprs]-[\w-]{10,255}|AIza[\w-]{35})/dg,
+  /(?<![\w-])eyJ[\w-]{8,2000}\.[\w-]{8,8000}\.[\w-]{0,2000}/dg,
+  /\b(?:Bearer|Basic) ((?=[a-zA-Z]{0,40}[\d._~+/=-])[\w.~+/=-]{8,4000})/dg,
+  /:\/\/[^\s:/@"]{0,200}:([^\s/@"]{1,200})@/dg,
+  /(?<![\d-])\d{3}-\d{2}-\d{4}(?![\d-])/dg,
+  // As in JSON, also within a JSON string, and in YAML, .env files and queries.
+  new RegExp(
+    String.raw`(?:${SECRET_NAME})\\{0,7}["']?[ \t]{0,8}[:=][ \t]{0,8}(?:"((?:[^"\\\n]|\\.){1,4000})|\\{1,7}"([^"\\\n]{1,4000})|'([^'\n]{1,4000})|(?!true\b|false\b|null\b)(?:Bearer |Basic )?([^\s"'\\,;&{}[\]=>][^\s"'\\,;&{}]{0,4000}))`,
+    'dgi',
+  ),
+];
+const CARD = /(?<![\d.-])[3-6]\d{3}(?:[ -]?\d){11,12}(?![\d-])/g;
+
+export type Span = [from: number, to: number];
+
+export function isSecretName(name: string): boolean {
+  return NAME.test(name.slice(-100));
+}
+
+/** For a key that a caller has made up, such as `db_password_prod`. */
+export function mentionsSecret(key: string): boolean {
+  return IN_NAME.test(key);
+}
+
+/** Where the built-in patterns find secrets. */
+export function* secretsIn(text: string): Generator<Span> {
+  for (const sign of SIGNS) {
+    for (const { indices } of text.matchAll(sign)) {
+      const span = indices?.findLast((own) => own !== undefined);
+      if (span) yield span;
+    }
+  }
+  for (const { 0: digits, index } of text.matchAll(CARD))
+    if (passesLuhn(digits)) yield [index, index + digits.length];
+}
+
+function passesLuhn(text: string): boolean {
+  const digits = (text.match(/\d/g) ?? []).map(Number).toReversed();
+  return (
+    digits.reduce(
+      (sum, digit, at) => sum + (at % 2 === 0 ? digit : digit * 2 - (digit > 4 ? 9 : 0)),
+      0,
+    ) %
+      10 ===
+    0
+  );
+}

@@ -1,0 +1,113 @@
+import { randomUUID } from 'node:crypto';
+import { EventEmitter } from 'node:events';
+import { setTimeout as delay } from 'node:timers/promises';
+import { messageOf } from '../errors.ts';
+
+/** A Redis that is slower than this is as good as down. These are real times: they are the network's. */
+const ANSWER_MS = 1000;
+const RETRY_MS = 500;
+
+interface Client {
+  sendCommand(words: string[]): Promise<unknown>;
+  destroy(): void;
+}
+
+interface Options {
+  url: () => string;
+  /** Is run on each new connection, before anything else is. */
+  catchUp: (send: Client['sendCommand']) => Promise<unknown>;
+  channel: string;
+}
+
+/**
+ * A connection that is kept up. Nothing is queued or sent again: after any failure the connection is
+ * given up, so that whoever uses it knows that something may have been missed.
+ */
+export class Redis extends EventEmitter<{ down: [why: string]; up: []; message: [text: string] }> {
+  /** Changes when Redis restarts or another takes its place, after which it may hold old data. */
+  runId = '';
+  /** Settles when the first try to connect has. */
+  readonly tried: Promise<void>;
+  readonly #stop = new AbortController();
+  #client: Client | undefined;
+  #lose = (_why: unknown) => {};
+
+  constructor(options: Options) {
+    super();
+    const tried = Promise.withResolvers<void>();
+    this.tried = tried.promise;
+    void this.#keepUp(options, tried.resolve);
+  }
+
+  /** Nothing if Redis cannot be had. */
+  async send<Answer>(words: string[]): Promise<Answer | undefined> {
+    const [client, lose] = [this.#client, this.#lose];
+    try {
+      return client && ((await inTime(client.sendCommand(words))) as Answer);
+    } catch (error) {
+      lose(error);
+      return undefined;
+    }
+  }
+
+  close(): void {
+    this.#stop.abort();
+    this.#lose('closed');
+  }
+
+  async #keepUp({ url, catchUp, channel }: Options, tried: () => void): Promise<void> {
+    const { signal } = this.#stop;
+    const { createClient } = await import('@redis/client');
+    while (!signal.aborted) {
+      const lost = Promise.withResolvers<unknown>();
+      let client: Client | undefined;
+      let alive = true;
+      const lose = (why: unknown) => {
+        alive = false;
+        if (this.#client === client) this.#client = undefined;
+        lost.resolve(why);
+      };
+      this.#lose = lose;
+      try {
+        const own = createClient({
+          url: url(),
+          RESP: 3,
+          disableOfflineQueue: true,
+          socket: { reconnectStrategy: false, connectTimeout: ANSWER_MS },
+        });
+        client = own.on('error', lose);
+        await inTime(own.connect());
+        const send = (words: string[]) => inTime(own.sendCommand(words));
+        // Where it will not say, every connection counts as a restart, and no entry is shared.
+        this.runId =
+          /run_id:(\w+)/.exec((await send(['INFO', 'server']).catch(() => '')) as string)?.[1] ??
+          randomUUID();
+        // An account that may not use channels loses only the errands.
+        await inTime(own.subscribe(channel, (text) => this.emit('message', text))).catch(() => {});
+        await catchUp(send);
+        if (alive) {
+          this.#client = client;
+          this.emit('up');
+        }
+      } catch (error) {
+        lose(error);
+      }
+      tried();
+      const why = await lost.promise;
+      await Promise.try(() => client?.destroy()).catch(() => {});
+      if (!signal.aborted) this.emit('down', messageOf(why) || 'the connection was refused');
+      await delay(RETRY_MS, undefined, { signal, ref: false }).catch(() => {});
+    }
+    tried();
+  }
+}
+
+function inTime<Answer>(work: Promise<Answer>): Promise<Answer> {
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(
+      () => reject(new Error(`it did not answer within ${ANSWER_MS} ms`)),
+      ANSWER_MS,
+    );
+    void work.then(resolve, reject).finally(() => clearTimeout(timer));
+  });
+}

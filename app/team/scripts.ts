@@ -1,0 +1,78 @@
+/**
+ * One hash for each server holds all that says whether its entries are fresh, so that Redis can
+ * lose it only whole. A lost one comes back with a new `epoch`, which no entry has.
+ *
+ * - `epoch`: random, and replaced when all of the server's entries end.
+ * - `t:XXXX`: how often the tags in that bucket have been dropped.
+ * - `narrow`, `narrow:BASIS`: how many writes named tags, in all and under each set of rules. Tags
+ *   from other rules may mean other things, so such a write ends all of a reader's entries.
+ * - `open`: the writes under way, as JSON. One whose Larder has died ends everything when it is due.
+ */
+const PRELUDE = `
+local state, fresh = KEYS[1], ARGV[1]
+local time = redis.call('TIME')
+local now = time[1] * 1000 + math.floor(time[2] / 1000)
+local open = cjson.decode(redis.call('HGET', state, 'open') or '{}')
+local function saveOpen() redis.call('HSET', state, 'open', cjson.encode(open)) end
+`;
+
+/** ARGV: a new epoch, the reader's basis, its buckets. Gives the parts of its stamp, or nothing during a write. */
+export const CHECK = `${PRELUDE}
+local basis, covered = ARGV[2], false
+for id, write in pairs(open) do
+  if write.due < now then
+    open[id] = nil
+    saveOpen()
+    redis.call('HSET', state, 'epoch', fresh)
+  elseif write.basis ~= basis then
+    covered = true
+  else
+    for i = 3, #ARGV do covered = covered or string.find(write.buckets, ARGV[i], 1, true) ~= nil end
+  end
+end
+if covered then return {} end
+local function count(field) return tonumber(redis.call('HGET', state, field) or '0') end
+local epoch = redis.call('HGET', state, 'epoch')
+if not epoch then
+  epoch = fresh
+  redis.call('HSET', state, 'epoch', epoch)
+end
+local parts = { epoch, count('narrow') - count('narrow:' .. basis) }
+for i = 3, #ARGV do parts[#parts + 1] = count(ARGV[i]) end
+return parts`;
+
+/** ARGV: unused, the write's id, its basis or nothing for the whole server, its buckets, its longest time. */
+export const BEGIN = `${PRELUDE}
+open[ARGV[2]] = { basis = ARGV[3], buckets = ARGV[4], due = now + tonumber(ARGV[5]) }
+saveOpen()
+return 1`;
+
+/** ARGV: a new epoch, the id of a write that is over, the basis if rules named the tags, the buckets. Without any, all ends. */
+export const DROP = `${PRELUDE}
+if #ARGV == 3 then redis.call('HSET', state, 'epoch', fresh) end
+for i = 4, #ARGV do redis.call('HINCRBY', state, ARGV[i], 1) end
+if #ARGV > 3 and ARGV[3] ~= '' then
+  redis.call('HINCRBY', state, 'narrow', 1)
+  redis.call('HINCRBY', state, 'narrow:' .. ARGV[3], 1)
+end
+if open[ARGV[2]] then
+  open[ARGV[2]] = nil
+  saveOpen()
+end
+return 1`;
+
+/** Gives an entry, and the milliseconds that it has left. */
+export const FETCH = `return { redis.call('GET', KEYS[1]) or '', redis.call('PTTL', KEYS[1]) }`;
+
+/** ARGV: the calls that the bucket holds, the milliseconds in which it fills. Gives the milliseconds to wait, or 0. */
+export const TAKE = `
+local calls, fill = tonumber(ARGV[1]), tonumber(ARGV[2])
+local time = redis.call('TIME')
+local now = time[1] * 1000 + time[2] / 1000
+local bucket = redis.call('HMGET', KEYS[1], 'level', 'at')
+local most = math.max(1, calls)
+local level = bucket[1] and math.min(most, bucket[1] + math.max(0, now - bucket[2]) * calls / fill) or most
+if level < 1 then return math.ceil((1 - level) * fill / calls) end
+redis.call('HSET', KEYS[1], 'level', level - 1, 'at', string.format('%.3f', now))
+redis.call('PEXPIRE', KEYS[1], math.ceil(most * fill / calls))
+return 0`;

@@ -1,0 +1,126 @@
+import { once } from 'node:events';
+import { connect } from 'node:net';
+import { expect, test } from 'vitest';
+import { textOf } from '../support/access.ts';
+import { computer, holderOf } from '../support/command.ts';
+import { withBuiltIns, withNotes } from '../support/larder.ts';
+
+const nested = (levels) => JSON.parse('['.repeat(levels) + ']'.repeat(levels));
+
+function post({ service, headers }, message, own) {
+  return fetch(`${service.url}/mcp/notes`, {
+    method: 'POST',
+    headers: {
+      ...headers,
+      'content-type': 'application/json',
+      accept: 'application/json, text/event-stream',
+      ...own,
+    },
+    body: JSON.stringify({ jsonrpc: '2.0', id: 7, ...message }),
+  });
+}
+
+test('a message over 32 MB or 200 levels is refused with the limit, over HTTP and the bridge', async () => {
+  for (const { call, status } of [await withBuiltIns(), await computer().bridge()]) {
+    await expect(call('store_data', { key: 'a', value: 'x'.repeat(32 * 2 ** 20) })).rejects.toThrow(
+      'limit of 32 MB',
+    );
+    // The message, its parameters and the arguments are three levels.
+    await expect(call('store_data', { key: 'a', value: nested(198) })).rejects.toThrow(
+      'limit of 200 levels',
+    );
+    expect(await status('store_data', { key: 'a', value: nested(197) })).toBe('write');
+  }
+});
+
+test('each token has its own bucket, and is told when to try again', async () => {
+  const larder = await withNotes();
+  const { token, client, status } = await larder.guest(
+    'eager',
+    { callsPerSecond: 2 },
+    '/mcp/notes',
+  );
+  expect([await status('echo'), await status('echo')]).toEqual(['miss', 'hit']);
+  const own = { authorization: `Bearer ${token}`, 'mcp-session-id': client.transport.sessionId };
+  const response = await post(larder, { method: 'tools/call', params: { name: 'echo' } }, own);
+  expect([response.status, response.headers.get('retry-after')]).toEqual([429, '1']);
+  expect(await response.json()).toMatchObject({ id: 7, error: { data: { retryAfterMs: 500 } } });
+  expect(await larder.status('echo')).toBe('hit');
+  larder.clock.advance(500);
+  expect(await status('echo')).toBe('hit');
+});
+
+test('the operations of a batch count against the bucket', async () => {
+  const { guest, notes } = await withBuiltIns();
+  const { call } = await guest('eager', { callsPerSecond: 3 });
+  const operations = [1, 2, 3, 4].map((id) => ({
+    id: String(id),
+    tool: 'notes__echo',
+    arguments: { id },
+  }));
+  expect(textOf(await call('batch', { operations }))).toContain(
+    'over its limit of 3 calls a second',
+  );
+  expect(notes.count('echo')).toBe(2);
+});
+
+test('a server’s rate protects its quota, and hits do not count', async () => {
+  const { status, call, clock, notes } = await withNotes({
+    server: { rate: { calls: 2, per: 60 } },
+  });
+  expect([
+    await status('echo', { id: 1 }),
+    await status('echo', { id: 1 }),
+    await status('echo', { id: 2 }),
+  ]).toEqual(['miss', 'hit', 'miss']);
+  await expect(call('echo', { id: 3 })).rejects.toThrow('Try again in 30 s');
+  expect([await status('echo', { id: 2 }), notes.count('echo')]).toEqual(['hit', 2]);
+  clock.advance(30_000);
+  expect(await status('echo', { id: 3 })).toBe('miss');
+});
+
+test('an idle session and a silent socket are reaped, and a client that listens is not', async () => {
+  const larder = await withNotes({ security: { idleSession: 60 } });
+  const params = {
+    protocolVersion: '2025-11-25',
+    capabilities: {},
+    clientInfo: { name: 'idle', version: '1' },
+  };
+  const opening = await post(larder, { method: 'initialize', params });
+  await opening.text();
+  async function ping() {
+    const response = await post(
+      larder,
+      { method: 'ping' },
+      { 'mcp-session-id': opening.headers.get('mcp-session-id') },
+    );
+    await response.text();
+    return response.status;
+  }
+  const socket = connect(holderOf(larder.home).socket).resume();
+  const closed = once(socket, 'close');
+  await once(socket, 'connect');
+  for (let round = 0; round < 2; round++) {
+    expect(await ping()).toBe(200);
+    await larder.api('GET', '/status');
+    larder.clock.advance(50_000);
+  }
+  larder.clock.advance(70_000);
+  await closed;
+  expect([await ping(), await larder.status('echo')]).toEqual([404, 'miss']);
+});
+
+test('patterns that would stall a backtracking engine do not', async () => {
+  const [slow, glob, text] = ['^(a+)+$', `${'*a'.repeat(40)}b`, `${'a'.repeat(900)}!`];
+  const { guest, api } = await withBuiltIns({
+    security: { sensitivePatterns: [slow] },
+    rules: [{ tool: glob, ttl: 1 }],
+  });
+  const { call, report } = await guest('own', { restrictedPatterns: [slow] });
+  await report('store_data', { key: text, value: text });
+  expect(await report('clear_cache', { pattern: glob })).toEqual({ removed: 0 });
+  await expect(call(`notes__${text}`)).rejects.toThrow('No tool');
+  await expect(
+    api('PUT', '/settings', { security: { sensitivePatterns: ['(a)\\1'] } }),
+  ).rejects.toThrow('RE2');
+});

@@ -1,0 +1,216 @@
+import { readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { DatabaseSync } from 'node:sqlite';
+import { expect, test } from 'vitest';
+import { readConfig, textOf, writeConfig } from '../support/access.ts';
+import {
+  folder,
+  notesOnHttp,
+  restarted,
+  serveInProcess,
+  withBuiltIns,
+  withFiles,
+  withNotes,
+} from '../support/larder.ts';
+import { notesOnStdio } from '../support/servers.ts';
+
+const CANARY = 'c4n4ry7Qx';
+const KEY = `ghp_${CANARY.repeat(4)}`;
+const MASK = '••••••••';
+
+/** The names of the files in the home that hold the text. */
+function filesWith(home, text) {
+  return readdirSync(home, { recursive: true, withFileTypes: true })
+    .filter(
+      (file) =>
+        file.isFile() &&
+        readFileSync(join(file.parentPath, file.name), 'latin1')
+          .toLowerCase()
+          .includes(text.toLowerCase()),
+    )
+    .map(({ name }) => name);
+}
+
+test('sensitive text reaches no file, screen, export or report, and hits are whole', async () => {
+  const larder = await withBuiltIns({
+    log: { level: 'debug' },
+    rules: [{ tool: 'echo', tags: ['user:{password}'] }],
+  });
+  const { call, report, notes, service, headers, home } = larder;
+  notes.values.set('a', `the key is ${KEY}`);
+  notes.define('login', ({ password }) => ({
+    content: [{ type: 'text', text: `${password} is wrong` }],
+    isError: true,
+  }));
+  for (let round = 0; round < 2; round++) {
+    expect(textOf(await call('notes__get_note', { id: 'a' }))).toBe(`the key is ${KEY}`);
+    expect(textOf(await call('notes__echo', { password: CANARY }))).toContain(CANARY);
+  }
+  expect((await larder.api('GET', '/stats')).hits).toBe(2);
+  await report('store_data', { key: 'db_password', value: CANARY });
+  await report('store_data', { key: 'nested', value: { apiKey: CANARY } });
+  expect(await report('retrieve_data', { key: 'db_password' })).toBe(CANARY);
+
+  const { entries } = await larder.api('GET', '/entries');
+  expect(entries.map(({ encrypted }) => encrypted)).toEqual([true, true, true, true]);
+  async function expectMasked(paths) {
+    for (const path of paths) {
+      const response = await fetch(service.url + path, { headers });
+      expect(response.status, path).toBe(200);
+      expect(await response.text(), path).not.toContain(CANARY);
+    }
+  }
+  await expectMasked([
+    '/api/entries',
+    ...entries.map(({ id }) => `/api/entries/${id}`),
+    '/api/export/entries',
+    '/api/export/entries?format=csv',
+  ]);
+  expect(textOf(await call('get_hot_keys', { minAccess: 0 }))).not.toContain(CANARY);
+  await call('notes__login', { password: CANARY });
+  await expectMasked(
+    ['activity', 'export/activity', 'history', 'advice', 'audit', 'stats', 'reasons', 'alerts'].map(
+      (path) => `/api/${path}`,
+    ),
+  );
+  expect((await larder.api('GET', `/activity?search=${CANARY}`)).calls).toEqual([]);
+  expect(filesWith(home, CANARY)).toEqual([]);
+  await service.stop();
+  expect(filesWith(home, CANARY)).toEqual([]);
+});
+
+test('a reveal shows the text, and is put on record', async () => {
+  const { call, api, audit, lastCall } = await withNotes();
+  await call('echo', { password: CANARY, user: 'plain' });
+  const [entry] = (await api('GET', '/entries')).entries;
+  expect(entry).toMatchObject({ masked: true, arguments: { password: MASK, user: 'plain' } });
+  expect((await api('POST', `/entries/${entry.id}/reveal`)).arguments.password).toBe(CANARY);
+  expect((await api('POST', `/activity/${(await lastCall()).id}/reveal`)).arguments).toContain(
+    CANARY,
+  );
+  expect(await audit('reveal')).toHaveLength(2);
+});
+
+test('the search index holds no secret of a file', async () => {
+  const { put, read, report, service, home } = await withFiles();
+  put('deploy.txt', `deployment steps\ntoken = ${KEY}\n`);
+  expect((await read('deploy.txt')).body).toContain(KEY);
+  expect((await report('search', { query: 'deployment' })).results).toHaveLength(1);
+  await service.stop();
+  expect(filesWith(home, CANARY)).toEqual([]);
+});
+
+test.each([{ encryptAll: true }, { sensitivePatterns: ['c4n4\\w+'] }])(
+  '%j encrypts what is held already',
+  async (security) => {
+    const larder = await withNotes();
+    larder.notes.values.set('a', `plain ${CANARY}`);
+    await larder.call('get_note', { id: 'a' });
+    expect(filesWith(larder.home, CANARY)).not.toEqual([]);
+    await larder.api('PUT', '/settings', { security });
+    const later = await restarted(larder, () => expect(filesWith(larder.home, CANARY)).toEqual([]));
+    expect([
+      await later.status('get_note', { id: 'a' }),
+      textOf(await later.call('get_note', { id: 'a' })),
+    ]).toEqual(['hit', `plain ${CANARY}`]);
+  },
+);
+
+test('a wrong key says so and destroys nothing', async () => {
+  const home = folder();
+  async function run(environment, work) {
+    const larder = await serveInProcess(home, undefined, environment);
+    await work({ ...larder, ...(await larder.connect()) });
+    await larder.service.stop();
+  }
+  await run({ LARDER_KEY: 'right' }, async ({ report, api }) => {
+    await report('store_data', { key: 'token', value: CANARY });
+    expect((await api('GET', '/settings')).key.source).toBe('environment');
+  });
+  await run({ LARDER_KEY: 'wrong' }, async ({ report, api, notices }) => {
+    expect((await report('retrieve_data', { key: 'token' })).error).toContain(
+      'a key that this Larder does not have',
+    );
+    expect((await api('GET', '/entries')).entries[0].unreadable).toContain('key');
+    expect(await notices()).toContain('has not been deleted');
+  });
+  await run({ LARDER_KEY: 'right' }, async ({ report }) =>
+    expect(await report('retrieve_data', { key: 'token' })).toBe(CANARY),
+  );
+});
+
+test('a tampered value is refused with the cause, and a proxied one is fetched again', async () => {
+  const larder = await withBuiltIns();
+  await larder.call('notes__echo', { password: CANARY });
+  await larder.report('store_data', { key: 'token', value: CANARY });
+  function tamper() {
+    for (const name of ['larder.db', 'store.db']) {
+      using database = new DatabaseSync(join(larder.home, name));
+      const { data } = database.prepare('SELECT data FROM bodies').get();
+      data[data.length - 1] ^= 1;
+      database.prepare('UPDATE bodies SET data = ?').run(data);
+    }
+  }
+  const later = await restarted(larder, tamper, '/mcp');
+  expect((await later.report('retrieve_data', { key: 'token' })).error).toContain('altered');
+  expect(await later.status('notes__echo', { password: CANARY })).toBe('miss');
+  expect((await later.lastCall()).reason.text).toContain('altered');
+  expect((await later.api('GET', '/entries?server=@store')).total).toBe(1);
+});
+
+test('secrets typed into a server or the settings are stored encrypted, and still used', async () => {
+  const { remote } = await notesOnHttp();
+  const larder = await serveInProcess(folder());
+  const { api, home } = larder;
+  const config = {
+    url: remote.url,
+    headers: { Authorization: `Bearer ${CANARY}`, 'X-Team': 'blue' },
+  };
+  await api('POST', '/servers', { name: 'notes', config });
+  const snippet = JSON.stringify({
+    mcpServers: { local: { ...notesOnStdio(), env: { API_KEY: CANARY } } },
+  });
+  await api('POST', '/servers', { snippet });
+  expect((await api('POST', '/servers', { snippet })).servers[0].outcome).toBe('present');
+  await api('PUT', '/settings', { embeddings: { apiKey: CANARY } });
+
+  expect(await (await larder.connect('/mcp/notes')).status('get_note')).toBe('miss');
+  expect(remote.requests.at(-1).headers.get('authorization')).toBe(`Bearer ${CANARY}`);
+  expect(readConfig(home).mcpServers.notes.headers['X-Team']).toBe('blue');
+  expect((await api('POST', '/servers/notes/reveal')).config).toEqual(config);
+  expect(filesWith(home, CANARY)).toEqual([]);
+
+  const later = await restarted(
+    larder,
+    () => {
+      renameSync(join(home, 'key'), join(home, 'key.away'));
+      writeFileSync(join(home, 'key'), 'another');
+    },
+    '/mcp/@store',
+  );
+  expect((await later.api('POST', '/servers/notes/start')).error).toContain(
+    'a key that this Larder does not have',
+  );
+});
+
+test('a secret that was written into config.json is masked, and survives an edit of its server', async () => {
+  const { api, home, server } = await serveInProcess(folder());
+  const local = { ...notesOnStdio(), env: { API_KEY: CANARY }, disabled: true };
+  writeConfig(home, { mcpServers: { local }, redis: { teamKey: CANARY } });
+  await api('POST', '/reload');
+  const { config } = await server('local');
+  expect([config.env.API_KEY, (await api('GET', '/settings')).redis.teamKey]).toEqual([MASK, MASK]);
+  await api('PUT', '/servers/local', { name: 'local', config: { ...config, timeout: 5 } });
+  expect((await api('POST', '/servers/local/reveal')).config).toEqual({ ...local, timeout: 5 });
+  expect(
+    JSON.stringify([await api('GET', '/settings/history'), await api('GET', '/audit')]),
+  ).not.toContain(CANARY);
+});
+
+test('results are redacted only where that is asked for, hits too', async () => {
+  const { notes, call } = await withNotes({ rules: [{ tool: 'get_note', redact: true }] });
+  notes.values.set('a', `use ${KEY} here`);
+  for (let round = 0; round < 2; round++)
+    expect(textOf(await call('get_note', { id: 'a' }))).toBe('use [redacted] here');
+  expect(textOf(await call('find_note', { id: 'a' }))).toContain(KEY);
+});
