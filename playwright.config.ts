@@ -7,5 +7,9 @@ export default defineConfig({
   forbidOnly: Boolean(process.env.CI),
   timeout: 90_000,
   expect: { timeout: 20_000 },
-  use: { launchOptions: launchOptions(), viewport: { width: 900, height: 600 } },
+  use: {
+    actionTimeout: 20_000,
+    launchOptions: launchOptions(),
+    viewport: { width: 900, height: 600 },
+  },
 });

@@ -8,6 +8,7 @@ import './styles/controls.css';
 import './styles/layout.css';
 import './styles/tables.css';
 import './styles/figures.css';
+import './styles/diff.css';
 
 startSession();
 followLocation();

@@ -20,6 +20,7 @@ const SCREENS = [
   'advice',
   'servers',
   'clients',
+  'security',
   'settings',
 ];
 /** The README's chart needs some minutes of calls. A look at the layout does not. */

@@ -2,8 +2,9 @@ import type { CallView } from '../../app/api/contract.ts';
 import { StatusBadge } from '../parts/Cells.tsx';
 import { Code, pretty } from '../parts/Code.tsx';
 import { Drawer, Facts } from '../parts/Drawer.tsx';
+import { useReveal } from '../parts/Reveal.tsx';
 import { duration, span, timeOfDay } from '../parts/format.ts';
-import { parseExact } from '../state/api.ts';
+import { parseExact, pathOf } from '../state/api.ts';
 import { linkTo } from '../state/route.ts';
 
 /** The log cuts long arguments short, and those are shown as the text that is left. */
@@ -16,7 +17,9 @@ export function showArguments(
     : call.arguments;
 }
 
-export function CallDrawer({ call, onClose }: { call: CallView; onClose: () => void }) {
+export function CallDrawer({ call: listed, onClose }: { call: CallView; onClose: () => void }) {
+  const { revealed, button } = useReveal<CallView>(pathOf('activity', listed.id));
+  const call = revealed ?? listed;
   const operation = `${call.server}/${call.tool}`;
   return (
     <Drawer title="Call" onClose={onClose}>
@@ -30,6 +33,7 @@ export function CallDrawer({ call, onClose }: { call: CallView; onClose: () => v
           Status: <StatusBadge status={call.status} />,
           Reason: call.reason?.text,
           Client: call.client,
+          Token: call.token ?? 'The owner’s',
           'Request id': <code>{call.id}</code>,
           Trace: call.trace && <code>{call.trace.traceId}</code>,
           Time: timeOfDay(call.at),
@@ -41,6 +45,7 @@ export function CallDrawer({ call, onClose }: { call: CallView; onClose: () => v
           ),
         }}
       />
+      {listed.masked && button}
       {call.error !== undefined && <Code label="Error" text={call.error} />}
       <Code label="Arguments" text={showArguments(call, pretty)} />
     </Drawer>

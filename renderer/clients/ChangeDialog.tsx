@@ -1,6 +1,7 @@
 import { useEffect, useState } from 'react';
 import type { Change, ClientFileView } from '../../app/api/contract.ts';
 import { Dialog } from '../parts/Dialog.tsx';
+import { Diff } from '../parts/Diff.tsx';
 import { Form } from '../parts/Form.tsx';
 import { Loaded } from '../parts/Loaded.tsx';
 import { ImportReport } from '../servers/ImportReport.tsx';
@@ -14,12 +15,12 @@ const WORDS = {
     title: 'Connect',
     action: 'Connect',
     about:
-      'Each server moves into Larder and keeps its name in the client, so its tools and their permissions stay as they are.',
+      'Each server moves into Larder and keeps its name in the client, so its tools and their permissions stay as they are. The client gets a token of its own.',
   },
   disconnect: {
     title: 'Disconnect',
     action: 'Undo',
-    about: 'The client goes back to starting its servers itself.',
+    about: 'The client goes back to starting its servers itself, and its token is revoked.',
   },
 };
 
@@ -73,26 +74,14 @@ export function ChangeDialog({ file: { path, client }, action, onClose }: Props)
                   Edited in Larder, while the client gets its earlier entry: {edited.join(', ')}.
                 </p>
               )}
-              {diff && <Diff diff={diff} />}
+              {/* The first two lines only name the file. */}
+              {diff && (
+                <Diff label="Changes to the file" lines={diff.trimEnd().split('\n').slice(2)} />
+              )}
             </>
           )}
         </Loaded>
       </Form>
     </Dialog>
-  );
-}
-
-function Diff({ diff }: { diff: string }) {
-  // The first two lines only name the file.
-  const lines = diff.trimEnd().split('\n').slice(2);
-  return (
-    <section className="code diff" aria-label="Changes to the file">
-      <pre>
-        {lines.map((line, index) => {
-          const Line = line.startsWith('+') ? 'ins' : line.startsWith('-') ? 'del' : 'span';
-          return <Line key={index}>{line}</Line>;
-        })}
-      </pre>
-    </section>
   );
 }

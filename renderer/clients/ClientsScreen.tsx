@@ -6,7 +6,6 @@ import { Card, Screen } from '../parts/Screen.tsx';
 import { ask, useLive } from '../state/api.ts';
 import { linkTo } from '../state/route.ts';
 import { ChangeDialog, type Action } from './ChangeDialog.tsx';
-import './clients.css';
 
 function pathFor(places: string[]): string {
   return `/clients?${new URLSearchParams(places.map((place) => ['place', place])).toString()}`;

@@ -3,6 +3,7 @@ import type { EntryDetail, EntryList, EntryView, Flag } from '../../app/api/cont
 import { Code, pretty } from '../parts/Code.tsx';
 import { Drawer, Facts } from '../parts/Drawer.tsx';
 import { Chips } from '../parts/Filters.tsx';
+import { useReveal } from '../parts/Reveal.tsx';
 import { bytes, count, duration, span, timeLeft } from '../parts/format.ts';
 import { Empty, Loaded } from '../parts/Loaded.tsx';
 import { pathOf, useLive, withQuery } from '../state/api.ts';
@@ -63,6 +64,8 @@ function EntryFacts({ entry }: { entry: EntryView }) {
         'Time left': timeLeft(entry.expiresAt, now),
         Size: bytes(entry.bytes),
         'Server took': (entry.server !== STORE || entry.fetchMs > 0) && duration(entry.fetchMs),
+        'Private to': entry.partition,
+        'On disk': entry.encrypted && 'Encrypted',
         'Loaded from': entry.loadedFrom,
         Holds: entry.isError && <span className="problem">An error</span>,
         Tags: entry.tags.length > 0 && (
@@ -83,34 +86,40 @@ function EntryFacts({ entry }: { entry: EntryView }) {
 function Contents({ id }: { id: string }) {
   const detail = useLive<EntryDetail>(pathOf('entries', id), true);
   const [whole, setWhole] = useState(false);
-  const value = detail.data?.value;
+  const { revealed, button } = useReveal<EntryDetail>(pathOf('entries', id));
+  const value = (revealed ?? detail.data)?.value;
   const text = useMemo(() => value && textOf(value), [value]);
   return (
     <Loaded live={detail}>
-      {({ flags, arguments: args }) => (
-        <>
-          {flags.length > 0 && (
-            <ul className="warnings" aria-label="About its SQL">
-              {flags.map((flag) => (
-                <li key={flag}>{FLAGS[flag]}</li>
-              ))}
-            </ul>
-          )}
-          <Code label="Arguments" text={pretty(args)} />
-          {text !== undefined && (
-            <Chips
-              label="Form of the value"
-              choices={[
-                [false, 'Text'],
-                [true, 'Whole result'],
-              ]}
-              value={whole}
-              onChange={setWhole}
-            />
-          )}
-          <Code label="Value" text={whole || text === undefined ? pretty(value) : text} />
-        </>
-      )}
+      {({ flags, arguments: args, masked, unreadable }) =>
+        unreadable ? (
+          <p className="problem">This entry cannot be read: {unreadable}.</p>
+        ) : (
+          <>
+            {masked && button}
+            {flags.length > 0 && (
+              <ul className="warnings" aria-label="About its SQL">
+                {flags.map((flag) => (
+                  <li key={flag}>{FLAGS[flag]}</li>
+                ))}
+              </ul>
+            )}
+            <Code label="Arguments" text={pretty(revealed?.arguments ?? args)} />
+            {text !== undefined && (
+              <Chips
+                label="Form of the value"
+                choices={[
+                  [false, 'Text'],
+                  [true, 'Whole result'],
+                ]}
+                value={whole}
+                onChange={setWhole}
+              />
+            )}
+            <Code label="Value" text={whole || text === undefined ? pretty(value) : text} />
+          </>
+        )
+      }
     </Loaded>
   );
 }

@@ -47,7 +47,7 @@ export function EntryTable({ entries, order, open, picked, onPick }: Props) {
       </thead>
       <tbody>
         {entries.map((entry) => {
-          const line = argumentLine(entry.arguments);
+          const line = entry.unreadable ? 'cannot be decrypted' : argumentLine(entry.arguments);
           return (
             <tr key={entry.id} aria-current={entry.id === open}>
               <td className="narrow">

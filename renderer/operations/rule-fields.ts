@@ -83,6 +83,14 @@ export const FIELD_GROUPS: Record<string, RuleField[]> = {
       choices: { json: 'Minified', true: 'Minified or TOON, whichever is shorter', false: 'No' },
     },
   ],
+  Secrets: [
+    {
+      name: 'redact',
+      label: 'Redact secrets from results',
+      type: 'choice',
+      choices: { true: 'Yes', false: 'No' },
+    },
+  ],
   Price: [
     {
       name: 'price',

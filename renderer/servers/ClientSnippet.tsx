@@ -1,14 +1,22 @@
 import { useState } from 'react';
-import type { ServerView } from '../../app/api/contract.ts';
+import type { IssuedToken, ServerView, TokenView } from '../../app/api/contract.ts';
 import { Code, pretty } from '../parts/Code.tsx';
 import { Chips } from '../parts/Filters.tsx';
-import { useLive, withQuery } from '../state/api.ts';
+import { ask, send, withQuery } from '../state/api.ts';
+import { attempt } from '../state/feedback.ts';
+import { linkTo } from '../state/route.ts';
 import { useSession } from '../state/session.ts';
 
 interface Target {
   name: string;
   url: string;
   headers: { Authorization: string };
+}
+
+interface Credentials {
+  name: string;
+  token: string;
+  bridge: unknown;
 }
 
 const CLIENTS = [
@@ -46,12 +54,23 @@ const CLIENTS = [
 /** What to paste into a client: for one server, or without one for all of them. */
 export function ClientSnippet({ server }: { server?: ServerView }) {
   const [client, setClient] = useState<(typeof CLIENTS)[number]>(CLIENTS[0]);
-  const token = useSession((session) => session.token);
+  const [made, setMade] = useState<Partial<Record<string, Credentials>>>({});
   const base = useSession((session) => session.status?.url ?? location.origin);
-  const bridge = useLive<unknown>(
-    withQuery('/clients/bridge', { server: server?.name }),
-    true,
-  ).data;
+  const key = `${client.label} ${server?.name}`;
+  const own = made[key];
+  const bridged = client.label === 'Claude Desktop';
+
+  async function makeToken(): Promise<undefined> {
+    const { tokens } = await ask<{ tokens: TokenView[] }>('/tokens');
+    const stem = client.label.toLowerCase().replace(' ', '-');
+    let name = stem;
+    for (let number = 2; tokens.some((token) => token.name.toLowerCase() === name); number++)
+      name = `${stem}-${number}`;
+    const { token } = await send<IssuedToken>('POST', '/tokens', { name, bridge: bridged });
+    const bridge = await ask(withQuery('/clients/bridge', { server: server?.name, client: name }));
+    setMade({ ...made, [key]: { name, token, bridge } });
+  }
+
   const snippet = (secret: string) =>
     client.write(
       {
@@ -59,7 +78,7 @@ export function ClientSnippet({ server }: { server?: ServerView }) {
         url: server?.endpoint ?? `${base}/mcp`,
         headers: { Authorization: `Bearer ${secret}` },
       },
-      bridge,
+      own?.bridge,
     );
   return (
     <>
@@ -69,10 +88,21 @@ export function ClientSnippet({ server }: { server?: ServerView }) {
         value={client}
         onChange={setClient}
       />
-      <Code label={`Add to ${client.file}`} text={snippet('••••••••')} copy={snippet(token)} />
+      {own ? (
+        <Code
+          label={`Add to ${client.file}`}
+          text={snippet('••••••••')}
+          copy={snippet(own.token)}
+        />
+      ) : (
+        <div className="row">
+          <button onClick={() => attempt(makeToken)}>Make a token for {client.label}</button>
+        </div>
+      )}
       <small>
         {server ? 'Its tools keep their own names.' : 'Tools are named SERVER__TOOL.'}{' '}
-        {snippet(token).includes(token) && 'Copy includes your token, so keep the file private.'}{' '}
+        {own && !bridged && `Copy includes the token “${own.name}”, so keep the file private. `}
+        Tokens are limited and revoked on the <a href={linkTo('security')}>Security</a> screen.
         Remove the client’s direct entry for the same server: Larder cannot see writes that go
         around it.
       </small>

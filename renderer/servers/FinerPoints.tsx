@@ -56,7 +56,9 @@ export function FinerPoints({ config }: { config: ServerDocument }) {
 
       <FieldGroup
         title="Limits and hidden tools"
-        open={[concurrency, retries, idleTimeout, perClient, hiddenTools].some(Boolean)}
+        open={[concurrency, retries, idleTimeout, perClient, hiddenTools, config.rate].some(
+          Boolean,
+        )}
       >
         <div className="columns">
           <Field
@@ -85,6 +87,26 @@ export function FinerPoints({ config }: { config: ServerDocument }) {
             placeholder="Never"
           />
         </div>
+        <div className="columns">
+          <Field
+            label="Quota of calls"
+            name="rateCalls"
+            type="number"
+            min={1}
+            defaultValue={config.rate?.calls}
+            placeholder="None"
+            hint="Hits do not count against it."
+          />
+          <Field
+            label="Period of the quota, in seconds"
+            name="ratePer"
+            type="number"
+            min={0}
+            step="any"
+            defaultValue={config.rate?.per}
+            placeholder="60"
+          />
+        </div>
         <CheckField
           label="Run one for each client"
           name="perClient"
@@ -97,6 +119,24 @@ export function FinerPoints({ config }: { config: ServerDocument }) {
           defaultValue={hiddenTools}
           placeholder="delete_*"
           hint="One name or glob on each line. Clients neither see nor can call them."
+        />
+      </FieldGroup>
+
+      <FieldGroup
+        title="Trust and sharing"
+        open={Boolean(config.holdChanges) || Boolean(config.shared)}
+      >
+        <CheckField
+          label="Hold flagged tools until I approve them"
+          name="holdChanges"
+          defaultChecked={config.holdChanges}
+          hint="Those that are new, have changed, or read like instructions to the model."
+        />
+        <CheckField
+          label="Share its entries with the team"
+          name="shared"
+          defaultChecked={config.shared}
+          hint="Through the Redis that is named in Settings."
         />
       </FieldGroup>
     </>

@@ -1,6 +1,7 @@
 import type { ServerView } from '../../app/api/contract.ts';
-import { Code } from '../parts/Code.tsx';
+import { Code, pretty } from '../parts/Code.tsx';
 import { Drawer, Facts } from '../parts/Drawer.tsx';
+import { useReveal } from '../parts/Reveal.tsx';
 import { plural } from '../parts/format.ts';
 import { pathOf, send } from '../state/api.ts';
 import { attempt } from '../state/feedback.ts';
@@ -27,6 +28,8 @@ export function ServerDrawer({ server, onClose }: { server: ServerView; onClose:
     send('DELETE', pathOf('servers', server.name, 'sign-in')).then(
       () => `Signed out of ${server.name}`,
     );
+  const { revealed, button } = useReveal<ServerView>(pathOf('servers', server.name));
+  const hasSecrets = /••••|\$\{secret:/.test(JSON.stringify(server.config));
   const local = server.config.url === undefined;
   return (
     <Drawer title={server.name} onClose={onClose}>
@@ -36,6 +39,7 @@ export function ServerDrawer({ server, onClose }: { server: ServerView; onClose:
           Problem: server.error && <span className="problem">{server.error}.</span>,
           [local ? 'Command' : 'URL']: <code>{addressOf(server)}</code>,
           'Calls itself': server.product,
+          Shared: server.config.shared && 'With the team, through Redis',
           Preset: server.preset,
           Probe: server.config.probe && <code>{server.config.probe.tool}</code>,
           Protocol: server.protocolVersion,
@@ -55,6 +59,8 @@ export function ServerDrawer({ server, onClose }: { server: ServerView; onClose:
           ),
         }}
       />
+      {hasSecrets && button}
+      {revealed && <Code label="Settings" text={pretty(revealed.config)} />}
       {local && (
         <Code
           label="Output (stderr)"

@@ -8,7 +8,8 @@ import { FinerPoints } from './FinerPoints.tsx';
 import { PasteForm } from './PasteForm.tsx';
 import { applyForm, textsOf } from './server-fields.ts';
 
-const PLACEHOLDERS = '${NAME} takes a value from Larder’s environment.';
+const PLACEHOLDERS =
+  '${NAME} takes a value from Larder’s environment. A secret is saved encrypted, and then shows as ${secret:…}.';
 
 interface Props {
   server?: ServerView;

@@ -36,6 +36,8 @@ export function textsOf(config: ServerDocument) {
     retries: String(config.retries ?? ''),
     idleTimeout: String(config.idleTimeout ?? ''),
     perClient: config.perClient ? 'on' : '',
+    shared: config.shared ? 'on' : '',
+    holdChanges: config.holdChanges ? 'on' : '',
     hiddenTools: (config.hiddenTools ?? []).join('\n'),
   };
 }
@@ -52,6 +54,8 @@ const READERS: Record<keyof ReturnType<typeof textsOf>, (text: string) => unknow
   retries: Number,
   idleTimeout: Number,
   perClient: Boolean,
+  shared: Boolean,
+  holdChanges: Boolean,
   hiddenTools: linesOf,
   preset: (text) => text !== 'false' && text,
 };
@@ -67,7 +71,17 @@ export function applyForm(config: ServerDocument, values: Values): ServerDocumen
       ([name]) => values(name).replaceAll('\r\n', '\n') !== before[name]?.replaceAll('\r\n', '\n'),
     )
     .map(([name, read]) => [name, values(name).trim() ? read(values(name)) : undefined] as const);
-  return { ...config, ...Object.fromEntries(changes), probe: probeIn(values) };
+  return {
+    ...config,
+    ...Object.fromEntries(changes),
+    probe: probeIn(values),
+    rate: rateIn(values),
+  };
+}
+
+function rateIn(values: Values): ServerDocument['rate'] {
+  const [calls, per] = [values('rateCalls'), values('ratePer')];
+  return calls ? { calls: Number(calls), per: per ? Number(per) : undefined } : undefined;
 }
 
 function probeIn(values: Values): ServerDocument['probe'] {

@@ -1,5 +1,13 @@
 import type { SettingsView } from '../../app/api/contract.ts';
-import { CheckField, Field, Form, SelectField, type Values } from '../parts/Form.tsx';
+import {
+  CheckField,
+  Field,
+  Form,
+  LinesField,
+  linesOf,
+  SelectField,
+  type Values,
+} from '../parts/Form.tsx';
 import { Card } from '../parts/Screen.tsx';
 import { send } from '../state/api.ts';
 import { attempt } from '../state/feedback.ts';
@@ -10,12 +18,14 @@ function shownOf(settings: SettingsView, { path, scale = 1 }: SettingField): str
   const value = path
     .split('.')
     .reduce<unknown>((holder, key) => Reflect.get(Object(holder) as object, key), settings);
+  if (Array.isArray(value)) return value.join('\n');
   if (typeof value === 'number') return String(Number((value / scale).toPrecision(10)));
   return typeof value === 'string' ? value : value ? 'on' : '';
 }
 
 function valueOf({ type, scale = 1 }: SettingField, typed: string): unknown {
   if (type === 'flag') return typed === 'on';
+  if (type === 'lines') return linesOf(typed);
   if (type !== 'number') return typed.trim() || null;
   return scale > 1
     ? Math.round(Number(typed) * scale)
@@ -89,6 +99,7 @@ function Input({
 }) {
   const common = { ...rest, name: path, label };
   if (type === 'flag') return <CheckField {...common} defaultChecked={shown === 'on'} />;
+  if (type === 'lines') return <LinesField {...common} defaultValue={shown} />;
   if (type === 'text') return <Field {...common} defaultValue={shown} />;
   if (type === 'number')
     return <Field {...common} type="number" required min={0} step="any" defaultValue={shown} />;

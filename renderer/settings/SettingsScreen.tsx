@@ -32,6 +32,7 @@ export function SettingsScreen() {
                   facts={{
                     Version: status?.version,
                     Endpoint: <code>{settings.url}/mcp</code>,
+                    'Encryption key': <KeyPlace {...settings.key} />,
                     'Settings file': (
                       <>
                         <code>{settings.configPath}</code>
@@ -47,6 +48,16 @@ export function SettingsScreen() {
         }}
       </Loaded>
     </Screen>
+  );
+}
+
+function KeyPlace({ source, path }: SettingsView['key']) {
+  if (source === 'keychain') return 'In the system’s keychain';
+  if (source === 'environment') return 'From LARDER_KEY in Larder’s environment';
+  return (
+    <>
+      In a file that only you can read, <code>{path}</code>
+    </>
   );
 }
 

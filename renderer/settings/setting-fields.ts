@@ -2,7 +2,7 @@ export interface SettingField {
   /** Its place in config.json. */
   path: string;
   label: string;
-  type: 'number' | 'text' | 'flag' | 'choice';
+  type: 'number' | 'text' | 'lines' | 'flag' | 'choice';
   hint?: string;
   /** How many of the file's units make one of the form's. */
   scale?: number;
@@ -134,6 +134,60 @@ export const GROUPS: SettingGroup[] = [
       },
       { path: 'autoTune.minTtl', label: 'Shortest TTL in seconds', type: 'number' },
       { path: 'autoTune.maxTtl', label: 'Longest TTL in seconds', type: 'number' },
+    ],
+  },
+  {
+    title: 'Secrets and limits',
+    action: 'Save security',
+    fields: [
+      {
+        path: 'security.encryptAll',
+        label: 'Encrypt every entry',
+        type: 'flag',
+        hint: 'Sensitive ones always are. The arguments of an encrypted entry cannot be searched.',
+      },
+      {
+        path: 'security.redact',
+        label: 'Redact secrets from results',
+        type: 'flag',
+        hint: 'Clients get [redacted] in their place.',
+      },
+      {
+        path: 'security.sensitivePatterns',
+        label: 'More sensitive patterns',
+        type: 'lines',
+        hint: 'One regular expression on each line. Passwords, keys, tokens and card numbers are built in.',
+      },
+      {
+        path: 'security.allowedHosts',
+        label: 'Allowed host names',
+        type: 'lines',
+        hint: 'One on each line, for a Larder that other computers call.',
+      },
+      {
+        path: 'security.callsPerSecond',
+        label: 'Most calls a second for each token',
+        type: 'number',
+      },
+      { path: 'security.idleSession', label: 'Seconds until an idle session ends', type: 'number' },
+    ],
+  },
+  {
+    title: 'Team',
+    action: 'Save team',
+    fields: [
+      {
+        path: 'redis.url',
+        label: 'Redis or Valkey URL',
+        type: 'text',
+        hint: 'Servers that are marked as shared keep their entries there too.',
+      },
+      {
+        path: 'redis.teamKey',
+        label: 'Team key',
+        type: 'text',
+        hint: 'The same passphrase for everyone. Without it, nothing sensitive goes to Redis.',
+      },
     ],
   },
   {

@@ -9,6 +9,7 @@ import {
   Plug,
   Server,
   Settings,
+  Shield,
   SlidersHorizontal,
 } from 'lucide-react';
 import { ActivityScreen } from '../activity/ActivityScreen.tsx';
@@ -21,6 +22,7 @@ import { HistoryScreen } from '../history/HistoryScreen.tsx';
 import logo from '../logo.svg';
 import { OperationsScreen } from '../operations/OperationsScreen.tsx';
 import { OverviewScreen } from '../overview/OverviewScreen.tsx';
+import { SecurityScreen } from '../security/SecurityScreen.tsx';
 import { ServersScreen } from '../servers/ServersScreen.tsx';
 import { SettingsScreen } from '../settings/SettingsScreen.tsx';
 import { linkTo, useRoute } from '../state/route.ts';
@@ -41,12 +43,14 @@ const SCREENS = [
   { path: 'advice', title: 'Advice', Icon: Lightbulb, Body: AdviceScreen },
   { path: 'servers', title: 'Servers', Icon: Server, Body: ServersScreen },
   { path: 'clients', title: 'Clients', Icon: Plug, Body: ClientsScreen },
+  { path: 'security', title: 'Security', Icon: Shield, Body: SecurityScreen },
   { path: 'settings', title: 'Settings', Icon: Settings, Body: SettingsScreen },
 ] as const;
 
 export function Shell() {
   const connection = useSession((session) => session.connection);
   const alerts = useSession((session) => session.status?.alerts ?? 0);
+  const flags = useSession((session) => session.status?.flags ?? 0);
   const screen = useRoute((route) => route.screen);
   if (connection === 'signed-out' || connection === 'refused')
     return <SignIn refused={connection === 'refused'} />;
@@ -65,6 +69,7 @@ export function Shell() {
           >
             <Icon /> {title}
             {path === 'alerts' && alerts > 0 && <span className="badge failed">{alerts}</span>}
+            {path === 'security' && flags > 0 && <span className="badge failed">{flags}</span>}
           </a>
         ))}
         <CachingSwitch />

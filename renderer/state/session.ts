@@ -64,7 +64,7 @@ async function stayConnected(token: string, signal: AbortSignal): Promise<void> 
         headers: { authorization: `Bearer ${token}` },
         signal,
       });
-      if (response.status === 401) {
+      if (response.status === 401 || response.status === 403) {
         sessionStorage.removeItem(TOKEN_KEY);
         useSession.setState({ connection: 'refused' });
         return;

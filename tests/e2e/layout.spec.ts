@@ -44,13 +44,23 @@ for (const colorScheme of ['light', 'dark']) {
       'Advice',
       'Servers',
       'Clients',
+      'Security',
       'Settings',
     ]) {
       await goTo(screen);
       await expect(page.getByRole('heading', { name: screen, level: 1 })).toBeVisible();
       await check(screen);
       if (
-        ['Overview', 'Files', 'History', 'Alerts', 'Advice', 'Clients', 'Settings'].includes(screen)
+        [
+          'Overview',
+          'Files',
+          'History',
+          'Alerts',
+          'Advice',
+          'Clients',
+          'Security',
+          'Settings',
+        ].includes(screen)
       )
         continue;
       await page.locator('.opener').first().press('Enter');

@@ -12,7 +12,7 @@ test('a first run leads from no servers to a hit, and to a snippet that connects
   open,
   context,
 }) => {
-  const { home, running } = await open({});
+  const { home, running, connect } = await open({});
   const { command, args, env } = memoryServer(home);
   await page.getByRole('button', { name: 'Add your server' }).click();
   await page.getByLabel('Name', { exact: true }).fill('memory');
@@ -29,14 +29,19 @@ test('a first run leads from no servers to a hit, and to a snippet that connects
   expect(readConfig(home).mcpServers).toEqual({ memory: { command, args, env } });
 
   await context.grantPermissions(['clipboard-read', 'clipboard-write']);
+  await page.getByRole('button', { name: 'Make a token for Claude Code' }).click();
   await page.getByRole('button', { name: /^Copy/ }).click();
   await expect(page.getByText('Copied')).toBeVisible();
   const snippet = JSON.parse(await page.evaluate(() => navigator.clipboard.readText()));
   expect(snippet.mcpServers.larder).toEqual({
     type: 'http',
     url: `${running.url}/mcp`,
-    headers: { Authorization: `Bearer ${running.token}` },
+    headers: { Authorization: expect.not.stringContaining(running.token) },
   });
+  const { headers } = snippet.mcpServers.larder;
+  expect((await fetch(`${running.url}/api/stats`, { headers })).status).toBe(403);
+  const { status } = await connect('/mcp', '1.x', {}, headers.Authorization.split(' ')[1]);
+  expect(await status('memory__read_graph')).toBe('hit');
   expect((await page.content()) + page.url()).not.toContain(running.token);
 });
 
@@ -45,7 +50,7 @@ test('a failing server shows why, and can be edited, disabled, restarted and rem
   open,
 }) => {
   const env = { KEY: 'two\nlines' };
-  const { goTo, home, server } = await open({
+  const { goTo, home, server, api } = await open({
     mcpServers: {
       broken: { command: process.execPath, args: ['-e', 'throw new Error("No API key")'], env },
     },
@@ -60,7 +65,7 @@ test('a failing server shows why, and can be edited, disabled, restarted and rem
   await page.getByLabel('Arguments', { exact: true }).fill(memoryServer(home).args[0]);
   await page.getByRole('button', { name: 'Save' }).click();
   await expect(row).toContainText('running');
-  expect(readConfig(home).mcpServers.broken.env).toEqual(env);
+  expect((await api('POST', '/servers/broken/reveal')).config.env).toEqual(env);
 
   const { pid } = await server('broken');
   await press('Restart');

@@ -1,0 +1,75 @@
+import { useState } from 'react';
+import type { FlagView } from '../../app/api/contract.ts';
+import { OperationName } from '../parts/Cells.tsx';
+import { Dialog } from '../parts/Dialog.tsx';
+import { Diff } from '../parts/Diff.tsx';
+import { Form } from '../parts/Form.tsx';
+import { Loaded } from '../parts/Loaded.tsx';
+import { Card } from '../parts/Screen.tsx';
+import { pathOf, send, useLive } from '../state/api.ts';
+
+const CHANGES = { new: 'It is new.', changed: 'Its definition has changed.' };
+
+function causeOf({ change, suspicions }: FlagView): string {
+  return [
+    ...(change ? [CHANGES[change]] : []),
+    ...suspicions.map((suspicion) => `It ${suspicion}.`),
+  ].join(' ');
+}
+
+export function FlaggedTools() {
+  const live = useLive<{ flags: FlagView[] }>('/flags');
+  // Not live: what is approved must be what was read.
+  const [shown, setShown] = useState<FlagView>();
+  const close = () => setShown(undefined);
+
+  async function approve({ server, tool, digest }: FlagView): Promise<void> {
+    await send('POST', pathOf('flags', server, tool, 'approve'), { digest });
+    close();
+  }
+
+  return (
+    <Card title="Flagged tools">
+      <Loaded live={live}>
+        {({ flags }) =>
+          flags.length === 0 ? (
+            <p className="muted">
+              None. A tool is listed here when it is added or changed, or reads like instructions to
+              the model.
+            </p>
+          ) : (
+            <ul className="lines">
+              {flags.map((flag) => (
+                <li key={`${flag.server}/${flag.tool}`} aria-label={flag.tool}>
+                  <div>
+                    <OperationName {...flag} />
+                    <small>{causeOf(flag)}</small>
+                  </div>
+                  <span className="row">
+                    {flag.held && <span className="badge failed">held</span>}
+                    <button className="small" onClick={() => setShown(flag)}>
+                      Review
+                    </button>
+                  </span>
+                </li>
+              ))}
+            </ul>
+          )
+        }
+      </Loaded>
+      {shown && (
+        <Dialog title={`${shown.server} / ${shown.tool}`} onClose={close}>
+          <Form action="Approve" onSubmit={() => approve(shown)} onCancel={close}>
+            <p>
+              {causeOf(shown)}{' '}
+              {shown.held
+                ? 'Clients neither see nor can call it until you approve it.'
+                : 'Clients can call it meanwhile. To have such tools held, edit the server.'}
+            </p>
+            <Diff label="Its definition" lines={shown.diff.trimEnd().split('\n')} />
+          </Form>
+        </Dialog>
+      )}
+    </Card>
+  );
+}
