@@ -22,7 +22,12 @@ export function Code({ label, text, copy = text }: Props) {
     <section className="code" aria-label={label}>
       <header className="row">
         <h3>{label}</h3>
-        <button className="small" aria-label={`Copy: ${label}`} onClick={() => attempt(copyText)}>
+        <button
+          type="button"
+          className="small"
+          aria-label={`Copy: ${label}`}
+          onClick={() => attempt(copyText)}
+        >
           <Copy /> Copy
         </button>
       </header>
