@@ -11,10 +11,11 @@ export function desktopHost({ home, port }: Launch): Host {
     port,
     openStore: (name, options) => new Store({ ...options, name }),
     keychain: {
-      // Without a keyring, Linux "encrypts" with a password that is the same everywhere.
+      // Without a keyring, Linux "encrypts" with a password that is the same everywhere, and marks that v10.
       available: async () =>
         (await safeStorage.isAsyncEncryptionAvailable()) &&
-        (process.platform !== 'linux' || safeStorage.getSelectedStorageBackend() !== 'basic_text'),
+        (process.platform !== 'linux' ||
+          (await safeStorage.encryptStringAsync('probe')).toString('latin1', 0, 3) !== 'v10'),
       encrypt: (text) => safeStorage.encryptStringAsync(text),
       decrypt: async (data) => (await safeStorage.decryptStringAsync(data)).result,
     },

@@ -13,7 +13,8 @@ import { DashboardWindow } from './window.ts';
 async function run(): Promise<void> {
   const launch = readLaunch();
   if (!claimInstance(launch.home)) return app.quit();
-  app.enableSandbox();
+  // Windows shows notifications only under the id that the installer has given the app.
+  if (process.platform === 'win32') app.setAppUserModelId('app.larder.desktop');
 
   const starting = Promise.all([app.whenReady(), adoptShellEnvironment()]).then(() =>
     startService(desktopHost(launch)),

@@ -1,6 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { app } from 'electron';
+import type { DesktopApp } from '../app/cli/desktop-app.ts';
 import type { CommandLine } from '../app/host.ts';
 
 /** How the app is started again. An AppImage is mounted at a new path each time, so its file is named. */
@@ -19,12 +20,17 @@ export function writeLauncher(home: string): CommandLine {
   const path = join(home, 'larder.mjs');
   const cli = relative(dirname(process.execPath), join(import.meta.dirname, 'cli.js'));
   const { command, args } = appCommand();
+  // An AppImage may put this switch first unless it is there already, and Node would refuse it there.
+  const switches = process.env.APPIMAGE ? ['--no-sandbox'] : [];
+  const commandLine = { command, args: [path, ...switches], env: { ELECTRON_RUN_AS_NODE: '1' } };
+  const desktopApp: DesktopApp = { words: [command, ...args], commandLine };
   const script = [
     "import { dirname, resolve } from 'node:path';",
     "import { pathToFileURL } from 'node:url';",
-    `process.env.LARDER_APP = ${JSON.stringify(JSON.stringify([command, ...args]))};`,
+    `process.env.LARDER_APP = ${JSON.stringify(JSON.stringify(desktopApp))};`,
+    "if (process.argv[2] === '--no-sandbox') process.argv.splice(2, 1);",
     `await import(pathToFileURL(resolve(dirname(process.execPath), ${JSON.stringify(cli)})).href);`,
   ];
   writeFileSync(path, `${script.join('\n')}\n`, { mode: 0o600 });
-  return { command, args: [path], env: { ELECTRON_RUN_AS_NODE: '1' } };
+  return commandLine;
 }

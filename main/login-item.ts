@@ -14,12 +14,12 @@ export class LoginItem {
 
   get enabled(): boolean {
     if (process.platform === 'linux') return existsSync(autostartPath());
-    return app.getLoginItemSettings({ args: this.#windowsArgs() }).openAtLogin;
+    return app.getLoginItemSettings({ args: this.#args }).openAtLogin;
   }
 
   set enabled(openAtLogin: boolean) {
     if (process.platform !== 'linux') {
-      app.setLoginItemSettings({ openAtLogin, args: this.#windowsArgs() });
+      app.setLoginItemSettings({ openAtLogin, args: this.#args });
     } else if (openAtLogin) {
       const command = [appCommand().command, ...this.#args].map(quoteForExec);
       const lines = [
@@ -38,10 +38,6 @@ export class LoginItem {
   /** macOS passes no arguments to a login item, so `--hidden` cannot tell there. */
   startedThisRun(): boolean {
     return process.platform === 'darwin' && app.getLoginItemSettings().wasOpenedAtLogin;
-  }
-
-  #windowsArgs(): string[] {
-    return this.#args.map((arg) => (arg.startsWith('--') ? arg : `"${arg}"`));
   }
 }
 

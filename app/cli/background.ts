@@ -5,6 +5,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { Refusal } from '../errors.ts';
 import { lastFolder } from '../home/last-folder.ts';
 import { runningService, waitForLock, type Holder } from '../home/lock.ts';
+import { desktopApp } from './desktop-app.ts';
 
 const START_MS = 30_000;
 const POLL_MS = 25;
@@ -35,24 +36,18 @@ interface Way {
 
 /** The desktop app's launcher names the app, which is preferred as it alone has the keychain. */
 function waysToStart(home: string): Way[] {
-  const { LARDER_APP, ...env } = process.env;
-  const app = LARDER_APP ? (JSON.parse(LARDER_APP) as string[]) : [];
-  const headless = {
-    words: [
-      app[0] ?? process.execPath,
-      process.argv[1] ?? '',
-      'serve',
-      '--background',
-      '--home',
-      home,
-    ],
-    env,
+  const { LARDER_APP: _named, ...env } = process.env;
+  const app = desktopApp();
+  const { command, args } = app?.commandLine ?? {
+    command: process.execPath,
+    args: process.argv.slice(1, 2),
   };
+  const headless = { words: [command, ...args, 'serve', '--background', '--home', home], env };
   const display = process.platform !== 'linux' || env.DISPLAY || env.WAYLAND_DISPLAY;
-  if (app.length === 0 || !display) return [headless];
+  if (!app || !display) return [headless];
   return [
     {
-      words: [...app, '--hidden', '--home', home],
+      words: [...app.words, '--hidden', '--home', home],
       env: { ...env, ELECTRON_RUN_AS_NODE: undefined },
     },
     headless,

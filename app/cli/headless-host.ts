@@ -1,6 +1,7 @@
 import { fileURLToPath } from 'node:url';
 import Conf from 'conf';
 import type { Host } from '../host.ts';
+import { desktopApp } from './desktop-app.ts';
 
 /** Two folders up, from the source as from the build. */
 const LAUNCHER = fileURLToPath(new URL('../../bin/larder.js', import.meta.url));
@@ -13,7 +14,7 @@ export function headlessHost(
     ...options,
     mode: 'headless',
     openStore: (configName, storeOptions) => new Conf({ ...storeOptions, configName }),
-    commandLine: () => ({ command: process.execPath, args: [LAUNCHER] }),
+    commandLine: () => desktopApp()?.commandLine ?? { command: process.execPath, args: [LAUNCHER] },
     notify: ({ level, message }) => console.error(`${level}: ${message}`),
   };
 }

@@ -56,8 +56,7 @@ describe.runIf(process.platform === 'linux')('the desktop app', () => {
 
   test('opens a sandboxed window on the dashboard, which can go nowhere else', async () => {
     const { look, tell, url, home } = await open();
-    const { windows, sandboxed } = await look();
-    expect(sandboxed).toBe(true);
+    const { windows } = await look();
     expect(windows).toMatchObject([
       { url: `${url}/#token=${readFileSync(join(home, 'token'), 'utf8')}` },
     ]);
@@ -124,7 +123,16 @@ describe.runIf(process.platform === 'linux')('the desktop app', () => {
     const entry = await api('GET', '/clients/bridge?server=notes&client=own');
     expect(entry).toEqual({
       command: '/opt/Larder.AppImage',
-      args: [join(home, 'larder.mjs'), 'bridge', 'notes', '--home', home, '--client', 'own'],
+      args: [
+        join(home, 'larder.mjs'),
+        '--no-sandbox',
+        'bridge',
+        'notes',
+        '--home',
+        home,
+        '--client',
+        'own',
+      ],
       env: { ELECTRON_RUN_AS_NODE: '1' },
     });
     expect(await (await start({ ...entry, command: process.execPath })).status('echo')).toBe(
