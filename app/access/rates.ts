@@ -1,8 +1,8 @@
 import type { Clock } from '../clock.ts';
 import type { RpcError } from '../upstream/backend.ts';
 
-/** In the range that JSON-RPC leaves to servers. */
-const TOO_MANY_CALLS = -32_029;
+/** Outside the range that JSON-RPC and MCP reserve. */
+const TOO_MANY_CALLS = 429;
 
 /** A token bucket that holds `calls`, and fills in `per` seconds. */
 export interface Rate {

@@ -5,6 +5,7 @@ import { FILE_TAG, partsOf, type Proof } from '../cache/slot.ts';
 import { STORE } from '../cache/stored.ts';
 import { isObject, parseJson, parseObject, type JsonObject } from '../json.ts';
 import type { Sensitive } from '../secrets/sensitive.ts';
+import { asksForSecret } from '../secrets/signs.ts';
 import type { EntryView } from './contract.ts';
 
 /** Without `sensitive`, nothing is masked. */
@@ -41,7 +42,7 @@ export function viewWhole(
   const args = parseObject(entry.arguments);
   // What is asked for by a name such as `db_password` is masked whole.
   const holder = sensitive.maskValue(
-    { key: args.key, name: args.name, value },
+    { sensitive: asksForSecret(args), value },
     sensitive.secretsOf(args),
   ) as JsonObject;
   return {

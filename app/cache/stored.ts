@@ -31,6 +31,8 @@ export interface NewValue extends Address {
   fetchMs?: number;
   /** It is a copy of a server's answer, and so is refused rather than push out what a caller stored. */
   evictsNone?: boolean;
+  /** The call that it came from shows it to be a secret. */
+  sensitive?: true;
 }
 
 export type Change = NewValue | (Address & { removes: true });
@@ -98,7 +100,7 @@ export class StoredValues extends Stock {
     return rows.flatMap((row) =>
       row.unreadable
         ? []
-        : { id: row.id, ...(JSON.parse(row.arguments) as { key: string; version?: string }) },
+        : { id: row.id, key: (JSON.parse(row.arguments) as Address).key, version: versionOf(row) },
     );
   }
 
@@ -168,7 +170,7 @@ export class StoredValues extends Stock {
   #put(value: NewValue, added: Added, now: number): string | undefined {
     const { key, version, text, ttlMs, proof, fetchMs = 0 } = value;
     const id = storedId(value);
-    const args = JSON.stringify({ key, version });
+    const args = JSON.stringify({ key, version, sensitive: value.sensitive });
     const bytes = Buffer.byteLength(text) + Buffer.byteLength(args);
     const ids = version === undefined ? [id] : [id, storedId(value, version)];
     for (const own of ids)

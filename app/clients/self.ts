@@ -1,9 +1,9 @@
 import { hashOfToken } from '../access/tokens.ts';
 import type { Settings } from '../config/settings.ts';
-import { isLoopback } from '../endpoint/guard.ts';
 import { readToken } from '../home/token.ts';
 import type { CommandLine } from '../host.ts';
 import { isObject, textsIn } from '../json.ts';
+import { isLoopback } from '../loopback.ts';
 import type { Secrets } from '../secrets/secrets.ts';
 
 const DEFAULT_PORT = 7411;

@@ -1,15 +1,22 @@
-import type { CallToolResult, Server, ServerContext } from '@modelcontextprotocol/server';
+import {
+  INTERNAL_ERROR,
+  type CallToolResult,
+  type Server,
+  type ServerContext,
+} from '@modelcontextprotocol/server';
 import type { Core } from '../core.ts';
 import type { Call } from '../gateway/call.ts';
 import { inRounds } from '../gateway/rounds.ts';
-import { markedResult } from '../gateway/results.ts';
-import { isObject, type JsonObject } from '../json.ts';
+import { markedResult, RpcFailure } from '../gateway/results.ts';
+import { isObject, textsIn, type JsonObject } from '../json.ts';
 import { withTraceHeaders } from '../telemetry/trace.ts';
 import type { Request } from '../upstream/backend.ts';
 import type { Leg } from './conversation.ts';
 import type { Conversations } from './conversations.ts';
 import { targetsOf, type Target } from './requests.ts';
 import type { Visitor } from './visitor.ts';
+
+const URL_ELICITATION_REQUIRED = -32_042;
 
 type Party = Pick<Call, 'caller' | 'client' | 'signal' | 'onProgress'>;
 
@@ -48,6 +55,8 @@ export async function serveCall(
         caller: visitor.callerIn(context, conversation),
         signal: conversation.abort.signal,
         onProgress: progressTo(() => conversation.leg),
+      }).catch((error: unknown) => {
+        throw inModernTerms(error);
       }),
     );
   }
@@ -81,13 +90,25 @@ async function forward(
         target.server,
         await core.gateway.call({ ...target, ...party, request }),
       );
-      if (visitor.arrival.only === undefined) core.directory.noteLinks(target.server, result);
+      if (visitor.arrival.only === undefined)
+        core.directory.noteLinks(target.server, request, result);
       return result;
     } catch (error) {
       failure = error;
     }
   }
   throw failure;
+}
+
+/** The 2026-07-28 protocol has withdrawn the error by which a server sends the person to a web page. */
+function inModernTerms(error: unknown): unknown {
+  if (!(error instanceof RpcFailure) || error.code !== URL_ELICITATION_REQUIRED) return error;
+  const pages = textsIn(error.data).filter((text) => /^https?:/.test(text));
+  return new RpcFailure(
+    INTERNAL_ERROR,
+    `${error.message} (open ${pages.join(' and ')}, then call again)`,
+    error.data,
+  );
 }
 
 /** Under the token of the request that is waiting now. A client that has gone needs no progress. */

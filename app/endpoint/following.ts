@@ -41,16 +41,16 @@ export class Following {
     throw failure;
   }
 
-  /** For a `subscriptions/listen` request, which has no way to refuse one URI among several. */
-  async addListened(params: unknown): Promise<void> {
-    const filter = isObject(params) ? params.notifications : undefined;
-    const uris: unknown[] =
-      isObject(filter) && Array.isArray(filter.resourceSubscriptions)
-        ? filter.resourceSubscriptions
-        : [];
-    await Promise.allSettled(
-      uris.filter((uri) => typeof uri === 'string').map((uri) => this.add(uri)),
-    );
+  /** Gives a `subscriptions/listen` request without the URIs that were refused, which are then not acknowledged. */
+  async addListened<Message extends { params?: unknown }>(message: Message): Promise<Message> {
+    const { params } = message;
+    if (!isObject(params) || !isObject(params.notifications)) return message;
+    const uris = params.notifications.resourceSubscriptions;
+    if (!Array.isArray(uris) || !uris.every((uri) => typeof uri === 'string')) return message;
+    await Promise.allSettled(uris.map((uri) => this.add(uri)));
+    const resourceSubscriptions = uris.filter((uri) => this.#endings.has(uri));
+    const notifications = { ...params.notifications, resourceSubscriptions };
+    return { ...message, params: { ...params, notifications } };
   }
 
   remove(uri: string): void {

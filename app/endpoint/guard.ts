@@ -1,10 +1,6 @@
-import { isIPv4 } from 'node:net';
 import type { Doorkeeper } from '../access/doorkeeper.ts';
 import type { Grant } from '../access/grant.ts';
-
-export function isLoopback(name: string): boolean {
-  return ['localhost', '::1', '[::1]'].includes(name) || (isIPv4(name) && name.startsWith('127.'));
-}
+import { isLoopback } from '../loopback.ts';
 
 export function bearerIn(authorization: string | undefined): string | undefined {
   return /^Bearer +(\S+)$/i.exec(authorization ?? '')?.[1];

@@ -6,9 +6,9 @@ import type { Hono } from 'hono';
 import type { Settings } from '../config/settings.ts';
 import { codeOf, messageOf, Refusal } from '../errors.ts';
 import type { Host } from '../host.ts';
+import { isLoopback } from '../loopback.ts';
 import type { Notices } from '../notices.ts';
 import type { Port } from './checks.ts';
-import { isLoopback } from './guard.ts';
 
 /** Longer than clients keep an idle connection, so that none sends a write into one being closed. */
 const KEEP_ALIVE_MS = 620_000;

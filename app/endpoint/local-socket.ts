@@ -123,8 +123,8 @@ export class LocalSocket {
       const following = new Following(reception.core, access, subscriber);
       streams.set(message.id, following);
       void following
-        .addListened(message.params)
-        .then(() => streams.has(message.id) && transport.onmessage?.(message));
+        .addListened(message)
+        .then((granted) => streams.has(message.id) && transport.onmessage?.(granted));
     }
     return (line) => {
       const message = transport.parse(line);

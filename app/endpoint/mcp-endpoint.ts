@@ -13,7 +13,7 @@ import { OVER_RATE } from '../gateway/admission.ts';
 import { isObject, type JsonObject } from '../json.ts';
 import { MAY_ASK } from '../upstream/exchange.ts';
 import { LISTS } from '../upstream/lists.ts';
-import { faultyParamHeader } from '../upstream/param-headers.ts';
+import { faultyParamHeader, HEADER_MISMATCH } from '../upstream/param-headers.ts';
 import type { Subscriber } from '../upstream/subscribers.ts';
 import { BATCH_METHOD } from './batch-method.ts';
 import { readJson } from './body.ts';
@@ -23,7 +23,6 @@ import { rpcRefusal } from './refusal.ts';
 import { Sessions } from './sessions.ts';
 import type { Access } from './visitor.ts';
 
-const HEADER_MISMATCH = -32_020;
 const FORWARDED = [
   ...MAY_ASK,
   ...Object.values(LISTS).map(({ method }) => method),
@@ -119,8 +118,8 @@ export class McpEndpoint {
     const { modern, subscriber } = this.#route(access);
     const following = new Following(this.#reception.core, access, subscriber);
     request.signal.addEventListener('abort', () => following.end());
-    await following.addListened(message.params);
-    const response = await modern.fetch(request, { parsedBody: message });
+    const parsedBody = await following.addListened(message);
+    const response = await modern.fetch(request, { parsedBody });
     if (response.headers.get('content-type') !== 'text/event-stream') following.end();
     return response;
   }

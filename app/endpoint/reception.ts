@@ -1,4 +1,5 @@
 import {
+  INVALID_PARAMS,
   METHOD_NOT_FOUND,
   Server,
   type Result,
@@ -86,6 +87,11 @@ export class Reception {
       if (method === BATCH_METHOD && (only ?? STORE) === STORE && core.backends.get(STORE))
         return executeBatch(request, call);
       const list = LIST_NAMES.find((name) => LISTS[name].method === method);
+      if (list && params.cursor)
+        throw new RpcFailure(
+          INVALID_PARAMS,
+          'Larder gives each list whole, so this cursor is not one of its own',
+        );
       if (list) return this.#list(visitor, list, context);
       const caller = visitor.callerIn(context);
       if (method === 'completion/complete')

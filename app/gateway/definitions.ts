@@ -76,6 +76,12 @@ export class Definitions extends EventEmitter<{ flagged: [ToolFlag]; change: [se
     this.emit('change', server);
   }
 
+  /** Call before a server gets a new name, under which its tools would be seen for the first time. */
+  carryOver(server: string, newName: string): void {
+    const known = this.#known.get(server);
+    if (known) this.#known.set(newName, known);
+  }
+
   /** Forgets the servers that are no longer configured, as another may come to have their name. */
   keepOnly(servers: string[]): void {
     this.#database.ifPossible(() => this.#known.keepOnly(servers));
@@ -98,7 +104,13 @@ export class Definitions extends EventEmitter<{ flagged: [ToolFlag]; change: [se
         ? []
         : [{ server, tool: tool.name, before, now, digest: digestOf(now), suspicions }];
     });
-    this.#flags.set(server, new Map(flags.map((flag) => [flag.tool, flag])));
+    // One of its connections may list the old definition while another has the new one.
+    const lasting = [...(earlier?.values() ?? [])].filter(
+      ({ tool, now }) =>
+        known.get(tool)?.definition !== now &&
+        backend.toolsOnOffer?.some((own) => own.name === tool && definitionOf(own) === now),
+    );
+    this.#flags.set(server, new Map([...lasting, ...flags].map((flag) => [flag.tool, flag])));
     for (const flag of flags)
       if (earlier?.get(flag.tool)?.digest !== flag.digest) this.emit('flagged', flag);
   }

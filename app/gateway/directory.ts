@@ -5,7 +5,15 @@ import { OWNER, type Grant } from '../access/grant.ts';
 import { waitAtMost, type Clock } from '../clock.ts';
 import { isObject, type JsonObject } from '../json.ts';
 import { matchesGlob } from '../patterns.ts';
-import type { Backend, Backends, Caller, Era, List, ListName } from '../upstream/backend.ts';
+import type {
+  Backend,
+  Backends,
+  Caller,
+  Era,
+  List,
+  ListName,
+  Request,
+} from '../upstream/backend.ts';
 import { joinLists } from '../upstream/lists.ts';
 import type { Definitions } from './definitions.ts';
 import { mayBelongTo, mergedName } from './names.ts';
@@ -130,7 +138,10 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
     return (owner ? [owner] : offering()).map(({ name }) => name);
   }
 
-  noteLinks(server: string, result: JsonObject): void {
+  noteLinks(server: string, { params }: Request, result: JsonObject): void {
+    // The client's answers must come back to the server that asked.
+    if (result.resultType === 'input_required' && typeof params.uri === 'string')
+      this.#linked.set(params.uri, server);
     const page = pageOf(result);
     if (typeof page === 'string') this.#linked.set(page, server);
     for (const block of Array.isArray(result.content) ? result.content.filter(isObject) : []) {

@@ -42,7 +42,7 @@ export class Gateway extends EventEmitter<{ call: [CallEvent, Call, Outcome] }> 
   }
 
   async call(given: Call): Promise<Outcome> {
-    const { clock } = this.#parts;
+    const { clock, backends } = this.#parts;
     const id = newCallId();
     const trace = traceOf(given.request) ?? (this.tracing ? newTrace() : undefined);
     const call =
@@ -55,7 +55,8 @@ export class Gateway extends EventEmitter<{ call: [CallEvent, Call, Outcome] }> 
     if (reply.refused) {
       outcome = { status: 'pass', reply, reason: { code: 'refused', detail: reply.refused } };
     }
-    const event = eventOf(call, outcome, { id, trace, at, durationMs: clock.steady() - started });
+    const timing = { id, trace, at, durationMs: clock.steady() - started };
+    const event = eventOf(call, outcome, timing, backends.get(call.server)?.credentials);
     this.emit('call', event, call, outcome);
     return outcome;
   }

@@ -1,10 +1,17 @@
 import { digestOf, isObject } from '../json.ts';
+import { without } from '../secrets/sensitive.ts';
 import type { CallEvent } from '../telemetry/event.ts';
 import type { Call, Outcome, Reply } from './call.ts';
 
 type Timing = Pick<CallEvent, 'id' | 'trace' | 'at' | 'durationMs'>;
 
-export function eventOf(call: Call, outcome: Outcome, timing: Timing): CallEvent {
+export function eventOf(
+  call: Call,
+  outcome: Outcome,
+  timing: Timing,
+  credentials: string[] = [],
+): CallEvent {
+  const safe = (text: string | undefined) => text && without(credentials, text);
   const { status, reply, reason, price = 0 } = outcome;
   // A renewal that one of these sets off is charged when it runs.
   const spared = status === 'hit' || status === 'merged' || reason?.code === 'revalidating';
@@ -17,13 +24,13 @@ export function eventOf(call: Call, outcome: Outcome, timing: Timing): CallEvent
     client: call.client,
     token: call.caller?.grant.name,
     status,
-    reason,
+    reason: reason?.detail ? { ...reason, detail: safe(reason.detail) } : reason,
     entryId: outcome.entryId,
     ageMs: outcome.ageMs,
     savedMs: Math.max(0, (outcome.fetchMs ?? 0) - timing.durationMs),
     savedMoney: spared ? price : 0,
     // A key that holds nothing is told to the caller as an error, and is no fault.
-    error: reply.verdict && status !== 'write' ? undefined : errorIn(reply),
+    error: reply.verdict && status !== 'write' ? undefined : safe(errorIn(reply)),
   };
 }
 

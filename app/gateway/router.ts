@@ -91,8 +91,13 @@ export class Router {
     const doubt = probe && (await this.#parts.probes.check(backend, line, probe));
     const read = { call, send, slot, fields, watch, doubt, ...(await this.#proofFor(slot, paths)) };
     const shared = !read.doubt && this.#parts.team.shares(backend.name);
-    // Another computer has other files, and hears other notifications.
-    const portable = paths.length === 0 && !operation.plan.hinted;
+    // Another computer has other files, notifications and sign-ins, and other tokens of the same name.
+    const portable =
+      shared &&
+      paths.length === 0 &&
+      !operation.plan.hinted &&
+      !backend.personal &&
+      !slot.partition;
     return {
       kind: 'read',
       operation,

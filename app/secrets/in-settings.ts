@@ -5,8 +5,10 @@ import { mentionsSecret } from './signs.ts';
 import type { Vault } from './vault.ts';
 
 /** Of a variable, a header or a flag. Wider than elsewhere, as encrypting a harmless one costs nothing. */
-const CREDENTIAL = /(^|[_-])(key|pass|pwd|pat|auth|dsn|session)($|[_-])|teamKey/i;
+const CREDENTIAL = /(^|[_-])(key|pass|pwd?|pat|auth|dsn|session)($|[_-])|teamKey/i;
 const PATH_TO_ONE = /[_-](file|path|dir|url)$/i;
+/** An address that is a credential by itself. */
+const SECRET_ADDRESS = /^https?:.*(?:[?&](?:key|auth|sig|signature|code)=|[/.](?:web)?hooks?[/.])/i;
 
 /** The settings with each secret in them replaced. `old` is what stands in its place in `earlier`. */
 function mapSecrets(
@@ -41,7 +43,10 @@ function mapSecrets(
     (mentionsSecret(name) || CREDENTIAL.test(name)) &&
     !PATH_TO_ONE.test(name) &&
     !value.startsWith('--');
-  return named || value === MASK || sensitive.isIn(value) ? change(value, earlier) : value;
+  const address = SECRET_ADDRESS.test(value) || (/webhook/i.test(name) && URL.canParse(value));
+  return named || address || value === MASK || sensitive.isIn(value)
+    ? change(value, earlier)
+    : value;
 }
 
 /** For the dashboard. */

@@ -1,6 +1,8 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { isObject } from '../json.ts';
-import { holdsSecret, type Sensitive } from './sensitive.ts';
+import { jsonIn } from './json-text.ts';
+import type { Sensitive } from './sensitive.ts';
+import { holdsSecret } from './signs.ts';
 
 const REDACTED = '[redacted]';
 const PIECE_CHARACTERS = 128 * 1024;
@@ -41,8 +43,14 @@ export async function redacted(
   value: unknown,
   secret = false,
 ): Promise<unknown> {
-  if (typeof value === 'string')
-    return secret ? REDACTED : maskedInTurns(sensitive, value, REDACTED);
+  if (typeof value === 'string') {
+    if (secret) return REDACTED;
+    // A piece of JSON does not show which name it stands under.
+    const json = value.length > PIECE_CHARACTERS && jsonIn(value);
+    const text =
+      json && sensitive.isIn(value) ? JSON.stringify(await redacted(sensitive, json)) : value;
+    return maskedInTurns(sensitive, text, REDACTED);
+  }
   if (Array.isArray(value)) {
     const items = [];
     for (const item of value) items.push(await redacted(sensitive, item, secret));

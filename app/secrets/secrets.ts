@@ -5,7 +5,7 @@ import type { Notices } from '../notices.ts';
 import { Unopenable } from './cipher.ts';
 import type { Keyring } from './keyring.ts';
 import { Sensitive } from './sensitive.ts';
-import { mentionsSecret } from './signs.ts';
+import { asksForSecret } from './signs.ts';
 import { Vault } from './vault.ts';
 
 /** What the cache needs in order to encrypt. */
@@ -39,10 +39,11 @@ export class Secrets {
   /** `args` is JSON. */
   isSensitive(value: string, args = '{}'): boolean {
     const parsed = parseJson(args);
-    const named =
-      isObject(parsed) &&
-      [parsed.key, parsed.name].some((label) => typeof label === 'string' && mentionsSecret(label));
-    return named || this.sensitive.isInValue(parsed) || this.sensitive.isIn(value);
+    return (
+      (isObject(parsed) && asksForSecret(parsed)) ||
+      this.sensitive.isIn(args) ||
+      this.sensitive.isIn(value)
+    );
   }
 
   wants(value: string, args?: string): boolean {

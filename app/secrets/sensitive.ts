@@ -1,10 +1,13 @@
-import { isObject, textsIn, type JsonObject } from '../json.ts';
+import { isObject, textsIn } from '../json.ts';
 import { expressionOf } from '../patterns.ts';
-import { isSecretName, mentionsSecret, secretsIn, type Span } from './signs.ts';
+import { jsonIn, spansInJson } from './json-text.ts';
+import { holdsSecret, secretsIn, type Span } from './signs.ts';
 
 export const MASK = '••••••••';
 /** The person's own patterns run on a slower engine. A longer text is taken to match, unseen. */
 const MAX_SEARCHED_CHARACTERS = 256 * 1024;
+/** A character that JSON may write as an escape. */
+const ESCAPED = /[^ -~]|["/\\]/;
 
 /** Finds sensitive text by the built-in patterns and the person's own, and masks it. */
 export class Sensitive {
@@ -14,13 +17,9 @@ export class Sensitive {
     this.#patterns = patterns;
   }
 
+  /** In JSON also by the names of its members, and of the keys that values are stored under. */
   isIn(text: string): boolean {
-    return !this.#spansIn(text).next().done;
-  }
-
-  /** Also by the names of its members, and of the keys that values are stored under. */
-  isInValue(value: unknown): boolean {
-    return JSON.stringify(this.maskValue(value)) !== JSON.stringify(value);
+    return !this.#plainSpansIn(text).next().done || this.#isHiddenIn(jsonIn(text));
   }
 
   /** Line breaks stay, and so do the numbers of the lines. `known` are secrets that it may quote. */
@@ -35,10 +34,7 @@ export class Sensitive {
         text.slice(Math.max(from, at), to).replace(/[^\n]+/g, '');
       at = to;
     }
-    return known.reduce(
-      (own, secret) => (secret.length > 3 ? own.replaceAll(secret, mask) : own),
-      masked + text.slice(at),
-    );
+    return without(known, masked + text.slice(at), mask);
   }
 
   maskValue(value: unknown, known: string[] = []): unknown {
@@ -68,7 +64,24 @@ export class Sensitive {
       : [];
   }
 
+  /** What a search of the value's JSON text would not find. */
+  #isHiddenIn(value: unknown): boolean {
+    if (typeof value === 'string')
+      return (this.#patterns().length > 0 || ESCAPED.test(value)) && this.isIn(value);
+    if (Array.isArray(value)) return value.some((item) => this.#isHiddenIn(item));
+    return (
+      isObject(value) &&
+      Object.keys(value).some((name) => holdsSecret(value, name) || this.#isHiddenIn(value[name]))
+    );
+  }
+
   *#spansIn(text: string): Generator<Span> {
+    yield* this.#plainSpansIn(text);
+    if (this.#isHiddenIn(jsonIn(text)))
+      yield* spansInJson(text, (decoded) => this.#spansIn(decoded).toArray());
+  }
+
+  *#plainSpansIn(text: string): Generator<Span> {
     yield* secretsIn(text);
     for (const pattern of this.#patterns()) {
       if (text.length > MAX_SEARCHED_CHARACTERS) {
@@ -82,11 +95,10 @@ export class Sensitive {
   }
 }
 
-export function holdsSecret(holder: JsonObject, name: string): boolean {
-  const value = holder[name];
-  if (value === null || value === '' || typeof value === 'boolean') return false;
-  const label = holder.key ?? holder.name;
-  return (
-    isSecretName(name) || (name === 'value' && typeof label === 'string' && mentionsSecret(label))
+/** Replaces secrets that are known word for word. */
+export function without(known: string[], text: string, mask = MASK): string {
+  return known.reduce(
+    (own, secret) => (secret.length > 3 ? own.replaceAll(secret, mask) : own),
+    text,
   );
 }

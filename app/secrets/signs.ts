@@ -1,3 +1,5 @@
+import { isObject, type JsonObject } from '../json.ts';
+
 /** A name that ends so holds a secret. The tokens that page a list are none. */
 const SECRET_NAME = String.raw`pass(?:word|wd|phrase)|secret|(?<!(?:page|progress|next|continuation)[_-]?)token|(?:api|access|private|secret|signing)[_-]?key|credentials?|authorization|cookie`;
 
@@ -10,9 +12,9 @@ const IN_NAME = new RegExp(SECRET_NAME, 'i');
  */
 const SIGNS = [
   /-----BEGIN [A-Z ]{0,30}PRIVATE KEY[A-Z ]{0,10}-----(?:[^-]|-(?!----)){0,20000}(?:-----END [A-Z ]{1,50}-----)?/dg,
-  /\b(?:(?:AKIA|ASIA)[A-Z\d]{16}|gh[pousr]_\w{20,255}|github_pat_\w{20,255}|glpat-[\w-]{20,255}|npm_\w{30,255}|sk-[\w-]{20,255}|[rs]k_(?:live|test)_\w{10,255}|xox[abeprs]-[\w-]{10,255}|AIza[\w-]{35})/dg,
-  /(?<![\w-])eyJ[\w-]{8,2000}\.[\w-]{8,8000}\.[\w-]{0,2000}/dg,
-  /\b(?:Bearer|Basic) ((?=[a-zA-Z]{0,40}[\d._~+/=-])[\w.~+/=-]{8,4000})/dg,
+  /(?:\b|(?<=\\[nrt]))(?:(?:AKIA|ASIA)[A-Z\d]{16}|gh[pousr]_\w{20,255}|github_pat_\w{20,255}|glpat-[\w-]{20,255}|npm_\w{30,255}|sk-[\w-]{20,255}|[rs]k_(?:live|test)_\w{10,255}|xox[abeprs]-[\w-]{10,255}|AIza[\w-]{35})/dg,
+  /(?:(?<![\w-])|(?<=\\[nrt]))eyJ[\w-]{8,2000}\.[\w-]{8,8000}\.[\w-]{0,2000}/dg,
+  /(?:\b|(?<=\\[nrt]))(?:Bearer|Basic) ((?=[a-zA-Z]{0,40}[\d._~+/=-])[\w.~+/=-]{8,4000})/dg,
   /:\/\/[^\s:/@"]{0,200}:([^\s/@"]{1,200})@/dg,
   /(?<![\d-])\d{3}-\d{2}-\d{4}(?![\d-])/dg,
   // As in JSON, also within a JSON string, and in YAML, .env files and queries.
@@ -25,8 +27,22 @@ const CARD = /(?<![\d.-])[3-6]\d{3}(?:[ -]?\d){11,12}(?![\d-])/g;
 
 export type Span = [from: number, to: number];
 
-export function isSecretName(name: string): boolean {
+export function holdsSecret(holder: JsonObject, name: string): boolean {
+  const value = holder[name];
+  if (value === null || value === '' || typeof value === 'boolean') return false;
+  if (name === 'value') return asksForSecret(holder);
+  // As `preheat_keys` takes values, each under its key.
+  if (name === 'data' && 'keys' in holder && isObject(value))
+    return Object.keys(value).some(mentionsSecret);
   return NAME.test(name.slice(-100));
+}
+
+/** Whether these arguments say that their value, or their answer, is a secret. */
+export function asksForSecret({ key, name, sensitive }: JsonObject): boolean {
+  return (
+    sensitive === true ||
+    [key, name].some((label) => typeof label === 'string' && mentionsSecret(label))
+  );
 }
 
 /** For a key that a caller has made up, such as `db_password_prod`. */

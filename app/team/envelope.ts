@@ -1,5 +1,5 @@
 import type { Config } from '../config/schema.ts';
-import { parseJson, textsIn } from '../json.ts';
+import { parseJson } from '../json.ts';
 import { seal, Unopenable, unseal } from '../secrets/cipher.ts';
 import { keyFromPassphrase } from '../secrets/keyring.ts';
 import type { Secrets } from '../secrets/secrets.ts';
@@ -24,11 +24,7 @@ export class Envelope {
     const key = this.#teamKey();
     const text = JSON.stringify(message);
     if (key) return seal(key, Buffer.from(text), place).toString('base64');
-    return about.partition ||
-      textsIn(message).some((own) => this.#secrets.wants(own)) ||
-      this.#secrets.wants(text, about.arguments)
-      ? undefined
-      : text;
+    return about.partition || this.#secrets.wants(text, about.arguments) ? undefined : text;
   }
 
   unwrap(text: string, place: string): unknown {

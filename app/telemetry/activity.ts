@@ -1,10 +1,9 @@
 import { parseJson } from '../json.ts';
-import { MASK, type Sensitive } from '../secrets/sensitive.ts';
-import { mentionsSecret } from '../secrets/signs.ts';
+import type { Sensitive } from '../secrets/sensitive.ts';
+import { abridgedJson, shorten } from './abridge.ts';
 import type { CallEvent } from './event.ts';
 
 const KEPT_CALLS = 1000;
-const KEPT_CHARACTERS = 2000;
 
 /** A call as the log keeps it: numbered, and with its texts cut short. */
 export interface LoggedCall extends Omit<CallEvent, 'arguments'> {
@@ -28,7 +27,7 @@ export class Activity {
     this.#calls[this.#serial % KEPT_CALLS] = {
       ...event,
       serial: ++this.#serial,
-      arguments: shorten(JSON.stringify(event.arguments)),
+      arguments: abridgedJson(event.arguments),
       error: event.error && shorten(event.error),
     };
   }
@@ -48,14 +47,11 @@ export class Activity {
 
   #masked(call: LoggedCall): LoggedCall {
     const sensitive = this.#sensitive;
-    const whole = call.arguments.endsWith('}');
-    const args = whole ? parseJson(call.arguments) : call.arguments;
+    const args = parseJson(call.arguments);
     const known = sensitive.secretsOf(args);
     const mask = (text: string | undefined) => text && sensitive.mask(text, { known });
     const texts = {
-      arguments: whole
-        ? JSON.stringify(sensitive.maskValue(args, known))
-        : sensitive.mask(withoutValue(call.arguments)),
+      arguments: JSON.stringify(sensitive.maskValue(args, known)),
       error: mask(call.error),
     };
     const detail = mask(call.reason?.detail);
@@ -67,15 +63,4 @@ export class Activity {
       ? { ...call, ...texts, reason: call.reason && { ...call.reason, detail }, masked }
       : call;
   }
-}
-
-/** What has been cut short cannot be parsed, to see which key a value is stored under. */
-function withoutValue(text: string): string {
-  return mentionsSecret(text) ? text.replace(/"value":[^]*/, `"value":"${MASK}…`) : text;
-}
-
-function shorten(text: string): string {
-  if (text.length <= KEPT_CHARACTERS) return text;
-  // Through a buffer, because a slice would keep the whole of a long string alive.
-  return `${Buffer.from(text.slice(0, KEPT_CHARACTERS)).toString()}…`;
 }

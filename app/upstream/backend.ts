@@ -148,6 +148,12 @@ export interface Backend {
   >;
   /** Present for one that lives in Larder. No rule applies to it, and its tools keep their names. */
   readonly builtIn?: { listsOnMcp(tool: string): boolean };
+  /** The secrets that it is given, which an error of its may quote. */
+  readonly credentials?: string[];
+  /** Its answers are for whoever has signed in here, which its identity does not tell. */
+  readonly personal?: boolean;
+  /** The tools that any of its clients may still be offered, where not all are offered the same. */
+  readonly toolsOnOffer?: Tool[];
   /** The last known one. */
   readonly catalog: Catalog | undefined;
   /** For how long it has been starting, or 0. */

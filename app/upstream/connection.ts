@@ -1,6 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import {
-  ProtocolError,
   SdkError,
   SdkErrorCode,
   SseError,
@@ -16,7 +15,14 @@ import type { JsonObject } from '../json.ts';
 import { UNTOUCHED } from '../untouched.ts';
 import { NoAnswer, type Answer, type Request, type SendOptions } from './backend.ts';
 import { Exchange } from './exchange.ts';
-import { explainFailure, isPassing, neverRan, notConnected, statusOf } from './failures.ts';
+import {
+  asProtocolError,
+  explainFailure,
+  isPassing,
+  neverRan,
+  notConnected,
+  statusOf,
+} from './failures.ts';
 import { StdioTransport } from './stdio-transport.ts';
 
 /** The SDK's timer cannot be turned off, only put beyond reach of ours. */
@@ -99,8 +105,10 @@ export class Connection {
       this.#sending = undefined;
       return { result: await pending, interactive: exchange.interactive };
     } catch (error) {
-      if (!(error instanceof ProtocolError)) throw this.#noAnswer(error, request, exchange);
-      const { code, message, data } = error;
+      const refusal = asProtocolError(error);
+      if (!refusal) throw this.#noAnswer(error, request, exchange);
+      if (exchange.id !== undefined) this.#exchanges.delete(exchange.id);
+      const { code, message, data } = refusal;
       return { error: { code, message, data }, interactive: exchange.interactive };
     } finally {
       this.#sending = undefined;

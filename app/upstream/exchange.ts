@@ -6,6 +6,9 @@ import type { Caller, Request, SendOptions } from './backend.ts';
 /** The requests in the course of which a server may put a question to the client. */
 export const MAY_ASK = ['tools/call', 'prompts/get', 'resources/read'];
 
+/** After this, progress no longer puts off the timeout. */
+const EXTENDED_FOR_MS = 24 * 3_600_000;
+
 /** One request on its way, for as long as its answer matters. */
 export class Exchange {
   id: RequestId | undefined;
@@ -20,6 +23,7 @@ export class Exchange {
   readonly #stop = new AbortController();
   readonly #options: SendOptions;
   readonly #clock: Clock;
+  readonly #startedAt: number;
   #cancelTimer = () => {};
   #questions = 0;
   #ended = false;
@@ -30,6 +34,7 @@ export class Exchange {
     this.timeoutMs = options.timeoutMs;
     this.#options = options;
     this.#clock = clock;
+    this.#startedAt = clock.steady();
     options.signal?.addEventListener('abort', this.#cancel);
     this.#restartTimer();
   }
@@ -40,7 +45,7 @@ export class Exchange {
 
   progressed(progress: JsonObject): void {
     if (this.#ended) return;
-    this.#restartTimer();
+    if (this.#clock.steady() - this.#startedAt < EXTENDED_FOR_MS) this.#restartTimer();
     this.#options.onProgress?.(progress);
   }
 

@@ -1,4 +1,12 @@
-import { SdkError, SdkErrorCode, SdkHttpError, SseError } from '@modelcontextprotocol/client';
+import {
+  METHOD_NOT_FOUND,
+  ProtocolError,
+  SdkError,
+  SdkErrorCode,
+  SdkHttpError,
+  SseError,
+} from '@modelcontextprotocol/client';
+import { z } from 'zod';
 import { codeOf, messageOf } from '../errors.ts';
 
 /** A remote server wants the person to sign in, and did not run the request. */
@@ -14,6 +22,10 @@ const NOT_CONNECTED: Record<string, string> = {
 
 /** Statuses with which a server turns a request away without running it. */
 const TURNED_AWAY = [401, 403, 404, 405, 413, 429];
+
+const JSONRPC_ERROR = z.object({
+  error: z.object({ code: z.number(), message: z.string(), data: z.unknown().optional() }),
+});
 
 function causesOf(error: unknown): unknown[] {
   return error instanceof Error && error.cause ? [error, ...causesOf(error.cause)] : [error];
@@ -60,4 +72,16 @@ export function explainFailure(error: unknown): string {
   if (status !== undefined) return `It answered HTTP ${status}`;
   if (isTimeout(error)) return 'It did not answer in time';
   return notConnected(error) ?? messageOf(causesOf(error).at(-1)).slice(0, 500);
+}
+
+/** A 2026-07-28 server refuses a method with HTTP 404 and a JSON-RPC error, which the SDK takes for a fault of HTTP. */
+export function asProtocolError(error: unknown): ProtocolError | undefined {
+  if (error instanceof ProtocolError) return error;
+  if (!(error instanceof SdkHttpError) || error.status !== 404) return undefined;
+  try {
+    const { code, message, data } = JSONRPC_ERROR.parse(JSON.parse(String(error.data.text))).error;
+    return code === METHOD_NOT_FOUND ? new ProtocolError(code, message, data) : undefined;
+  } catch {
+    return undefined;
+  }
 }

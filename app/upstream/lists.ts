@@ -26,6 +26,7 @@ interface Parts {
   capabilities: JsonObject;
   clock: Clock;
   send(request: Request): Promise<Answer>;
+  usable(name: ListName, item: JsonObject): boolean;
   /** Takes a list that is newer than any before it, and says whether it differs. */
   adopt(name: ListName, items: JsonObject[]): boolean;
 }
@@ -127,7 +128,10 @@ export class Lists {
       cursors.add(cursor);
       params = { cursor };
     }
-    return { ...joinLists(pages), items: [...items.values()] };
+    return {
+      ...joinLists(pages),
+      items: [...items.values()].filter((item) => this.#parts.usable(name, item)),
+    };
   }
 }
 

@@ -5,6 +5,7 @@ import type {
   OAuthTokens,
 } from '@modelcontextprotocol/client';
 import type { RemoteLaunch } from '../config/launch.ts';
+import { isLoopback } from '../loopback.ts';
 import { PRODUCT } from '../product.ts';
 
 /** All that is kept of a sign-in. */
@@ -56,4 +57,20 @@ export function providerFor(
       if (part === 'discovery' || part === 'all') grant.discovery = undefined;
     },
   };
+}
+
+export function isSafePage({ protocol, hostname }: URL): boolean {
+  return protocol === 'https:' || (protocol === 'http:' && isLoopback(hostname));
+}
+
+/** Why a sign-in must not go on. `bound` is an earlier one that used the same client secret. */
+export function objectionTo({ discovery }: Grant, bound: Grant | undefined): string | undefined {
+  const metadata = discovery?.authorizationServerMetadata;
+  // A server of the first revision has no metadata to say so in.
+  if (metadata && !metadata.code_challenge_methods_supported?.includes('S256'))
+    return 'Its authorization server does not offer PKCE with S256, which MCP requires';
+  const [before, now] = [bound?.discovery, discovery].map((own) => own?.authorizationServerUrl);
+  return before === undefined || before === now
+    ? undefined
+    : `It now names ${now} as its authorization server, and the client secret was for ${before}. If that is right, sign out first`;
 }

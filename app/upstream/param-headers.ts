@@ -1,5 +1,28 @@
 import { isObject } from '../json.ts';
 
+export const HEADER_MISMATCH = -32_020;
+
+/** Each must be a header's name, used once, on a text, an integer or a boolean that `properties` alone lead to. */
+export function hasValidParamHeaders(schema: unknown): boolean {
+  const names = new Set<string>();
+  function isValid(part: unknown, reachable: boolean): boolean {
+    if (Array.isArray(part)) return part.every((item) => isValid(item, false));
+    if (!isObject(part)) return true;
+    const { 'x-mcp-header': name, properties, default: _value, examples: _values, ...rest } = part;
+    if (name !== undefined) {
+      const primitive = [part.type]
+        .flat()
+        .every((type) => /^(string|integer|boolean|null)$/.test(String(type)));
+      if (typeof name !== 'string' || !/^[\w!#$%&'*+.^`|~-]+$/.test(name)) return false;
+      if (!reachable || !primitive || names.has(name.toLowerCase())) return false;
+      names.add(name.toLowerCase());
+    }
+    const members = isObject(properties) ? Object.values(properties) : [];
+    return members.every((own) => isValid(own, reachable)) && isValid(Object.values(rest), false);
+  }
+  return isValid(schema, true);
+}
+
 /**
  * The `Mcp-Param-*` headers that a 2026-07-28 server over HTTP requires for arguments marked
  * `x-mcp-header`. The SDK sends them only from `callTool`, which also rewrites the result.

@@ -6,7 +6,7 @@ import type { Announcement, Answer, Catalog, ListName, Request, SendOptions } fr
 import type { Connection } from './connection.ts';
 import { LIST_NAMES, Lists, LISTS } from './lists.ts';
 import { isMoreVerbose } from './log-levels.ts';
-import { paramHeaders } from './param-headers.ts';
+import { hasValidParamHeaders, HEADER_MISMATCH, paramHeaders } from './param-headers.ts';
 import type { Subscribers } from './subscribers.ts';
 import { Subscriptions } from './subscriptions.ts';
 
@@ -53,6 +53,7 @@ export class Session {
       clock,
       send: (request) => this.send(request, {}),
       adopt: (list, items) => this.#adopt(list, items),
+      usable: (list, item) => list !== 'tools' || this.#canCall(item),
     });
     this.subscriptions = new Subscriptions({
       ...parts,
@@ -64,6 +65,10 @@ export class Session {
     });
   }
 
+  get tools(): Tool[] {
+    return this.#catalog.tools;
+  }
+
   /** Notifications may have been missed. */
   interrupted(): void {
     this.lists.outdate();
@@ -71,7 +76,7 @@ export class Session {
   }
 
   /** A 2026-07-28 server hears of the client with each request. */
-  send(request: Request, options: SendOptions): Promise<Answer> {
+  async send(request: Request, options: SendOptions): Promise<Answer> {
     const { connection } = this;
     const timeoutMs = this.#parts.timeoutMs();
     if (!connection.modern) return connection.send(request, { ...options, timeoutMs });
@@ -89,10 +94,16 @@ export class Session {
         : undefined,
     };
     const headers = paramHeaders(tool?.inputSchema, params.arguments);
-    return connection.send(
+    const answer = await connection.send(
       { method, params: { ...params, _meta } },
       { ...options, timeoutMs, headers },
     );
+    // The headers were made from a definition that the server no longer has.
+    if (tool && 'error' in answer && answer.error.code === HEADER_MISMATCH) {
+      this.#forget('tools');
+      this.#parts.announced({ list: 'tools' });
+    }
+    return answer;
   }
 
   /** A 2025-era server has one level for all of its clients, so that is only ever lowered. */
@@ -107,6 +118,13 @@ export class Session {
   refreshKnownLists(): void {
     const known = LIST_NAMES.filter((name) => name !== 'tools' && this.#catalog[name]);
     for (const name of known) this.lists.get(name).catch(() => {});
+  }
+
+  #canCall({ name, inputSchema }: JsonObject): boolean {
+    const { modern, pid } = this.connection;
+    if (!modern || pid !== undefined || hasValidParamHeaders(inputSchema)) return true;
+    this.#parts.log(`The tool ${String(name)} is left out: its x-mcp-header is not valid`);
+    return false;
   }
 
   #adopt(name: ListName, items: JsonObject[]): boolean {

@@ -11,7 +11,13 @@ import type { Vault } from '../secrets/vault.ts';
 import { digestOf } from '../json.ts';
 import { explainFailure, SignInNeeded } from './failures.ts';
 import { pooledFetch } from './http.ts';
-import { providerFor, type Attempt, type Grant } from './oauth-provider.ts';
+import {
+  isSafePage,
+  objectionTo,
+  providerFor,
+  type Attempt,
+  type Grant,
+} from './oauth-provider.ts';
 
 const AUTH_REQUEST_MS = 30_000;
 const ADVICE = 'Sign in from the Servers screen, or with "larder login"';
@@ -36,8 +42,12 @@ export class SignIn {
     this.#launch = launch;
   }
 
+  get saved(): boolean {
+    return this.#vault.has(this.#item);
+  }
+
   get signedIn(): boolean {
-    return !this.needed && this.#vault.has(this.#item);
+    return !this.needed && this.saved;
   }
 
   /** A client's own variables may lead elsewhere, and the token must not follow. */
@@ -93,8 +103,10 @@ export class SignIn {
       throw new Refusal('conflict', `The sign-in could not begin: ${explainFailure(error)}`);
     });
     // The address comes from the server, and will be handed to the system to open.
-    if (!attempt.url || !/^https?:$/.test(attempt.url.protocol))
-      throw new Refusal('conflict', 'Its sign-in page is not a web page');
+    if (!attempt.url || !isSafePage(attempt.url))
+      throw new Refusal('conflict', 'Its sign-in page is not a web page on HTTPS');
+    const objection = objectionTo(grant, this.#launch.oauth?.clientSecret ? earlier : undefined);
+    if (objection) throw new Refusal('conflict', objection);
     this.#pending = { grant, attempt };
     return attempt.url.href;
   }

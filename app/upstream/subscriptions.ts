@@ -1,8 +1,9 @@
-import { INTERNAL_ERROR, ProtocolError, type McpSubscription } from '@modelcontextprotocol/client';
+import { INTERNAL_ERROR, INVALID_PARAMS, type McpSubscription } from '@modelcontextprotocol/client';
 import { systemClock, waitAtMost, type Clock } from '../clock.ts';
 import { messageOf } from '../errors.ts';
 import type { Announcement, RpcError } from './backend.ts';
 import type { Connection } from './connection.ts';
+import { asProtocolError } from './failures.ts';
 import type { Subscribers } from './subscribers.ts';
 
 const MAX_URIS = 1000;
@@ -27,6 +28,8 @@ export class Subscriptions {
   readonly #parts: Parts;
   readonly #uris = new Map<string, Promise<RpcError | undefined>>();
   #stream: McpSubscription | undefined;
+  /** The URIs that the latest stream was asked for, and does not carry. */
+  #declined = new Set<string>();
   #changing: Promise<void> = Promise.resolve();
 
   constructor(parts: Parts) {
@@ -81,7 +84,12 @@ export class Subscriptions {
   async #tell(method: string, uri: string): Promise<RpcError | undefined> {
     const { connection } = this.#parts;
     try {
-      if (connection.modern) return await this.#listenAgain().then(() => undefined);
+      if (connection.modern) {
+        await this.#listenAgain();
+        return this.#declined.has(uri)
+          ? { code: INVALID_PARAMS, message: `The server does not announce changes of ${uri}` }
+          : undefined;
+      }
       const answer = await connection.send(
         { method, params: { uri } },
         { timeoutMs: this.#parts.timeoutMs() },
@@ -109,18 +117,21 @@ export class Subscriptions {
     };
     if (!client.transport) return;
     const old = this.#stream;
+    const asked = new Set(filter.resourceSubscriptions);
     try {
       const stream = Object.values(filter).some(Boolean)
         ? await client.listen(filter, { timeout: this.#parts.timeoutMs() })
         : undefined;
       this.#stream = stream;
+      this.#declined = asked.difference(new Set(stream?.honoredFilter.resourceSubscriptions));
       void stream?.closed.then(() => this.#stream === stream && this.#retry(FIRST_RETRY_MS));
       if (retryMs > 0) this.#parts.interrupted();
       await old?.close().catch(() => {});
     } catch (error) {
       if (retryMs === 0) this.#parts.log(`subscriptions/listen: ${messageOf(error)}`);
-      if (!(error instanceof ProtocolError))
-        this.#retry(Math.min(LAST_RETRY_MS, retryMs * 2 || FIRST_RETRY_MS));
+      if (asProtocolError(error))
+        this.#declined = asked.difference(new Set(old?.honoredFilter.resourceSubscriptions));
+      else this.#retry(Math.min(LAST_RETRY_MS, retryMs * 2 || FIRST_RETRY_MS));
     }
   }
 

@@ -6,6 +6,7 @@ import type { Launch } from '../config/launch.ts';
 import type { ServerConfig } from '../config/schema.ts';
 import { messageOf } from '../errors.ts';
 import { digestOf, type JsonObject } from '../json.ts';
+import type { Tool } from '../policy/tool.ts';
 import { plainSecretsIn } from '../secrets/in-settings.ts';
 import type { Secrets } from '../secrets/secrets.ts';
 import type { Announcement, Backend, Caller, Catalog, Era, Line } from './backend.ts';
@@ -56,6 +57,7 @@ export class Upstream extends EventEmitter<Events> implements Backend {
   readonly signIn: SignIn | undefined;
   /** Hides what is sensitive in something that the server has said, its own credentials among it. */
   readonly mask: (text: string) => string;
+  readonly credentials: string[];
   settings: ServerConfig;
 
   readonly #parts: LineParts;
@@ -71,6 +73,7 @@ export class Upstream extends EventEmitter<Events> implements Backend {
       launch instanceof Error ? config : { ...launch },
     ).flatMap((secret) => [secret, secret.replace(/^(Bearer|Basic) /, '')]);
     this.mask = (text) => secrets.sensitive.mask(text, { known });
+    this.credentials = known;
     this.name = name;
     this.settings = config;
     this.identity = launches.identity;
@@ -124,6 +127,14 @@ export class Upstream extends EventEmitter<Events> implements Backend {
 
   get catalog(): Catalog | undefined {
     return this.#parts.server.memory.catalog;
+  }
+
+  get personal(): boolean {
+    return this.signIn?.saved ?? false;
+  }
+
+  get toolsOnOffer(): Tool[] {
+    return this.lanes.all().flatMap(({ link }) => link.session?.tools ?? []);
   }
 
   get link(): Link {

@@ -328,3 +328,16 @@ describe.runIf(POSIX)('the limits of the roots', () => {
     ]).toEqual(['second', failing('absolute'), failing('absolute')]);
   });
 });
+
+test('edits through two hard links to one file are all kept', async () => {
+  const { put, get, root, call } = await withFiles();
+  const numbers = Array.from({ length: 20 }, (_, index) => index);
+  const paths = [put('one', numbers.map((n) => `old ${n};`).join('\n')), join(root, 'two')];
+  linkSync(...paths);
+  await Promise.all(
+    numbers.map((n) =>
+      call('edit', { path: paths[n % 2], old_string: `old ${n};`, new_string: `new ${n};` }),
+    ),
+  );
+  expect(get('one').match(/new/g)).toHaveLength(20);
+});

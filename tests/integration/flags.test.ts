@@ -69,3 +69,22 @@ test('the audit log outlasts a restart, and a flood of refusals pushes out nothi
   expect(await later.audit('setting')).toContain('owner: cache.defaultTtl: default → 5');
   expect(await later.audit('clear')).toEqual(['owner: Cleared 0 entries: server notes']);
 });
+
+test('a held tool stays held when its server is renamed', async () => {
+  const larder = await withNotes({ server: { holdChanges: true } });
+  await redefine(larder, 'echo', { description: 'Another thing.' });
+  const { config } = await larder.server('notes');
+  await larder.api('PUT', '/servers/notes', { name: 'renamed', config });
+  await expect((await larder.connect('/mcp/renamed')).call('echo')).rejects.toThrow('is approved');
+});
+
+test('a held tool stays held while another client’s session lists the old one', async () => {
+  const larder = await withNotes({ server: { holdChanges: true, perClient: true } });
+  await larder.call('get_note');
+  const old = larder.notes.tools.get('echo');
+  await redefine(larder, 'echo', { description: 'Another thing.' });
+  // Without a notification, so that only a new session sees it.
+  larder.notes.tools.set('echo', old);
+  await (await larder.connect('/mcp/notes')).call('find_note');
+  await expect(larder.call('echo')).rejects.toThrow('is approved');
+});

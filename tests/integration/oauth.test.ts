@@ -111,3 +111,31 @@ test('an authorization server that is down for a moment does not end the sign-in
   remote.intercept = intercept;
   expect([await status('echo'), (await server('notes')).signIn]).toEqual(['miss', 'done']);
 });
+
+test.each([
+  [{ code_challenge_methods_supported: undefined }, 'PKCE'],
+  [{ authorization_endpoint: 'http://sign-in.invalid/' }, 'HTTPS'],
+])('an authorization server with %j is refused', async (change, why) => {
+  const { remote, api } = await guarded();
+  const { intercept } = remote;
+  remote.intercept = async (request) =>
+    request.url.endsWith('oauth-authorization-server')
+      ? Response.json({ ...(await intercept(request).json()), ...change })
+      : intercept(request);
+  await expect(api('POST', '/servers/notes/sign-in')).rejects.toThrow(why);
+});
+
+test('a client secret is not taken to another authorization server', async () => {
+  const { remote, signIn, api } = await guarded('legacy', {
+    oauth: { clientId: 'ours', clientSecret: 'ours alone' },
+  });
+  await signIn();
+  const other = (await notesOnHttp()).remote;
+  guardWithOAuth(other);
+  const { intercept } = remote;
+  remote.intercept = (request) =>
+    request.url.includes('oauth-protected-resource')
+      ? Response.json({ resource: remote.url, authorization_servers: [new URL(other.url).origin] })
+      : intercept(request);
+  await expect(api('POST', '/servers/notes/sign-in')).rejects.toThrow('sign out first');
+});

@@ -214,3 +214,73 @@ test('results are redacted only where that is asked for, hits too', async () => 
     expect(textOf(await call('get_note', { id: 'a' }))).toBe('use [redacted] here');
   expect(textOf(await call('find_note', { id: 'a' }))).toContain(KEY);
 });
+
+const HIDDEN = [
+  ['after a line break', `first line\n${KEY}`],
+  ['after a line break in JSON text', JSON.stringify({ log: `first line\n${KEY}` })],
+  ['in an object under its name', JSON.stringify({ credentials: { pin: CANARY } })],
+  ['beside its name', JSON.stringify([{ name: 'DB_PASSWORD', value: CANARY }], undefined, 1)],
+  [
+    'in JSON that is long',
+    JSON.stringify({ credentials: { pad: 'a '.repeat(99_999), pin: CANARY } }),
+  ],
+  ['at the start of a line, by a pattern', `first line\npin ${CANARY}`, ['(?m)^pin \\w+']],
+];
+
+test.each(HIDDEN)(
+  'a secret %s is encrypted, masked and redacted',
+  async (_where, text, sensitivePatterns) => {
+    const { notes, call, api, home } = await withNotes({
+      security: { redact: true, sensitivePatterns },
+    });
+    notes.values.set('a', text);
+    const answer = textOf(await call('get_note', { id: 'a' }));
+    expect([answer.includes(CANARY), answer.includes('[redacted]')]).toEqual([false, true]);
+    await call('set_note', { id: 'b', value: text, padding: 'word '.repeat(1000) });
+    await call('get_note', { id: 'a' });
+    const [{ id, encrypted }] = (await api('GET', '/entries')).entries;
+    const shown = JSON.stringify([
+      await api('GET', `/entries/${id}`),
+      await api('GET', '/activity'),
+    ]);
+    expect([encrypted, shown.includes(CANARY), filesWith(home, CANARY)]).toEqual([true, false, []]);
+  },
+);
+
+test('the log of calls hides a secret that is named after a long value, and a server’s own', async () => {
+  const { notes, call, api } = await withBuiltIns({
+    server: { headers: { 'X-Api-Key': `own${CANARY}` } },
+  });
+  notes.define('fail', () => ({
+    content: [{ type: 'text', text: `own${CANARY} is bad` }],
+    isError: true,
+  }));
+  await call('notes__fail');
+  await call('store_data', { value: `${CANARY} `.repeat(500), key: 'db_password_prod' });
+  await call('preheat_keys', { keys: ['secret_one'], data: { secret_one: CANARY } });
+  const { calls } = await api('GET', '/activity');
+  expect(calls.at(-1).error).toBe(`${MASK} is bad`);
+  expect(JSON.stringify(calls)).not.toContain(CANARY);
+});
+
+test('what a loader fetches by the name of a secret is stored as one', async () => {
+  const { notes, report, api, home } = await withBuiltIns();
+  notes.values.set('a', CANARY);
+  const loader = { tool: 'notes__find_note', arguments: { id: 'a', name: 'db_password' } };
+  await report('get_with_protection', { key: 'plain', loader });
+  expect(await report('retrieve_data', { key: 'plain' })).toBe(CANARY);
+  const [{ id }] = (await api('GET', '/entries')).entries;
+  expect(textOf((await api('GET', `/entries/${id}`)).value)).toBe(`"${MASK}"`);
+  expect(filesWith(home, CANARY)).toEqual([]);
+});
+
+test('an address that is a credential is not saved plain', async () => {
+  const { api, home } = await serveInProcess(folder());
+  const env = {
+    DB_PW: CANARY,
+    CHAT_WEBHOOK_URL: `http://127.0.0.1/${CANARY}`,
+    MAPS: `http://127.0.0.1/?key=${CANARY}`,
+  };
+  await api('POST', '/servers', { name: 'own', config: { command: 'none', env, disabled: true } });
+  expect(filesWith(home, CANARY)).toEqual([]);
+});

@@ -3,6 +3,7 @@ import { request as forward } from 'node:http';
 import { join } from 'node:path';
 import { StreamableHTTPClientTransport } from '@modelcontextprotocol/client';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { guardWithOAuth } from '../fixtures/authorization-server.ts';
 import { clientOn, statusOf, textOf } from '../support/access.ts';
 import { serveHttp } from '../support/http.ts';
 import { folder, notesOnHttp, serve, serveInProcess } from '../support/larder.ts';
@@ -46,7 +47,7 @@ async function team({ server, redis: settings, start = serveInProcess, ...config
     expect
       .poll(() => redis.send('KEYS', 'larder:entry:*').split('\n').filter(Boolean))
       .toHaveLength(count);
-  return { redis, notes, a, b, member, bothKnow, shared };
+  return { redis, notes, remote, a, b, member, bothKnow, shared };
 }
 
 describe.skipIf(NO_REDIS)('two Larders on one Redis', () => {
@@ -140,6 +141,20 @@ describe.skipIf(NO_REDIS)('two Larders on one Redis', () => {
     admin('CONFIG', 'SET', 'requirepass', '');
     await (await member(a.home)).call('echo');
     expect(await b.read()).toBe('miss new');
+  });
+
+  test('do not share what one person’s sign-in, or a private token, was given', async () => {
+    const { a, b, remote, shared } = await team({ redis: { teamKey: 'our passphrase' } });
+    for (const { guest } of [a, b])
+      expect(await (await guest('editor', { private: true }, '/mcp/notes')).status('echo')).toBe(
+        'miss',
+      );
+    guardWithOAuth(remote);
+    for (const { api, read } of [a, b]) {
+      await fetch((await api('POST', '/servers/notes/sign-in')).url);
+      expect([await read(), await read()]).toEqual(['miss nothing', 'hit nothing']);
+    }
+    await shared(0);
   });
 
   test('a flush revives nothing', async () => {

@@ -191,7 +191,15 @@ export class Writer {
     return work().finally(end);
   }
 
+  /** A file with hard links has other paths, whose calls take their turns with these. */
   #inTurn<Result>(path: string, work: () => Promise<Result>): Promise<Result> {
+    return this.#queued(path, async () => {
+      const stats = await stat(path, { bigint: true }).catch(() => undefined);
+      return stats && stats.nlink > 1 ? this.#queued(`${stats.dev} ${stats.ino}`, work) : work();
+    });
+  }
+
+  #queued<Result>(path: string, work: () => Promise<Result>): Promise<Result> {
     const result = (this.#queues.get(path) ?? Promise.resolve()).then(work);
     const over: Promise<unknown> = result
       .catch(() => {})

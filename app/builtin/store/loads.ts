@@ -97,7 +97,7 @@ export class Loads {
     const origin = {
       server,
       tool,
-      mark: this.#core.team.shares(server) ? undefined : this.#core.cache.writes.marks.of(server),
+      mark: this.#values.markOf(server),
     };
     const started = this.#core.clock.steady();
     const isCurrent = () => this.#underWay.get(key) === load;
@@ -124,6 +124,8 @@ export class Loads {
             proof,
             fetchMs: this.#core.clock.steady() - started,
             evictsNone: true,
+            sensitive:
+              this.#core.secrets.isSensitive('', JSON.stringify(call.arguments)) || undefined,
           });
         return { text: plain.text, counted };
       })
@@ -134,7 +136,7 @@ export class Loads {
   }
 
   #holds({ server, mark }: Origin): boolean {
-    return mark !== undefined && this.#core.cache.writes.marks.of(server) === mark;
+    return mark !== undefined && this.#values.markOf(server) === mark;
   }
 
   /** The caller asked for the value, and gets it even if the store has no room. */

@@ -1,8 +1,10 @@
 import pLimit from 'p-limit';
+import { Denial } from '../../access/grant.ts';
 import type { ListedEntry } from '../../cache/listing.ts';
 import type { Core } from '../../core.ts';
 import { messageOf } from '../../errors.ts';
 import { toolCall } from '../../gateway/call.ts';
+import { errorIn } from '../../gateway/report.ts';
 import { parseObject } from '../../json.ts';
 import { HINTED_READS } from '../../policy/plan.ts';
 import { describeReason } from '../../reasons.ts';
@@ -24,13 +26,12 @@ export function preheatTools(core: Core, values: Values): BuiltInTool[] {
     const request = Object.hasOwn(HINTED_READS, tool)
       ? { method: tool, params: args }
       : toolCall(tool, args);
+    const call = { server, tool, arguments: args, request, caller };
+    const refusal = await core.admission.admit(call);
+    if (refusal) return errorIn(refusal);
     const line = await core.backends.get(server)?.lineFor(caller);
     const reason = line
-      ? await core.gateway.renew(
-          { server, tool, arguments: args, request, caller },
-          line,
-          'preheat',
-        )
+      ? await core.gateway.renew(call, line, 'preheat')
       : ({ code: 'unreachable' } as const);
     return reason && describeReason(reason);
   }
@@ -72,7 +73,10 @@ export function preheatTools(core: Core, values: Values): BuiltInTool[] {
         await pLimit(AT_ONCE).map(held, async (own) => {
           const error = context.signal?.aborted
             ? 'The call was cancelled'
-            : await preheat(own, context).catch(messageOf);
+            : await preheat(own, context).catch((fault: unknown) => {
+                if (fault instanceof Denial) values.denied(context, fault);
+                return messageOf(fault);
+              });
           if (error === undefined) report.success.push(own);
           else report.failed.push({ key: own, error });
         });

@@ -9,12 +9,7 @@ import { valueTools } from './value-tools.ts';
 import { Values } from './values.ts';
 
 export function storeToolset(core: Core): Toolset {
-  const values = new Values(
-    core.stored,
-    core.cache.writes.marks,
-    core.audit,
-    () => core.settings.config.store.defaultTtl,
-  );
+  const values = new Values(core);
   return {
     name: 'store',
     switchesIn: ({ store }) => store,

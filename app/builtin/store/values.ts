@@ -1,10 +1,9 @@
-import type { Audit } from '../../access/audit.ts';
 import type { Denial } from '../../access/grant.ts';
-import type { Marks } from '../../cache/marks.ts';
 import { firstChange, Proofs } from '../../cache/proof.ts';
 import { LOADER, partsOf, type Entry, type Proof } from '../../cache/slot.ts';
 import type { Address, NewValue, StoredValues } from '../../cache/stored.ts';
 import type { StoreOperation } from '../../config/client.ts';
+import type { Core } from '../../core.ts';
 import { Refusal } from '../../errors.ts';
 import { absolutePath } from '../../gateway/dependencies.ts';
 import { describeReason, type Reason } from '../../reasons.ts';
@@ -15,16 +14,18 @@ import { Draft, type Ledger } from './draft.ts';
 /** Takes values to the store with proof of what they depend on, and back only while that holds. */
 export class Values {
   readonly stored: StoredValues;
-  readonly #marks: Marks;
-  readonly #audit: Audit;
-  readonly #defaultTtl: () => number;
+  readonly #core: Core;
   readonly #proofs = new Proofs();
 
-  constructor(stored: StoredValues, marks: Marks, audit: Audit, defaultTtl: () => number) {
-    this.#audit = audit;
-    this.stored = stored;
-    this.#marks = marks;
-    this.#defaultTtl = defaultTtl;
+  constructor(core: Core) {
+    this.stored = core.stored;
+    this.#core = core;
+  }
+
+  /** Equal until the server is written to. A shared one has none, as its writes may come through another Larder. */
+  markOf(server: string): string | undefined {
+    const { team, cache } = this.#core;
+    return team.shares(server) ? undefined : cache.writes.marks.of(server);
   }
 
   ledgerIn({ transaction }: Context): Ledger {
@@ -39,12 +40,12 @@ export class Values {
 
   /** For an item that fails alone, and so does not show as a refused call. */
   denied({ grant }: Context, { message }: Denial): void {
-    this.#audit.record('refusal', grant.name, message);
+    this.#core.audit.record('refusal', grant.name, message);
   }
 
   plain(
     address: Address,
-    { value, version, ttl = this.#defaultTtl() }: Omit<Item, 'key'>,
+    { value, version, ttl = this.#core.settings.config.store.defaultTtl }: Omit<Item, 'key'>,
   ): NewValue {
     return { ...address, version, text: JSON.stringify(value), ttlMs: Math.ceil(ttl * 1000) };
   }
@@ -114,9 +115,7 @@ export class Values {
 
   async #endingOf(proof: Proof, checksFiles: boolean): Promise<Reason | undefined> {
     const { files, servers } = partsOf(proof);
-    const written = Object.keys(servers).find(
-      (server) => this.#marks.of(server) !== servers[server],
-    );
+    const written = Object.keys(servers).find((server) => this.markOf(server) !== servers[server]);
     if (written !== undefined) return { code: 'source-changed', detail: written };
     if (!checksFiles) return undefined;
     const now = await this.#proofs.take(Object.keys(files), files);
