@@ -17,7 +17,7 @@ import { Listener } from './endpoint/listener.ts';
 import { LocalSocket } from './endpoint/local-socket.ts';
 import { McpEndpoint } from './endpoint/mcp-endpoint.ts';
 import { Reception } from './endpoint/reception.ts';
-import { allRoutes } from './endpoint/routes.ts';
+import { portHandler } from './endpoint/routes.ts';
 import { messageOf } from './errors.ts';
 import { rememberFolder } from './home/last-folder.ts';
 import { claimHome } from './home/takeover.ts';
@@ -100,7 +100,7 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
   cleanup.defer(() => mcp.close());
   const api = apiRoutes(core, files, listener, host, browser);
   const guard = new Guard(doorkeeper, (name) => listener.allows(name));
-  await listener.open(allRoutes({ core, guard, mcp, api, browser: browser.routes }));
+  await listener.open(portHandler({ core, guard, mcp, api, browser: browser.routes }));
 
   const running = cleanup.move();
   let stopping: Promise<void> | undefined;

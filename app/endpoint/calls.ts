@@ -1,9 +1,4 @@
-import {
-  INTERNAL_ERROR,
-  type CallToolResult,
-  type Server,
-  type ServerContext,
-} from '@modelcontextprotocol/server';
+import { INTERNAL_ERROR, type CallToolResult, type Server } from '@modelcontextprotocol/server';
 import type { Core } from '../core.ts';
 import type { Call } from '../gateway/call.ts';
 import { inRounds } from '../gateway/rounds.ts';
@@ -14,7 +9,7 @@ import type { Request } from '../upstream/backend.ts';
 import type { Leg } from './conversation.ts';
 import type { Conversations } from './conversations.ts';
 import { targetsOf, type Target } from './requests.ts';
-import type { Visitor } from './visitor.ts';
+import type { Occasion, Visitor } from './visitor.ts';
 
 const URL_ELICITATION_REQUIRED = -32_042;
 
@@ -31,7 +26,7 @@ interface Parts {
 export async function serveCall(
   parts: Parts,
   request: Request,
-  context: ServerContext,
+  context: Occasion,
 ): Promise<JsonObject> {
   const { core, visitor } = parts;
   const { mcpReq } = context;

@@ -1,11 +1,12 @@
 import { randomUUID } from 'node:crypto';
-import { INVALID_PARAMS, type ServerContext } from '@modelcontextprotocol/server';
+import { INVALID_PARAMS } from '@modelcontextprotocol/server';
 import type { Core } from '../core.ts';
 import { messageOf } from '../errors.ts';
 import { resultIn, RpcFailure } from '../gateway/results.ts';
 import { digestOf, isObject, type JsonObject } from '../json.ts';
 import type { Answer } from '../upstream/backend.ts';
 import { Conversation, QUESTION_MS, type Leg } from './conversation.ts';
+import type { Occasion } from './visitor.ts';
 
 /** Which Larder of a team holds the call, and then the call. */
 const STATE = /^larder:(\w*):?/;
@@ -29,7 +30,7 @@ export class Conversations {
 
   /** `about` tells this request from others, so that one cannot take up another's call. */
   async hold(
-    leg: ServerContext['mcpReq'],
+    leg: Occasion['mcpReq'],
     about: unknown,
     begin: (conversation: Conversation) => Promise<JsonObject>,
   ): Promise<JsonObject> {

@@ -1,14 +1,11 @@
 import { EventEmitter, once } from 'node:events';
 import { createServer, type RequestListener, type Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import { getRequestListener } from '@hono/node-server';
-import type { Hono } from 'hono';
 import type { Settings } from '../config/settings.ts';
 import { codeOf, messageOf, Refusal } from '../errors.ts';
 import type { Host } from '../host.ts';
 import { isLoopback } from '../loopback.ts';
 import type { Notices } from '../notices.ts';
-import type { Port } from './checks.ts';
 
 /** Longer than clients keep an idle connection, so that none sends a write into one being closed. */
 const KEEP_ALIVE_MS = 620_000;
@@ -45,10 +42,8 @@ export class Listener extends EventEmitter<{ moved: [url: string] }> {
     return this.#allowedHosts.includes(hostname);
   }
 
-  async open(routes: Hono<Port>): Promise<void> {
-    // The globals stay Node's own: the SDK checks upstream responses against them.
-    const handle = getRequestListener(routes.fetch, { overrideGlobalObjects: false });
-    this.#handle = (request, response) => void handle(request, response);
+  async open(handle: RequestListener): Promise<void> {
+    this.#handle = handle;
     let port = this.#host.port ?? this.#settings.config.port;
     try {
       await this.moveTo(port);

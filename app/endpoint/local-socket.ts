@@ -1,20 +1,15 @@
 import { once } from 'node:events';
 import { chmodSync } from 'node:fs';
 import { createServer, type Socket } from 'node:net';
-import type { JSONRPCMessage, RequestId } from '@modelcontextprotocol/server';
-import { serveStdio } from '@modelcontextprotocol/server/stdio';
 import { z } from 'zod';
 import type { Doorkeeper } from '../access/doorkeeper.ts';
 import type { Grant } from '../access/grant.ts';
 import { socketPlace } from '../home/socket-path.ts';
-import { cancelledBy } from '../messages.ts';
 import { MAX_MESSAGE_BYTES } from '../message-limits.ts';
 import { LineReader } from '../upstream/lines.ts';
-import { Following } from './following.ts';
 import type { Reception } from './reception.ts';
 import { turnAway, WRONG_TOKEN } from './refusal.ts';
-import { SocketTransport } from './socket-transport.ts';
-import type { Access } from './visitor.ts';
+import { serveSocket } from './socket-session.ts';
 
 const HELLO_MS = 10_000;
 
@@ -87,49 +82,17 @@ export class LocalSocket {
       ? this.#reception.refusalOf({ only: hello.server, grant })?.message
       : WRONG_TOKEN;
     socket.write(`${JSON.stringify({ error })}\n`);
-    if (grant && !error) return this.#serve(socket, { only: hello.server, grant }, hello);
+    if (grant && !error) {
+      this.#sockets.set(socket, grant);
+      return serveSocket(this.#reception, socket, {
+        only: hello.server,
+        grant,
+        whereabouts: hello.whereabouts,
+      });
+    }
     if (!grant) turnAway(this.#reception.core, 'a bridge', WRONG_TOKEN);
     socket.end();
     return () => undefined;
-  }
-
-  #serve(socket: Socket, access: Access, { whereabouts }: Hello): (line: string) => undefined {
-    this.#sockets.set(socket, access.grant);
-    const reception = this.#reception;
-    const transport = new SocketTransport(socket);
-    let updated = (_uri: string) => {};
-    serveStdio(
-      async ({ era }) => {
-        await reception.acquaint(access, era);
-        const server = reception.receive({ ...access, era, lasting: true, whereabouts });
-        updated = (uri) => void server.sendResourceUpdated({ uri }).catch(() => {});
-        return server;
-      },
-      { transport },
-    );
-
-    // The SDK serves a 2026-07-28 client's streams itself, and says nothing of what they follow.
-    const streams = new Map<RequestId, Following>();
-    const subscriber = (_uri: string, subscribed: string) => updated(subscribed);
-    socket.on('close', () => streams.forEach((following) => following.end()));
-    function deliver(message: JSONRPCMessage): void {
-      if (!('method' in message && 'id' in message && message.method === 'subscriptions/listen')) {
-        const cancelled = cancelledBy(message) ?? '';
-        streams.get(cancelled)?.end();
-        streams.delete(cancelled);
-        transport.onmessage?.(message);
-        return;
-      }
-      const following = new Following(reception.core, access, subscriber);
-      streams.set(message.id, following);
-      void following
-        .addListened(message)
-        .then((granted) => streams.has(message.id) && transport.onmessage?.(granted));
-    }
-    return (line) => {
-      const message = transport.parse(line);
-      if (message) deliver(message);
-    };
   }
 }
 

@@ -21,6 +21,7 @@ import { Following } from './following.ts';
 import type { Reception } from './reception.ts';
 import { rpcRefusal } from './refusal.ts';
 import { Sessions } from './sessions.ts';
+import type { PlainCall } from './short-path.ts';
 import type { Access } from './visitor.ts';
 
 const FORWARDED = [
@@ -89,6 +90,16 @@ export class McpEndpoint {
     return this.#listen(request, access, message);
   }
 
+  /** Answers the call and says so, unless there is anything to refuse. */
+  takeShort(access: Access, sessionId: string, call: PlainCall, outgoing: ServerResponse): boolean {
+    const reception = this.#reception;
+    const session = this.#routes.get(access.grant)?.get(access.only)?.legacy.get(sessionId);
+    if (!session || !reception.admits(access) || reception.core.admission.excessOf(access.grant))
+      return false;
+    void session.takeShort(call, outgoing);
+    return true;
+  }
+
   async close(): Promise<void> {
     for (const grant of this.#routes.keys()) await this.#closeRoutesOf(grant);
   }
@@ -146,7 +157,7 @@ export class McpEndpoint {
     const reception = this.#reception;
     const modern = createMcpHandler(
       ({ requestInfo }) => {
-        const server = reception.receive({ ...access, era: 'modern', lasting: false });
+        const { server } = reception.receive({ ...access, era: 'modern', lasting: false });
         // An unknown method must get HTTP 404, which the SDK sends only where nothing takes it.
         if (!FORWARDED.includes(requestInfo?.headers.get('mcp-method') ?? ''))
           server.fallbackRequestHandler = undefined;

@@ -21,7 +21,14 @@ import { Conversations } from './conversations.ts';
 import { Following } from './following.ts';
 import { greetingOfAll, greetingOfOne } from './greeting.ts';
 import { textParam } from './requests.ts';
+import { ShortPath } from './short-path.ts';
 import { Visitor, type Access, type Arrival } from './visitor.ts';
+
+/** Where one client is served. */
+export interface Desk {
+  server: Server;
+  shortPath: ShortPath;
+}
 
 /** Gives each client its MCP server, however it has arrived: over HTTP or the local socket. */
 export class Reception {
@@ -33,6 +40,12 @@ export class Reception {
     this.core = core;
     this.audience = new Audience(core);
     this.#conversations = new Conversations(core);
+  }
+
+  admits({ only, grant }: Access): boolean {
+    return (
+      only === undefined || (grant.allowsServer(only) && this.core.backends.get(only) !== undefined)
+    );
   }
 
   /** Why the client cannot have what it has asked for, if it cannot. A token is not told which servers exist. */
@@ -66,7 +79,7 @@ export class Reception {
   }
 
   /** Requests go through the fallback handler: the SDK's typed ones drop the fields that they do not know. */
-  receive(arrival: Arrival): Server {
+  receive(arrival: Arrival): Desk {
     const { core } = this;
     const { only, grant, era, lasting } = arrival;
     const server = new Server(
@@ -79,10 +92,14 @@ export class Reception {
       visitor.tell({ method: 'notifications/resources/updated', params: { uri } }),
     );
 
+    const parts = { core, conversations: this.#conversations, server, visitor };
+    const shortPath = new ShortPath(server, (request, occasion) =>
+      serveCall(parts, request, occasion),
+    );
+
     server.fallbackRequestHandler = async ({ method, params = {} }, context): Promise<Result> => {
       const request: Request = { method, params };
-      const call = (own: Request) =>
-        serveCall({ core, conversations: this.#conversations, server, visitor }, own, context);
+      const call = (own: Request) => serveCall(parts, own, context);
       if (MAY_ASK.includes(method)) return call(request);
       if (method === BATCH_METHOD && (only ?? STORE) === STORE && core.backends.get(STORE))
         return executeBatch(request, call);
@@ -118,11 +135,12 @@ export class Reception {
       });
       server.onclose = () => {
         leave();
+        shortPath.close();
         following.end();
         for (const upstream of core.upstreams.all()) upstream.lanes.release(visitor.id);
       };
     }
-    return server;
+    return { server, shortPath };
   }
 
   async #list(visitor: Visitor, name: ListName, context: ServerContext): Promise<Result> {

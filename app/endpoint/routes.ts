@@ -1,3 +1,5 @@
+import type { RequestListener } from 'node:http';
+import { getRequestListener } from '@hono/node-server';
 import { Hono } from 'hono';
 import type { Core } from '../core.ts';
 import { messageOf, Refusal } from '../errors.ts';
@@ -7,6 +9,7 @@ import { refuseForeigners, requireOwner, requireToken, type Port } from './check
 import { dashboardRoutes } from './dashboard.ts';
 import type { Guard } from './guard.ts';
 import type { McpEndpoint } from './mcp-endpoint.ts';
+import { shortRoute } from './short-route.ts';
 
 const STATUS_OF = {
   invalid: 400,
@@ -16,14 +19,23 @@ const STATUS_OF = {
   oversized: 413,
 } as const;
 
-/** Everything on the port. Whatever is added below a check is behind it. */
-export function allRoutes(parts: {
+interface Parts {
   core: Core;
   guard: Guard;
   mcp: McpEndpoint;
   api: Hono;
   browser: Hono;
-}): Hono<Port> {
+}
+
+/** Everything on the port. */
+export function portHandler(parts: Parts): RequestListener {
+  // The globals stay Node's own: the SDK checks upstream responses against them.
+  const handle = getRequestListener(allRoutes(parts).fetch, { overrideGlobalObjects: false });
+  return shortRoute(parts.guard, parts.mcp, (request, response) => void handle(request, response));
+}
+
+/** Whatever is added below a check is behind it. */
+function allRoutes(parts: Parts): Hono<Port> {
   return new Hono<Port>({ strict: false })
     .use(refuseForeigners(parts.core, parts.guard))
     .get('/health', (context) => context.json(publicHealth(parts.core)))

@@ -1,100 +1,71 @@
-import { randomUUID } from 'node:crypto';
 import type { ServerResponse } from 'node:http';
-import {
-  isInitializeRequest,
-  WebStandardStreamableHTTPServerTransport,
-  type Server,
-} from '@modelcontextprotocol/server';
+import { isInitializeRequest } from '@modelcontextprotocol/server';
 import { LRUCache } from 'lru-cache';
 import type { Core } from '../core.ts';
-import { cancelledBy } from '../messages.ts';
+import type { Desk } from './reception.ts';
 import { rpcRefusal } from './refusal.ts';
+import { Session } from './session.ts';
 
 /** Few clients end their sessions, so the one unused for longest makes way at this many. */
 const MAX_SESSIONS = 2000;
 
-interface Session {
-  server: Server;
-  transport: WebStandardStreamableHTTPServerTransport;
-  /** How many of its requests and streams are open. */
-  open: number;
-  usedAt: number;
+interface Held {
+  session: Session;
   cancelTimer(): void;
 }
 
 /** The sessions of 2025-era clients on one route. Without one, no notification could reach them. */
 export class Sessions {
   readonly #core: Core;
-  readonly #createServer: () => Server;
-  readonly #open = new LRUCache<string, Session>({
+  readonly #openDesk: () => Desk;
+  readonly #open = new LRUCache<string, Held>({
     max: MAX_SESSIONS,
-    disposeAfter(session) {
-      session.cancelTimer();
-      void session.server.close();
+    disposeAfter(held) {
+      held.cancelTimer();
+      held.session.close();
     },
   });
 
-  constructor(core: Core, createServer: () => Server) {
+  constructor(core: Core, openDesk: () => Desk) {
     this.#core = core;
-    this.#createServer = createServer;
+    this.#openDesk = openDesk;
+  }
+
+  get(id: string): Session | undefined {
+    return this.#open.get(id)?.session;
   }
 
   async handle(request: Request, outgoing: ServerResponse, parsedBody: unknown): Promise<Response> {
-    if (isInitializeRequest(parsedBody))
-      return (await this.#begin()).handleRequest(request, { parsedBody });
+    if (isInitializeRequest(parsedBody)) return this.#create().begin(request, parsedBody);
     const id = request.headers.get('mcp-session-id');
     if (id === null)
       return rpcRefusal(400, -32_000, 'No Mcp-Session-Id header: send initialize first');
-    const session = this.#open.get(id);
-    if (!session) return rpcRefusal(404, -32_001, 'Session not found: send initialize again');
-    this.#use(session, outgoing);
-    const response = await session.transport.handleRequest(request, { parsedBody });
-    // A cancelled request gets no answer, so its stream would stay open for good.
-    const cancelled = cancelledBy(parsedBody);
-    if (cancelled !== undefined) session.transport.closeSSEStream(cancelled);
-    return response;
+    return (
+      this.get(id)?.handle(request, outgoing, parsedBody) ??
+      rpcRefusal(404, -32_001, 'Session not found: send initialize again')
+    );
   }
 
   close(): void {
     this.#open.clear();
   }
 
-  #use(session: Session, outgoing: ServerResponse): void {
-    if (outgoing.closed) return;
-    session.open++;
-    outgoing.once('close', () => {
-      session.open--;
-      session.usedAt = this.#core.clock.steady();
+  #create(): Session {
+    const session: Session = new Session(this.#openDesk(), this.#core.clock, {
+      begun: () => {
+        const held = { session, cancelTimer() {} };
+        this.#open.set(session.id, held);
+        this.#reapWhenIdle(held);
+      },
+      ended: () => void this.#open.delete(session.id),
     });
+    return session;
   }
 
-  #reapWhenIdle(id: string, session: Session): void {
+  #reapWhenIdle(held: Held): void {
     const { clock, settings } = this.#core;
-    const idleMs = session.open > 0 ? 0 : clock.steady() - session.usedAt;
-    const leftMs = settings.config.security.idleSession * 1000 - idleMs;
-    if (leftMs <= 0) this.#open.delete(id);
-    else session.cancelTimer = clock.after(leftMs, () => this.#reapWhenIdle(id, session));
-  }
-
-  async #begin(): Promise<WebStandardStreamableHTTPServerTransport> {
-    const server = this.#createServer();
-    const transport: WebStandardStreamableHTTPServerTransport =
-      new WebStandardStreamableHTTPServerTransport({
-        sessionIdGenerator: randomUUID,
-        onsessioninitialized: (id) => {
-          const session = {
-            server,
-            transport,
-            open: 0,
-            usedAt: this.#core.clock.steady(),
-            cancelTimer() {},
-          };
-          this.#open.set(id, session);
-          this.#reapWhenIdle(id, session);
-        },
-        onsessionclosed: (id) => void this.#open.delete(id),
-      });
-    await server.connect(transport);
-    return transport;
+    const leftMs = settings.config.security.idleSession * 1000 - held.session.idleMs;
+    if (leftMs <= 0) this.#open.delete(held.session.id);
+    else held.cancelTimer = clock.after(leftMs, () => this.#reapWhenIdle(held));
   }
 }

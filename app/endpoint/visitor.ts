@@ -3,6 +3,7 @@ import {
   CLIENT_CAPABILITIES_META_KEY,
   CLIENT_INFO_META_KEY,
   LOG_LEVEL_META_KEY,
+  type RequestOptions,
   type Server,
   type ServerContext,
 } from '@modelcontextprotocol/server';
@@ -32,6 +33,17 @@ export interface Arrival extends Access {
   /** False for a 2026-07-28 client over HTTP, each of whose requests arrives as a new visitor. */
   lasting: boolean;
   whereabouts?: Whereabouts;
+}
+
+/** What is used of the context that the SDK gives a request's handler. */
+export interface Occasion extends Pick<ServerContext, 'http'> {
+  mcpReq: Pick<
+    ServerContext['mcpReq'],
+    'method' | 'signal' | '_meta' | 'envelope' | 'inputResponses' | 'notify'
+  > & {
+    requestState(): unknown;
+    send(question: Request, schema: typeof UNTOUCHED, options: RequestOptions): Promise<JsonObject>;
+  };
 }
 
 /** The way to a client during one of its requests. */
@@ -65,7 +77,7 @@ export class Visitor {
     this.#server.notification(notification).catch(() => {});
   }
 
-  nameIn({ mcpReq }: ServerContext): string | undefined {
+  nameIn({ mcpReq }: Occasion): string | undefined {
     const info = (mcpReq.envelope as JsonObject | undefined)?.[CLIENT_INFO_META_KEY];
     return isObject(info) && typeof info.name === 'string'
       ? info.name
@@ -73,14 +85,14 @@ export class Visitor {
   }
 
   /** How a 2025-era client is reached, and any client while it has not been asked anything. */
-  channelIn({ mcpReq }: ServerContext): Channel {
+  channelIn({ mcpReq }: Occasion): Channel {
     return {
       ask: (question, signal) => mcpReq.send(question, UNTOUCHED, { signal, timeout: QUESTION_MS }),
       notify: (notification) => mcpReq.notify(notification),
     };
   }
 
-  callerIn(context: ServerContext, channel: Channel = this.channelIn(context)): Caller {
+  callerIn(context: Occasion, channel: Channel = this.channelIn(context)): Caller {
     const { era, lasting, whereabouts, grant } = this.arrival;
     const envelope: JsonObject = context.mcpReq.envelope ?? {};
     const declared =

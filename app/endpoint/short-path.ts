@@ -1,0 +1,108 @@
+import {
+  INTERNAL_ERROR,
+  INVALID_PARAMS,
+  type JSONRPCMessage,
+  type RequestId,
+  type Server,
+} from '@modelcontextprotocol/server';
+import { messageOf } from '../errors.ts';
+import { isObject, parseJson, type JsonObject } from '../json.ts';
+import { nestsTooDeep } from '../message-limits.ts';
+import { UNTOUCHED } from '../untouched.ts';
+import type { Request } from '../upstream/backend.ts';
+import type { Occasion } from './visitor.ts';
+
+const RESOURCE_NOT_FOUND = -32_002;
+const PLAIN_PARAMS = new Set(['name', 'arguments', '_meta']);
+
+export interface PlainCall extends Request {
+  id: RequestId;
+}
+
+/** The call of a tool in this text, if it has nothing that the SDK would check or act on. */
+export function plainCallIn(text: string): PlainCall | undefined {
+  let message: unknown;
+  try {
+    message = text.includes('"tools/call"') && !nestsTooDeep(text) && parseJson(text);
+  } catch {
+    return undefined;
+  }
+  if (!isObject(message) || Object.keys(message).length !== 4) return undefined;
+  const { jsonrpc, id, method, params } = message;
+  if (jsonrpc !== '2.0' || method !== 'tools/call' || !isId(id) || !isObject(params))
+    return undefined;
+  const { _meta: meta = {} } = params;
+  const plain =
+    Object.keys(params).every((name) => PLAIN_PARAMS.has(name)) &&
+    isObject(meta) &&
+    (meta.progressToken === undefined || isId(meta.progressToken)) &&
+    !Object.keys(meta).some((name) => name.startsWith('io.modelcontextprotocol/'));
+  return plain ? { id, method, params } : undefined;
+}
+
+function isId(value: unknown): value is RequestId {
+  return typeof value === 'string' || Number.isSafeInteger(value);
+}
+
+/**
+ * Serves the plain calls of one 2025-era client without the SDK's dispatch, which takes longer than
+ * a hit. They go through the same `serve` as any other, and so through the same checks.
+ */
+export class ShortPath {
+  readonly #server: Server;
+  readonly #serve: (request: Request, occasion: Occasion) => Promise<JsonObject>;
+  readonly #underWay = new Map<RequestId, AbortController>();
+
+  constructor(
+    server: Server,
+    serve: (request: Request, occasion: Occasion) => Promise<JsonObject>,
+  ) {
+    this.#server = server;
+    this.#serve = serve;
+  }
+
+  /** Gives the response, or nothing if the call has been cancelled. */
+  async take(call: PlainCall): Promise<JSONRPCMessage | undefined> {
+    const { id, method, params } = call;
+    const abort = new AbortController();
+    const { signal } = abort;
+    const related = { relatedRequestId: id };
+    const mcpReq: Occasion['mcpReq'] = {
+      method,
+      signal,
+      _meta: params._meta as Occasion['mcpReq']['_meta'],
+      requestState: () => undefined,
+      send: (question, _schema, options) =>
+        this.#server.request(question, UNTOUCHED, { ...options, ...related }),
+      notify: (notification) => this.#server.notification(notification, related),
+    };
+    this.#underWay.set(id, abort);
+    try {
+      const result = await this.#serve(call, { mcpReq });
+      return signal.aborted ? undefined : { jsonrpc: '2.0', id, result };
+    } catch (error) {
+      return signal.aborted ? undefined : { jsonrpc: '2.0', id, error: rpcErrorOf(error) };
+    } finally {
+      if (this.#underWay.get(id) === abort) this.#underWay.delete(id);
+    }
+  }
+
+  cancel(id: RequestId): void {
+    this.#underWay.get(id)?.abort();
+  }
+
+  close(): void {
+    for (const abort of this.#underWay.values()) abort.abort();
+  }
+}
+
+/** As the SDK reports what a handler throws. */
+function rpcErrorOf(error: unknown) {
+  const { code, data } = isObject(error) ? error : {};
+  const own = typeof code === 'number' && Number.isSafeInteger(code) ? code : INTERNAL_ERROR;
+  return {
+    code: own === RESOURCE_NOT_FOUND ? INVALID_PARAMS : own,
+    message: messageOf(error),
+    data,
+  };
+}

@@ -1,0 +1,66 @@
+import type { Socket } from 'node:net';
+import type { JSONRPCMessage, RequestId } from '@modelcontextprotocol/server';
+import { serveStdio } from '@modelcontextprotocol/server/stdio';
+import { cancelledBy } from '../messages.ts';
+import { Following } from './following.ts';
+import type { Desk, Reception } from './reception.ts';
+import { plainCallIn } from './short-path.ts';
+import { SocketTransport } from './socket-transport.ts';
+import type { Arrival } from './visitor.ts';
+
+/** Serves MCP to one bridge's client, of either era. Returns what takes its lines. */
+export function serveSocket(
+  reception: Reception,
+  socket: Socket,
+  arrival: Omit<Arrival, 'era' | 'lasting'>,
+): (line: string) => undefined {
+  const transport = new SocketTransport(socket);
+  let desk: (Desk & Pick<Arrival, 'era'>) | undefined;
+  serveStdio(
+    async ({ era }) => {
+      await reception.acquaint(arrival, era);
+      desk = { ...reception.receive({ ...arrival, era, lasting: true }), era };
+      return desk.server;
+    },
+    { transport },
+  );
+
+  // The SDK serves a 2026-07-28 client's streams itself, and says nothing of what they follow.
+  const streams = new Map<RequestId, Following>();
+  const subscriber = (_uri: string, uri: string) =>
+    void desk?.server.sendResourceUpdated({ uri }).catch(() => {});
+  socket.on('close', () => streams.forEach((following) => following.end()));
+
+  function deliver(message: JSONRPCMessage): void {
+    if ('method' in message && 'id' in message && message.method === 'subscriptions/listen') {
+      const following = new Following(reception.core, arrival, subscriber);
+      streams.set(message.id, following);
+      void following
+        .addListened(message)
+        .then((granted) => streams.has(message.id) && transport.onmessage?.(granted));
+      return;
+    }
+    const cancelled = cancelledBy(message);
+    if (cancelled !== undefined) {
+      streams.get(cancelled)?.end();
+      streams.delete(cancelled);
+      desk?.shortPath.cancel(cancelled);
+    }
+    transport.onmessage?.(message);
+  }
+
+  // The SDK takes a moment to act on a message, such as one of new roots, and no call may overtake it.
+  let withSdk = 0;
+  return (line) => {
+    const greeted = desk?.era === 'legacy' && desk.server.getClientVersion() !== undefined;
+    const call = greeted && withSdk === 0 && plainCallIn(line);
+    if (call) {
+      void desk?.shortPath.take(call).then((answer) => answer && transport.send(answer));
+      return;
+    }
+    withSdk++;
+    setImmediate(() => withSdk--);
+    const message = transport.parse(line);
+    if (message) deliver(message);
+  };
+}
