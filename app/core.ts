@@ -50,6 +50,7 @@ export function assembleCore(settings: Settings, keyring: Keyring, notices: Noti
   const builtIns = new BuiltIns();
   const backends = joinBackends(upstreams, builtIns);
   const path = assembleGateway({
+    home,
     backends,
     database,
     lasting,

@@ -7,6 +7,8 @@ import { hashOfToken } from './tokens.ts';
 export class Doorkeeper extends EventEmitter<{ revoked: [Grant] }> {
   readonly #settings: Settings;
   readonly #grants = new Map<string, Grant>();
+  /** Valid tokens that have been shown, to spare each call a digest. A map compares only those whose own hashes agree. */
+  readonly #admitted = new Map<string, Grant>();
 
   constructor(settings: Settings, ownersToken: string) {
     super();
@@ -17,13 +19,18 @@ export class Doorkeeper extends EventEmitter<{ revoked: [Grant] }> {
   }
 
   admit(token: string): Grant | undefined {
+    const known = this.#admitted.get(token);
+    if (known) return known;
     const digest = hashOfToken(token);
     // It may have been issued a moment ago, by a command.
     if (!this.#grants.has(digest)) this.#settings.reload();
-    return this.#grants.get(digest);
+    const grant = this.#grants.get(digest);
+    if (grant) this.#admitted.set(token, grant);
+    return grant;
   }
 
   #follow(): void {
+    this.#admitted.clear();
     for (const [digest, grant] of this.#grants) {
       if (!grant.revoked) continue;
       this.#grants.delete(digest);

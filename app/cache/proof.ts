@@ -1,5 +1,5 @@
 import { createHash, hash } from 'node:crypto';
-import { createReadStream, type BigIntStats } from 'node:fs';
+import { createReadStream, statSync, type BigIntStats } from 'node:fs';
 import { readdir, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
@@ -21,6 +21,14 @@ export class Proofs {
   /** Digests of content that was read when its timestamps could be trusted. */
   readonly #settled = new LRUCache<string, string>({ max: 5000 });
 
+  /** Paths that have been found on the disk of Larder's home, which every call waits for anyway. */
+  readonly #near = new LRUCache<string, true>({ max: 20_000 });
+  readonly #homeDevice: bigint | undefined;
+
+  constructor(home?: string) {
+    this.#homeDevice = home === undefined ? undefined : statSync(home, { bigint: true }).dev;
+  }
+
   /**
    * `earlier` is the proof that this one will be compared with. Gives `undefined` if a change
    * might go unseen.
@@ -35,15 +43,25 @@ export class Proofs {
     }
   }
 
+  /** Asking a thread takes longer than a hit. But a network drive can hang, and must not stop the service. */
+  async #stat(path: string): Promise<BigIntStats | string> {
+    try {
+      if (this.#near.has(path)) return statSync(path, { bigint: true });
+      const stats = await stat(path, { bigint: true });
+      if (stats.dev === this.#homeDevice) this.#near.set(path, true);
+      return stats;
+    } catch (error) {
+      return String(codeOf(error));
+    }
+  }
+
   async #stateOf(given: string, earlier: string | undefined): Promise<string> {
     const [, workTree, inGit] = /^(.*)[/\\]\.git[/\\](.+)$/.exec(given) ?? [];
     if (workTree && inGit === 'HEAD') return `@${await headOf(workTree)}`;
     const path = workTree && inGit ? join(await gitFolderOf(workTree), inGit) : given;
     // Timestamps come from the system's own clock, whichever one the service was given.
     const now = Date.now();
-    const stats = await stat(path, { bigint: true }).catch((error: unknown) =>
-      String(codeOf(error)),
-    );
+    const stats = await this.#stat(path);
     if (typeof stats === 'string') return stats;
 
     const marks = marksOf(stats);
@@ -71,7 +89,8 @@ export function isRecent(stats: BigIntStats, now: number): boolean {
 
 /** The first path whose state differs. */
 export function firstChange(earlier: Proof = {}, now: Proof = {}): string | undefined {
-  return Object.keys({ ...earlier, ...now }).find((path) => earlier[path] !== now[path]);
+  const differs = (path: string) => earlier[path] !== now[path];
+  return Object.keys(earlier).find(differs) ?? Object.keys(now).find(differs);
 }
 
 async function digestOfContent(path: string, stats: BigIntStats): Promise<string> {

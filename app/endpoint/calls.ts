@@ -9,6 +9,7 @@ import type { Request } from '../upstream/backend.ts';
 import type { Leg } from './conversation.ts';
 import type { Conversations } from './conversations.ts';
 import { targetsOf, type Target } from './requests.ts';
+import { StoredText, storedTextOf } from './stored-text.ts';
 import type { Occasion, Visitor } from './visitor.ts';
 
 const URL_ELICITATION_REQUIRED = -32_042;
@@ -20,6 +21,8 @@ interface Parts {
   conversations: Conversations;
   server: Server;
   visitor: Visitor;
+  /** A hit may come back as a `StoredText`. */
+  takesText?: boolean;
 }
 
 /** Takes a request for a tool, a prompt or a resource to the gateway, in the way of the client's era. */
@@ -62,9 +65,9 @@ export async function serveCall(
     forward(parts, targets, retry, party),
   );
   const [target] = targets;
-  if (request.method !== 'tools/call' || !target) return result;
+  if (request.method !== 'tools/call' || !target || result instanceof StoredText) return result;
   // The 2025 protocol allows only an object as structured content, so the SDK wraps any other.
-  const schema = core.operations.listed(target.server, target.tool)?.tool.outputSchema;
+  const schema = outputSchemaOf(core, target);
   return parts.server.projectCallToolResult(
     result as CallToolResult,
     isObject(schema) ? schema : undefined,
@@ -72,19 +75,34 @@ export async function serveCall(
 }
 
 async function forward(
-  { core, visitor }: Parts,
+  { core, visitor, takesText }: Parts,
   targets: Target[],
   retry: JsonObject,
-  party: Party,
+  { caller, client, signal, onProgress }: Party,
 ): Promise<JsonObject> {
   let failure: unknown;
   for (const target of targets) {
-    const request = { ...target.request, params: { ...target.request.params, ...retry } };
+    const { server, tool, mode } = target;
+    const request = {
+      method: target.request.method,
+      params: { ...target.request.params, ...retry },
+    };
     try {
-      const result = markedResult(
-        target.server,
-        await core.gateway.call({ ...target, ...party, request }),
-      );
+      const outcome = await core.gateway.call({
+        server,
+        tool,
+        arguments: target.arguments,
+        request,
+        mode,
+        caller,
+        client,
+        signal,
+        onProgress,
+        forClient: true,
+      });
+      const stored = takesText && storedTextOf(outcome, outputSchemaOf(core, target));
+      if (stored) return stored;
+      const result = markedResult(server, outcome);
       if (visitor.arrival.only === undefined)
         core.directory.noteLinks(target.server, request, result);
       return result;
@@ -93,6 +111,10 @@ async function forward(
     }
   }
   throw failure;
+}
+
+function outputSchemaOf({ operations }: Core, { server, tool }: Target): unknown {
+  return operations.listed(server, tool)?.tool.outputSchema;
 }
 
 /** The 2026-07-28 protocol has withdrawn the error by which a server sends the person to a web page. */

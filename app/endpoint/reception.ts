@@ -93,8 +93,9 @@ export class Reception {
     );
 
     const parts = { core, conversations: this.#conversations, server, visitor };
+    const asText = { ...parts, takesText: true };
     const shortPath = new ShortPath(server, (request, occasion) =>
-      serveCall(parts, request, occasion),
+      serveCall(asText, request, occasion),
     );
 
     server.fallbackRequestHandler = async ({ method, params = {} }, context): Promise<Result> => {

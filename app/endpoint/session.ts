@@ -34,7 +34,7 @@ export class Session {
     const send = transport.send.bind(transport);
     transport.send = async (message, options) => {
       const reply = this.#shortReplies.get(options?.relatedRequestId);
-      return reply ? reply.send(message) : send(message, options);
+      return reply ? reply.send(JSON.stringify(message)) : send(message, options);
     };
     this.#transport = transport;
   }

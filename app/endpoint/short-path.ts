@@ -1,7 +1,6 @@
 import {
   INTERNAL_ERROR,
   INVALID_PARAMS,
-  type JSONRPCMessage,
   type RequestId,
   type Server,
 } from '@modelcontextprotocol/server';
@@ -10,6 +9,7 @@ import { isObject, parseJson, type JsonObject } from '../json.ts';
 import { nestsTooDeep } from '../message-limits.ts';
 import { UNTOUCHED } from '../untouched.ts';
 import type { Request } from '../upstream/backend.ts';
+import { StoredText } from './stored-text.ts';
 import type { Occasion } from './visitor.ts';
 
 const RESOURCE_NOT_FOUND = -32_002;
@@ -61,8 +61,8 @@ export class ShortPath {
     this.#serve = serve;
   }
 
-  /** Gives the response, or nothing if the call has been cancelled. */
-  async take(call: PlainCall): Promise<JSONRPCMessage | undefined> {
+  /** Gives the response as JSON, or nothing if the call has been cancelled. */
+  async take(call: PlainCall): Promise<string | undefined> {
     const { id, method, params } = call;
     const abort = new AbortController();
     const { signal } = abort;
@@ -79,9 +79,14 @@ export class ShortPath {
     this.#underWay.set(id, abort);
     try {
       const result = await this.#serve(call, { mcpReq });
-      return signal.aborted ? undefined : { jsonrpc: '2.0', id, result };
+      const json = result instanceof StoredText ? result.json : JSON.stringify(result);
+      return signal.aborted
+        ? undefined
+        : `{"jsonrpc":"2.0","id":${JSON.stringify(id)},"result":${json}}`;
     } catch (error) {
-      return signal.aborted ? undefined : { jsonrpc: '2.0', id, error: rpcErrorOf(error) };
+      return signal.aborted
+        ? undefined
+        : JSON.stringify({ jsonrpc: '2.0', id, error: rpcErrorOf(error) });
     } finally {
       if (this.#underWay.get(id) === abort) this.#underWay.delete(id);
     }

@@ -1,5 +1,4 @@
 import type { ServerResponse } from 'node:http';
-import type { JSONRPCMessage } from '@modelcontextprotocol/server';
 import type { Clock } from '../clock.ts';
 
 /** Clients and proxies give up on a response that stays silent. */
@@ -17,17 +16,17 @@ export class ShortReply {
     this.#cancelTimer = clock.after(KEEP_ALIVE_MS, () => this.#keepAlive());
   }
 
-  send(message: JSONRPCMessage): void {
-    this.#stream(`event: message\ndata: ${JSON.stringify(message)}\n\n`);
+  send(json: string): void {
+    this.#stream(`event: message\ndata: ${json}\n\n`);
   }
 
   /** A cancelled call has no answer. */
-  end(answer?: JSONRPCMessage): void {
+  end(answer?: string): void {
     const response = this.#response;
     this.#cancelTimer();
     if (response.writableEnded) return;
     if (answer && !response.headersSent) {
-      response.setHeader('content-type', 'application/json').end(JSON.stringify(answer));
+      response.setHeader('content-type', 'application/json').end(answer);
       return;
     }
     if (answer) this.send(answer);

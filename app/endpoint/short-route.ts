@@ -17,25 +17,29 @@ export function shortRoute(
     const access = isPlainPost(request) && accessOf(guard, request);
     if (!access) return routes(request, response);
     const chunks: Buffer[] = [];
-    request.on('data', (chunk: Buffer) => chunks.push(chunk));
-    request.on('end', () => {
-      const rawBody = Buffer.concat(chunks);
+    let missing = Number(request.headers['content-length']);
+    request.on('data', (chunk: Buffer) => {
+      chunks.push(chunk);
+      if ((missing -= chunk.length) > 0) return;
+      const rawBody = chunks.length === 1 ? chunk : Buffer.concat(chunks);
       const call = plainCallIn(rawBody.toString());
       const session = String(request.headers['mcp-session-id']);
       if (call && mcp.takeShort(access, session, call, response)) return;
       // Hono's adapter looks there for a body that has been read.
-      routes(Object.assign(request, { rawBody }), response);
+      request.on('end', () => routes(Object.assign(request, { rawBody }), response));
     });
   };
 }
 
 function isPlainPost({ method, headers }: IncomingMessage): boolean {
   const { accept = '', 'mcp-protocol-version': version } = headers;
+  const bytes = Number(headers['content-length']);
   return (
     method === 'POST' &&
     'mcp-session-id' in headers &&
     !('traceparent' in headers) &&
-    Number(headers['content-length']) <= MAX_BYTES &&
+    bytes > 0 &&
+    bytes <= MAX_BYTES &&
     /^application\/json(;|$)/.test(headers['content-type'] ?? '') &&
     accept.includes('application/json') &&
     accept.includes('text/event-stream') &&

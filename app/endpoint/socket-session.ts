@@ -55,7 +55,7 @@ export function serveSocket(
     const greeted = desk?.era === 'legacy' && desk.server.getClientVersion() !== undefined;
     const call = greeted && withSdk === 0 && plainCallIn(line);
     if (call) {
-      void desk?.shortPath.take(call).then((answer) => answer && transport.send(answer));
+      void desk?.shortPath.take(call).then((answer) => answer && transport.sendJson(answer));
       return;
     }
     withSdk++;

@@ -48,11 +48,15 @@ export class SocketTransport implements Transport {
     this.#write(message);
   }
 
+  sendJson(json: string): void {
+    if (this.#socket.writable) this.#socket.write(`${json}\n`);
+  }
+
   async close(): Promise<void> {
     this.#socket.end();
   }
 
   #write(message: unknown): void {
-    if (this.#socket.writable) this.#socket.write(`${JSON.stringify(message)}\n`);
+    this.sendJson(JSON.stringify(message));
   }
 }

@@ -23,6 +23,7 @@ import { Shaper } from './shaping/shaper.ts';
 import { SqlParser } from './sql-parser.ts';
 
 interface Parts {
+  home: string;
   backends: Backends;
   database: Database;
   /** For what must outlast a broken cache. */

@@ -17,6 +17,8 @@ export interface Call extends Omit<SendOptions, 'repeatable'> {
   arguments: JsonObject;
   /** What to send to the server if the cache cannot answer. */
   request: Request;
+  /** Its answer goes straight to a client, and not to a built-in tool. */
+  forClient?: boolean;
   /** Its caller says that it only reads, where nothing else does. */
   vouched?: boolean;
 }

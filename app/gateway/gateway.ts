@@ -56,8 +56,16 @@ export class Gateway extends EventEmitter<{ call: [CallEvent, Call, Outcome] }> 
       outcome = { status: 'pass', reply, reason: { code: 'refused', detail: reply.refused } };
     }
     const timing = { id, trace, at, durationMs: clock.steady() - started };
-    const event = eventOf(call, outcome, timing, backends.get(call.server)?.credentials);
-    this.emit('call', event, call, outcome);
+    const report = () =>
+      this.emit(
+        'call',
+        eventOf(call, outcome, timing, backends.get(call.server)?.credentials),
+        call,
+        outcome,
+      );
+    // A client's hit is sent before it is counted. The next tick still comes before any other request.
+    if (call.forClient && outcome.status === 'hit') process.nextTick(report);
+    else report();
     return outcome;
   }
 

@@ -30,7 +30,10 @@ export function eventOf(
     savedMs: Math.max(0, (outcome.fetchMs ?? 0) - timing.durationMs),
     savedMoney: spared ? price : 0,
     // A key that holds nothing is told to the caller as an error, and is no fault.
-    error: reply.verdict && status !== 'write' ? undefined : safe(errorIn(reply)),
+    error:
+      (reply.verdict && status !== 'write') || (outcome.entry && !outcome.entry.fault)
+        ? undefined
+        : safe(errorIn(reply)),
   };
 }
 

@@ -30,6 +30,7 @@ export type Route = (Exclude<Decision, ReadDecision> | ({ kind: 'read' } & Read)
 };
 
 interface Parts {
+  home: string;
   operations: Operations;
   cache: Cache;
   probes: Probes;
@@ -43,11 +44,12 @@ interface Parts {
 /** Finds out all that takes time to know about a call: its SQL, its server's probe, its files, the team's writes. */
 export class Router {
   readonly #parts: Parts;
-  readonly #proofs = new Proofs();
+  readonly #proofs: Proofs;
   readonly #watches = new Watches();
 
   constructor(parts: Parts) {
     this.#parts = parts;
+    this.#proofs = new Proofs(parts.home);
   }
 
   async route(backend: Backend, line: Line, call: Call): Promise<Route> {

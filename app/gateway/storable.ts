@@ -51,9 +51,21 @@ export function contentOf(reply: Answer): Pick<Content, 'value' | 'fault'> {
 }
 
 export function replyIn({ value, fault }: Content): Answer {
-  return fault === 'protocol'
-    ? { error: parseJson(value) as RpcError }
-    : { result: parseObject(value) };
+  return fault === 'protocol' ? { error: parseJson(value) as RpcError } : new StoredAnswer(value);
+}
+
+/** Parsed only if it is looked into, which a hit that is sent as it was stored never is. */
+class StoredAnswer {
+  readonly #text: string;
+  #result: JsonObject | undefined;
+
+  constructor(text: string) {
+    this.#text = text;
+  }
+
+  get result(): JsonObject {
+    return (this.#result ??= parseObject(this.#text));
+  }
 }
 
 function hasFleetingLink(result: JsonObject): boolean {

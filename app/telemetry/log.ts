@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import type { Writable } from 'node:stream';
 import { pino, type Logger } from 'pino';
 import { createStream } from 'rotating-file-stream';
-import type { Clock } from '../clock.ts';
+import { systemClock, throttle, type Clock } from '../clock.ts';
 import type { Sensitive } from '../secrets/sensitive.ts';
 import type { CallEvent } from './event.ts';
 
@@ -11,6 +11,8 @@ const ROTATION = { size: '5M', rotate: 3 } as const;
 /** Lines are dropped, rather than held in memory, while the disk is this far behind. */
 const MAX_WAITING_BYTES = 4 * 1024 * 1024;
 const RETRY_MS = 60_000;
+/** Lines are written together, as a write for each would take longer than a hit. */
+const GATHER_MS = 100;
 
 /** JSON lines in `logs/larder.log`. A log that cannot be written costs nothing but its lines. */
 export class Log {
@@ -19,6 +21,12 @@ export class Log {
   readonly #clock: Clock;
   #stream: Writable | undefined;
   #retryAt = -Infinity;
+  #gathered = '';
+  /** Hits whose lines are yet to be made, which is quicker for many at once. */
+  readonly #calls: (() => void)[] = [];
+  /** The time of the line being made, if that is not now. */
+  #time: number | undefined;
+  readonly #writeSoon = throttle(systemClock, GATHER_MS, () => this.#write());
 
   constructor(home: string, clock: Clock) {
     this.folder = join(home, 'logs');
@@ -26,15 +34,35 @@ export class Log {
     this.logger = pino(
       {
         base: undefined,
-        timestamp: () => `,"time":"${new Date(clock.now()).toISOString()}"`,
+        timestamp: () => `,"time":"${new Date(this.#time ?? clock.now()).toISOString()}"`,
         formatters: { level: (level) => ({ level }) },
       },
-      { write: (line) => this.#write(line) },
+      {
+        write: (line) => {
+          this.#gathered += line;
+          this.#writeSoon();
+        },
+      },
     );
   }
 
-  /** Neither arguments nor answers, which can be private. An error's text only at `debug`. */
   record(event: CallEvent, sensitive: Sensitive): void {
+    const time = this.#clock.now();
+    this.#calls.push(() => {
+      this.#time = time;
+      this.#logCall(event, sensitive);
+      this.#time = undefined;
+    });
+    if (event.status === 'hit') this.#writeSoon();
+    else this.#logCalls();
+  }
+
+  #logCalls(): void {
+    for (const log of this.#calls.splice(0)) log();
+  }
+
+  /** Neither arguments nor answers, which can be private. An error's text only at `debug`. */
+  #logCall(event: CallEvent, sensitive: Sensitive): void {
     const { id, trace, server, tool, client, token, status, reason, durationMs, error } = event;
     const level = error === undefined ? 'info' : 'warn';
     if (!this.logger.isLevelEnabled(level)) return;
@@ -64,13 +92,18 @@ export class Log {
   }
 
   async close(): Promise<void> {
+    this.#write();
     const stream = this.#stream;
     this.#stream = undefined;
     this.#retryAt = Infinity;
     if (stream) await once(stream.end(), 'finish').catch(() => {});
   }
 
-  #write(line: string): void {
+  #write(): void {
+    this.#logCalls();
+    const lines = this.#gathered;
+    this.#gathered = '';
+    if (!lines) return;
     if (!this.#stream && this.#clock.steady() >= this.#retryAt) {
       this.#stream = createStream('larder.log', { ...ROTATION, path: this.folder, mode: 0o600 });
       this.#stream.on('error', () => {
@@ -78,6 +111,6 @@ export class Log {
         this.#retryAt = Math.max(this.#retryAt, this.#clock.steady() + RETRY_MS);
       });
     }
-    if (this.#stream && this.#stream.writableLength < MAX_WAITING_BYTES) this.#stream.write(line);
+    if (this.#stream && this.#stream.writableLength < MAX_WAITING_BYTES) this.#stream.write(lines);
   }
 }

@@ -78,8 +78,9 @@ export class Statistics {
 
   #recordOf({ server, tool }: { server: string; tool: string }): OperationRecord {
     const key = keyOf(server, tool);
-    const record = this.#operations.get(key) ?? { server, tool, tally: emptyTally(), reasons: {} };
-    this.#operations.set(key, record);
+    let record = this.#operations.get(key);
+    if (!record)
+      this.#operations.set(key, (record = { server, tool, tally: emptyTally(), reasons: {} }));
     this.#unsaved.add(key);
     return record;
   }

@@ -41,6 +41,8 @@ export class Timeline {
   readonly #saved: Records<Bucket>;
   readonly #buckets: Map<string, Bucket>;
   readonly #unsaved = new Set<string>();
+  /** Those that the last call went into, while they count as unsaved. */
+  #current: Bucket[] = [];
 
   constructor(database: Database) {
     this.#saved = new Records(database, 'history', bucketSchema);
@@ -65,6 +67,7 @@ export class Timeline {
   reset(): void {
     for (const name of this.#buckets.keys()) this.#unsaved.add(name);
     this.#buckets.clear();
+    this.#current = [];
   }
 
   save(): void {
@@ -74,6 +77,7 @@ export class Timeline {
       else this.#saved.delete(name);
     }
     this.#unsaved.clear();
+    this.#current = [];
   }
 
   total(range: Range, now: number): Period & { since: number } {
@@ -110,6 +114,13 @@ export class Timeline {
   }
 
   #bucketsAt(time: number): Bucket[] {
+    const shortest = this.#current[0];
+    if (!shortest || time < shortest.at || time >= shortest.at + shortest.widthMs)
+      this.#current = this.#openBucketsAt(time);
+    return this.#current;
+  }
+
+  #openBucketsAt(time: number): Bucket[] {
     return Array.from(KEPT, ([widthMs, kept]) => {
       const at = time - (time % widthMs);
       const name = `${widthMs} ${at}`;

@@ -1,3 +1,5 @@
+import type { OnReadOpts } from 'node:net';
+
 /** How much of each end of an oversized line is kept, to tell which request it answers. */
 const EDGE_BYTES = 200;
 
@@ -27,12 +29,15 @@ export class LineReader {
       this.flush();
       start = end + 1;
     }
-    this.#hold(chunk.subarray(start));
+    // Copied, as the chunk may be written over.
+    if (start < chunk.length) this.#hold(Buffer.from(chunk.subarray(start)));
   }
 
   /** Ends the current line. */
   flush(): void {
-    const text = Buffer.concat(this.#parts).toString().trim();
+    const text = String(
+      this.#parts.length === 1 ? this.#parts[0] : Buffer.concat(this.#parts),
+    ).trim();
     const head = this.#head;
     this.#parts = [];
     this.#length = 0;
@@ -49,6 +54,18 @@ export class LineReader {
     this.#head ??= held.toString('utf8', 0, EDGE_BYTES);
     this.#parts = [Buffer.from(held.subarray(-EDGE_BYTES))];
   }
+}
+
+/** Has a socket read into one buffer, past its stream, which would take as long as a hit. */
+export function readingInto(lines: LineReader): OnReadOpts {
+  const buffer = Buffer.allocUnsafe(64 * 1024);
+  return {
+    buffer,
+    callback(length) {
+      lines.push(buffer.subarray(0, length));
+      return true;
+    },
+  };
 }
 
 export function edgesOf(text: string): [head: string, tail: string] {

@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { setTimeout as delay } from 'node:timers/promises';
 import { openHome } from '../../home/folder.ts';
 import { MAX_MESSAGE_BYTES, nestsTooDeep, TOO_DEEP, TOO_LARGE } from '../../message-limits.ts';
@@ -28,7 +29,10 @@ export async function bridge(
     line: (line) => (nestsTooDeep(line) ? refuse(TOO_DEEP, ...edgesOf(line)) : relay.take(line)),
     oversized: (head, tail) => refuse(TOO_LARGE, head, tail),
   });
-  for await (const chunk of process.stdin) lines.push(chunk as Buffer);
+  await once(
+    process.stdin.on('data', (chunk: Buffer) => lines.push(chunk)),
+    'end',
+  );
   lines.flush();
   for (let waited = 0; relay.busy && waited < LAST_ANSWERS_MS; waited += POLL_MS)
     await delay(POLL_MS);

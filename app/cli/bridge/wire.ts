@@ -3,7 +3,7 @@ import { connect } from 'node:net';
 import { Refusal } from '../../errors.ts';
 import type { Holder } from '../../home/lock.ts';
 import { readToken } from '../../home/token.ts';
-import { LineReader } from '../../upstream/lines.ts';
+import { LineReader, readingInto } from '../../upstream/lines.ts';
 
 const FOLDER = process.cwd();
 
@@ -31,12 +31,11 @@ export async function openWire({ socket: path }: Holder, options: Options): Prom
       'conflict',
       'The running Larder has no local socket. Its dashboard says why.',
     );
-  const socket = connect(path);
-  await once(socket, 'connect');
   const greeted = Promise.withResolvers<string>();
   let take: (line: string) => void = greeted.resolve;
   const lines = new LineReader(Infinity, { line: (text) => take(text), oversized() {} });
-  socket.on('data', (chunk: Buffer) => lines.push(chunk));
+  const socket = connect({ path, onread: readingInto(lines) });
+  await once(socket, 'connect');
   // 'close' follows.
   socket.on('error', () => {});
   socket.on('close', () => greeted.reject(new Error('Larder closed the connection')));
