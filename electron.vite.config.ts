@@ -11,6 +11,7 @@ export default defineConfig({
           desktop: 'main/index.ts',
           cli: 'app/cli/index.ts',
           'sql-worker': 'app/gateway/sql-worker.ts',
+          'query-worker': 'app/database/query-worker.ts',
           'token-worker': 'app/telemetry/token-worker.ts',
           'shape-worker': 'app/gateway/shaping/shape-worker.ts',
           'files-worker': 'app/builtin/files/jobs/files-worker.ts',

@@ -41,14 +41,14 @@ export function entryRoutes({ inventory, operations, sql, secrets, audit, clear 
   }
 
   return new Hono()
-    .get('/', (context) => {
+    .get('/', async (context) => {
       const { server, tool, search, id, ...page } = queryOf(context, {
         ...FILTER,
         id: z.string().optional(),
         ...PAGE,
       });
       const filter = { server, tool, search, ids: id === undefined ? undefined : [id] };
-      const list = inventory.list(filter, page);
+      const list = await inventory.list(filter, page);
       return context.json({
         total: list.total,
         stored: list.stored || undefined,

@@ -28,9 +28,9 @@ const time = (at: number) => new Date(at).toISOString();
 
 export function exportRoutes(core: Core): Hono {
   return new Hono()
-    .get('/entries', (context) => {
+    .get('/entries', async (context) => {
       const { format, ...filter } = queryOf(context, { ...FILTER, ...FORMAT });
-      const { entries } = core.inventory.list(filter, {
+      const { entries } = await core.inventory.list(filter, {
         sort: 'hits',
         order: 'desc',
         offset: 0,

@@ -56,6 +56,10 @@ export function conditionOf(
   return { sql: clauses.join(' AND '), values };
 }
 
+export function isEmpty(filter: Filter): boolean {
+  return Object.values(filter).every((value) => value === undefined);
+}
+
 /** Whether the filter may take the entry of a fetch still under way. Errs on the side of yes. */
 export function mayTake({ server, tool, ids, partition }: Filter, slot: Slot): boolean {
   return (

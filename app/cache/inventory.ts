@@ -28,15 +28,23 @@ export class Inventory {
   }
 
   /** How many entries the filter takes, how many of them are stored values, and one page. */
-  list(filter: Filter, page: Page): { total: number; stored: number; entries: ListedEntry[] } {
-    const [proxied = 0, stored = 0] = this.stocks.map(({ listing }) => listing.count(filter));
+  async list(
+    filter: Filter,
+    page: Page,
+  ): Promise<{ total: number; stored: number; entries: ListedEntry[] }> {
+    const [proxied = 0, stored = 0] = await Promise.all(
+      this.stocks.map(({ listing }) => listing.countAside(filter)),
+    );
     const { offset, limit } = page;
     // However the two interleave, this many of each come before the page.
     const skipped = [Math.max(0, offset - stored), Math.max(0, offset - proxied)];
-    const rows = this.stocks.flatMap(({ listing }, index) => {
+    const parts = this.stocks.map(async ({ listing }, index) => {
       const from = skipped[index] ?? 0;
-      return listing.list(filter, { ...page, offset: from, limit: offset + limit - from });
+      return (index === 0 ? proxied : stored) === 0
+        ? []
+        : listing.list(filter, { ...page, offset: from, limit: offset + limit - from });
     });
+    const rows = (await Promise.all(parts)).flat();
     const first = offset - Math.min(proxied, skipped[0] ?? 0) - Math.min(stored, skipped[1] ?? 0);
     return {
       total: proxied + stored,

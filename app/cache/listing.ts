@@ -3,10 +3,13 @@ import { messageOf } from '../errors.ts';
 import type { Sealer } from '../secrets/secrets.ts';
 import { unpackBody, type Body } from './body.ts';
 import type { Entries } from './entries.ts';
-import { conditionOf, type Filter } from './filter.ts';
+import { conditionOf, isEmpty, type Condition, type Filter } from './filter.ts';
 import { isSealed, openLabels, placeOf } from './labels.ts';
 import { ON_OPEN_SHELF, type Shelves } from './shelves.ts';
 import { DROPPED_BY_TAG, NOT_DROPPED } from './tags.ts';
+
+/** So few are gone through sooner than a thread could be asked. */
+const QUICK_ENTRIES = 2000;
 
 const ORDERS = {
   hits: ['hits', 'used_at'],
@@ -108,24 +111,31 @@ export class Listing {
   }
 
   count(filter: Filter): number {
-    if (Object.values(filter).every((value) => value === undefined)) return this.totals().entries;
-    const { sql, values } = conditionOf(filter, this.#now());
-    const query = `SELECT count(*) AS total FROM entries WHERE ${sql}`;
-    return this.#database.get<{ total: number }>(query, ...values)?.total ?? 0;
+    return (isEmpty(filter) ? this.totals() : this.totalsOf(filter)).entries;
   }
 
-  list(filter: Filter, { sort, order, offset, limit }: Page): ListedEntry[] {
+  /** The same, without holding up calls. */
+  async countAside(filter: Filter): Promise<number> {
+    if (isEmpty(filter)) return this.count(filter);
+    const { sql, values } = conditionOf(filter, this.#now());
+    const [row] = await this.#query<{ total: number }>(
+      `SELECT count(*) AS total FROM entries WHERE ${sql}`,
+      values,
+    );
+    return row?.total ?? 0;
+  }
+
+  async list(filter: Filter, { sort, order, offset, limit }: Page): Promise<ListedEntry[]> {
     this.#entries.saveHits();
     const { sql, values } = conditionOf(filter, this.#now());
     const by = [...ORDERS[sort], 'serial'].map((column) => `${column} ${order}`).join(', ');
-    return this.#database
-      .all<Row>(
-        `SELECT ${COLUMNS} FROM entries WHERE ${sql} ORDER BY ${by} LIMIT ? OFFSET ?`,
-        ...values,
-        limit,
-        offset,
-      )
-      .map((row) => this.#opened(row));
+    // Serials alone are sorted, and then the page's rows are read.
+    const page = `SELECT serial FROM entries WHERE ${sql} ORDER BY ${by} LIMIT ? OFFSET ?`;
+    const rows = await this.#query<Row>(
+      `SELECT ${COLUMNS} FROM entries WHERE serial IN (${page}) ORDER BY ${by}`,
+      [...values, limit, offset],
+    );
+    return rows.map((row) => this.#opened(row));
   }
 
   detail(id: string): (ListedEntry & { value: string }) | undefined {
@@ -170,6 +180,11 @@ export class Listing {
     return this.#database
       .all<Row>(`SELECT ${COLUMNS} FROM entries WHERE ${condition}`, ...values)
       .map((row) => this.#opened(row));
+  }
+
+  async #query<Own>(sql: string, values: Condition['values']): Promise<Own[]> {
+    const many = this.#shelves.totals().entries > QUICK_ENTRIES;
+    return this.#database[many ? 'allAside' : 'all']<Own>(sql, ...values);
   }
 
   #opened({ policy, ...row }: Row): ListedEntry {

@@ -7,6 +7,7 @@ import { digestOf } from '../json.ts';
 import type { Stock } from './stock.ts';
 
 const AT_ONCE = 200;
+const BUSY_MS = 100;
 
 /** When more has come to count as sensitive, encrypts what is already held, between calls. */
 export class Resealing extends EventEmitter<{ begun: [] }> {
@@ -46,9 +47,10 @@ export class Resealing extends EventEmitter<{ begun: [] }> {
         this.#cancel = this.#clock.after(1, () => this.#step(last));
         return;
       }
-      this.#done.set('settings', this.#wanted ?? '');
-      // The write-ahead log still holds the plain pages.
-      database.get('PRAGMA wal_checkpoint(TRUNCATE)');
+      // The write-ahead log still holds the plain pages, and cannot be emptied during a query.
+      if (database.get<{ busy: number }>('PRAGMA wal_checkpoint(TRUNCATE)')?.busy)
+        this.#cancel = this.#clock.after(BUSY_MS, () => this.#step(last ?? after));
+      else this.#done.set('settings', this.#wanted ?? '');
     } catch {
       // The disk is full, which has been reported. The next start tries again.
     }

@@ -4,7 +4,7 @@ import type { Database } from '../database/database.ts';
 import { messageOf, Refusal } from '../errors.ts';
 import type { Reason } from '../reasons.ts';
 import type { Sealer } from '../secrets/secrets.ts';
-import { conditionOf, type Filter } from './filter.ts';
+import { conditionOf, isEmpty, type Filter } from './filter.ts';
 import type { ListedEntry } from './listing.ts';
 import { ON_OPEN_SHELF } from './shelves.ts';
 import { keyOf, type Entry, type Proof } from './slot.ts';
@@ -132,10 +132,7 @@ export class StoredValues extends Stock {
     const count = this.listing.count(filter);
     const { server = STORE, partition: _partition, ...narrower } = filter;
     const { sql, values } = conditionOf(filter, -Infinity);
-    const all =
-      server === STORE &&
-      Object.values(narrower).every((value) => value === undefined) &&
-      count === this.listing.count({});
+    const all = server === STORE && isEmpty(narrower) && count === this.listing.count({});
     if (count > 0)
       this.#saving(() =>
         all

@@ -2,9 +2,16 @@ import { EventEmitter } from 'node:events';
 import type { DatabaseSync, SQLInputValue, StatementSync } from 'node:sqlite';
 import { messageOf } from '../errors.ts';
 import type { Notices } from '../notices.ts';
+import { Thread, workerBeside } from '../thread.ts';
 import { sqliteFault } from './faults.ts';
 import { markOutdated, openFile, openMemory, setAside } from './file.ts';
 import { salvage } from './salvage.ts';
+
+export interface Query {
+  path: string;
+  sql: string;
+  values: SQLInputValue[];
+}
 
 /**
  * SQLite that keeps working. A corrupt file is set aside for a new one, and any other fault moves
@@ -20,6 +27,10 @@ export class Database extends EventEmitter<{ replaced: [] }> {
   readonly #statements = new Map<string, StatementSync>();
   readonly #path: string | undefined;
   readonly #precious: boolean;
+  readonly #reader = new Thread<Query, unknown[]>(workerBeside(import.meta.url, 'query-worker'), {
+    answerMs: 60_000,
+    idleMs: 15_000,
+  });
   #onDisk: boolean;
   #connection: DatabaseSync;
   #nested = false;
@@ -62,6 +73,13 @@ export class Database extends EventEmitter<{ replaced: [] }> {
     return this.#recovering(() => this.#prepare(sql).all(...values) as Row[]);
   }
 
+  /** For a query that goes through many rows, while calls are served. A fault is met, and mended, on this thread. */
+  async allAside<Row>(sql: string, ...values: SQLInputValue[]): Promise<Row[]> {
+    const path = this.#onDisk && this.#path;
+    const rows = path && (await this.#reader.ask({ path, sql, values }).catch(() => undefined));
+    return rows ? (rows as Row[]) : this.all<Row>(sql, ...values);
+  }
+
   /** Runs a statement, and returns the row id of its last insert. */
   run(sql: string, ...values: SQLInputValue[]): number {
     return this.#recovering(() => Number(this.#prepare(sql).run(...values).lastInsertRowid));
@@ -95,6 +113,7 @@ export class Database extends EventEmitter<{ replaced: [] }> {
   }
 
   close(): void {
+    this.#reader.close();
     this.#statements.clear();
     try {
       this.#connection.close();

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { withNotes } from '../support/larder.ts';
+import { withBuiltIns, withNotes } from '../support/larder.ts';
 
 test('a bad request names its cause and changes nothing', async () => {
   const { request, status } = await withNotes();
@@ -114,4 +114,21 @@ test('the figures add up, and every call but a hit has a reason', async () => {
     calls: 1,
     worst: [{ server: 'notes', tool: 'get_note', calls: 1 }],
   });
+});
+
+test('thousands of entries are searched and paged as a few are', async () => {
+  const { call, api } = await withBuiltIns();
+  for (const batch of [0, 1, 2]) {
+    const items = Array.from({ length: 1000 }, (_, n) => ({
+      key: `${batch}-${n}`,
+      value: 'x'.repeat(batch * 1000 + n),
+    }));
+    await call('batch_store_data', { items });
+  }
+  const keysOf = async (query) =>
+    (await api('GET', `/entries?${query}`)).entries.map((entry) => entry.arguments.key);
+  expect(await keysOf('sort=bytes&offset=1&limit=2')).toEqual(['2-998', '2-997']);
+  expect((await api('GET', '/entries?search=1-99')).total).toBe(11);
+  await api('DELETE', '/entries?server=@store&search=1-99');
+  expect(await keysOf('search=1-99')).toEqual([]);
 });

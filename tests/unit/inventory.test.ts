@@ -8,12 +8,12 @@ import { filledCache } from '../support/filled-cache.ts';
 import { ManualClock } from '../support/manual-clock.ts';
 
 test('pages over proxied entries and stored values hold each once, in order', async () => {
-  const property = fc.property(
+  const property = fc.asyncProperty(
     fc.nat(15),
     fc.array(fc.nat(3), { maxLength: 15 }),
     fc.integer({ min: 1, max: 6 }),
     fc.constantFrom('asc', 'desc'),
-    (proxied, lengths, limit, order) => {
+    async (proxied, lengths, limit, order) => {
       const database = Object.defineProperty(new Database(undefined, new Notices()), 'onDisk', {
         value: true,
       });
@@ -29,12 +29,15 @@ test('pages over proxied entries and stored values hold each once, in order', as
         })),
       );
       const inventory = new Inventory(filledCache(proxied).cache, stored);
-      const page = (offset, size) =>
-        inventory
-          .list({}, { sort: order === 'asc' ? 'bytes' : 'tool', order, offset, limit: size })
-          .entries.map(({ id }) => id);
-      const whole = page(0, 100);
-      const pages = Array.from({ length: 40 }, (_, n) => page(n * limit, limit));
+      const page = async (offset, size) =>
+        (
+          await inventory.list(
+            {},
+            { sort: order === 'asc' ? 'bytes' : 'tool', order, offset, limit: size },
+          )
+        ).entries.map(({ id }) => id);
+      const whole = await page(0, 100);
+      const pages = await Promise.all(Array.from({ length: 40 }, (_, n) => page(n * limit, limit)));
       expect([new Set(whole).size, pages.flat()]).toEqual([proxied + lengths.length, whole]);
     },
   );

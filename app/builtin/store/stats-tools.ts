@@ -46,7 +46,7 @@ export function statsTools(core: Core): BuiltInTool[] {
         limit: limit(10),
         minAccess: z.number('must be a number').min(0, 'must be 0 or more').default(5),
       },
-      run({ minAccess, limit: most }, { grant }) {
+      async run({ minAccess, limit: most }, { grant }) {
         grant.check('get');
         const page = {
           sort: 'hits',
@@ -54,9 +54,9 @@ export function statsTools(core: Core): BuiltInTool[] {
           offset: 0,
           limit: grant === OWNER ? most : LOOKED_THROUGH,
         } as const;
-        const hotKeys = core.inventory
-          .list({ partition: grant.partition }, page)
-          .entries.values()
+        const { entries } = await core.inventory.list({ partition: grant.partition }, page);
+        const hotKeys = entries
+          .values()
           .filter(({ hits, unreadable }) => hits >= minAccess && !unreadable)
           .flatMap(({ id, server, tool, hits: accessCount, ...entry }): JsonObject[] => {
             const args = parseObject(entry.arguments);
