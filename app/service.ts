@@ -23,6 +23,7 @@ import { rememberFolder } from './home/last-folder.ts';
 import { claimHome } from './home/takeover.ts';
 import { ensureToken } from './home/token.ts';
 import type { Host } from './host.ts';
+import { shrinkInLulls } from './lull.ts';
 import { Notices } from './notices.ts';
 import { Keyring } from './secrets/keyring.ts';
 import { Exporting } from './telemetry/exporting.ts';
@@ -72,6 +73,7 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
   feedTelemetry(core);
   keepAuditTrail(core);
   keepJournal(core, log, host);
+  core.changes.on('change', shrinkInLulls(systemClock));
   core.start();
   const exporting = new Exporting(core);
   cleanup.defer(() => exporting.close());

@@ -80,6 +80,15 @@ export class Eviction {
     });
   }
 
+  /** When the first entry that is held will end. */
+  nextEnd(): number {
+    const sql = 'SELECT min(discard_at) AS at FROM entries';
+    return (
+      this.#database.ifPossible(() => this.#database.get<{ at: number | null }>(sql)?.at) ??
+      Infinity
+    );
+  }
+
   #removeExpired(now: number): number {
     return this.#entries.remove(
       { code: 'expired' },

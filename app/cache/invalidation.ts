@@ -2,7 +2,7 @@ import type { Database } from '../database/database.ts';
 import type { Reason } from '../reasons.ts';
 import type { Entries } from './entries.ts';
 import { covers, type Fence, type Scope } from './fence.ts';
-import { conditionOf, mayTake, type Filter } from './filter.ts';
+import { conditionOf, isEmpty, mayTake, type Filter } from './filter.ts';
 import type { ListedEntry, Listing } from './listing.ts';
 import type { Marks } from './marks.ts';
 import type { Shelves } from './shelves.ts';
@@ -72,7 +72,7 @@ export class Invalidation {
     const count = listing.count(filter);
     if (count > 0 || !filter.ids) this.#parts.marks.end(server);
     database.durably(() => {
-      if (Object.values(narrower).some((value) => value !== undefined)) {
+      if (!isEmpty(narrower)) {
         // The expired ones too, which a clock that is set back would otherwise bring to life.
         const { sql, values } = conditionOf(filter, -Infinity);
         entries.remove(reason, sql, ...values);

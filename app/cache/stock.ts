@@ -12,6 +12,9 @@ import type { Entry, Slot } from './slot.ts';
 import { Tags } from './tags.ts';
 import { watchedTime } from './time.ts';
 
+/** Timers stand still while the computer sleeps. */
+const LONGEST_REST_MS = 5 * 60_000;
+
 /** Entries in one database, aged and swept. The cache and the stored values are each one. */
 export class Stock extends EventEmitter<{
   change: [];
@@ -30,11 +33,14 @@ export class Stock extends EventEmitter<{
   readonly #clock: Clock;
   #sweepEveryMs = 2000;
   #cancelSweep: () => void;
+  /** The last sweep found nothing to do for a while, and nothing has happened since. */
+  #resting = false;
 
   constructor(database: Database, clock: Clock, sealer?: Sealer) {
     super();
     this.database = database;
     this.#clock = clock;
+    database.on('committed', () => this.#wake());
     this.shelves = new Shelves(database);
     this.tags = new Tags(database);
     this.entries = new Entries(database, this.shelves, this.tags, sealer);
@@ -56,6 +62,7 @@ export class Stock extends EventEmitter<{
 
   countHit(entry: Entry): void {
     this.entries.countHit(entry.id, this.now());
+    this.#wake();
   }
 
   /** Ends an entry whose own proof has failed. It would fail again after a crash. */
@@ -80,6 +87,7 @@ export class Stock extends EventEmitter<{
   }
 
   close(): void {
+    this.#resting = false;
     this.#cancelSweep();
     this.entries.saveHits();
   }
@@ -92,9 +100,22 @@ export class Stock extends EventEmitter<{
     return done ?? { removed: 0, more: false };
   }
 
-  /** Works in batches, with calls served in between. */
+  #wake(): void {
+    if (!this.#resting) return;
+    this.#resting = false;
+    this.#cancelSweep();
+    this.#cancelSweep = this.#clock.after(this.#sweepEveryMs, this.#sweep);
+  }
+
+  /** Works in batches, with calls served in between, and then rests until an entry is due. */
   readonly #sweep = (): void => {
+    this.#resting = false;
     const { more } = this.#sweepOnce();
-    this.#cancelSweep = this.#clock.after(more ? 1 : this.#sweepEveryMs, this.#sweep);
+    const dueMs = Math.min(LONGEST_REST_MS, this.eviction.nextEnd() - this.now());
+    this.#resting = !more && dueMs > this.#sweepEveryMs;
+    this.#cancelSweep = this.#clock.after(
+      more ? 1 : Math.max(dueMs, this.#sweepEveryMs),
+      this.#sweep,
+    );
   };
 }

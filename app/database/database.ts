@@ -20,7 +20,7 @@ export interface Query {
  *
  * A `precious` one holds what cannot be fetched again. It stays on its file, and throws the fault.
  */
-export class Database extends EventEmitter<{ replaced: [] }> {
+export class Database extends EventEmitter<{ replaced: []; committed: [] }> {
   /** Why changes do not reach the disk, while they do not. */
   fault: string | undefined;
   readonly #notices: Notices;
@@ -144,6 +144,7 @@ export class Database extends EventEmitter<{ replaced: [] }> {
     try {
       const result = work();
       this.#prepare('COMMIT').run();
+      this.emit('committed');
       return result;
     } finally {
       if (this.#connection.isTransaction) this.#connection.exec('ROLLBACK');
