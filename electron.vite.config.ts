@@ -1,11 +1,35 @@
 import react from '@vitejs/plugin-react';
 import { defineConfig } from 'electron-vite';
 
+/** Every start needs these, and finding and reading their files one by one took a third of it. */
+const BUNDLED = [
+  '@hono/node-server',
+  '@modelcontextprotocol/client',
+  '@modelcontextprotocol/server',
+  'atomically',
+  'commander',
+  'conf',
+  'cross-spawn',
+  'diff',
+  'hono',
+  'jsonc-parser',
+  'lru-cache',
+  'picomatch',
+  'pino',
+  're2js',
+  'rotating-file-stream',
+  'toml-eslint-parser',
+  'zod',
+];
+const license = { fileName: 'licences.md' };
+
 export default defineConfig({
   // The desktop app and the command line are two entries over the same service code.
   main: {
     build: {
       target: 'node24',
+      externalizeDeps: { exclude: BUNDLED },
+      license,
       rolldownOptions: {
         input: {
           desktop: 'main/index.ts',
@@ -27,6 +51,7 @@ export default defineConfig({
     plugins: [react()],
     build: {
       minify: true,
+      license,
       // The dashboard's CSP allows no data: URLs.
       assetsInlineLimit: 0,
       rolldownOptions: { input: 'renderer/index.html' },

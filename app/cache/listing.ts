@@ -90,7 +90,7 @@ export class Listing {
     const held = this.#shelves.totals();
     const ended = this.#database.get<{ entries: number; bytes: number }>(
       `SELECT count(*) AS entries, total(bytes) AS bytes FROM entries
-       WHERE serial IN (SELECT serial FROM entries WHERE discard_at <= ? UNION ${DROPPED_BY_TAG})
+       WHERE serial IN (SELECT serial FROM entries WHERE discard_at <= ? UNION ALL ${DROPPED_BY_TAG})
          AND ${ON_OPEN_SHELF}`,
       this.#now(),
     );

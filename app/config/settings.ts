@@ -1,5 +1,5 @@
 import { EventEmitter } from 'node:events';
-import { readFileSync, unwatchFile, watchFile } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { join, parse } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { codeOf, messageOf, Refusal } from '../errors.ts';
@@ -13,15 +13,14 @@ import type { Rule } from './rule.ts';
 import { CONFIG_VERSION, configSchema, type Config, type ConfigDocument } from './schema.ts';
 import { changeSections, type SectionChanges } from './sections.ts';
 import { validate } from './validate.ts';
-
-/** Polling follows links, editors that save by renaming, and network folders. A watch does not. */
-const POLL_MS = 250;
+import { followFile } from './watch.ts';
 
 /** config.json and the settings in force, which are those of its last good version and the environment's. */
 export class Settings extends EventEmitter<{ change: [Config, source: 'larder' | 'file'] }> {
   readonly path: string;
   readonly home: string;
   readonly overrides: Overrides;
+  readonly close: () => void;
   /** In force. */
   config: Config;
   readonly #lastGood: string;
@@ -45,7 +44,7 @@ export class Settings extends EventEmitter<{ change: [Config, source: 'larder' |
       `config.last-good${path ? `.${digestOf(path).slice(0, 8)}` : ''}.json`,
     );
     this.config = this.overrides.applyTo(this.#good.config);
-    watchFile(this.path, { interval: POLL_MS, persistent: false }, this.reload);
+    this.close = followFile(this.path, this.reload);
     this.reload();
     if (this.#fault) this.#restoreLastGood();
     else if (!this.#read(this.path))
@@ -93,11 +92,7 @@ export class Settings extends EventEmitter<{ change: [Config, source: 'larder' |
     });
   }
 
-  close(): void {
-    unwatchFile(this.path, this.reload);
-  }
-
-  /** Reads the file now, rather than at the next poll. */
+  /** Reads the file now, rather than when its change is noticed. */
   readonly reload = (): void => this.#load('file');
 
   #load(source: 'larder' | 'file'): void {

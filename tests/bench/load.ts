@@ -7,7 +7,7 @@ import { textOf } from '../support/access.ts';
 import { judge, median, percentile, timed } from './measure.ts';
 import { FILES, Stage, TEXT } from './stage.ts';
 
-const REST_SECONDS = 30;
+const [SETTLE_SECONDS, REST_SECONDS] = [60, 60];
 const CALLS = Number(process.argv[2] ?? 1_000_000);
 const QUERIES = [
   'sort=hits',
@@ -39,7 +39,7 @@ rows.push(['ready after, ms', median(starts), 1000]);
 
 const { running, client } = await stage.start(home);
 async function rest(when, mostMb) {
-  await delay(REST_SECONDS * 1000);
+  await delay(SETTLE_SECONDS * 1000);
   const before = cpuMs(running);
   await delay(REST_SECONDS * 1000);
   rows.push(

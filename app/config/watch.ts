@@ -1,0 +1,41 @@
+import { unwatchFile, watch, watchFile, type FSWatcher } from 'node:fs';
+import { codeOf } from '../errors.ts';
+
+/** Lets an editor finish saving. */
+const SETTLE_MS = 100;
+/** A watch hears nothing from a network folder, or of a link that is turned elsewhere. Polling often would cost CPU at rest. */
+const POLL_MS = 3000;
+const MISSING_MS = 500;
+
+/** Calls `changed` whenever the file may have changed, also if an editor has replaced it. Returns the way to stop. */
+export function followFile(path: string, changed: () => void): () => void {
+  let watcher: FSWatcher | undefined;
+  let timer: NodeJS.Timeout | undefined;
+
+  function lookIn(ms: number): void {
+    clearTimeout(timer);
+    timer = setTimeout(() => arm() && changed(), ms).unref();
+  }
+  const stirred = () => lookIn(SETTLE_MS);
+
+  /** Says whether the file is there. */
+  function arm(): boolean {
+    watcher?.close();
+    try {
+      watcher = watch(path, { persistent: false }, stirred).on('error', () => {});
+    } catch (error) {
+      if (codeOf(error) !== 'ENOENT') return true;
+      lookIn(MISSING_MS);
+      return false;
+    }
+    return true;
+  }
+
+  watchFile(path, { interval: POLL_MS, persistent: false }, stirred);
+  arm();
+  return () => {
+    clearTimeout(timer);
+    watcher?.close();
+    unwatchFile(path, stirred);
+  };
+}
