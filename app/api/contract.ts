@@ -2,7 +2,6 @@
 import type { AuditRecord } from '../access/audit.ts';
 import type { Files } from '../builtin/files/assemble.ts';
 import type { CachedFile } from '../cache/files.ts';
-import type { Sort } from '../cache/listing.ts';
 import type { ClientFileView } from '../clients/find.ts';
 import type { Change } from '../clients/change.ts';
 import type { Imported } from '../clients/import.ts';
@@ -10,7 +9,7 @@ import type { AlertMetric, AlertRule } from '../config/alert-rule.ts';
 import type { ClientLimits } from '../config/client.ts';
 import type { Override } from '../config/overrides.ts';
 import type { Profile } from '../config/profiles.ts';
-import type { Dialect, Guards, Kind, Rule, RuleFields } from '../config/rule.ts';
+import type { Dialect, Kind, Rule, RuleFields } from '../config/rule.ts';
 import type { CacheSettings, Config, ServerDocument } from '../config/schema.ts';
 import type { Section } from '../config/sections.ts';
 import type { ToolFlag } from '../gateway/definitions.ts';
@@ -43,14 +42,10 @@ export type {
   Imported,
   Dialect,
   Flag,
-  Guards,
-  Kind,
-  Notice,
   Range,
   Rule,
   RuleFields,
   ServerDocument,
-  Sort,
   Status,
   TtlChange,
 };

@@ -116,7 +116,7 @@ function importAll(
 }
 
 /** Equal for two entries that start the same server. */
-export function reachOf({ secrets }: Self, config: ServerDocument): string {
+function reachOf({ secrets }: Self, config: ServerDocument): string {
   const { command, args, env, envFile, cwd, url, headers } = serverSchema.parse(
     withSecrets(secrets.vault, config),
   );

@@ -10,7 +10,7 @@ export interface Span {
 }
 
 /** The place in a file of one key of an entry, with its value. A TOML key may have several. */
-export interface Member extends Span {
+interface Member extends Span {
   key: string;
   /** It is one of a list that commas divide. */
   listed: boolean;

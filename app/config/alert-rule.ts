@@ -18,7 +18,7 @@ export const ALERT_METRICS = {
 };
 export type AlertMetric = keyof typeof ALERT_METRICS;
 
-export const OPERATORS = ['>', '>=', '<', '<=', '==', '!='] as const;
+const OPERATORS = ['>', '>=', '<', '<=', '==', '!='] as const;
 export const SEVERITIES = ['low', 'medium', 'high', 'critical'] as const;
 
 export const alertRuleSchema = z.strictObject({

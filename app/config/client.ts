@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { flag, listOf, oneOf, pattern, rate, text } from './values.ts';
 
-export const STORE_OPERATIONS = ['get', 'set', 'delete', 'clear'] as const;
+const STORE_OPERATIONS = ['get', 'set', 'delete', 'clear'] as const;
 
 /** It is also the name of a file. */
 export const clientNameSchema = z

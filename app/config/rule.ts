@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { count, flag, listOf, seconds, text } from './values.ts';
 
-export const DIALECTS = [
+const DIALECTS = [
   'postgresql',
   'mysql',
   'sqlite',

@@ -81,7 +81,8 @@ export const serverSchema = z
   .refine(
     (server) => (server.command === undefined) !== (server.url === undefined),
     'needs either "command" or "url"',
-  );
+  )
+  .meta({ oneOf: [{ required: ['command'] }, { required: ['url'] }] });
 
 export const configSchema = z.object(
   {

@@ -18,7 +18,7 @@ import {
   word,
 } from './values.ts';
 
-export const LOG_LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'] as const;
+const LOG_LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'] as const;
 
 const webAddress = z.url({ protocol: /^https?$/, error: 'must be an http or https URL' });
 const period = interval.min(0.01, 'must be at least 0.01 seconds');

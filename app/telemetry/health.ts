@@ -5,7 +5,7 @@ import { messageOf, Refusal } from '../errors.ts';
 const MB = 1024 * 1024;
 const LOW_DISK_BYTES = 100 * MB;
 
-export interface Component {
+interface Component {
   /** A `degraded` one still lets calls through. */
   status: 'ok' | 'degraded' | 'down';
   detail: string;

@@ -18,7 +18,7 @@ export interface Planned {
   plan: Plan;
 }
 
-export interface AdvisedRead extends Omit<Replayed, 'stale'> {
+interface AdvisedRead extends Omit<Replayed, 'stale'> {
   tool: string;
   calls: number;
   ttl: number;
