@@ -13,13 +13,15 @@ files:
 npmRebuild: false
 electronFuses:
   runAsNode: true
-  enableNodeOptionsEnvironmentVariable: false
+  # This fuse also governs NODE_EXTRA_CA_CERTS, which servers behind a company's own CA need.
+  enableNodeOptionsEnvironmentVariable: true
   enableNodeCliInspectArguments: false
   enableEmbeddedAsarIntegrityValidation: true
   onlyLoadAppFromAsar: true
   grantFileProtocolExtraPrivileges: false
   # Changing a fuse breaks the signature, without which Apple silicon will not start the app.
   resetAdHocDarwinSignature: true
+icon: resources/icon.png
 mac:
   category: public.app-category.developer-tools
   target: dmg
@@ -28,5 +30,10 @@ win:
 linux:
   category: Development
   executableName: larder-desktop
-  target: AppImage
+  maintainer: The Larder authors
+  syncDesktopName: true
+  target: [AppImage, deb]
+# By default its menu entry would turn Chromium's sandbox off.
+appImage:
+  executableArgs: []
 publish: null

@@ -53,8 +53,17 @@ function isBuilt() {
  * @param {string} command
  */
 function run(doing, command) {
-  console.log(`${doing}…`);
-  if (spawnSync(command, { shell: true, stdio: 'inherit' }).status === 0) return;
+  // Not on stdout, where "npm pack" names its tarball.
+  console.error(`${doing}…`);
+  // When npm installs or packs this package, it passes on settings that are not meant for its dependencies.
+  const {
+    npm_config_global: _global,
+    npm_config_prefix: _prefix,
+    npm_config_dry_run: _dry,
+    npm_config_json: _json,
+    ...env
+  } = process.env;
+  if (spawnSync(command, { shell: true, env, stdio: ['inherit', 2, 2] }).status === 0) return;
   console.error(`"${command}" failed.`);
   process.exit(1);
 }

@@ -6,13 +6,15 @@ import { ROOT } from '../../scripts/running-larder.ts';
 import { sampleHome } from '../../scripts/sample-home.ts';
 import { accessTo } from '../support/access.ts';
 
-test.skip(!installedElectron(), 'Electron’s binary is not installed');
+const display = process.platform !== 'linux' || process.env.DISPLAY || process.env.WAYLAND_DISPLAY;
 test.skip(
-  process.platform === 'linux' && !process.env.DISPLAY && !process.env.WAYLAND_DISPLAY,
-  'There is no display',
+  !process.env.REQUIRE_ELECTRON && !(installedElectron() && display),
+  'There is no Electron binary, or no display',
 );
 
 test('the real Electron app shows hits in its window, and serves on after that is closed', async () => {
+  // Without a path, Playwright would have Electron downloaded.
+  expect(installedElectron()).toBeDefined();
   const { home } = sampleHome();
   const app = await _electron.launch({
     executablePath: installedElectron(),

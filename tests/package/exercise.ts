@@ -1,0 +1,57 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { realpathSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { createInterface } from 'node:readline';
+import { StdioClientTransport } from '@modelcontextprotocol/sdk/client/stdio.js';
+import { expect, onTestFinished } from 'vitest';
+import { accessTo, clientOn, textOf } from '../support/access.ts';
+import { folder, notesOnHttp } from '../support/larder.ts';
+
+/** Runs the service and a bridge from an installed copy, and uses each part that is loaded only when needed. */
+export async function exercise([command, ...args], env = process.env) {
+  const { remote } = await notesOnHttp();
+  const root = realpathSync(folder());
+  const path = join(root, 'a.txt');
+  writeFileSync(path, 'honey and flour\n');
+  const home = folder({
+    mcpServers: { notes: { url: remote.url } },
+    rules: [
+      { tool: 'find_note', sql: 'id' },
+      { tool: 'echo', compact: true },
+    ],
+    files: { roots: [root] },
+  });
+  const service = spawn(command, [...args, 'serve', '--home', home, '--port', '0'], {
+    cwd: root,
+    env,
+    stdio: ['ignore', 'pipe', 'inherit'],
+  });
+  const ended = once(service, 'close');
+  onTestFinished(() => service.kill() && ended);
+  const [line] = await Promise.race([once(createInterface(service.stdout), 'line'), ended]);
+  expect(line).toMatch(/^Larder listening on /);
+  const url = line.split(' ').at(-1);
+
+  const page = await (await fetch(url)).text();
+  expect((await fetch(new URL(/src="(.+?\.js)"/.exec(page)[1], url))).status).toBe(200);
+  const { connect, headers } = accessTo({ url }, home, onTestFinished);
+  const query = { id: 'SELECT a FROM b' };
+  expect(await (await connect('/mcp/notes')).status('find_note', query)).toBe('miss');
+
+  const transport = new StdioClientTransport({
+    command,
+    args: [...args, 'bridge', '--home', home],
+    cwd: root,
+    env,
+  });
+  const { status, call } = await clientOn(transport, '1.x', onTestFinished);
+  expect(await status('notes__find_note', query)).toBe('hit');
+  const rows = Array.from({ length: 20 }, (_, id) => ({ id, name: 'jar' }));
+  expect(textOf(await call('notes__echo', { rows }))).toContain('rows[20]{id,name}');
+  const files = await connect('/mcp/@files');
+  await files.call('read', { path });
+  expect(textOf(await files.call('grep', { pattern: 'ho.ey' }))).toContain('honey and flour');
+  for (const route of ['/metrics', '/api/export/entries?format=csv'])
+    expect(await (await fetch(url + route, { headers })).text(), route).toContain('find_note');
+}
