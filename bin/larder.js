@@ -1,8 +1,7 @@
 #!/usr/bin/env node
 // Runs the built command line, on Node 24 even where the system's Node is older.
 import { execSync, spawn } from 'node:child_process';
-import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { existsSync, mkdirSync, mkdtempSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
@@ -18,27 +17,41 @@ async function findNode24() {
   const binary = process.platform === 'win32' ? 'node.exe' : 'node';
   const inCheckout = new URL(`../node_modules/node/bin/${binary}`, import.meta.url);
   if (existsSync(inCheckout)) return fileURLToPath(inCheckout);
-  // Asking npm takes seconds, which every start of a bridge would pay.
   const { default: envPaths } = await import('env-paths');
-  const note = join(envPaths('larder', { suffix: '' }).cache, 'node-24');
-  const known = existsSync(note) ? readFileSync(note, 'utf8') : '';
-  if (existsSync(known)) return known;
-  const fetched = fetchNode24();
+  const folder = join(envPaths('larder', { suffix: '' }).cache, 'node-24');
+  const fetched = join(folder, 'bin', binary);
   try {
-    mkdirSync(dirname(note), { recursive: true });
-    writeFileSync(note, fetched);
-  } catch {
-    // Then npm is asked again the next time.
+    if (!existsSync(fetched)) fetchNode24(folder);
+  } catch (error) {
+    // Another start may have been quicker.
+    if (!existsSync(fetched))
+      fail(
+        `Node 24 is needed, this is ${process.version}, and npm could not fetch it. ${String(error)}`,
+      );
   }
   return fetched;
 }
 
-function fetchNode24() {
+/**
+ * Takes the package that holds this system's binary, as the package `node` would in an install
+ * script, which npm may be set not to run.
+ * @param {string} folder
+ */
+function fetchNode24(folder) {
+  const system = `${process.platform.replace('win32', 'win')}-${process.arch}`;
+  const name = `node-${system === 'darwin-arm64' ? 'bin-' : ''}${system}`;
+  console.error(`larder: Fetching Node 24 into ${folder}, once…`);
+  mkdirSync(dirname(folder), { recursive: true });
+  const cwd = mkdtempSync(`${folder}-`);
   try {
-    const command = 'npm exec --yes --allow-scripts=node -- node@24 -p process.execPath';
-    return execSync(command, { cwd: tmpdir(), encoding: 'utf8', stdio: 'pipe' }).trim();
-  } catch {
-    return fail(`Node 24 is needed, this is ${process.version}, and npm could not fetch it.`);
+    writeFileSync(join(cwd, 'package.json'), '{}');
+    execSync(`npm install --prefix . --global=false --ignore-scripts --loglevel=error ${name}@24`, {
+      cwd,
+      stdio: 'pipe',
+    });
+    renameSync(join(cwd, 'node_modules', name), folder);
+  } finally {
+    rmSync(cwd, { recursive: true, force: true });
   }
 }
 

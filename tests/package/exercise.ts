@@ -30,7 +30,7 @@ export async function exercise([command, ...args], env = process.env) {
   const ended = once(service, 'close');
   onTestFinished(() => service.kill() && ended);
   const [line] = await Promise.race([once(createInterface(service.stdout), 'line'), ended]);
-  expect(line).toMatch(/^Larder listening on /);
+  expect(String(line)).toMatch(/^Larder listening on /);
   const url = line.split(' ').at(-1);
 
   const page = await (await fetch(url)).text();

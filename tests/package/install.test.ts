@@ -29,7 +29,7 @@ function npm(cwd, ...args) {
 
 test('the tarball, installed globally, serves', async () => {
   const prefix = folder();
-  const tarball = npm(ROOT, 'pack', '--pack-destination', prefix).trim();
+  const tarball = npm(ROOT, 'pack', '--pack-destination', prefix).trim().split('\n').at(-1);
   npm(prefix, 'install', '--global', '--prefix', prefix, join(prefix, tarball));
   expect(existsSync(join(prefix, 'lib/node_modules/mcp-larder/config.schema.json'))).toBe(true);
   await exercise([join(prefix, 'bin/larder')], terminal());
