@@ -68,6 +68,15 @@ function run(doing, command) {
   process.exit(1);
 }
 
+// In a global install from git, npm links its temporary clone in place of the package, and then deletes it.
+if (
+  process.env.npm_config_global === 'true' &&
+  process.env._PACOTE_NO_PREPARE_ &&
+  process.env.npm_config_install_links !== 'true'
+) {
+  console.error('To install from a git URL with --global, add --install-links.');
+  process.exit(1);
+}
 if (!isInstalled()) {
   // "ci" empties node_modules, which may hold the Node that runs this script.
   const install = existsSync('node_modules') ? 'install --no-save' : 'ci';
