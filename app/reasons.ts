@@ -43,7 +43,7 @@ const LABELS = {
 
   // The cache was not asked.
   bypass: 'The client asked to bypass the cache',
-  refused: 'Refused by a guard',
+  refused: 'Refused by Larder',
   'sql-write': 'The SQL is not proven to only read',
   merged: 'Joined an identical call under way',
   paused: 'Caching is paused',

@@ -1,7 +1,7 @@
 import { Pause, Play } from 'lucide-react';
 import { useState } from 'react';
 import type { CallView, ReasonView } from '../../app/api/contract.ts';
-import { OperationName, StatusBadge } from '../parts/Cells.tsx';
+import { OperationName, STATUS_MEANINGS, StatusBadge } from '../parts/Cells.tsx';
 import { Export } from '../parts/Export.tsx';
 import { Chips, LinkedFilter, SearchBox } from '../parts/Filters.tsx';
 import { argumentLine, duration, span, timeOfDay } from '../parts/format.ts';
@@ -13,10 +13,9 @@ import { CallDrawer, showArguments } from './CallDrawer.tsx';
 
 const STATUSES = [
   [undefined, 'All'],
-  ...['hit', 'miss', 'merged', 'stale', 'pass', 'write', 'error'].map(
-    (status) => [status, status] as const,
-  ),
-] satisfies (readonly [string | undefined, string])[];
+  ...Object.entries(STATUS_MEANINGS).map(([status, meaning]) => [status, status, meaning] as const),
+  ['error', 'error'],
+] satisfies (readonly [string | undefined, string, string?])[];
 
 export function ActivityScreen() {
   const { status, reason, search } = useRoute((route) => route.query);
@@ -127,7 +126,7 @@ function Row({ call, open, onOpen }: { call: CallView; open: boolean; onOpen: ()
             {call.ageMs === undefined ? 'Up to date' : `Entry was ${span(call.ageMs)} old`}
           </span>
         )}
-        {call.error !== undefined && (
+        {call.error !== undefined && !call.reason?.text.includes(call.error) && (
           <small className="clip problem" title={call.error}>
             {call.error}
           </small>

@@ -15,7 +15,7 @@ const PROVIDER: SettingField = {
     endpoint: 'Words, and embeddings from an endpoint',
     local: 'Words, and a local model',
   },
-  hint: 'If embeddings fail, words still rank.',
+  hint: 'Embeddings also find passages by meaning. The other fields are for an endpoint.',
 };
 
 const ENDPOINT: SettingField[] = [

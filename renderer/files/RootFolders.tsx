@@ -26,7 +26,7 @@ export function RootFolders({ view: { roots, picksFolders } }: { view: FilesView
     <Card title="Root folders" tools={tools}>
       <p className="muted">
         {roots.length > 0
-          ? 'Every client of Larder can read, write and delete the files in these, and no others.'
+          ? 'Clients can read, write and delete the files in these folders, and in no others.'
           : 'Add a folder to give your clients file tools that send only what has changed since the last read. They can then read, write and delete the files in it.'}
       </p>
       {roots.length > 0 && (

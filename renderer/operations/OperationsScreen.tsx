@@ -121,7 +121,13 @@ function Tools({ views }: { views: ReactNode }) {
                     current={order}
                     className="number wide"
                   />
-                  <SortHeader label="TTL" sort="ttl" current={order} className="number wide" />
+                  <SortHeader
+                    label="TTL"
+                    title="Time to live: how long an answer is kept"
+                    sort="ttl"
+                    current={order}
+                    className="number wide"
+                  />
                 </tr>
               </thead>
               <tbody>

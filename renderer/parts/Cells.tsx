@@ -12,6 +12,7 @@ interface HeaderProps {
   sort: string;
   current: Order;
   className: string;
+  title?: string;
   /** The order that a first click gives. */
   first?: 'asc' | 'desc';
   /** The column shows an age, which rises as the time that it is sorted by falls. */
@@ -23,6 +24,7 @@ export function SortHeader({
   sort,
   current,
   className,
+  title,
   first = 'desc',
   inverse = false,
 }: HeaderProps) {
@@ -32,6 +34,7 @@ export function SortHeader({
   return (
     <th
       className={className}
+      title={title}
       aria-sort={active ? (rising ? 'ascending' : 'descending') : undefined}
     >
       <button className="plain" onClick={() => setQuery({ sort, order, page: undefined })}>
@@ -51,8 +54,21 @@ export function OperationName({ server, tool }: { server: string; tool: string }
   );
 }
 
+export const STATUS_MEANINGS: Record<Status, string> = {
+  hit: 'Answered from the cache',
+  miss: 'A read that went to its server',
+  merged: 'A read that shared the answer of the same one, which was under way',
+  stale: 'Answered with an expired entry, as a rule allows',
+  pass: 'Neither cached, nor the end of any entry',
+  write: 'Sent to its server, and ended the entries that it may have changed',
+};
+
 export function StatusBadge({ status }: { status: Status }) {
-  return <span className={`badge ${status}`}>{status}</span>;
+  return (
+    <span className={`badge ${status}`} title={STATUS_MEANINGS[status]}>
+      {status}
+    </span>
+  );
 }
 
 export function Bar({ share, hit = false }: { share: number; hit?: boolean }) {

@@ -62,7 +62,7 @@ export function LinkedFilter({ name, text }: { name: string; text: string }) {
 
 interface ChipsProps<Value> {
   label: string;
-  choices: (readonly [Value, string])[];
+  choices: (readonly [value: Value, text: string, title?: string])[];
   value: Value;
   onChange: (value: Value) => void;
 }
@@ -70,9 +70,10 @@ interface ChipsProps<Value> {
 export function Chips<Value>({ label, choices, value, onChange }: ChipsProps<Value>) {
   return (
     <fieldset className="chips" aria-label={label}>
-      {choices.map(([choice, text]) => (
+      {choices.map(([choice, text, title]) => (
         <button
           key={text}
+          title={title}
           type="button"
           className="chip"
           aria-pressed={choice === value}

@@ -38,7 +38,7 @@ export function ServerDrawer({ server, onClose }: { server: ServerView; onClose:
           State: <StateBadge state={server.state} />,
           Problem: server.error && <span className="problem">{server.error}.</span>,
           [local ? 'Command' : 'URL']: <code>{addressOf(server)}</code>,
-          'Calls itself': server.product,
+          'Its own name': server.product,
           Shared: server.config.shared && 'With the team, through Redis',
           Preset: server.preset,
           Probe: server.config.probe && <code>{server.config.probe.tool}</code>,
@@ -46,7 +46,9 @@ export function ServerDrawer({ server, onClose }: { server: ServerView; onClose:
           Process: server.pid,
           Connections:
             server.connections > 1 && `${server.connections}, for clients that cannot share one`,
-          Breaker: server.state !== 'disabled' && server.breaker.state,
+          Breaker:
+            server.state !== 'disabled' &&
+            `${server.breaker.state}: ${server.breaker.state === 'closed' ? 'calls go through' : 'it has failed too often, so calls are held back'}`,
           OAuth: server.signIn === 'done' && (
             <button className="small" onClick={() => attempt(signOut)}>
               Sign out

@@ -43,7 +43,7 @@ export const GROUPS: SettingGroup[] = [
       },
       {
         path: 'cache.maxBytes',
-        label: 'Most size in MB',
+        label: 'Largest size in MB',
         type: 'number',
         scale: MB,
         hint: 'Answers and arguments, before compression.',
@@ -85,7 +85,7 @@ export const GROUPS: SettingGroup[] = [
         type: 'number',
         hint: 'Proxied entries never take their room.',
       },
-      { path: 'store.maxBytes', label: 'Most stored size in MB', type: 'number', scale: MB },
+      { path: 'store.maxBytes', label: 'Largest stored size in MB', type: 'number', scale: MB },
     ],
   },
   {

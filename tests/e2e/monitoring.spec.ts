@@ -95,7 +95,7 @@ test('a profile is applied and reverted, and an overridden setting says so', asy
   await expect(page.getByLabel('Most entries')).toHaveAccessibleDescription(/LARDER_MAX_ENTRIES/);
   await page.getByRole('button', { name: 'Use the aggressive profile' }).click();
   await expect(page.getByLabel('Default TTL')).toHaveValue('600');
-  await page.getByLabel('Most stored size').fill('1.5');
+  await page.getByLabel('Largest stored size').fill('1.5');
   await page.getByRole('button', { name: 'Save store' }).click();
   await page
     .getByRole('listitem')
