@@ -43,11 +43,26 @@ export class Thread<Question, Answer> {
       () => {},
     ));
     worker.unref();
-    if (starting) await once(worker, 'message');
+    if (starting) await nextMessage(worker);
     worker.postMessage(question);
-    const signal = AbortSignal.timeout(this.#limits.answerMs);
-    const [answer] = (await once(worker, 'message', { signal })) as [Answer];
+    const answer = (await nextMessage(
+      worker,
+      AbortSignal.timeout(this.#limits.answerMs),
+    )) as Answer;
     this.#idle = setTimeout(() => this.close(), this.#limits.idleMs).unref();
     return answer;
+  }
+}
+
+/** Rejects if the worker ends first, as it does when its thread is closed. */
+async function nextMessage(worker: Worker, timeout?: AbortSignal): Promise<unknown> {
+  const ended = new AbortController();
+  const end = () => ended.abort(new Error('The thread was ended'));
+  worker.once('exit', end);
+  try {
+    const signal = AbortSignal.any([ended.signal, ...(timeout ? [timeout] : [])]);
+    return ((await once(worker, 'message', { signal })) as unknown[])[0];
+  } finally {
+    worker.off('exit', end);
   }
 }

@@ -1,37 +1,103 @@
-import { getNodeValue, parseTree, type Node } from 'jsonc-parser';
-import { parseJson, type JsonObject } from '../json.ts';
-import { nestsTooDeep } from '../message-limits.ts';
-import { holdsSecret, type Span } from './signs.ts';
+import { endOfString, nestsTooDeep } from '../message-limits.ts';
+import { isSecretName, mentionsSecret, type Span } from './signs.ts';
 
-/** The object or array that a text spells, as most servers' answers do. */
-export function jsonIn(text: string): unknown {
-  if (!/^\s*[[{]/.test(text) || nestsTooDeep(text)) return undefined;
-  try {
-    return parseJson(text);
-  } catch {
-    return undefined;
+const PAUSE_EVERY = 64 * 1024;
+/** The members that `holdsSecret` looks at together. */
+const TELLING = new Set(['key', 'name', 'sensitive', 'value', 'keys', 'data']);
+
+/** An object or an array that has been opened. */
+interface Open {
+  isObject: boolean;
+  /** Of the member that is being read, and where its value begins. */
+  member?: { name: string; from: number };
+  telling?: Partial<Record<string, Span>>;
+}
+
+/** Most servers answer with JSON in a text. Lines of JSON count too. */
+export function looksLikeJson(text: string): boolean {
+  return /^\s*[[{]/.test(text) && !nestsTooDeep(text);
+}
+
+/**
+ * Where JSON has values under the name of a secret, and what `find` finds in its strings once they
+ * are decoded. It reads the text as it stands, so that nothing else in that has to change. Now and
+ * then it yields nothing, which lets a caller pause.
+ */
+export function* spansInJson(
+  text: string,
+  find: (written: string) => Iterable<Span>,
+): Generator<Span | undefined> {
+  const opened: Open[] = [];
+  for (let at = 0, pauseAt = PAUSE_EVERY; at < text.length; at++) {
+    const character = text[at];
+    const open = opened.at(-1);
+    if (character === '"') {
+      const end = endOfString(text, at);
+      if (open?.isObject && !open.member)
+        open.member = { name: text.slice(at + 1, end), from: end + 1 };
+      else
+        for (const [from, to] of find(text.slice(at + 1, end))) yield [at + 1 + from, at + 1 + to];
+      at = end;
+    } else if (character === '{' || character === '[') {
+      opened.push({ isObject: character === '{' });
+    } else if (open && (character === ',' || character === '}' || character === ']')) {
+      const { name, from } = open.member ?? { name: '', from: at };
+      open.member = undefined;
+      if (TELLING.has(name)) (open.telling ??= {})[name] = [from, at];
+      else if (isSecretName(name)) yield* valuesIn(text, [from, at]);
+      if (character !== ',' && opened.pop()?.telling) yield* labelledIn(text, open);
+      if (at < pauseAt) continue;
+      pauseAt = at + PAUSE_EVERY;
+      yield undefined;
+    }
   }
 }
 
-/** Where JSON has values under the name of a secret, and what `find` finds in its strings once they are decoded. */
-export function* spansInJson(text: string, find: (decoded: string) => Span[]): Generator<Span> {
-  function* within(node: Node, secret: boolean): Generator<Span> {
-    const { type, offset, length, children = [] } = node;
-    if (type === 'array') for (const item of children) yield* within(item, secret);
-    if (type === 'object') {
-      const holder = getNodeValue(node) as JsonObject;
-      for (const { children: [name, value] = [] } of children)
-        if (value) yield* within(value, secret || holdsSecret(holder, String(name?.value)));
-    }
-    if (type === 'number' && secret) yield [offset, offset + length];
-    if (type !== 'string') return;
-    const decoded = String(node.value);
-    const spans: Span[] = secret && decoded ? [[0, decoded.length]] : find(decoded);
-    if (spans.length === 0) return;
-    const characters = text.slice(offset + 1, offset + length).matchAll(/\\u.{4}|\\.|[^]/g);
-    const places = Array.from(characters, ({ index }) => offset + 1 + index);
-    for (const [from, to] of spans) yield [places[from] ?? offset, places[to] ?? offset];
+/** Runs `find` on what a JSON string means, and gives the places in how it is written. */
+export function* spansInString(
+  written: string,
+  find: (meant: string) => Iterable<Span>,
+): Generator<Span> {
+  let meant: string;
+  try {
+    meant = JSON.parse(`"${written}"`) as string;
+  } catch {
+    return;
   }
-  const root = parseTree(text);
-  if (root) yield* within(root, false);
+  // Spans mostly come in order, so each search goes on from the last.
+  let [read, place] = [0, 0];
+  function placeOf(index: number): number {
+    if (index < read) [read, place] = [0, 0];
+    for (; read < index; read++)
+      place += written[place] === '\\' ? (written[place + 1] === 'u' ? 6 : 2) : 1;
+    return place;
+  }
+  for (const [from, to] of find(meant)) yield [placeOf(from), placeOf(to)];
+}
+
+function* labelledIn(text: string, { telling = {} }: Open): Generator<Span> {
+  const textOf = (span: Span | undefined) => (span ? text.slice(...span) : '');
+  const { key, name, sensitive, value, keys, data } = telling;
+  const asks = [key, name].some(
+    (label) => /^\s*:\s*"/.test(textOf(label)) && mentionsSecret(textOf(label)),
+  );
+  if (value && (asks || /^\s*:\s*true/.test(textOf(sensitive)))) yield* valuesIn(text, value);
+  if (data && mentionsSecret(textOf(keys))) yield* valuesIn(text, data);
+}
+
+/** The strings and numbers, without the names of members. */
+function* valuesIn(text: string, [from, to]: Span): Generator<Span> {
+  const start = /"|-?\d[\d.eE+-]*/g;
+  start.lastIndex = from;
+  const within = text.slice(0, to);
+  for (let found = start.exec(within); found; found = start.exec(within)) {
+    if (found[0] !== '"') {
+      yield [found.index, start.lastIndex];
+      continue;
+    }
+    const end = endOfString(within, found.index);
+    start.lastIndex = end + 1;
+    if (end > found.index + 1 && !/^\s*:/.test(within.slice(end + 1, end + 20)))
+      yield [found.index + 1, end];
+  }
 }

@@ -1,20 +1,28 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { isObject } from '../json.ts';
-import { jsonIn } from './json-text.ts';
-import type { Sensitive } from './sensitive.ts';
-import { holdsSecret } from './signs.ts';
+import { MASK, replaced, type Sensitive } from './sensitive.ts';
+import { holdsSecret, type Span } from './signs.ts';
 
 const REDACTED = '[redacted]';
 const PIECE_CHARACTERS = 128 * 1024;
+const ITEMS_A_TURN = 500;
 /** Base64 that a client decodes, which a replacement would break. */
 const ENCODED = ['data', 'blob'];
 
 /** A long text goes in pieces that end with a line or a word, and other calls are served between them. */
 export async function maskedInTurns(
   sensitive: Sensitive,
-  text: string,
-  mask?: string,
+  whole: string,
+  mask = MASK,
 ): Promise<string> {
+  if (whole.length <= PIECE_CHARACTERS) return sensitive.mask(whole, { mask });
+  // A piece of JSON does not show which name it stands under.
+  const spans: Span[] = [];
+  for (const span of sensitive.spansInJson(whole, PIECE_CHARACTERS)) {
+    if (span) spans.push(span);
+    else await nextTurn();
+  }
+  const text = replaced(whole, spans, mask);
   let masked = '';
   for (let from = 0; from < text.length;) {
     let piece = text.slice(from, from + PIECE_CHARACTERS);
@@ -43,17 +51,14 @@ export async function redacted(
   value: unknown,
   secret = false,
 ): Promise<unknown> {
-  if (typeof value === 'string') {
-    if (secret) return REDACTED;
-    // A piece of JSON does not show which name it stands under.
-    const json = value.length > PIECE_CHARACTERS && jsonIn(value);
-    const text =
-      json && sensitive.isIn(value) ? JSON.stringify(await redacted(sensitive, json)) : value;
-    return maskedInTurns(sensitive, text, REDACTED);
-  }
+  if (typeof value === 'string')
+    return secret ? REDACTED : maskedInTurns(sensitive, value, REDACTED);
   if (Array.isArray(value)) {
     const items = [];
-    for (const item of value) items.push(await redacted(sensitive, item, secret));
+    for (const item of value) {
+      if (items.push(await redacted(sensitive, item, secret)) % ITEMS_A_TURN === 0)
+        await nextTurn();
+    }
     return items;
   }
   if (!isObject(value)) return value;

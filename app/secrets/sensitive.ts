@@ -1,13 +1,11 @@
 import { isObject, textsIn } from '../json.ts';
 import { expressionOf } from '../patterns.ts';
-import { jsonIn, spansInJson } from './json-text.ts';
-import { holdsSecret, secretsIn, type Span } from './signs.ts';
+import { looksLikeJson, spansInJson, spansInString } from './json-text.ts';
+import { holdsSecret, mentionsSecret, secretsIn, type Span } from './signs.ts';
 
 export const MASK = '••••••••';
 /** The person's own patterns run on a slower engine. A longer text is taken to match, unseen. */
 const MAX_SEARCHED_CHARACTERS = 256 * 1024;
-/** A character that JSON may write as an escape. */
-const ESCAPED = /[^ -~]|["/\\]/;
 
 /** Finds sensitive text by the built-in patterns and the person's own, and masks it. */
 export class Sensitive {
@@ -19,22 +17,23 @@ export class Sensitive {
 
   /** In JSON also by the names of its members, and of the keys that values are stored under. */
   isIn(text: string): boolean {
-    return !this.#plainSpansIn(text).next().done || this.#isHiddenIn(jsonIn(text));
+    return !this.#spansIn(text).next().done;
   }
 
   /** Line breaks stay, and so do the numbers of the lines. `known` are secrets that it may quote. */
   mask(text: string, { known = [] as string[], mask = MASK } = {}): string {
-    let [masked, at] = ['', 0];
-    for (const [from, to] of this.#spansIn(text)
-      .toArray()
-      .toSorted((a, b) => a[0] - b[0])) {
-      if (to <= at) continue;
-      masked +=
-        (from >= at ? text.slice(at, from) + mask : '') +
-        text.slice(Math.max(from, at), to).replace(/[^\n]+/g, '');
-      at = to;
-    }
-    return without(known, masked + text.slice(at), mask);
+    return without(known, replaced(text, this.#spansIn(text).toArray(), mask), mask);
+  }
+
+  /** What a search of JSON's text does not find. `longest` leaves out the strings that are longer. */
+  *spansInJson(text: string, longest = Infinity): Generator<Span | undefined> {
+    if (!this.#mayHide(text) || !looksLikeJson(text)) return;
+    yield* spansInJson(text, (written) =>
+      written.length <= longest &&
+      (this.#patterns().length > 0 || (written.includes('\\') && this.#mayHide(written)))
+        ? spansInString(written, (meant) => this.#spansIn(meant))
+        : [],
+    );
   }
 
   maskValue(value: unknown, known: string[] = []): unknown {
@@ -64,21 +63,14 @@ export class Sensitive {
       : [];
   }
 
-  /** What a search of the value's JSON text would not find. */
-  #isHiddenIn(value: unknown): boolean {
-    if (typeof value === 'string')
-      return (this.#patterns().length > 0 || ESCAPED.test(value)) && this.isIn(value);
-    if (Array.isArray(value)) return value.some((item) => this.#isHiddenIn(item));
-    return (
-      isObject(value) &&
-      Object.keys(value).some((name) => holdsSecret(value, name) || this.#isHiddenIn(value[name]))
-    );
+  /** The built-in patterns see through escapes, unless they rest on a name or on a slash. */
+  #mayHide(json: string): boolean {
+    return this.#patterns().length > 0 || mentionsSecret(json) || /\\\/|"sensitive\\*"/.test(json);
   }
 
   *#spansIn(text: string): Generator<Span> {
     yield* this.#plainSpansIn(text);
-    if (this.#isHiddenIn(jsonIn(text)))
-      yield* spansInJson(text, (decoded) => this.#spansIn(decoded).toArray());
+    for (const span of this.spansInJson(text)) if (span) yield span;
   }
 
   *#plainSpansIn(text: string): Generator<Span> {
@@ -101,4 +93,21 @@ export function without(known: string[], text: string, mask = MASK): string {
     (own, secret) => (secret.length > 3 ? own.replaceAll(secret, mask) : own),
     text,
   );
+}
+
+/** A number in JSON becomes `null`, so that the text can still be parsed. */
+export function replaced(text: string, spans: Span[], mask: string): string {
+  let [masked, at] = ['', 0];
+  for (const [from, to] of spans.toSorted((a, b) => a[0] - b[0])) {
+    if (to <= at) continue;
+    const secret = text.slice(Math.max(from, at), to);
+    const isNumber =
+      /^-?\d[\d.eE+-]*$/.test(secret) &&
+      /(?:" *:|[[,])(?:\s|\\+n)*$/.test(text.slice(Math.max(0, from - 100), from)) &&
+      /^(?:\s|\\+n)*[,}\]]/.test(text.slice(to, to + 100));
+    if (from >= at) masked += text.slice(at, from) + (isNumber ? 'null' : mask);
+    masked += secret.replace(/[^\n]+/g, '');
+    at = to;
+  }
+  return masked + text.slice(at);
 }

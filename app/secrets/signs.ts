@@ -5,6 +5,8 @@ const SECRET_NAME = String.raw`pass(?:word|wd|phrase)|secret|(?<!(?:page|progres
 
 const NAME = new RegExp(`(?:${SECRET_NAME})$`, 'i');
 const IN_NAME = new RegExp(SECRET_NAME, 'i');
+/** The tokens that text is counted in. */
+const OF_MODELS = /(?:max|min|num|total|input|output|prompt|completion)[_-]?tokens|tokeni[sz]/gi;
 
 /**
  * The secret is the last group that took part, or else the whole match. Every repetition is bounded
@@ -34,6 +36,10 @@ export function holdsSecret(holder: JsonObject, name: string): boolean {
   // As `preheat_keys` takes values, each under its key.
   if (name === 'data' && 'keys' in holder && isObject(value))
     return Object.keys(value).some(mentionsSecret);
+  return isSecretName(name);
+}
+
+export function isSecretName(name: string): boolean {
   return NAME.test(name.slice(-100));
 }
 
@@ -47,7 +53,7 @@ export function asksForSecret({ key, name, sensitive }: JsonObject): boolean {
 
 /** For a key that a caller has made up, such as `db_password_prod`. */
 export function mentionsSecret(key: string): boolean {
-  return IN_NAME.test(key);
+  return IN_NAME.test(key) && IN_NAME.test(key.replace(OF_MODELS, ''));
 }
 
 /** Where the built-in patterns find secrets. */

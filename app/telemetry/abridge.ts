@@ -1,5 +1,5 @@
 import { isObject } from '../json.ts';
-import { jsonIn } from '../secrets/json-text.ts';
+import { looksLikeJson } from '../secrets/json-text.ts';
 
 const KEPT_CHARACTERS = 2000;
 const LABEL_CHARACTERS = 250;
@@ -46,4 +46,12 @@ export function abridgedJson(whole: unknown): string {
     return Object.fromEntries(members);
   }
   return JSON.stringify(abridged(whole));
+}
+
+function jsonIn(text: string): unknown {
+  try {
+    return looksLikeJson(text) && JSON.parse(text);
+  } catch {
+    return undefined;
+  }
 }

@@ -28,8 +28,8 @@ export class Subscriptions {
   readonly #parts: Parts;
   readonly #uris = new Map<string, Promise<RpcError | undefined>>();
   #stream: McpSubscription | undefined;
-  /** The URIs that the latest stream was asked for, and does not carry. */
-  #declined = new Set<string>();
+  /** URIs that a stream was asked for and does not carry. They are not asked for again at once. */
+  readonly #declined = new Set<string>();
   #changing: Promise<void> = Promise.resolve();
 
   constructor(parts: Parts) {
@@ -55,6 +55,7 @@ export class Subscriptions {
   async add(uri: string): Promise<RpcError | undefined> {
     if (!this.#parts.connection.client.getServerCapabilities()?.resources?.subscribe)
       return undefined;
+    if (this.#declined.has(uri)) return this.#refusalOf(uri);
     const known = this.#uris.get(uri);
     if (!known && this.#uris.size >= MAX_URIS) {
       const oldest = this.#uris.keys().find((other) => !this.#parts.subscribers.has(other));
@@ -86,9 +87,7 @@ export class Subscriptions {
     try {
       if (connection.modern) {
         await this.#listenAgain();
-        return this.#declined.has(uri)
-          ? { code: INVALID_PARAMS, message: `The server does not announce changes of ${uri}` }
-          : undefined;
+        return this.#refusalOf(uri);
       }
       const answer = await connection.send(
         { method, params: { uri } },
@@ -117,22 +116,35 @@ export class Subscriptions {
     };
     if (!client.transport) return;
     const old = this.#stream;
-    const asked = new Set(filter.resourceSubscriptions);
     try {
       const stream = Object.values(filter).some(Boolean)
         ? await client.listen(filter, { timeout: this.#parts.timeoutMs() })
         : undefined;
       this.#stream = stream;
-      this.#declined = asked.difference(new Set(stream?.honoredFilter.resourceSubscriptions));
+      this.#noteDeclined(filter.resourceSubscriptions, stream);
       void stream?.closed.then(() => this.#stream === stream && this.#retry(FIRST_RETRY_MS));
       if (retryMs > 0) this.#parts.interrupted();
       await old?.close().catch(() => {});
     } catch (error) {
       if (retryMs === 0) this.#parts.log(`subscriptions/listen: ${messageOf(error)}`);
-      if (asProtocolError(error))
-        this.#declined = asked.difference(new Set(old?.honoredFilter.resourceSubscriptions));
+      if (asProtocolError(error)) this.#noteDeclined(filter.resourceSubscriptions, old);
       else this.#retry(Math.min(LAST_RETRY_MS, retryMs * 2 || FIRST_RETRY_MS));
     }
+  }
+
+  /** A server may also drop one that it had taken, whose entry can then no longer be trusted. */
+  #noteDeclined(asked: string[] | undefined, stream: McpSubscription | undefined): void {
+    const carried = new Set(stream?.honoredFilter.resourceSubscriptions);
+    for (const uri of new Set(asked).difference(carried)) {
+      this.#declined.add(uri);
+      this.#parts.clock.after(LAST_RETRY_MS, () => this.#declined.delete(uri));
+      if (this.#uris.delete(uri)) this.#parts.announced({ uri });
+    }
+  }
+
+  #refusalOf(uri: string): RpcError | undefined {
+    const message = `The server does not announce changes of ${uri}`;
+    return this.#declined.has(uri) ? { code: INVALID_PARAMS, message } : undefined;
   }
 
   #retry(ms: number): void {

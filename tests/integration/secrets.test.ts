@@ -284,3 +284,14 @@ test('an address that is a credential is not saved plain', async () => {
   await api('POST', '/servers', { name: 'own', config: { command: 'none', env, disabled: true } });
   expect(filesWith(home, CANARY)).toEqual([]);
 });
+
+test.each([0, 150_000])(
+  'redaction changes nothing else in JSON with %i characters of padding',
+  async (length) => {
+    const { notes, call } = await withNotes({ security: { redact: true } });
+    const json = (pin, value, word) =>
+      `{"pad": "${'a '.repeat(length / 2)}", "2": 1.10, "1": [{"name": "max_tokens", "value": 4096}],\n "credentials": {"pin": ${pin}, "word": "${word}"}, "x": {"value": ${value}, "name": "pin_secret"}}`;
+    notes.values.set('a', json(4821, 482_913, 'caf\\u00e9'));
+    expect(textOf(await call('get_note', { id: 'a' }))).toBe(json(null, null, '[redacted]'));
+  },
+);

@@ -62,3 +62,28 @@ test('a stream acknowledges only the resources that it will tell of', async () =
     [],
   ]);
 });
+
+test('a resource that a server’s later stream no longer carries is read afresh', async () => {
+  const { notes, remote, raw } = await withNotes({
+    era: 'modern',
+    prepare: (own) => (own.hints = { ttlMs: 60_000, cacheScope: 'public' }),
+  });
+  const read = async (id) =>
+    (await raw('resources/read', { uri: `note://${id}` })).contents[0].text;
+  notes.values.set('a', 'old').set('b', 'other');
+  await read('a');
+  // From now on it takes only the last resource that it is asked for.
+  remote.intercept = async (request) => {
+    const message = await request.clone().json();
+    const { notifications } = message.params;
+    if (!(notifications?.resourceSubscriptions?.length > 1)) return undefined;
+    notifications.resourceSubscriptions = notifications.resourceSubscriptions.slice(-1);
+    const headers = [...request.headers].filter(([name]) =>
+      /^(accept|content-type|mcp-)/.test(name),
+    );
+    return fetch(remote.url, { method: 'POST', headers, body: JSON.stringify(message) });
+  };
+  await read('b');
+  notes.values.set('a', 'new');
+  expect(await read('a')).toBe('new');
+});
