@@ -63,6 +63,7 @@ export function assembleCore(settings: Settings, keyring: Keyring, notices: Noti
     config,
   });
   const { operations, definitions, gateway } = path;
+  upstreams.on('change', path.repeats.forget);
   const directory = new Directory(backends, operations, definitions, clock);
   const telemetry = new Telemetry(database, clock, sensitive, () => config().statistics);
   const { timeline, observations } = telemetry;
@@ -71,6 +72,7 @@ export function assembleCore(settings: Settings, keyring: Keyring, notices: Noti
   const settingsHistory = new SettingsHistory(settings, database, clock, keyring);
 
   function apply(now: Config): void {
+    path.repeats.forget();
     cache.setLimits(now.cache);
     stored.budget = now.store;
     for (const stock of inventory.stocks) stock.sweepEvery(now.cache.checkInterval);

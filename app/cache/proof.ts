@@ -43,6 +43,20 @@ export class Proofs {
     }
   }
 
+  /** True only where one look at each file shows that `take` would give the same proof again. */
+  plainlyHolds(proof: Proof = {}): boolean {
+    try {
+      return Object.entries(proof).every(([path, state]) => {
+        const stats = this.#near.has(path) && statSync(path, { bigint: true });
+        if (!stats || !stats.isFile()) return false;
+        const marks = marksOf(stats);
+        return state === marks || state === `${marks}#${this.#settled.get(`${marks} ${path}`)}`;
+      });
+    } catch {
+      return false;
+    }
+  }
+
   /** Asking a thread takes longer than a hit. But a network drive can hang, and must not stop the service. */
   async #stat(path: string): Promise<BigIntStats | string> {
     try {

@@ -96,7 +96,7 @@ export class McpEndpoint {
     const session = this.#routes.get(access.grant)?.get(access.only)?.legacy.get(sessionId);
     if (!session || !reception.admits(access) || reception.core.admission.excessOf(access.grant))
       return false;
-    void session.takeShort(call, outgoing);
+    session.takeShort(call, outgoing);
     return true;
   }
 

@@ -20,6 +20,7 @@ import { complete } from './completion.ts';
 import { Conversations } from './conversations.ts';
 import { Following } from './following.ts';
 import { greetingOfAll, greetingOfOne } from './greeting.ts';
+import { RecentHits } from './recent-hits.ts';
 import { textParam } from './requests.ts';
 import { ShortPath } from './short-path.ts';
 import { Visitor, type Access, type Arrival } from './visitor.ts';
@@ -35,6 +36,7 @@ export class Reception {
   readonly core: Core;
   readonly audience: Audience;
   readonly #conversations: Conversations;
+  readonly #recentHits = new RecentHits();
 
   constructor(core: Core) {
     this.core = core;
@@ -94,7 +96,7 @@ export class Reception {
 
     const parts = { core, conversations: this.#conversations, server, visitor };
     const asText = { ...parts, takesText: true };
-    const shortPath = new ShortPath(server, (request, occasion) =>
+    const shortPath = new ShortPath(server, this.#recentHits, (request, occasion) =>
       serveCall(asText, request, occasion),
     );
 

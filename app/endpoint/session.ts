@@ -8,7 +8,7 @@ import type { Clock } from '../clock.ts';
 import { cancelledBy } from '../messages.ts';
 import type { Desk } from './reception.ts';
 import type { PlainCall } from './short-path.ts';
-import { ShortReply } from './short-reply.ts';
+import { sendJson, ShortReply } from './short-reply.ts';
 
 /** One 2025-era client's session over HTTP. */
 export class Session {
@@ -51,6 +51,7 @@ export class Session {
   async handle(request: Request, outgoing: ServerResponse, parsedBody: unknown): Promise<Response> {
     this.#use(outgoing);
     const response = await this.#transport.handleRequest(request, { parsedBody });
+    this.#desk.shortPath.forgetHits();
     // A cancelled request gets no answer, so its stream would stay open for good.
     for (const id of [parsedBody].flat().flatMap((message) => cancelledBy(message) ?? [])) {
       this.#desk.shortPath.cancel(id);
@@ -60,17 +61,24 @@ export class Session {
     return response;
   }
 
-  async takeShort(call: PlainCall, outgoing: ServerResponse): Promise<void> {
+  takeShort(call: PlainCall, outgoing: ServerResponse): void {
+    const repeated = this.#desk.shortPath.repeat(call);
+    if (repeated === undefined) return void this.#takeShort(call, outgoing);
+    this.#usedAt = this.#clock.steady();
+    sendJson(outgoing, repeated);
+  }
+
+  close(): void {
+    void this.#desk.server.close();
+  }
+
+  async #takeShort(call: PlainCall, outgoing: ServerResponse): Promise<void> {
     const reply = new ShortReply(outgoing, this.#clock);
     this.#use(outgoing);
     this.#shortReplies.set(call.id, reply);
     const answer = await this.#desk.shortPath.take(call);
     if (this.#shortReplies.get(call.id) === reply) this.#shortReplies.delete(call.id);
     reply.end(answer);
-  }
-
-  close(): void {
-    void this.#desk.server.close();
   }
 
   #use(outgoing: ServerResponse): void {

@@ -9,6 +9,7 @@ import { isObject, parseJson, type JsonObject } from '../json.ts';
 import { nestsTooDeep } from '../message-limits.ts';
 import { UNTOUCHED } from '../untouched.ts';
 import type { Request } from '../upstream/backend.ts';
+import type { RecentHits } from './recent-hits.ts';
 import { StoredText } from './stored-text.ts';
 import type { Occasion } from './visitor.ts';
 
@@ -52,13 +53,30 @@ export class ShortPath {
   readonly #server: Server;
   readonly #serve: (request: Request, occasion: Occasion) => Promise<JsonObject>;
   readonly #underWay = new Map<RequestId, AbortController>();
+  readonly #recent: RecentHits;
+  #name: number;
 
   constructor(
     server: Server,
+    recent: RecentHits,
     serve: (request: Request, occasion: Occasion) => Promise<JsonObject>,
   ) {
     this.#server = server;
+    this.#recent = recent;
+    this.#name = recent.newName();
     this.#serve = serve;
+  }
+
+  /** The response as JSON, if the call repeats a recent hit and that still holds. */
+  repeat(call: PlainCall): string | undefined {
+    const key = this.#recent.keyOf(this.#name, call);
+    const json = key && this.#recent.repeat(key);
+    return json && responseOf(call.id, json);
+  }
+
+  /** Call for each other message of the client's, which may change how its calls are routed. */
+  forgetHits(): void {
+    this.#name = this.#recent.newName();
   }
 
   /** Gives the response as JSON, or nothing if the call has been cancelled. */
@@ -76,13 +94,14 @@ export class ShortPath {
         this.#server.request(question, UNTOUCHED, { ...options, ...related }),
       notify: (notification) => this.#server.notification(notification, related),
     };
+    const key = this.#recent.keyOf(this.#name, call);
     this.#underWay.set(id, abort);
     try {
       const result = await this.#serve(call, { mcpReq });
+      if (key && result instanceof StoredText && result.again)
+        this.#recent.remember(key, result.again);
       const json = result instanceof StoredText ? result.json : JSON.stringify(result);
-      return signal.aborted
-        ? undefined
-        : `{"jsonrpc":"2.0","id":${JSON.stringify(id)},"result":${json}}`;
+      return signal.aborted ? undefined : responseOf(id, json);
     } catch (error) {
       return signal.aborted
         ? undefined
@@ -99,6 +118,10 @@ export class ShortPath {
   close(): void {
     for (const abort of this.#underWay.values()) abort.abort();
   }
+}
+
+function responseOf(id: RequestId, result: string): string {
+  return `{"jsonrpc":"2.0","id":${JSON.stringify(id)},"result":${result}}`;
 }
 
 /** As the SDK reports what a handler throws. */

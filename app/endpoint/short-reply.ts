@@ -4,6 +4,10 @@ import type { Clock } from '../clock.ts';
 /** Clients and proxies give up on a response that stays silent. */
 const KEEP_ALIVE_MS = 5000;
 
+export function sendJson(response: ServerResponse, json: string): void {
+  response.setHeader('content-type', 'application/json').end(json);
+}
+
 /** The HTTP response to one call: plain JSON, unless something has to be sent before the answer. */
 export class ShortReply {
   readonly #response: ServerResponse;
@@ -25,10 +29,7 @@ export class ShortReply {
     const response = this.#response;
     this.#cancelTimer();
     if (response.writableEnded) return;
-    if (answer && !response.headersSent) {
-      response.setHeader('content-type', 'application/json').end(answer);
-      return;
-    }
+    if (answer && !response.headersSent) return sendJson(response, answer);
     if (answer) this.send(answer);
     else this.#stream('');
     response.end();

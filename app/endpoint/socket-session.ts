@@ -55,9 +55,12 @@ export function serveSocket(
     const greeted = desk?.era === 'legacy' && desk.server.getClientVersion() !== undefined;
     const call = greeted && withSdk === 0 && plainCallIn(line);
     if (call) {
-      void desk?.shortPath.take(call).then((answer) => answer && transport.sendJson(answer));
+      const repeated = desk?.shortPath.repeat(call);
+      if (repeated) transport.sendJson(repeated);
+      else void desk?.shortPath.take(call).then((answer) => answer && transport.sendJson(answer));
       return;
     }
+    desk?.shortPath.forgetHits();
     withSdk++;
     setImmediate(() => withSdk--);
     const message = transport.parse(line);

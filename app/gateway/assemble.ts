@@ -1,5 +1,6 @@
 import type { Rates } from '../access/rates.ts';
 import type { Cache } from '../cache/cache.ts';
+import { Proofs } from '../cache/proof.ts';
 import type { Clock } from '../clock.ts';
 import type { Config } from '../config/schema.ts';
 import type { Database } from '../database/database.ts';
@@ -17,6 +18,7 @@ import { Operations } from './operations.ts';
 import { Pause } from './pause.ts';
 import { Probes } from './probes.ts';
 import { Reads } from './reads.ts';
+import { Repeats } from './repeats.ts';
 import { Router } from './router.ts';
 import { Pages } from './shaping/pages.ts';
 import { Shaper } from './shaping/shaper.ts';
@@ -46,7 +48,9 @@ export function assembleGateway(parts: Parts) {
   const pause = new Pause(database);
   const sql = new SqlParser();
   const probes = new Probes(database, cache);
+  const proofs = new Proofs(parts.home);
   const router = new Router({
+    proofs,
     ...parts,
     operations,
     definitions,
@@ -59,7 +63,11 @@ export function assembleGateway(parts: Parts) {
   const savings = new Savings(tokens);
   const pages = new Pages(cache, team, tier);
   const shaper = new Shaper({ ...parts, pages, operations, savings });
-  const gateway = new Gateway({ ...parts, admission, router, probes, reads, shaper });
+  const repeats = new Repeats({ admission, proofs, reads, clock });
+  for (const event of ['catalog', 'reset', 'unwatched'] as const)
+    backends.on(event, repeats.forget);
+  pause.on('change', repeats.forget);
+  const gateway = new Gateway({ ...parts, repeats, admission, router, probes, reads, shaper });
   followAnnouncements(backends, cache);
   cache.on('outdated', (scope) => void team.drop(scope));
   return {
@@ -69,6 +77,7 @@ export function assembleGateway(parts: Parts) {
     pause,
     sql,
     reads,
+    repeats,
     tokens,
     savings,
     pages,

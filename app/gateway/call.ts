@@ -1,4 +1,6 @@
 import type { JsonObject } from '../json.ts';
+import type { Resolved } from '../policy/decide.ts';
+import type { Reason } from '../reasons.ts';
 import {
   NoAnswer,
   type Answer,
@@ -7,7 +9,7 @@ import {
   type SendOptions,
   type Verdict,
 } from '../upstream/backend.ts';
-import type { Entry, Proof } from '../cache/slot.ts';
+import type { Content, Entry, Lifetime, Proof, Slot } from '../cache/slot.ts';
 
 /** A client's call of one tool, or its request for a resource or a prompt. */
 export interface Call extends Omit<SendOptions, 'repeatable'> {
@@ -28,19 +30,43 @@ export type Reply = (Answer | { failure: NoAnswer }) & Pick<Answer, 'refused' | 
 /** Takes a call to its server. */
 export type Send = (options: SendOptions) => Promise<Reply>;
 
+/** One fetch's subscription to its resource. */
+export interface Watch {
+  /** Resolves to whether a change from now on would be heard of, as far as the server announces any. */
+  begin(): Promise<boolean>;
+  answered(reply: Reply): void;
+}
+
+/** All that has been found out about a call that may be cached. */
+export interface Read {
+  call: Call;
+  send: Send;
+  slot: Slot;
+  fields: Resolved;
+  /** The present state of the files that it depends on. */
+  proof?: Proof;
+  /** Why its freshness cannot be told, so that no entry may be used or stored. */
+  doubt?: Reason;
+  /** Present for a resource. */
+  watch?: Watch;
+  /** Gives the team what has been stored. */
+  share?: (content: Content, lifetime: Lifetime) => void;
+}
+
 /** How a call went. */
 export interface Outcome extends Verdict {
   reply: Reply;
   /** What the client gets in place of the reply's result, where a rule has shortened or redacted it. */
   shaped?: JsonObject;
-  /** The state of the files that its answer depends on. */
-  proof?: Proof;
+  read?: Read;
   /** What its rule says that a call to the server costs. */
   price?: number;
   /** The entry that answered it. */
   entry?: Entry;
   /** The way that it would have gone to the server. */
   line?: Line;
+  /** For a client's hit: answers the same call once more, at once, if nothing stands against that. */
+  again?: (takes: (entry: Entry) => boolean) => Outcome | undefined;
 }
 
 export async function ask(line: Line, request: Request, options: SendOptions): Promise<Reply> {

@@ -8,9 +8,10 @@ import type { CallEvent, RenewalEvent } from '../telemetry/event.ts';
 import { newCallId, newTrace, traceOf, withParent } from '../telemetry/trace.ts';
 import { NoAnswer, type Backend, type Backends, type Line } from '../upstream/backend.ts';
 import type { Admission } from './admission.ts';
-import type { Call, Outcome, Reply } from './call.ts';
+import type { Call, Outcome, Read, Reply } from './call.ts';
 import type { Probes } from './probes.ts';
 import type { Reads } from './reads.ts';
+import type { Repeats } from './repeats.ts';
 import { eventOf } from './report.ts';
 import type { Route, Router } from './router.ts';
 import type { Shaper } from './shaping/shaper.ts';
@@ -22,11 +23,14 @@ interface Parts {
   router: Router;
   probes: Probes;
   reads: Reads;
+  repeats: Repeats;
   shaper: Shaper;
   cache: Cache;
   team: Team;
   clock: Clock;
 }
+
+type Start = Pick<CallEvent, 'id' | 'trace' | 'at'> & { started: number };
 
 /** The path of one call. Every call ends as one `call` event. */
 export class Gateway extends EventEmitter<{ call: [CallEvent, Call, Outcome] }> {
@@ -42,30 +46,22 @@ export class Gateway extends EventEmitter<{ call: [CallEvent, Call, Outcome] }> 
   }
 
   async call(given: Call): Promise<Outcome> {
-    const { clock, backends } = this.#parts;
+    const { clock, repeats } = this.#parts;
     const id = newCallId();
     const trace = traceOf(given.request) ?? (this.tracing ? newTrace() : undefined);
     const call =
       trace && this.tracing ? { ...given, request: withParent(given.request, trace, id) } : given;
-    const at = clock.now();
-    const started = clock.steady();
+    const start = { id, trace, at: clock.now(), started: clock.steady() };
+    const { period } = repeats;
     this.underWay++;
-    let outcome = await this.#admit(call).finally(() => this.underWay--);
-    const { reply } = outcome;
-    if (reply.refused) {
-      outcome = { status: 'pass', reply, reason: { code: 'refused', detail: reply.refused } };
-    }
-    const timing = { id, trace, at, durationMs: clock.steady() - started };
-    const report = () =>
-      this.emit(
-        'call',
-        eventOf(call, outcome, timing, backends.get(call.server)?.credentials),
-        call,
-        outcome,
-      );
-    // A client's hit is sent before it is counted. The next tick still comes before any other request.
-    if (call.forClient && outcome.status === 'hit') process.nextTick(report);
-    else report();
+    const found = await this.#admit(call).finally(() => this.underWay--);
+    const { reply, read, line } = found;
+    const outcome: Outcome = reply.refused
+      ? { status: 'pass', reply, reason: { code: 'refused', detail: reply.refused } }
+      : found;
+    this.#report(call, outcome, start);
+    if (call.forClient && outcome.status === 'hit' && read && !trace && !outcome.shaped)
+      outcome.again = this.#repeating(read, line, period);
     return outcome;
   }
 
@@ -91,6 +87,36 @@ export class Gateway extends EventEmitter<{ call: [CallEvent, Call, Outcome] }> 
     if (!backend) return undefined;
     if (!backend.catalog) await backend.acquaint(call.caller?.era ?? 'legacy');
     return this.#parts.router.whyWrite(backend, call);
+  }
+
+  /** A server's probe has to be asked each time, and each result that a rule may shape has to be looked at. */
+  #repeating(read: Read, line: Line | undefined, period: number): Outcome['again'] {
+    const { backends, repeats, clock } = this.#parts;
+    const { maxTokens, compact } = read.fields;
+    if (backends.get(read.call.server)?.settings.probe || maxTokens || compact) return undefined;
+    const repeat = repeats.of(read, period);
+    return (takes) => {
+      const start = { id: newCallId(), at: clock.now(), started: clock.steady() };
+      const hit = repeat(takes);
+      if (hit)
+        this.#report(read.call, Object.assign(hit, { line, price: read.fields.price }), start);
+      return hit;
+    };
+  }
+
+  #report(call: Call, outcome: Outcome, { id, trace, at, started }: Start): void {
+    const { backends, clock } = this.#parts;
+    const timing = { id, trace, at, durationMs: clock.steady() - started };
+    const report = () =>
+      this.emit(
+        'call',
+        eventOf(call, outcome, timing, backends.get(call.server)?.credentials),
+        call,
+        outcome,
+      );
+    // A client's hit is sent before it is counted. The next tick still comes before any other request.
+    if (call.forClient && outcome.status === 'hit') process.nextTick(report);
+    else report();
   }
 
   async #admit(call: Call): Promise<Outcome> {
@@ -129,7 +155,7 @@ export class Gateway extends EventEmitter<{ call: [CallEvent, Call, Outcome] }> 
         return shaper.around(call, early, async () => ({
           ...cached,
           price: early.fields.price,
-          proof: early.proof,
+          read: early,
         }));
     }
     // Anything else must rest on the tools that the running server lists.
@@ -149,7 +175,7 @@ export class Gateway extends EventEmitter<{ call: [CallEvent, Call, Outcome] }> 
         return (usable && reads.insteadOf(failure, route)) || unreachable(failure);
       }
       if (route.kind === 'read')
-        return { ...(await reads.answer(route)), price: route.fields.price, proof: route.proof };
+        return { ...(await reads.answer(route)), price: route.fields.price, read: route };
       const reply =
         route.kind === 'write'
           ? await sendWrite(this.#parts, backend, call, route)

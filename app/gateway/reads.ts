@@ -2,38 +2,14 @@ import { EventEmitter } from 'node:events';
 import type { Cache } from '../cache/cache.ts';
 import type { Ticket } from '../cache/fence.ts';
 import { firstChange } from '../cache/proof.ts';
-import {
-  TEAM_STAMP,
-  type Content,
-  type Entry,
-  type Lifetime,
-  type Proof,
-  type Slot,
-} from '../cache/slot.ts';
+import { TEAM_STAMP, type Entry, type Proof } from '../cache/slot.ts';
 import type { Clock } from '../clock.ts';
-import type { Resolved } from '../policy/decide.ts';
 import type { Reason } from '../reasons.ts';
 import type { RenewalEvent } from '../telemetry/event.ts';
-import type { Call, Outcome, Reply, Send } from './call.ts';
+import type { Outcome, Read, Reply } from './call.ts';
 import { Fetch } from './fetch.ts';
 import { digestOfReply, errorIn } from './report.ts';
 import { contentOf, isPersonal, lifetimeOf, replyIn } from './storable.ts';
-import type { Watch } from './watches.ts';
-
-export interface Read {
-  call: Call;
-  send: Send;
-  slot: Slot;
-  fields: Resolved;
-  /** The present state of the files that it depends on. */
-  proof?: Proof;
-  /** Why its freshness cannot be told, so that no entry may be used or stored. */
-  doubt?: Reason;
-  /** Present for a resource. */
-  watch?: Watch;
-  /** Gives the team what has been stored. */
-  share?: (content: Content, lifetime: Lifetime) => void;
-}
 
 /** The path of a read: from the cache, from a fetch under way, or from the server. */
 export class Reads extends EventEmitter<{ renewal: [RenewalEvent] }> {
@@ -56,6 +32,13 @@ export class Reads extends EventEmitter<{ renewal: [RenewalEvent] }> {
     if (!this.#isWithin(entry, read.fields.staleWhileRevalidate)) return { code: 'expired' };
     void this.renew(read, 'revalidate');
     return this.#serve(entry, { code: 'revalidating' });
+  }
+
+  /** `admitted` is asked only if there is a fresh entry. */
+  hitIf({ slot, proof }: Read, admitted: (entry: Entry) => boolean): Outcome | undefined {
+    const entry = this.#cache.find(slot);
+    if ('code' in entry || firstChange(entry.proof, proof) !== undefined) return undefined;
+    return this.#isWithin(entry) && admitted(entry) ? this.#serve(entry) : undefined;
   }
 
   async answer(read: Read): Promise<Outcome> {

@@ -1,5 +1,5 @@
 import type { Cache } from '../cache/cache.ts';
-import { Proofs } from '../cache/proof.ts';
+import type { Proofs } from '../cache/proof.ts';
 import { FILE_TAG, TEAM_STAMP, type Slot } from '../cache/slot.ts';
 import {
   decide,
@@ -13,12 +13,11 @@ import type { Reason } from '../reasons.ts';
 import type { Team } from '../team/team.ts';
 import type { Tier } from '../team/tier.ts';
 import type { Backend, Line } from '../upstream/backend.ts';
-import { ask, type Call, type Send } from './call.ts';
+import { ask, type Call, type Read, type Send } from './call.ts';
 import type { Definitions } from './definitions.ts';
 import { dependenciesOf } from './dependencies.ts';
 import { slotOf, type Operation, type Operations } from './operations.ts';
 import type { Probes } from './probes.ts';
-import type { Read } from './reads.ts';
 import { guardedSend, refusal } from './sql-guards.ts';
 import type { SqlParser } from './sql-parser.ts';
 import { Watches } from './watches.ts';
@@ -30,7 +29,7 @@ export type Route = (Exclude<Decision, ReadDecision> | ({ kind: 'read' } & Read)
 };
 
 interface Parts {
-  home: string;
+  proofs: Proofs;
   operations: Operations;
   cache: Cache;
   probes: Probes;
@@ -44,12 +43,10 @@ interface Parts {
 /** Finds out all that takes time to know about a call: its SQL, its server's probe, its files, the team's writes. */
 export class Router {
   readonly #parts: Parts;
-  readonly #proofs: Proofs;
   readonly #watches = new Watches();
 
   constructor(parts: Parts) {
     this.#parts = parts;
-    this.#proofs = new Proofs(parts.home);
   }
 
   async route(backend: Backend, line: Line, call: Call): Promise<Route> {
@@ -151,7 +148,7 @@ export class Router {
   async #proofFor(slot: Slot, paths: string[]): Promise<Pick<Read, 'proof' | 'doubt'>> {
     if (paths.length === 0) return {};
     const held = this.#parts.cache.find(slot);
-    const proof = await this.#proofs.take(paths, 'code' in held ? undefined : held.proof);
+    const proof = await this.#parts.proofs.take(paths, 'code' in held ? undefined : held.proof);
     return proof ? { proof } : { doubt: { code: 'file-unsettled' } };
   }
 }

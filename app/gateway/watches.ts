@@ -1,12 +1,5 @@
 import type { Backend, Line } from '../upstream/backend.ts';
-import type { Reply } from './call.ts';
-
-/** One fetch's subscription to its resource. */
-export interface Watch {
-  /** Resolves to whether a change from now on would be heard of, as far as the server announces any. */
-  begin(): Promise<boolean>;
-  answered(reply: Reply): void;
-}
+import type { Watch } from './call.ts';
 
 /**
  * A resource is subscribed to before it is read, or a change during the read would go unheard. That

@@ -206,6 +206,7 @@ export class Lane {
             session.lists.get('tools').catch(() => session.lists.get('tools')),
           );
         else server.announced(announcement);
+        if ('list' in announcement) server.changed();
       },
     });
     connection.onStreamBreak = () => {
@@ -252,6 +253,7 @@ export class Lane {
     const { memory } = this.#server;
     if (suspects.length === 0) memory.learn({ asksRoots: 'at-start' });
     else if (!memory.facts.asksRoots) memory.learn({ asksRoots: 'in-calls' });
+    this.#server.changed();
     this.#rootsAsked.resolve();
     if (this.roots || suspects.length === 0) return { roots: this.roots ?? [] };
     // This lane is for clients without roots, so their answers can still be stored.

@@ -1,8 +1,11 @@
+import { writeFileSync } from 'node:fs';
 import { request } from 'node:http';
+import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import * as fc from 'fast-check';
-import { expect, test } from 'vitest';
-import { withNotes } from '../support/larder.ts';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { Router } from '../../app/gateway/router.ts';
+import { folder, withNotes } from '../support/larder.ts';
 
 const callOf = (name, args, more) => ({
   jsonrpc: '2.0',
@@ -135,4 +138,67 @@ test('a slow call is kept alive as a stream, which ends without an answer when i
   await client.notification({ method: 'notifications/cancelled', params: { requestId: 'own' } });
   expect(await text(response)).toBe(': keepalive\n\n');
   await expect.poll(() => notes.cancelled).toEqual(['get_note']);
+});
+
+describe('a call that has just been a hit twice', () => {
+  const status = ({ status: of }) => of('get_note', { id: 'a' }).catch(({ message }) => message);
+  const edit = ({ api }, config) => api('PUT', '/servers/notes', { name: 'notes', config });
+
+  test.each([
+    ['a write by another client', ({ other }) => other.call('set_note', { id: 'a' }), 'miss'],
+    ['a clear', ({ api }) => api('DELETE', '/entries'), 'miss'],
+    ['its TTL', ({ clock }) => clock.advance(5000), 'miss'],
+    ['a change of its file', ({ path }) => writeFileSync(path, 'after!'), 'miss'],
+    ['a pause', ({ service }) => service.setPaused(true), 'pass'],
+    ['a new rule', ({ api }) => api('PUT', '/operations/notes/get_note', { ttl: 0 }), 'pass'],
+    [
+      'a hidden tool',
+      (larder) => edit(larder, { url: larder.remote.url, hiddenTools: ['get_*'] }),
+      'hidden',
+    ],
+    ['a new limit of its token', ({ api }) => api('PUT', '/tokens/own', { tools: [] }), 'may not'],
+    [
+      'its token’s rate',
+      ({ own }) => Promise.allSettled([1, 2, 3].map(() => own.call('echo'))),
+      'over its limit',
+    ],
+  ])('is none after %s', async (_what, change, expected) => {
+    const path = join(folder(), 'file');
+    writeFileSync(path, 'before');
+    // Only a file that has not just changed can be judged by one look.
+    const now = Date.now;
+    const later = vi.spyOn(Date, 'now').mockImplementation(() => now() + 10_000);
+    onTestFinished(() => later.mockRestore());
+    const larder = await withNotes({ rules: [{ tool: 'get_note', ttl: 5, files: [path] }] });
+    const own = await larder.guest('own', { callsPerSecond: 6 }, '/mcp/notes');
+    const routes = vi.spyOn(Router.prototype, 'route');
+    onTestFinished(() => routes.mockRestore());
+    expect([await status(own), await status(own), await status(own), await status(own)]).toEqual([
+      'miss',
+      'hit',
+      'hit',
+      'hit',
+    ]);
+    expect([routes.mock.calls.length < 4, (await larder.api('GET', '/stats')).hits]).toEqual([
+      true,
+      3,
+    ]);
+    await change({ ...larder, other: larder, own, path });
+    expect(await status(own)).toContain(expected);
+  });
+
+  test('is none once its client has other roots', async () => {
+    const { notes, connect } = await withNotes();
+    let uri = 'file:///one';
+    const own = await connect('/mcp/notes', '1.x', { 'roots/list': () => ({ roots: [{ uri }] }) });
+    await own.call('ask', { question: { method: 'roots/list', params: {} } });
+    expect([await status(own), await status(own), await status(own)]).toEqual([
+      'miss',
+      'hit',
+      'hit',
+    ]);
+    uri = 'file:///two';
+    await own.client.sendRootsListChanged();
+    expect([await status(own), notes.count('get_note')]).toEqual(['miss', 2]);
+  });
 });

@@ -109,12 +109,12 @@ export class Loads {
           const until =
             this.#values.stored.now() + Math.min(EMPTY_FOR_MS, (ttl ?? Infinity) * 1000);
           // Nothing would show that a file had come to hold something.
-          if (keeps && !outcome?.proof) this.#empty.set(key, { ...origin, address, until });
+          if (keeps && !outcome?.read?.proof) this.#empty.set(key, { ...origin, address, until });
           return { text: undefined, counted };
         }
         const plain = this.#values.plain(address, { value, ttl });
         const proof = {
-          ...outcome?.proof,
+          ...outcome?.read?.proof,
           [`@${origin.server}`]: origin.mark ?? '',
           [LOADER]: tool,
         };

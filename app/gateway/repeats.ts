@@ -1,0 +1,43 @@
+import type { Proofs } from '../cache/proof.ts';
+import type { Clock } from '../clock.ts';
+import type { Admission } from './admission.ts';
+import type { Outcome, Read } from './call.ts';
+import type { Reads } from './reads.ts';
+
+/** So that a server which is only hit still counts as in use. */
+const ROUTE_KEPT_MS = 10_000;
+
+interface Parts {
+  admission: Admission;
+  proofs: Proofs;
+  reads: Reads;
+  clock: Clock;
+}
+
+/**
+ * Answers a call that was a hit a moment ago without finding its route again. The entry, its files
+ * and the token's limits are checked each time. All else that a route rests on calls `forget`.
+ */
+export class Repeats {
+  /** A route is good only in the period in which the search for it began. */
+  period = 0;
+  readonly #parts: Parts;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  readonly forget = (): void => {
+    this.period++;
+  };
+
+  /** The function changes nothing unless it gives a hit. The team's stamp is no file, so a proof with one never holds. */
+  of(read: Read, period: number): NonNullable<Outcome['again']> {
+    const { admission, proofs, reads, clock } = this.#parts;
+    const until = clock.steady() + ROUTE_KEPT_MS;
+    return (takes) =>
+      period === this.period && clock.steady() < until && proofs.plainlyHolds(read.proof)
+        ? reads.hitIf(read, (entry) => takes(entry) && admission.admit(read.call) === undefined)
+        : undefined;
+  }
+}
