@@ -22,7 +22,6 @@ export class Guard {
    * across sites, which shows in Origin. A page on another local port is as foreign as any.
    */
   whyForeign(hostHeader = '', originHeader?: string): string | undefined {
-    if (originHeader === undefined && /^127\.0\.0\.1:\d+$/.test(hostHeader)) return undefined;
     const host = URL.parse(`http://${hostHeader}`);
     if (!host || host.username || !(isLoopback(host.hostname) || this.#allows(host.hostname)))
       return 'Larder answers only to a loopback Host, such as 127.0.0.1, and to its allowed host names';
