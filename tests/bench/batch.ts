@@ -6,6 +6,7 @@ import { temporaryFolder } from '../../scripts/sample-home.ts';
 import { serveNotes } from '../fixtures/notes-http.ts';
 import { Notes } from '../fixtures/notes.ts';
 import { accessTo, writeConfig } from '../support/access.ts';
+import { median } from './measure.ts';
 
 const ROUNDS = 5;
 const ITEMS = 1000;
@@ -54,9 +55,6 @@ try {
   remote.close();
   rmSync(home, { recursive: true });
 }
-const medians = Object.entries(times).map(([name, all]) => [
-  name,
-  Math.round(all.toSorted((a, b) => a - b)[ROUNDS >> 1]),
-]);
+const medians = Object.entries(times).map(([name, all]) => [name, Math.round(median(all))]);
 console.table(Object.fromEntries(medians.map(([name, ms]) => [name, { 'median ms': ms }])));
 console.log(`The batch is ${(medians[1][1] / medians[2][1]).toFixed(1)} times as fast.`);

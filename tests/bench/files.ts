@@ -8,6 +8,7 @@ import { countTokens } from 'gpt-tokenizer/encoding/o200k_base';
 import { ROOT, RunningLarder } from '../../scripts/running-larder.ts';
 import { temporaryFolder } from '../../scripts/sample-home.ts';
 import { accessTo, clientOn, textOf, writeConfig } from '../support/access.ts';
+import { median } from './measure.ts';
 
 const SOURCES = [
   'undici/lib/**/*.js',
@@ -35,8 +36,7 @@ const files = globSync(SOURCES, { cwd: join(ROOT, 'node_modules') })
   .toSorted((a, b) => Math.abs(a.tokens - 4500) - Math.abs(b.tokens - 4500))
   .slice(0, 30);
 const sum = (numbers) => numbers.reduce((a, b) => a + b);
-const median = (numbers) =>
-  Number(numbers.toSorted((a, b) => a - b)[numbers.length >> 1].toFixed(2));
+const roundedMedian = (numbers) => Number(median(numbers).toFixed(2));
 
 /** Gives 5% of the lines, in one block or spread evenly, the text of another file's. */
 function rewritten({ text }, donor, scattered) {
@@ -99,10 +99,10 @@ async function timed(tool, argumentsOf, isRight) {
       times.push(performance.now() - started);
       if (!isRight(answer)) throw new Error(`Wrong answer: ${answer}`);
     }
-    row[way] = median(times);
+    row[way] = roundedMedian(times);
   }
   return {
-    'in Larder': median(
+    'in Larder': roundedMedian(
       (await api('GET', '/activity?limit=1000')).calls.map(({ durationMs }) => durationMs),
     ),
     ...row,

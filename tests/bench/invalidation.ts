@@ -3,6 +3,7 @@ import { copyFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { temporaryFolder } from '../../scripts/sample-home.ts';
 import { filledCache } from '../support/filled-cache.ts';
+import { median } from './measure.ts';
 
 const SIZES = [100, 100_000];
 const SCOPES = {
@@ -35,10 +36,9 @@ function timeOnce(size, tags) {
 const table = {};
 for (const [name, tags] of Object.entries(SCOPES)) {
   const rounds = Array.from({ length: ROUNDS }, () => SIZES.map((size) => timeOnce(size, tags)));
-  const median = (column) =>
-    rounds.map((round) => round[column]).toSorted((a, b) => a - b)[ROUNDS >> 1];
+  const medianOf = (column) => median(rounds.map((round) => round[column]));
   table[name] = Object.fromEntries(
-    SIZES.map((size, column) => [`ms with ${size}`, Number(median(column).toFixed(2))]),
+    SIZES.map((size, column) => [`ms with ${size}`, Number(medianOf(column).toFixed(2))]),
   );
 }
 console.table(table);
