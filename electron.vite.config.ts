@@ -1,7 +1,7 @@
 import react from '@vitejs/plugin-react';
 import { defineConfig } from 'electron-vite';
 
-/** Every start needs these, and finding and reading their files one by one took a third of it. */
+/** Every start needs these, and finding and reading their files one by one slows it. */
 const BUNDLED = [
   '@hono/node-server',
   '@modelcontextprotocol/client',

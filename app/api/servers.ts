@@ -47,7 +47,7 @@ export function serverRoutes(core: Core, listener: Listener, host: Host): Hono {
     settings.edit((document) => {
       const earlier = oldName === undefined ? undefined : document.mcpServers?.[oldName];
       putServer(document, name, withDeposits(secrets, config, earlier), oldName);
-      if (oldName !== undefined) core.definitions.carryOver(oldName, name);
+      if (oldName !== undefined && oldName !== name) core.definitions.carryOver(oldName, name);
     });
     const upstream = upstreams.get(name);
     if (!upstream?.catalog) void upstream?.start();

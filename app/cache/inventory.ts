@@ -32,15 +32,14 @@ export class Inventory {
     filter: Filter,
     page: Page,
   ): Promise<{ total: number; stored: number; entries: ListedEntry[] }> {
-    const [proxied = 0, stored = 0] = await Promise.all(
-      this.stocks.map(({ listing }) => listing.countAside(filter)),
-    );
+    const counts = await Promise.all(this.stocks.map(({ listing }) => listing.countAside(filter)));
+    const [proxied = 0, stored = 0] = counts;
     const { offset, limit } = page;
     // However the two interleave, this many of each come before the page.
     const skipped = [Math.max(0, offset - stored), Math.max(0, offset - proxied)];
     const parts = this.stocks.map(async ({ listing }, index) => {
       const from = skipped[index] ?? 0;
-      return (index === 0 ? proxied : stored) === 0
+      return counts[index] === 0
         ? []
         : listing.list(filter, { ...page, offset: from, limit: offset + limit - from });
     });

@@ -73,8 +73,7 @@ export class Stock extends EventEmitter<{
   sweepEvery(seconds: number): void {
     if (seconds * 1000 === this.#sweepEveryMs) return;
     this.#sweepEveryMs = seconds * 1000;
-    this.#cancelSweep();
-    this.#cancelSweep = this.#clock.after(this.#sweepEveryMs, this.#sweep);
+    this.#restartSweeps();
   }
 
   /** Deletes the rows of all entries that have ended, now, and returns how many. */
@@ -101,7 +100,10 @@ export class Stock extends EventEmitter<{
   }
 
   #wake(): void {
-    if (!this.#resting) return;
+    if (this.#resting) this.#restartSweeps();
+  }
+
+  #restartSweeps(): void {
     this.#resting = false;
     this.#cancelSweep();
     this.#cancelSweep = this.#clock.after(this.#sweepEveryMs, this.#sweep);

@@ -1,4 +1,9 @@
-import { INTERNAL_ERROR, type CallToolResult, type Server } from '@modelcontextprotocol/server';
+import {
+  INTERNAL_ERROR,
+  ProtocolErrorCode,
+  type CallToolResult,
+  type Server,
+} from '@modelcontextprotocol/server';
 import type { Core } from '../core.ts';
 import type { Call } from '../gateway/call.ts';
 import { inRounds } from '../gateway/rounds.ts';
@@ -11,8 +16,6 @@ import type { Conversations } from './conversations.ts';
 import { targetsOf, type Target } from './requests.ts';
 import { StoredText, storedTextOf } from './stored-text.ts';
 import type { Occasion, Visitor } from './visitor.ts';
-
-const URL_ELICITATION_REQUIRED = -32_042;
 
 type Party = Pick<Call, 'caller' | 'client' | 'signal' | 'onProgress'>;
 
@@ -119,7 +122,8 @@ function outputSchemaOf({ operations }: Core, { server, tool }: Target): unknown
 
 /** The 2026-07-28 protocol has withdrawn the error by which a server sends the person to a web page. */
 function inModernTerms(error: unknown): unknown {
-  if (!(error instanceof RpcFailure) || error.code !== URL_ELICITATION_REQUIRED) return error;
+  if (!(error instanceof RpcFailure) || error.code !== ProtocolErrorCode.UrlElicitationRequired)
+    return error;
   const pages = textsIn(error.data).filter((text) => /^https?:/.test(text));
   return new RpcFailure(
     INTERNAL_ERROR,

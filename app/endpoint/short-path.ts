@@ -1,6 +1,7 @@
 import {
   INTERNAL_ERROR,
   INVALID_PARAMS,
+  ProtocolErrorCode,
   type RequestId,
   type Server,
 } from '@modelcontextprotocol/server';
@@ -13,7 +14,6 @@ import type { RecentHits } from './recent-hits.ts';
 import { StoredText } from './stored-text.ts';
 import type { Occasion } from './visitor.ts';
 
-const RESOURCE_NOT_FOUND = -32_002;
 const PLAIN_PARAMS = new Set(['name', 'arguments', '_meta']);
 
 export interface PlainCall extends Request {
@@ -129,7 +129,7 @@ function rpcErrorOf(error: unknown) {
   const { code, data } = isObject(error) ? error : {};
   const own = typeof code === 'number' && Number.isSafeInteger(code) ? code : INTERNAL_ERROR;
   return {
-    code: own === RESOURCE_NOT_FOUND ? INVALID_PARAMS : own,
+    code: own === ProtocolErrorCode.ResourceNotFound ? INVALID_PARAMS : own,
     message: messageOf(error),
     data,
   };

@@ -59,8 +59,6 @@ export interface Outcome extends Verdict {
   /** What the client gets in place of the reply's result, where a rule has shortened or redacted it. */
   shaped?: JsonObject;
   read?: Read;
-  /** What its rule says that a call to the server costs. */
-  price?: number;
   /** The entry that answered it. */
   entry?: Entry;
   /** The way that it would have gone to the server. */

@@ -98,8 +98,7 @@ export class Gateway extends EventEmitter<{ call: [CallEvent, Call, Outcome] }> 
     return (takes) => {
       const start = { id: newCallId(), at: clock.now(), started: clock.steady() };
       const hit = repeat(takes);
-      if (hit)
-        this.#report(read.call, Object.assign(hit, { line, price: read.fields.price }), start);
+      if (hit) this.#report(read.call, Object.assign(hit, { line, read }), start);
       return hit;
     };
   }
@@ -154,7 +153,6 @@ export class Gateway extends EventEmitter<{ call: [CallEvent, Call, Outcome] }> 
       if (cached && 'status' in cached)
         return shaper.around(call, early, async () => ({
           ...cached,
-          price: early.fields.price,
           read: early,
         }));
     }
@@ -174,8 +172,7 @@ export class Gateway extends EventEmitter<{ call: [CallEvent, Call, Outcome] }> 
         const usable = route.kind === 'read' && call.mode !== 'refresh';
         return (usable && reads.insteadOf(failure, route)) || unreachable(failure);
       }
-      if (route.kind === 'read')
-        return { ...(await reads.answer(route)), price: route.fields.price, read: route };
+      if (route.kind === 'read') return { ...(await reads.answer(route)), read: route };
       const reply =
         route.kind === 'write'
           ? await sendWrite(this.#parts, backend, call, route)

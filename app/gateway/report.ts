@@ -12,7 +12,7 @@ export function eventOf(
   credentials: string[] = [],
 ): CallEvent {
   const safe = (text: string | undefined) => text && without(credentials, text);
-  const { status, reply, reason, price = 0 } = outcome;
+  const { status, reply, reason, read } = outcome;
   // A renewal that one of these sets off is charged when it runs.
   const spared = status === 'hit' || status === 'merged' || reason?.code === 'revalidating';
   return {
@@ -28,7 +28,7 @@ export function eventOf(
     entryId: outcome.entryId,
     ageMs: outcome.ageMs,
     savedMs: Math.max(0, (outcome.fetchMs ?? 0) - timing.durationMs),
-    savedMoney: spared ? price : 0,
+    savedMoney: spared ? (read?.fields.price ?? 0) : 0,
     // A key that holds nothing is told to the caller as an error, and is no fault.
     error:
       (reply.verdict && status !== 'write') || (outcome.entry && !outcome.entry.fault)

@@ -29,8 +29,7 @@ export class LineReader {
       this.flush();
       start = end + 1;
     }
-    // Copied, as the chunk may be written over.
-    if (start < chunk.length) this.#hold(Buffer.from(chunk.subarray(start)));
+    if (start < chunk.length) this.#hold(chunk.subarray(start));
   }
 
   /** Ends the current line. */
@@ -62,7 +61,8 @@ export function readingInto(lines: LineReader): OnReadOpts {
   return {
     buffer,
     callback(length) {
-      lines.push(buffer.subarray(0, length));
+      // Copied, as the reader may hold on to a part while the buffer is written over.
+      lines.push(Buffer.from(buffer.subarray(0, length)));
       return true;
     },
   };

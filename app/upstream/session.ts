@@ -57,10 +57,7 @@ export class Session {
     });
     this.subscriptions = new Subscriptions({
       ...parts,
-      announced: (announcement) => {
-        if ('list' in announcement) this.#forget(announcement.list);
-        parts.announced(announcement);
-      },
+      announced: (announcement) => this.#announce(announcement),
       interrupted: () => this.interrupted(),
     });
   }
@@ -99,10 +96,8 @@ export class Session {
       { ...options, timeoutMs, headers },
     );
     // The headers were made from a definition that the server no longer has.
-    if (tool && 'error' in answer && answer.error.code === HEADER_MISMATCH) {
-      this.#forget('tools');
-      this.#parts.announced({ list: 'tools' });
-    }
+    if (tool && 'error' in answer && answer.error.code === HEADER_MISMATCH)
+      this.#announce({ list: 'tools' });
     return answer;
   }
 
@@ -118,6 +113,11 @@ export class Session {
   refreshKnownLists(): void {
     const known = LIST_NAMES.filter((name) => name !== 'tools' && this.#catalog[name]);
     for (const name of known) this.lists.get(name).catch(() => {});
+  }
+
+  #announce(announcement: Announcement): void {
+    if ('list' in announcement) this.#forget(announcement.list);
+    this.#parts.announced(announcement);
   }
 
   #canCall({ name, inputSchema }: JsonObject): boolean {

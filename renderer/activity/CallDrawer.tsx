@@ -7,14 +7,11 @@ import { duration, span, timeOfDay } from '../parts/format.ts';
 import { parseExact, pathOf } from '../state/api.ts';
 import { linkTo } from '../state/route.ts';
 
-/** The log cuts long arguments short, and those are shown as the text that is left. */
 export function showArguments(
   call: CallView,
   format: (args: Record<string, unknown>) => string,
 ): string {
-  return call.arguments.endsWith('}')
-    ? format(parseExact(call.arguments) as Record<string, unknown>)
-    : call.arguments;
+  return format(parseExact(call.arguments) as Record<string, unknown>);
 }
 
 export function CallDrawer({ call: listed, onClose }: { call: CallView; onClose: () => void }) {
