@@ -23,27 +23,34 @@ export class LineReader {
     this.#handlers = handlers;
   }
 
-  push(chunk: Buffer): void {
-    let start = 0;
-    for (let end = chunk.indexOf(0x0a); end >= 0; end = chunk.indexOf(0x0a, start)) {
-      this.#hold(chunk.subarray(start, end));
-      this.flush();
+  /** Keeps no reference to the chunk, whose memory may be used again. */
+  push(chunk: Buffer, length = chunk.length): void {
+    for (let start = 0; start < length;) {
+      const end = chunk.indexOf(0x0a, start);
+      if (end < 0 || end >= length) return this.#hold(Buffer.from(chunk.subarray(start, length)));
+      if (this.#length === 0 && end - start <= this.#maxBytes) {
+        this.#emit(chunk.toString('utf8', start, end).trim());
+      } else {
+        this.#hold(chunk.subarray(start, end));
+        this.flush();
+      }
       start = end + 1;
     }
-    if (start < chunk.length) this.#hold(chunk.subarray(start));
   }
 
   /** Ends the current line. */
   flush(): void {
-    const text = String(
-      this.#parts.length === 1 ? this.#parts[0] : Buffer.concat(this.#parts),
-    ).trim();
+    const text = Buffer.concat(this.#parts).toString().trim();
     const head = this.#head;
     this.#parts = [];
     this.#length = 0;
     this.#head = undefined;
-    if (head !== undefined) this.#handlers.oversized(head, text);
-    else if (text) this.#handlers.line(text);
+    if (head === undefined) this.#emit(text);
+    else this.#handlers.oversized(head, text);
+  }
+
+  #emit(text: string): void {
+    if (text) this.#handlers.line(text);
     else this.#handlers.blank?.();
   }
 
@@ -63,8 +70,7 @@ export function readingInto(lines: LineReader): OnReadOpts {
   return {
     buffer,
     callback(length) {
-      // Copied, as the reader may hold on to a part while the buffer is written over.
-      lines.push(Buffer.from(buffer.subarray(0, length)));
+      lines.push(buffer, length);
       return true;
     },
   };
