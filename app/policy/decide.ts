@@ -1,7 +1,9 @@
 import { ANY_WRITE } from '../cache/slot.ts';
 import type { Kind, RuleFields } from '../config/rule.ts';
 import type { Reason } from '../protocol/reasons.ts';
+import { memoize } from '../runtime/memoize.ts';
 import type { JsonObject } from '../text/json.ts';
+import { distinct } from '../text/lists.ts';
 import { speaksOfGit } from './classifier/local-reads.ts';
 import { overrideOf } from './overrides.ts';
 import type { Plan, Source } from './plan.ts';
@@ -47,7 +49,29 @@ export type Decision =
 
 /** For each field, the first matching source that sets it wins. */
 export function resolve(plan: Plan, args: JsonObject): Resolved {
-  const matching = plan.sources.filter(({ rule }) => matchesArguments(rule, args));
+  const { resolved, namedByTtl } = plan.sources.some(
+    ({ rule }) => rule.when && matchesArguments(rule, args),
+  )
+    ? merge(
+        plan,
+        plan.sources.filter(({ rule }) => matchesArguments(rule, args)),
+      )
+    : mergeUnconditional(plan);
+  const override = overrideOf(plan, resolved, args, namedByTtl);
+  return override?.rule.kind
+    ? { ...resolved, kind: override.rule.kind, decidedBy: override }
+    : resolved;
+}
+
+/** What holds for every call that no rule singles out by its arguments. */
+const mergeUnconditional = memoize((plan: Plan) =>
+  merge(
+    plan,
+    plan.sources.filter(({ rule }) => !rule.when),
+  ),
+);
+
+function merge(plan: Plan, matching: Source[]): { resolved: Resolved; namedByTtl: boolean } {
   const decidedBy = matching.find(({ rule }) => rule.kind ?? rule.sql) ?? plan.fallback;
   const timedBy = matching.find(({ rule }) => rule.ttl !== undefined);
   const ownTtl = timedBy?.origin === 'rule' && timedBy.rule.ttl !== plan.tunedTtl;
@@ -66,11 +90,7 @@ export function resolve(plan: Plan, args: JsonObject): Resolved {
   for (const { rule } of matching.toReversed()) Object.assign(resolved, rule);
   // A statement is cached if it proves to be a read, unless an earlier rule says otherwise.
   if (decidedBy.rule.sql) resolved.kind = 'read';
-  const namedByTtl = ownTtl && timedBy.namesTool === true;
-  const override = overrideOf(plan, resolved, args, namedByTtl);
-  return override?.rule.kind
-    ? { ...resolved, kind: override.rule.kind, decidedBy: override }
-    : resolved;
+  return { resolved: Object.freeze(resolved), namedByTtl: ownTtl && timedBy.namesTool === true };
 }
 
 /** `statement` is what the parser made of the argument that `fields.sql` names. */
@@ -94,10 +114,13 @@ export function decide(
   if (fields.ttl === 0) return { kind: 'pass', reason: { code: 'ttl-zero' } };
 
   const tables = fields.byTable ? statement?.tables?.map(tagOf) : undefined;
-  const tags = [
-    ...[...(fields.tags ?? []), ...plan.tags].flatMap((tag) => fill(tag, args) ?? ANY_WRITE),
-    ...(tables ?? (plan.besideTables ? [ANY_TABLE] : [])),
-  ];
+  const tags: string[] = [];
+  for (const templates of [fields.tags ?? [], plan.tags])
+    for (const template of templates) tags.push(...(fill(template, args) ?? [ANY_WRITE]));
+  if (tables ?? plan.besideTables) tags.push(...(tables ?? [ANY_TABLE]));
+  const files: string[] = [];
+  for (const template of fields.files ?? [])
+    for (const file of fill(template, args) ?? []) files.push(file);
   const kept = (fields.ignoreArgs ?? []).reduce(
     (rest, name) => withArgument(rest, name, undefined),
     args,
@@ -109,8 +132,8 @@ export function decide(
     readsRepository:
       plan.readsRepository ||
       (fields.guessesFiles && speaksOfGit({ name: Object.keys(args).join(' ') })),
-    tags: [...new Set(tags)],
-    files: (fields.files ?? []).flatMap((path) => fill(path, args) ?? []),
+    tags: distinct(tags),
+    files,
     keyed: fields.sql && statement ? withArgument(kept, fields.sql, statement.key) : kept,
   };
 }

@@ -8,7 +8,8 @@ export function concerns(rule: Rule, server: string, tool: string): boolean {
 }
 
 export function matchesArguments(rule: Rule, args: JsonObject): boolean {
-  return Object.entries(rule.when ?? {}).every(([name, wanted]) => {
+  if (!rule.when) return true;
+  return Object.entries(rule.when).every(([name, wanted]) => {
     const value = argumentAt(args, name);
     if (value === undefined) return false;
     const actual = canonicalJson(value);

@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache';
 import { isObject, type JsonObject } from '../text/json.ts';
 
 /** More labels than this from one template count as a missing value, which is the safe reading. */
@@ -9,12 +10,33 @@ const MAX_LABELS = 1000;
  */
 export function fill(template: string, args: JsonObject): string[] | undefined {
   let texts = [''];
-  for (const [index, part] of template.split(/[{}]/).entries()) {
-    const values = index % 2 === 0 ? [part] : valuesAt(args, part);
+  for (const { literal, path } of partsOf(template)) {
+    const values = path === undefined ? [''] : valuesAt(args, path);
     if (!values || texts.length * values.length > MAX_LABELS) return undefined;
-    texts = texts.flatMap((text) => values.map((value) => text + value));
+    const longer: string[] = [];
+    for (const text of texts) for (const value of values) longer.push(text + literal + value);
+    texts = longer;
   }
   return texts;
+}
+
+/** A stretch of literal text, and the path in the braces that follow it. */
+interface Part {
+  literal: string;
+  path: string | undefined;
+}
+
+const parsedTemplates = new LRUCache<string, Part[]>({ max: 1000 });
+
+function partsOf(template: string): Part[] {
+  const known = parsedTemplates.get(template);
+  if (known) return known;
+  const pieces = template.split(/[{}]/);
+  const parts = pieces
+    .flatMap((literal, index) => (index % 2 === 0 ? { literal, path: pieces[index + 1] } : []))
+    .filter(({ literal, path }) => literal !== '' || path !== undefined);
+  parsedTemplates.set(template, parts);
+  return parts;
 }
 
 /** The labels of all the templates, or `undefined` if any lacks a value. */
@@ -34,9 +56,11 @@ function follow(value: unknown, steps: string[]): string[] | undefined {
     const found = value.map((element) => follow(element, steps));
     return found.length > 0 && found.every((own) => own !== undefined) ? found.flat() : undefined;
   }
-  const [step, ...rest] = steps;
+  const step = steps[0];
   if (step !== undefined) {
-    return isObject(value) && Object.hasOwn(value, step) ? follow(value[step], rest) : undefined;
+    return isObject(value) && Object.hasOwn(value, step)
+      ? follow(value[step], steps.slice(1))
+      : undefined;
   }
   if (value === undefined || value === null || value === '' || isObject(value)) return undefined;
   return [typeof value === 'string' ? value : JSON.stringify(value)];

@@ -177,7 +177,7 @@ export class FileValidator {
 
 /** Equal while a file is unchanged, unless it was recent when they were taken. */
 export function fingerprintOf(stats: BigIntStats): string {
-  return [stats.ino, stats.size, stats.mtimeNs, stats.ctimeNs].join(':');
+  return `${stats.ino}:${stats.size}:${stats.mtimeNs}:${stats.ctimeNs}`;
 }
 
 export function isRecent(stats: BigIntStats, now: number): boolean {
@@ -186,6 +186,7 @@ export function isRecent(stats: BigIntStats, now: number): boolean {
 
 /** The first path whose state differs. */
 export function firstChange(earlier: Validators = {}, now: Validators = {}): string | undefined {
+  if (earlier === now) return undefined;
   const differs = (path: string) => earlier[path] !== now[path];
   return Object.keys(earlier).find(differs) ?? Object.keys(now).find(differs);
 }

@@ -7,6 +7,7 @@ import { pathArgumentsOf, relativePathsIn } from '../../policy/classifier/local-
 import type { ReadDecision } from '../../policy/decide.ts';
 import type { Machine } from '../../protocol/backend.ts';
 import { textsIn, type JsonObject } from '../../text/json.ts';
+import { distinct } from '../../text/lists.ts';
 
 const MAX_PATH_LENGTH = 4096;
 /** Such as `src/a.ts`, `notes.md` or `.`. A bare word is far more often an id or a search term. */
@@ -32,25 +33,25 @@ export function dependenciesOf(
 ): FileDependencies {
   const { files, keyed, fields } = decision;
   const given = absolutePathsIn(keyed);
-  const places = files.map((file) => {
+  const checked: string[] = [];
+  const required: string[][] = [];
+  for (const file of files) {
     const path = given.includes(file) ? file : absolutePath(file);
-    return path ? [path] : inFolders(file, machine?.folders ?? ['.']);
-  });
-  const checked = new Set(places.flat());
-  const required =
-    machine && fields.decidedBy.origin === 'preset' ? places.map((own) => own.map(shallow)) : [];
-  if (machine) {
-    const guessed = fields.guessesFiles
-      ? [...given, ...existingPathsIn(keyed, machine.folders)].map((path) =>
-          deep(decision.readsRepository ? workTreeOf(path) : path),
-        )
-      : given.filter((path) => !checked.has(path) && !checked.has(deep(path)));
-    for (const path of [...guessed, ...(decision.narrowed ? [] : machine.dataFiles)])
-      checked.add(path);
-    if (fields.guessesFiles)
-      required.push(...absolutePathsIn(pathArgumentsOf(keyed)).map((path) => [path]));
+    const places = path ? [path] : inFolders(file, machine?.folders ?? ['.']);
+    checked.push(...places);
+    if (machine && fields.decidedBy.origin === 'preset') required.push(places.map(shallow));
   }
-  return { checked: [...checked], required, tagged: [...checked.values().map(shallow), ...given] };
+  if (machine && fields.guessesFiles) {
+    for (const path of given.concat(existingPathsIn(keyed, machine.folders)))
+      checked.push(deep(decision.readsRepository ? workTreeOf(path) : path));
+    for (const path of absolutePathsIn(pathArgumentsOf(keyed))) required.push([path]);
+  } else if (machine) {
+    const named = new Set(checked);
+    for (const path of given) if (!named.has(path) && !named.has(deep(path))) checked.push(path);
+  }
+  if (machine && !decision.narrowed) checked.push(...machine.dataFiles);
+  const unique = distinct(checked);
+  return { checked: unique, required, tagged: unique.map(shallow).concat(given) };
 }
 
 /** Given any folder of a work tree, git reads the whole repository. */
@@ -70,9 +71,12 @@ export function pathsWrittenBy(args: JsonObject, machine: Machine | undefined): 
 
 /** Leaves out Windows network paths: looking at one would send its host the user's credentials. */
 function absolutePathsIn(args: JsonObject): string[] {
-  return textsIn(args)
-    .flatMap((text) => absolutePath(text) ?? [])
-    .filter((path) => !path.startsWith('\\\\'));
+  const paths: string[] = [];
+  for (const text of textsIn(args)) {
+    const path = absolutePath(text);
+    if (path && !path.startsWith('\\\\')) paths.push(path);
+  }
+  return paths;
 }
 
 export function absolutePath(text: string): string | undefined {

@@ -87,7 +87,7 @@ export class Router {
 
     const files = dependenciesOf(decision, channel.machine);
     if (!canTag(files.tagged)) return pass({ code: 'unprovable' });
-    const tags = [...decision.tags, ...tagsOfRead(files.tagged)];
+    const tags = decision.tags.concat(tagsOfRead(files.tagged));
     const slot = slotOf(
       operation,
       call.arguments,
@@ -111,7 +111,8 @@ export class Router {
     const { probe } = backend.settings;
     if (probe) read.unverifiable = await this.#parts.probes.check(backend, channel, probe);
     if (files.checked.length > 0) {
-      read.validators = await this.#validatorsFor(slot, files.checked);
+      const validators = this.#validatorsFor(slot, files.checked);
+      read.validators = validators instanceof Promise ? await validators : validators;
       if (!read.validators) return pass({ code: 'unprovable' });
     }
     if (!read.unverifiable && this.#parts.team.shares(backend.name)) {
