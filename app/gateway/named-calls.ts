@@ -54,12 +54,12 @@ export class NamedCalls {
 
   /** The tool's result. Rejects with the server's error. */
   run(call: Call, heard?: (outcome: Outcome) => unknown): Promise<JsonObject> {
-    const once = async (retry: JsonObject) => {
+    const once = async (retry?: JsonObject) => {
       const request = { ...call.request, params: { ...call.request.params, ...retry } };
       const outcome = await this.#pipeline.call({ ...call, request });
       heard?.(outcome);
       return markedResult(call.server, outcome);
     };
-    return call.caller ? inRounds(call.caller, call.signal, once) : once({});
+    return call.caller ? inRounds(call.caller, call.signal, once) : once();
   }
 }

@@ -1,4 +1,4 @@
-import { randomUUID } from 'node:crypto';
+import { randomBytes } from 'node:crypto';
 import { isObject, type JsonObject } from '../text/json.ts';
 import type { Request } from './messages.ts';
 
@@ -13,10 +13,16 @@ export interface Trace {
   sampled: boolean;
 }
 
+const ID_CHARACTERS = 16;
+/** Random hex digits that no id has used yet. One draw serves many calls. */
+let unusedDigits = '';
+
 /** Sixteen hex digits, as a span's id must be. */
 export function newCallId(): string {
-  const uuid = randomUUID();
-  return uuid.slice(0, 4) + uuid.slice(24);
+  unusedDigits ||= randomBytes(1024).toString('hex');
+  const id = unusedDigits.slice(0, ID_CHARACTERS);
+  unusedDigits = unusedDigits.slice(ID_CHARACTERS);
+  return id;
 }
 
 /** Whatever trace context the request's `_meta` has. */
@@ -27,8 +33,8 @@ export function traceContextOf({ params: { _meta: meta } }: Request): JsonObject
 }
 
 export function traceOf({ params: { _meta: meta } }: Request): Trace | undefined {
-  const parent = isObject(meta) && typeof meta.traceparent === 'string' ? meta.traceparent : '';
-  const [, traceId, parentId, flags = ''] = PARENT.exec(parent) ?? [];
+  if (!isObject(meta) || typeof meta.traceparent !== 'string') return undefined;
+  const [, traceId, parentId, flags = ''] = PARENT.exec(meta.traceparent) ?? [];
   return traceId ? { traceId, parentId, sampled: Number.parseInt(flags, 16) % 2 === 1 } : undefined;
 }
 

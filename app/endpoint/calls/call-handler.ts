@@ -37,7 +37,7 @@ export class CallHandler {
         this.#deps,
         this.session,
         call,
-        this.#contextOf(call, signal, transport),
+        this.#contextOf(call, abort, transport),
       );
       if (signal.aborted) return undefined;
       const { era, only } = this.session.origin;
@@ -66,13 +66,14 @@ export class CallHandler {
   /** A 2025-era client is asked and notified through its SDK session, which matches answers to questions. */
   #contextOf(
     { id, method, progressToken, envelope }: PlainCall,
-    signal: AbortSignal,
+    abort: AbortController,
     transport: CallTransport,
   ): RequestContext {
     const server = envelope ? undefined : this.session.server;
     return {
       method,
-      signal,
+      signal: abort.signal,
+      abort,
       progressToken,
       envelope,
       header: transport.header,

@@ -1,5 +1,5 @@
 import type { Outcome } from '../../gateway/call.ts';
-import { CACHE_META_KEY, cacheMetaOf } from '../../gateway/results.ts';
+import { withCacheStatus } from '../../gateway/results.ts';
 import { splitResult, type SplitResult } from '../../protocol/result-json.ts';
 import { isObject, parseObject, type JsonObject } from '../../text/json.ts';
 
@@ -32,9 +32,7 @@ export function resultJsonOf(
     return undefined;
   if (notesLinks && json.includes('"type":"resource')) return undefined;
   const split = splitResult(json);
-  return (
-    split && new ResultJson(split.head, { ...split.meta, [CACHE_META_KEY]: cacheMetaOf(outcome) })
-  );
+  return split && new ResultJson(split.head, withCacheStatus(split.meta, outcome));
 }
 
 export function parsed(result: JsonObject): JsonObject {

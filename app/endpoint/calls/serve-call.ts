@@ -43,12 +43,14 @@ export async function serveCall(
 
   if (era === 'modern') {
     const { inputResponses, requestState } = context;
+    const isRetry = inputResponses !== undefined || requestState !== undefined;
+    const retry = isRetry ? { inputResponses, requestState } : undefined;
     const about = () => [
       grant.name,
       ...targets.map((target) => [target.server, target.tool, target.arguments]),
     ];
     return deps.interactiveCalls.hold(context, about, (interactive) =>
-      forward(deps, targets, { inputResponses, requestState }, notesLinks, {
+      forward(deps, targets, retry, notesLinks, {
         client,
         caller: session.callerIn(context, interactive),
         signal: interactive.abort.signal,
@@ -80,7 +82,7 @@ export async function serveCall(
 async function forward(
   deps: CallDependencies,
   targets: Target[],
-  retry: JsonObject,
+  retry: JsonObject | undefined,
   notesLinks: boolean,
   { caller, client, signal, onProgress }: Party,
 ): Promise<JsonObject> {
@@ -88,7 +90,7 @@ async function forward(
   for (const target of targets) {
     const { server, tool, mode } = target;
     const { method, params } = target.request;
-    const request = { method, params: { ...params, ...retry } };
+    const request = retry ? { method, params: { ...params, ...retry } } : target.request;
     try {
       const outcome = await deps.pipeline.call({
         server,

@@ -47,10 +47,10 @@ export async function targetsOf(
     isTool ? 'tools' : 'prompts',
     textParam(method, params, 'name'),
   );
-  const operation = isTool
-    ? { tool: name, arguments: args }
-    : { tool: method, arguments: { name, arguments: args } };
-  return [{ server, ...operation, request: { method, params: { ...params, name } }, mode }];
+  const request = { method, params: name === params.name ? params : { ...params, name } };
+  return isTool
+    ? [{ server, tool: name, arguments: args, request, mode }]
+    : [{ server, tool: method, arguments: { name, arguments: args }, request, mode }];
 }
 
 export async function locate(
@@ -82,11 +82,9 @@ export function textParam(method: string, params: JsonObject, name: string): str
 }
 
 /** The client's parameters, less what is meant for Larder or what Larder does not offer. */
-function forwardedParams({
-  _meta,
-  task: _task,
-  ...params
-}: JsonObject): Pick<Call, 'mode'> & { params: JsonObject } {
+function forwardedParams(given: JsonObject): Pick<Call, 'mode'> & { params: JsonObject } {
+  if (!('_meta' in given || 'task' in given)) return { params: given, mode: undefined };
+  const { _meta, task: _task, ...params } = given;
   const { progressToken: _token, [CACHE_META_KEY]: mode, ...meta } = isObject(_meta) ? _meta : {};
   if (mode !== undefined && mode !== 'refresh' && mode !== 'bypass') {
     throw new RpcFailure(

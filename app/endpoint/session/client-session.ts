@@ -1,4 +1,3 @@
-import { randomUUID } from 'node:crypto';
 import {
   CLIENT_CAPABILITIES_META_KEY,
   CLIENT_INFO_META_KEY,
@@ -26,14 +25,17 @@ export interface Access {
 
 export interface ClientOrigin extends Access {
   era: Era;
-  /** False for a 2026-07-28 client over HTTP, each of whose requests arrives as a new visitor. */
+  /** False for a 2026-07-28 client over HTTP, each of whose requests is a session of its own. */
   persistent: boolean;
   location?: ClientLocation;
 }
 
+let sessionCount = 0;
+
 /** One client of the endpoint. */
 export class ClientSession {
-  readonly id = randomUUID();
+  /** Unique within this process, and never sent to anyone. */
+  readonly id = String(++sessionCount);
   readonly origin: ClientOrigin;
   /** What a 2025-era client has set with `logging/setLevel`. */
   logLevel: string | undefined;
@@ -143,7 +145,9 @@ function missingFor({ method, params }: Request, capabilities: JsonObject): stri
 }
 
 /** Larder does not carry tasks, so a server must not hear that the client would take one. */
-function withoutTasks({ tasks: _tasks, ...capabilities }: JsonObject): JsonObject {
+function withoutTasks(declared: JsonObject): JsonObject {
+  if (!('tasks' in declared || 'extensions' in declared)) return declared;
+  const { tasks: _tasks, ...capabilities } = declared;
   if (!isObject(capabilities.extensions)) return capabilities;
   const { [TASKS_EXTENSION]: _extension, ...extensions } = capabilities.extensions;
   return { ...capabilities, extensions };
