@@ -97,7 +97,7 @@ export class Pipeline extends EventEmitter<{ call: [CallEvent, Call, Outcome] }>
       this.underWay--;
     }
 
-    // 6. Report. A client's hit is sent first; the next tick still comes before any other request.
+    // 6. Report. A client's answer is sent first; the next tick still comes before any other request.
     const { reply } = outcome;
     const final = reply.refused ? refused(reply) : outcome;
     timing.durationMs += clock.steady();
@@ -108,7 +108,7 @@ export class Pipeline extends EventEmitter<{ call: [CallEvent, Call, Outcome] }>
         call,
         final,
       );
-    if (call.forClient && final.status === 'hit') process.nextTick(report);
+    if (call.forClient) process.nextTick(report);
     else report();
     return final;
   }

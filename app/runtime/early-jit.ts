@@ -6,6 +6,6 @@ import { setFlagsFromString } from 'node:v8';
  */
 export function optimiseEarly(): void {
   setFlagsFromString('--always-sparkplug');
-  setFlagsFromString('--invocation-count-for-maglev=60');
-  setFlagsFromString('--invocation-count-for-turbofan=600');
+  setFlagsFromString('--invocation-count-for-maglev=20');
+  setFlagsFromString('--invocation-count-for-turbofan=150');
 }

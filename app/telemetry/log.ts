@@ -22,7 +22,7 @@ export class Log {
   #stream: Writable | undefined;
   #retryAt = -Infinity;
   #gathered = '';
-  /** Hits whose lines are yet to be made, which is quicker for many at once. */
+  /** Calls whose lines are yet to be made, which is quicker for many at once. */
   readonly #calls: (() => void)[] = [];
   /** The time of the line being made, if that is not now. */
   #time: number | undefined;
@@ -53,7 +53,8 @@ export class Log {
       this.#logCall(event, sensitive);
       this.#time = undefined;
     });
-    if (event.status === 'hit') this.#writeSoon();
+    // A failure keeps its place among the lines about its cause.
+    if (event.error === undefined) this.#writeSoon();
     else this.#logCalls();
   }
 

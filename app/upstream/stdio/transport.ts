@@ -15,7 +15,7 @@ import {
 } from '../../text/message-limits.ts';
 import { repairFromServer } from '../../protocol/tolerance.ts';
 import { nextTurns } from '../../runtime/clock.ts';
-import { parseJson } from '../../text/json.ts';
+import { isObject, parseJson } from '../../text/json.ts';
 import { answeredId, limitError } from '../connection/answer-limits.ts';
 import { startProcess, stopProcess } from './process.ts';
 
@@ -119,7 +119,7 @@ export class StdioTransport implements Transport {
   #parse(text: string): JSONRPCMessage | undefined {
     const exceeded = text.startsWith('{') && exceededLimit(text);
     try {
-      if (!exceeded) return parseJSONRPCMessage(repairFromServer(parseJson(text)));
+      if (!exceeded) return validated(repairFromServer(parseJson(text)));
       this.#fail(exceeded, ...edgesOf(text));
     } catch {
       this.#log(`(stdout) ${text.slice(0, MAX_LOG_LINE_BYTES)}`);
@@ -132,6 +132,17 @@ export class StdioTransport implements Transport {
     const id = answeredId(head, tail);
     if (id !== undefined) this.onmessage?.(limitError(id, fault));
   }
+}
+
+/** Throws unless the value is a JSON-RPC message. The usual result needs no schema to tell. */
+function validated(value: unknown): JSONRPCMessage {
+  if (isObject(value) && Object.keys(value).length === 3) {
+    const { jsonrpc, id, result } = value;
+    const hasId = typeof id === 'number' && Number.isSafeInteger(id);
+    if (jsonrpc === '2.0' && hasId && isObject(result) && !('_meta' in result))
+      return { jsonrpc, id, result };
+  }
+  return parseJSONRPCMessage(value);
 }
 
 /** Lets last words arrive, without waiting on a pipe that an escaped descendant holds open. */
