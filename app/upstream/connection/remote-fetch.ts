@@ -1,5 +1,5 @@
 import type { FetchLike, RequestId } from '@modelcontextprotocol/client';
-import { CookieJar } from 'tough-cookie';
+import type { CookieJar } from 'tough-cookie';
 import { mayNeedRepair, repairFromServer } from '../../protocol/tolerance.ts';
 import { hasLongNumber, isObject, parseJson, type JsonObject } from '../../text/json.ts';
 import { withAnswerLimits } from './answer-limits.ts';
@@ -24,14 +24,18 @@ export function remoteFetch(base: FetchLike, exactAnswers: ExactAnswers): FetchL
 
 /** Load balancers keep a session on one machine by a cookie. */
 function withCookies(fetch: FetchLike): FetchLike {
-  const jar = new CookieJar(undefined, { looseMode: true, rejectPublicSuffixes: false });
+  let jar: CookieJar | undefined;
   return async (url, init) => {
     const headers = new Headers(init?.headers);
-    const cookies = [headers.get('cookie'), jar.getCookieStringSync(String(url))].filter(Boolean);
+    const cookies = [headers.get('cookie'), jar?.getCookieStringSync(String(url))].filter(Boolean);
     if (cookies.length > 0) headers.set('cookie', cookies.join('; '));
     const response = await fetch(url, { ...init, headers });
-    for (const cookie of response.headers.getSetCookie())
+    for (const cookie of response.headers.getSetCookie()) {
+      // The library takes over 2 MB, and few servers set a cookie.
+      const library = await import('tough-cookie');
+      jar ??= new library.CookieJar(undefined, { looseMode: true, rejectPublicSuffixes: false });
       jar.setCookieSync(cookie, response.url || String(url), { ignoreError: true });
+    }
     return response;
   };
 }
