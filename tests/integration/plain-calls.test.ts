@@ -1,5 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { request } from 'node:http';
+import { Socket } from 'node:net';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import * as fc from 'fast-check';
@@ -21,6 +22,7 @@ const ENVELOPE = {
   'io.modelcontextprotocol/clientCapabilities': {},
   'io.modelcontextprotocol/logLevel': 'info',
 };
+const SERVER_INFO = 'io.modelcontextprotocol/serverInfo';
 const ERAS = ['legacy', 'modern'];
 
 /** While `viaSdk` is set, no message counts as a plain call, so the SDK's dispatch answers it. */
@@ -85,7 +87,12 @@ const result = fc.record(
   {
     content: fc.array(block, { maxLength: 2 }),
     structuredContent: fc.jsonValue({ maxDepth: 2 }),
-    _meta: fc.constant({ own: 1 }),
+    _meta: fc.constantFrom(
+      {},
+      { own: 1 },
+      { 'larder/cache': 'own' },
+      { [SERVER_INFO]: { name: 'own', version: '2' } },
+    ),
     isError: fc.boolean(),
     unknown: fc.string(),
   },
@@ -113,6 +120,15 @@ describe.each(ERAS)(
         const viaSdk = await send(message, { viaSdk: true });
         expect([first, again]).toEqual([viaSdk, viaSdk]);
         expect([handled.mock.calls.length, notes.calls.length]).toEqual([2, calls]);
+      });
+      await fc.assert(property, { seed: 7, numRuns: 40 });
+    });
+
+    test('for a call that is not cached', async () => {
+      const { send } = await withClientOf(clientEra, { rules: [{ tool: 'answer', ttl: 0 }] });
+      const property = fc.asyncProperty(result, async (given) => {
+        const message = callOf('answer', { result: given });
+        expect(await send(message)).toEqual(await send(message, { viaSdk: true }));
       });
       await fc.assert(property, { seed: 7, numRuns: 40 });
     });
@@ -173,6 +189,16 @@ test('a slow call is kept alive as a stream, which ends without an answer when i
   await client.notification({ method: 'notifications/cancelled', params: { requestId: 'own' } });
   expect(await text(response)).toBe(': keepalive\n\n');
   await expect.poll(() => notes.cancelled).toEqual(['get_note']);
+});
+
+test('an idle connection is kept for far longer than its client is told', async () => {
+  const { post } = await withClientOf('modern');
+  const timeouts = vi.spyOn(Socket.prototype, 'setTimeout');
+  onTestFinished(() => timeouts.mockRestore());
+  const response = await post(callOf('echo', {}));
+  await text(response);
+  expect(response.headers['keep-alive']).toBe('timeout=20');
+  expect(timeouts).toHaveBeenCalledWith(620_000);
 });
 
 describe('a call that has just been a hit twice', () => {

@@ -1,5 +1,5 @@
 import { EventEmitter, once } from 'node:events';
-import { createServer, type RequestListener, type Server } from 'node:http';
+import { createServer, setMaxIdleHTTPParsers, type RequestListener, type Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import type { Settings } from '../../config/settings.ts';
 import type { Host } from '../../host.ts';
@@ -7,8 +7,12 @@ import { isLoopback } from '../../runtime/addresses.ts';
 import { codeOf, messageOf, Refusal } from '../../runtime/errors.ts';
 import type { Notices } from '../../runtime/notices.ts';
 
-/** Longer than clients keep an idle connection, so that none sends a write into one being closed. */
+/** What clients are told. Those that heed it close idle connections, each of which holds memory. */
+const ADVERTISED_KEEP_ALIVE_MS = 20_000;
+/** Longer than other clients keep an idle connection, so that none sends a write into one being closed. */
 const KEEP_ALIVE_MS = 620_000;
+/** Node would keep 1,000 of them after a burst of connections. */
+const IDLE_PARSERS = 16;
 const EVERY_ADDRESS = ['0.0.0.0', '[::]'];
 
 /** The HTTP port. It follows the port setting, unless the host overrides that. */
@@ -86,7 +90,7 @@ export class Listener extends EventEmitter<{ moved: [url: string] }> {
 
   async #move(port: number): Promise<void> {
     if (port !== this.#port && String(port) !== URL.parse(this.url)?.port) {
-      const server = createServer({ keepAliveTimeout: KEEP_ALIVE_MS }, this.#handle);
+      const server = httpServer(this.#handle);
       try {
         await once(server.listen(port, this.#address.replace(/^\[|\]$/g, '')), 'listening');
       } catch (error) {
@@ -115,4 +119,15 @@ export class Listener extends EventEmitter<{ moved: [url: string] }> {
         'In Settings, choose another port, or close that program and save the same port again.',
     );
   }
+}
+
+function httpServer(handle: RequestListener | undefined): Server {
+  setMaxIdleHTTPParsers(IDLE_PARSERS);
+  const server = createServer({ keepAliveTimeout: KEEP_ALIVE_MS }, handle);
+  // Before Node 24.6, a server cannot wait longer than it says.
+  if (Object.hasOwn(server, 'keepAliveTimeoutBuffer')) {
+    server.keepAliveTimeout = ADVERTISED_KEEP_ALIVE_MS;
+    server.keepAliveTimeoutBuffer = KEEP_ALIVE_MS - ADVERTISED_KEEP_ALIVE_MS;
+  }
+  return server;
 }
