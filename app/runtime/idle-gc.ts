@@ -1,6 +1,7 @@
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import type { Clock } from './clock.ts';
+import { trimMalloc } from './malloc-trim.ts';
 
 const QUIET_MS = 25_000;
 /** Less growth than this is not worth a full collection. */
@@ -21,6 +22,7 @@ export function collectGarbageWhenIdle(clock: Clock, release: () => void): () =>
       setFlagsFromString('--expose-gc');
       const collect = runInNewContext('globalThis.gc') as NodeJS.GCFunction | undefined;
       collect?.({ type: 'major', execution: 'sync', flavor: 'last-resort' });
+      trimMalloc();
       shrunkTo = process.memoryUsage.rss();
     }
   }
