@@ -177,3 +177,18 @@ describe('a label', () => {
     expect(() => write('task:{id', {})).toThrow('braces');
   });
 });
+
+test('each call under one plan is decided by its own arguments', () => {
+  const plan = planFor({ name: 'get_task', ...READ_ONLY }, [
+    { when: { state: 'open' }, ttl: 5 },
+    { ttl: 60 },
+  ]);
+  const calls = [{}, { state: 'open' }, {}, { overwrite: true }, { state: 'done' }];
+  expect(calls.map((args) => resolve(plan, args)).map(({ kind, ttl }) => [kind, ttl])).toEqual([
+    ['read', 60],
+    ['read', 5],
+    ['read', 60],
+    ['write', 60],
+    ['read', 60],
+  ]);
+});

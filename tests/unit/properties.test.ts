@@ -2,6 +2,7 @@ import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { mayBelongTo, mergedName } from '../../app/gateway/catalog/names.ts';
 import { LineReader } from '../../app/protocol/line-reader.ts';
+import { newCallId } from '../../app/protocol/trace.ts';
 import { canonicalJson, parseJson } from '../../app/text/json.ts';
 
 const RUNS = { seed: 1, numRuns: 300 };
@@ -66,9 +67,17 @@ test('lines come out whole however the bytes are cut, and an oversized one harms
         oversized: () => seen.push('over'),
       });
       const bytes = Buffer.from(lines.map((text) => `${text}\n`).join(''));
-      for (let at = 0; at < bytes.length; at += size) reader.push(bytes.subarray(at, at + size));
+      // As a socket does, it reads into one buffer, which holds earlier bytes beyond those just read.
+      const buffer = Buffer.alloc(40, '\n');
+      for (let at = 0; at < bytes.length; at += size)
+        reader.push(buffer, bytes.copy(buffer, 0, at, at + size));
       expect(seen).toEqual(lines.map((text) => (Buffer.byteLength(text) > 20 ? 'over' : text)));
     }),
     RUNS,
   );
+});
+
+test('each call gets an id of its own, in the form of a span’s', () => {
+  const ids = Array.from({ length: 1000 }, newCallId);
+  expect(new Set(ids.filter((id) => /^[\da-f]{16}$/.test(id))).size).toBe(1000);
 });

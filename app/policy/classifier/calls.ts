@@ -67,15 +67,19 @@ export function actingArgumentOf(tool: Tool): string | undefined {
 
 /** Looks at the arguments, at the default of a selector that is left out, and into objects among them. */
 export function classifyCall(tool: Tool, args: JsonObject): CallFinding | undefined {
-  const defaults = selectorsOf(tool).flatMap(({ name }) =>
-    (args[name] ?? undefined) === undefined
-      ? [[name, argumentSchemaOf(tool, name).default] as const]
-      : [],
-  );
-  const findings = [...membersOf(args, 2), ...defaults].flatMap(
-    ([name, value]) => byArgument(tool, name, value) ?? [],
-  );
-  return findings.find(({ kind }) => kind === 'write') ?? findings[0] ?? privateUrlIn(args);
+  const members: Member[] = [];
+  collectMembers(args, 2, members);
+  for (const { name } of selectorsOf(tool)) {
+    if ((args[name] ?? undefined) === undefined)
+      members.push([name, argumentSchemaOf(tool, name).default]);
+  }
+  let first: CallFinding | undefined;
+  for (const [name, value] of members) {
+    const finding = byArgument(tool, name, value);
+    if (finding?.kind === 'write') return finding;
+    first ??= finding;
+  }
+  return first ?? privateUrlIn(args);
 }
 
 /** The part of `classifyCall` that also holds for a tool that a preset knows as a read. */
@@ -88,15 +92,18 @@ export function classifyPlaces(tool: Tool, args: JsonObject): CallFinding | unde
   return privateUrlIn(args);
 }
 
-function membersOf(value: unknown, depth: number): (readonly [string, unknown])[] {
+type Member = [name: string, value: unknown];
+
+function collectMembers(value: unknown, depth: number, members: Member[]): void {
   if (Array.isArray(value))
-    return value.slice(0, 100).flatMap((element) => membersOf(element, depth));
-  if (!isObject(value) || depth === 0) return [];
-  return Object.entries(value).flatMap(([name, own]) => [
-    [name, own] as const,
+    for (const element of value.slice(0, 100)) collectMembers(element, depth, members);
+  if (!isObject(value) || depth === 0) return;
+  for (const name in value) {
+    members.push([name, value[name]]);
     // In a filter, `op: "eq"` and `action: "delete"` describe what to look for.
-    ...(/filter|where|condition|query|match/i.test(name) ? [] : membersOf(own, depth - 1)),
-  ]);
+    if (!/filter|where|condition|query|match/i.test(name))
+      collectMembers(value[name], depth - 1, members);
+  }
 }
 
 function byArgument(tool: Tool, name: string, value: unknown): CallFinding | undefined {
@@ -149,15 +156,21 @@ function bySelector(tool: Tool, name: string, value: string): CallFinding | unde
 
 /** Whatever its name, an argument selects an operation if its values are such as `list` and `use`. */
 function offersReadAndAct(tool: Tool, name: string): boolean {
-  const senses = textsIn(argumentSchemaOf(tool, name).enum)
-    .slice(0, 100)
-    .map((choice) => verbInName(choice));
-  return (
-    verbInName(tool.name)?.sense !== 'reads' &&
-    senses.some((verb) => verb?.sense === 'reads') &&
-    senses.some((verb) => verb?.sense === 'acts')
-  );
+  return readAndActArgumentsOf(tool).includes(name);
 }
+
+const readAndActArgumentsOf = memoize((tool: Tool) =>
+  argumentNamesOf(tool).filter((name) => {
+    const senses = textsIn(argumentSchemaOf(tool, name).enum)
+      .slice(0, 100)
+      .map((choice) => verbInName(choice)?.sense);
+    return (
+      senses.includes('reads') &&
+      senses.includes('acts') &&
+      verbInName(tool.name)?.sense !== 'reads'
+    );
+  }),
+);
 
 function isOutput(tool: Tool, name: string, value: string): boolean {
   const verdict = outputVerdictsOf(tool).get(name) ?? outputVerdict(tool, name);
