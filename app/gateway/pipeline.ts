@@ -35,7 +35,11 @@ interface Start {
  * The path of every call, whichever transport and protocol era it came by:
  * admit, decide, look up, fetch or write, reply, report.
  */
-export class Pipeline extends EventEmitter<{ call: [CallEvent, Call, Outcome] }> {
+export class Pipeline extends EventEmitter<{
+  call: [CallEvent, Call, Outcome];
+  /** A listener to `call` has thrown. The call itself is not affected. */
+  reportFailed: [unknown];
+}> {
   /** How many calls have begun and not ended. */
   underWay = 0;
   /** Spans are exported, so each call takes a place in its caller's trace, or begins one. */
@@ -101,13 +105,14 @@ export class Pipeline extends EventEmitter<{ call: [CallEvent, Call, Outcome] }>
     const { reply } = outcome;
     const final = reply.refused ? refused(reply) : outcome;
     timing.durationMs += clock.steady();
-    const report = () =>
-      this.emit(
-        'call',
-        eventOf(call, final, timing, backends.get(call.server)?.credentials),
-        call,
-        final,
-      );
+    const report = () => {
+      try {
+        const { credentials } = backends.get(call.server) ?? {};
+        this.emit('call', eventOf(call, final, timing, credentials), call, final);
+      } catch (error) {
+        this.emit('reportFailed', error);
+      }
+    };
     if (call.forClient) process.nextTick(report);
     else report();
     return final;

@@ -4,6 +4,7 @@ import type { Pipeline } from '../gateway/pipeline.ts';
 import type { Prefetcher } from '../gateway/prefetch/prefetcher.ts';
 import type { Host } from '../host.ts';
 import { throttle, type Clock } from '../runtime/clock.ts';
+import { messageOf } from '../runtime/errors.ts';
 import type { Notice, Notices } from '../runtime/notices.ts';
 import type { Secrets } from '../secrets/secrets.ts';
 import type { Monitor } from '../telemetry/health/monitor.ts';
@@ -47,6 +48,9 @@ export function logEvents(
     logger.info({ source }, 'settings changed');
   });
   pipeline.on('call', (event) => log.record(event, secrets.sensitive));
+  pipeline.on('reportFailed', (error) =>
+    logger.error({ error: secrets.sensitive.mask(messageOf(error)) }, 'call not recorded'),
+  );
   prefetcher.on('prefetch', (event) => log.record(event, secrets.sensitive));
 
   // A new version of a server may change all of its tools at once.

@@ -1,7 +1,8 @@
 import { mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { json } from 'node:stream/consumers';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { Telemetry } from '../../app/telemetry/telemetry.ts';
 import { serveHttp } from '../support/http.ts';
 import { folder, freePort, serveInProcess, withBuiltIns } from '../support/larder.ts';
 
@@ -171,6 +172,19 @@ describe('the log', () => {
     await service.stop();
     expect(linesIn(home).flatMap(({ requestId, error }) => (requestId ? [error] : []))).toEqual(
       errors,
+    );
+  });
+
+  test('says so when a call cannot be recorded, and the client still gets its answer', async () => {
+    const { status, service, home } = await withBuiltIns();
+    const record = vi.spyOn(Telemetry.prototype, 'record').mockImplementation(() => {
+      throw new Error('No room for it');
+    });
+    onTestFinished(() => record.mockRestore());
+    expect(await status('notes__set_note', { id: 'a', value: 'b' })).toBe('write');
+    await service.stop();
+    expect(linesIn(home)).toContainEqual(
+      expect.objectContaining({ msg: 'call not recorded', error: 'No room for it' }),
     );
   });
 
