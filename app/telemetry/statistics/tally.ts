@@ -31,6 +31,8 @@ export const tallySchema = z.object({
   checkedStale: sum,
 });
 
+const FIELDS = tallySchema.keyof().options;
+
 /** Sums over some set of calls. */
 export type Tally = z.output<typeof tallySchema>;
 
@@ -69,8 +71,7 @@ export function addSaving(tally: Tally, { plain, sent }: SavingEvent): void {
 
 export function sumOf(tallies: Iterable<Tally>): Tally {
   const total = emptyTally();
-  const fields = tallySchema.keyof().options;
-  for (const tally of tallies) for (const field of fields) total[field] += tally[field];
+  for (const tally of tallies) for (const field of FIELDS) total[field] += tally[field];
   return total;
 }
 
