@@ -64,3 +64,9 @@ export function throttle(
 export function nextTurns(): Promise<void> {
   return new Promise((resolve) => setImmediate(() => setImmediate(resolve)));
 }
+
+/** Runs one of several long steps after waiting calls have been served. */
+export async function inOwnTurn<Result>(step: () => Result): Promise<Result> {
+  await nextTurns();
+  return step();
+}

@@ -32,8 +32,8 @@ export function isObject(value: unknown): value is JsonObject {
  * `JSON.parse`, except that an integer too long for a double keeps its digits when it is written
  * out again. Otherwise two 64-bit ids could share a key, and a write could reach the wrong record.
  */
-export function parseJson(text: string): unknown {
-  if (!LONG_NUMBER.test(text)) return JSON.parse(text);
+export function parseJson(text: string, mayRound = hasLongNumber(text)): unknown {
+  if (!mayRound) return JSON.parse(text);
   return sourceJson.parse(text, (_key, value, { source }) =>
     typeof value === 'number' && !Number.isSafeInteger(value) && source && /^-?\d+$/.test(source)
       ? sourceJson.rawJSON(source)

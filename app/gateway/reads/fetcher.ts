@@ -5,7 +5,7 @@ import { firstChange, isAbsent } from '../../cache/validation/file-validator.ts'
 import { LARGE_MESSAGE_BYTES } from '../../text/message-limits.ts';
 import { NoAnswer, type Answer } from '../../protocol/messages.ts';
 import type { Reason } from '../../protocol/reasons.ts';
-import { nextTurns, type Clock } from '../../runtime/clock.ts';
+import { inOwnTurn, nextTurns, type Clock } from '../../runtime/clock.ts';
 import type { Reply, Read } from '../call.ts';
 import { Coalescer, type SharedRequest } from './coalescing.ts';
 import { contentOf, lifetimeOf, unfinishedWork } from './storable.ts';
@@ -13,7 +13,7 @@ import { contentOf, lifetimeOf, unfinishedWork } from './storable.ts';
 export interface Fetched {
   reply: Reply;
   /** The reply's result as JSON, if it was serialized in order to be stored. */
-  json?: string;
+  json?: string | Buffer;
   /** Why the reply was not stored. */
   notCacheable?: Reason;
 }
@@ -102,19 +102,23 @@ export class Fetcher {
     if ('failure' in reply) return { reply, notCacheable: { code: 'error' } };
     const content = { ...contentOf(reply), validators: read.validators, fetchMs };
     const json = content.fault ? undefined : content.value;
+    // The ticket is held meanwhile, so a write that comes during any wait still keeps the answer out.
+    const isLarge = content.value.length >= LARGE_MESSAGE_BYTES;
+    if (isLarge) await nextTurns();
     if (keepsEntry && !ticket.overtaken && (await keepsEntry(reply, content.value)))
       return { reply, json, notCacheable: content.fault ? { code: 'error' } : undefined };
     const unfinished = unfinishedWork(read, content.value) ?? unseenFiles(read);
     if (unfinished) return { reply, json, notCacheable: unfinished };
 
-    // The ticket is held meanwhile, so a write that comes during this still keeps the answer out.
-    const isLarge = content.value.length >= LARGE_MESSAGE_BYTES;
     const packed = isLarge ? await this.#cache.pack(content.value) : undefined;
     if (this.closed) return { reply, json, notCacheable: { code: 'server-changed' } };
     const notCacheable = this.#cache.store(ticket, { ...content, packed }, lifetime);
     if (!notCacheable) read.share?.(content, lifetime);
-    if (isLarge) await nextTurns();
-    return { reply, json, notCacheable };
+    if (!isLarge || !json) return { reply, json, notCacheable };
+    // Encoded here, so that sending it does not take that time as well.
+    const bytes = await inOwnTurn(() => Buffer.from(json));
+    await nextTurns();
+    return { reply, json: bytes, notCacheable };
   }
 }
 

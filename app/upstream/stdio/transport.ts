@@ -14,8 +14,8 @@ import {
   TOO_LARGE,
 } from '../../text/message-limits.ts';
 import { repairFromServer } from '../../protocol/tolerance.ts';
-import { nextTurns } from '../../runtime/clock.ts';
-import { isObject, parseJson } from '../../text/json.ts';
+import { inOwnTurn } from '../../runtime/clock.ts';
+import { hasLongNumber, isObject, parseJson } from '../../text/json.ts';
 import { answeredId, limitError } from '../connection/answer-limits.ts';
 import { startProcess, stopProcess } from './process.ts';
 
@@ -98,33 +98,40 @@ export class StdioTransport implements Transport {
     this.onclose?.();
   }
 
-  /** A large message is parsed in one turn of the event loop and delivered in another. Later ones wait for it. */
+  /** Each pass over a large message gets its own turn of the event loop. Later messages wait for it. */
   #receive(text: string): void {
     if (!this.#backlog && text.length < LARGE_MESSAGE_BYTES)
-      return this.#deliver(this.#parse(text));
+      return this.#deliver(this.#isWithinLimits(text) && this.#parse(text));
     const backlog = (this.#backlog ?? Promise.resolve()).then(async () => {
-      await nextTurns();
-      const message = this.#parse(text);
-      await nextTurns();
-      this.#deliver(message);
+      if (await inOwnTurn(() => this.#isWithinLimits(text))) {
+        const mayRound = await inOwnTurn(() => hasLongNumber(text));
+        const message = await inOwnTurn(() => this.#parse(text, mayRound));
+        await inOwnTurn(() => this.#deliver(message));
+      }
       if (this.#backlog === backlog) this.#backlog = undefined;
     });
     this.#backlog = backlog;
   }
 
-  #deliver(message: JSONRPCMessage | undefined): void {
+  #deliver(message: JSONRPCMessage | false): void {
     if (message) this.onmessage?.(message);
   }
 
-  #parse(text: string): JSONRPCMessage | undefined {
+  /** If it is not, its request fails. */
+  #isWithinLimits(text: string): boolean {
     const exceeded = text.startsWith('{') && exceededLimit(text);
+    if (exceeded) this.#fail(exceeded, ...edgesOf(text));
+    return !exceeded;
+  }
+
+  /** Returns false, having logged it, for what is not a message. */
+  #parse(text: string, mayRound?: boolean): JSONRPCMessage | false {
     try {
-      if (!exceeded) return validated(repairFromServer(parseJson(text)));
-      this.#fail(exceeded, ...edgesOf(text));
+      return validated(repairFromServer(parseJson(text, mayRound)));
     } catch {
       this.#log(`(stdout) ${text.slice(0, MAX_LOG_LINE_BYTES)}`);
+      return false;
     }
-    return undefined;
   }
 
   #fail(fault: string, head: string, tail: string): void {
