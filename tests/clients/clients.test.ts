@@ -60,6 +60,8 @@ ${approved}
       general: { enableAutoUpdate: false, enableAutoUpdateNotification: false },
       privacy: { usageStatisticsEnabled: false },
       telemetry: { enabled: false },
+      // It lists its own skills to the model in whichever order they were loaded.
+      skills: { enabled: false },
       mcpServers: { fs, wiki: { httpUrl: wiki, headers: { Authorization: 'Bearer $MY_TOKEN' } } },
     });
     write('shop/.gemini/settings.json', {
