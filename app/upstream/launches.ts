@@ -8,6 +8,7 @@ import type { ServerConfig } from '../config/schema.ts';
 import type { Machine } from '../protocol/backend.ts';
 import { messageOf } from '../runtime/errors.ts';
 import { digestOf } from '../text/json.ts';
+import { memoize } from '../runtime/memoize.ts';
 import { withoutPerLaunchVariables } from './stdio/environment.ts';
 import { machineOf } from './stdio/machine.ts';
 
@@ -26,7 +27,7 @@ export class Launches {
   readonly identity: string;
   readonly usual: Variant;
   readonly #config: ServerConfig;
-  readonly #known = new WeakMap<ClientLocation, Variant>();
+  readonly #variantFor = memoize((client: ClientLocation) => this.#resolve(client));
   readonly #secretOf: SecretOf;
   readonly #onLaunch: (launch: Launch | Error) => void;
 
@@ -46,10 +47,7 @@ export class Launches {
   }
 
   for(client: ClientLocation | undefined): Variant {
-    if (!client) return this.usual;
-    const variant = this.#known.get(client) ?? this.#resolve(client);
-    this.#known.set(client, variant);
-    return variant;
+    return client ? this.#variantFor(client) : this.usual;
   }
 
   #resolve(client: ClientLocation): Variant {

@@ -9,6 +9,7 @@ import {
 import { recommend } from '../../policy/classifier/recommend.ts';
 import { changesIn, review, withReview, type ReviewedTool } from '../../policy/review.ts';
 import { valuesAt } from '../../policy/templates.ts';
+import { memoize } from '../../runtime/memoize.ts';
 import type { CallEvent } from '../../telemetry/event.ts';
 import type { Observations } from '../../telemetry/statistics/observations.ts';
 import { digestOf, type JsonObject } from '../../text/json.ts';
@@ -24,7 +25,6 @@ export class Advisor {
   readonly #operations: Operations;
   readonly #observations: Observations;
   readonly #settings: Settings;
-  readonly #candidates = new WeakMap<Operation, boolean>();
   readonly #reviews = new WeakMap<Operation, ReviewedTool[]>();
   /** The dashboard asks again after every call, and most calls change nothing here. */
   readonly #latest = new Map<
@@ -50,7 +50,7 @@ export class Advisor {
     )
       return;
     const operation = this.#operations.listed(server, tool);
-    const candidate = operation && this.#isCandidate(operation);
+    const candidate = operation && isCandidate(operation);
     this.#latest.delete(server);
     this.#observations.add(server, {
       tool: tool.slice(0, 200),
@@ -104,15 +104,11 @@ export class Advisor {
     if (changesIn(tools).length > 0)
       this.#settings.editRules((rules) => withReview(rules, server, tools, accepted));
   }
-
-  #isCandidate(operation: Operation): boolean {
-    const candidate =
-      this.#candidates.get(operation) ??
-      (isUndecided(operation.plan) && recommend(operation.tool).kind === 'read');
-    this.#candidates.set(operation, candidate);
-    return candidate;
-  }
 }
+
+const isCandidate = memoize(
+  ({ plan, tool }: Operation) => isUndecided(plan) && recommend(tool).kind === 'read',
+);
 
 function idsIn(args: JsonObject): Record<string, string[]> {
   const names = Object.keys(args).filter(isIdArgument);
