@@ -49,14 +49,9 @@ export type Decision =
 
 /** For each field, the first matching source that sets it wins. */
 export function resolve(plan: Plan, args: JsonObject): Resolved {
-  const { resolved, namedByTtl } = plan.sources.some(
-    ({ rule }) => rule.when && matchesArguments(rule, args),
-  )
-    ? merge(
-        plan,
-        plan.sources.filter(({ rule }) => matchesArguments(rule, args)),
-      )
-    : mergeUnconditional(plan);
+  const matching = plan.sources.filter(({ rule }) => matchesArguments(rule, args));
+  const isSingledOut = matching.some(({ rule }) => rule.when);
+  const { resolved, namedByTtl } = isSingledOut ? merge(plan, matching) : mergeUnconditional(plan);
   const override = overrideOf(plan, resolved, args, namedByTtl);
   return override?.rule.kind
     ? { ...resolved, kind: override.rule.kind, decidedBy: override }
@@ -117,7 +112,8 @@ export function decide(
   const tags: string[] = [];
   for (const templates of [fields.tags ?? [], plan.tags])
     for (const template of templates) tags.push(...(fill(template, args) ?? [ANY_WRITE]));
-  if (tables ?? plan.besideTables) tags.push(...(tables ?? [ANY_TABLE]));
+  if (tables) tags.push(...tables);
+  else if (plan.besideTables) tags.push(ANY_TABLE);
   const files: string[] = [];
   for (const template of fields.files ?? [])
     for (const file of fill(template, args) ?? []) files.push(file);
