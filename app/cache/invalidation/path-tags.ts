@@ -10,13 +10,15 @@ const MAX_TAG_CHARACTERS = 2_000_000;
 
 /** Whether the tags of these paths are few and short enough to be made. */
 export function canTag(paths: string[]): boolean {
-  // A path has no more folders than characters, which nearly always settles it.
-  const sizeBy = (depthOf: (path: string) => number) =>
-    paths.reduce((sum, path) => sum + path.length * depthOf(path), 0);
-  return (
-    sizeBy((path) => path.length + 1) <= MAX_TAG_CHARACTERS ||
-    sizeBy((path) => path.split(sep).length) <= MAX_TAG_CHARACTERS
-  );
+  const characters = paths.reduce((sum, path) => sum + path.length * depthOf(path), 0);
+  return characters <= MAX_TAG_CHARACTERS;
+}
+
+/** How many parts a path has, counted without making them. */
+function depthOf(path: string): number {
+  let depth = 1;
+  for (let at = path.indexOf(sep); at >= 0; at = path.indexOf(sep, at + 1)) depth++;
+  return depth;
 }
 
 /** The tags by which a write to the file system finds an entry that depends on these paths. */
