@@ -28,7 +28,7 @@ import { Changes } from './runtime/changes.ts';
 import { systemClock, throttle, type Clock } from './runtime/clock.ts';
 import { closingWith } from './runtime/closing.ts';
 import { messageOf } from './runtime/errors.ts';
-import { collectGarbageWhenIdle } from './runtime/idle-gc.ts';
+import { collectGarbage, releaseMemoryWhenIdle } from './runtime/idle-gc.ts';
 import { Notices } from './runtime/notices.ts';
 import { Keyring } from './secrets/keyring.ts';
 import { Secrets } from './secrets/secrets.ts';
@@ -220,7 +220,10 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
   );
   changes.on(
     'change',
-    collectGarbageWhenIdle(systemClock, () => monitor.pressure.release()),
+    releaseMemoryWhenIdle(systemClock, () => {
+      monitor.pressure.release();
+      if (host.mode === 'headless') collectGarbage();
+    }),
   );
 
   function configure(config: Config): void {

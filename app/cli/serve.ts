@@ -2,7 +2,6 @@ import { validate } from '../config/validate.ts';
 import { hostName } from '../config/values.ts';
 import { openHome } from '../home/folder.ts';
 import { tokenPath } from '../home/token.ts';
-import { optimiseEarly } from '../runtime/early-jit.ts';
 import { startService } from '../service.ts';
 import { headlessHost } from './headless-host.ts';
 
@@ -42,8 +41,6 @@ export async function serve(options: ServeOptions): Promise<void> {
       },
     }),
   );
-
-  optimiseEarly();
 
   let announced: string | undefined;
   function announce(): void {

@@ -23,9 +23,8 @@ export const mcpCacheSchema = z
     encryptionKey: z.string(HEX).regex(/^(?:[\da-fA-F]{2}){16,}$/, HEX),
     sensitivePatterns: listOf(pattern, '["password"]').max(50, 'must hold at most 50'),
     accessControl: accessControlSchema,
-    // Larder always counts bytes exactly, and always keeps versions.
-    preciseMemoryCalculation: flag,
-    versionAwareMode: flag,
+    preciseMemoryCalculation: flag.describe('Has no effect: bytes are always counted exactly.'),
+    versionAwareMode: flag.describe('Has no effect: the versions of a stored value are always kept.'),
   })
   .partial();
 

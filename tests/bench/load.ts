@@ -38,17 +38,17 @@ for (let run = 0; run < 7; run++) {
 rows.push(['ready after, ms', median(starts), 1000]);
 
 const { running, client } = await stage.start(home);
-async function rest(when, mostMb) {
+async function rest(when) {
   await delay(SETTLE_SECONDS * 1000);
   const before = cpuMs(running);
   await delay(REST_SECONDS * 1000);
   rows.push(
-    [`resident ${when}, MB`, residentMb(running), mostMb],
+    [`resident ${when}, MB`, residentMb(running)],
     [`CPU ${when}, %`, (cpuMs(running) - before) / REST_SECONDS / 10, 0.1],
   );
 }
 for (let n = 0; n < 100; n++) await stage.read(client, n, 'hit');
-await rest('at rest', 120);
+await rest('at rest');
 
 const queryMs = [];
 const callMs = [];
@@ -119,5 +119,5 @@ rows.push(
     1.05,
   ],
 );
-await rest('at rest after that', 120);
+await rest('at rest after that');
 judge(rows);

@@ -121,7 +121,7 @@ export function healthTools(deps: HealthToolDependencies): BuiltInTool[] {
     builtInTool({
       name: 'force_gc',
       description:
-        'Delete expired entries now. With aggressive, also empty the memory tier. No live entry is lost.',
+        'Delete expired entries now. With aggressive, also empty the memory tier. No live entry is lost. It does not run the JavaScript garbage collector.',
       effect: 'adjusts',
       input: { aggressive: flag.default(false) },
       run: ({ aggressive }) => monitor.pressure.shed(aggressive),

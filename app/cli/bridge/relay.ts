@@ -2,7 +2,6 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { runningService, type ServiceInfo } from '../../home/lock.ts';
 import { readSavedList, type SavedList } from '../../home/saved-lists.ts';
 import { restoreIds } from '../../protocol/unusual-ids.ts';
-import { optimiseEarly } from '../../runtime/early-jit.ts';
 import { messageOf, Refusal } from '../../runtime/errors.ts';
 import { ensureService } from '../background.ts';
 import { earlyResult } from './early-answers.ts';
@@ -116,7 +115,6 @@ export class Relay {
         this.#write(JSON.stringify({ jsonrpc: '2.0', method: 'notifications/tools/list_changed' }));
     }
     this.#hasJoined = true;
-    optimiseEarly();
     for (const message of this.#replayLog.catchUp())
       socket.send(restoreIds(JSON.stringify(message)));
     this.#socket = socket;

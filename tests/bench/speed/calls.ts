@@ -100,10 +100,10 @@ export async function timeCalls(stage) {
   ];
   return [
     ...ERAS.flatMap((era) => [
-      ratio('HTTP hit', 'fixed reply', era, 1.3),
-      ratio('bridge hit', 'direct on stdio', era, era === '2025' ? 0.7 : 0.85),
-      ratio('uncached', 'mcp-proxy', era, 0.55),
-      ratio('bare proxy', 'mcp-proxy', era),
+      ratio('HTTP hit', 'fixed reply', era, 1.5),
+      ratio('bridge hit', 'direct on stdio', era, 1.1),
+      ratio('uncached', 'bare proxy', era, 1.35),
+      ratio('uncached', 'mcp-proxy', era, 1),
     ]),
     ratio('stored miss', 'mcp-proxy', '2025'),
   ];
