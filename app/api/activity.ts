@@ -47,7 +47,7 @@ function viewCall(call: LoggedCall): CallView {
   };
 }
 
-export function activityRoutes(deps: ActivityDependencies): Hono {
+export function activityRoutes(deps: ActivityDependencies) {
   return new Hono()
     .get('/', (context) => {
       const { limit, ...filter } = queryOf(context, {

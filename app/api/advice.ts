@@ -7,7 +7,7 @@ import type { Upstreams } from '../upstream/upstreams.ts';
 import type { AdviceList, AdviceView } from './contract.ts';
 import { bodyOf } from './input.ts';
 
-export interface AdviceDependencies {
+interface AdviceDependencies {
   upstreams: Upstreams;
   advisor: Advisor;
   tuner: Tuner;
@@ -15,7 +15,7 @@ export interface AdviceDependencies {
 
 const choiceSchema = z.strictObject({ tools: z.array(z.string()).optional() });
 
-export function adviceRoutes({ advisor, tuner, upstreams }: AdviceDependencies): Hono {
+export function adviceRoutes({ advisor, tuner, upstreams }: AdviceDependencies) {
   return new Hono()
     .get('/', (context) => {
       const without = context.req.queries('without') ?? [];

@@ -1,5 +1,5 @@
 import { isAbsolute } from 'node:path';
-import { Hono } from 'hono';
+import { Hono, type Context } from 'hono';
 import { z } from 'zod';
 import { CLIENTS } from '../clients/catalog.ts';
 import { Connections } from '../clients/connections.ts';
@@ -15,10 +15,12 @@ import type { Secrets } from '../secrets/secrets.ts';
 import type { ClientList } from './contract.ts';
 import { bodyOf, queryOf } from './input.ts';
 
-export interface ClientDependencies {
+interface ClientDependencies {
   home: string;
   settings: Settings;
   secrets: Secrets;
+  listener: Listener;
+  host: Host;
 }
 
 /** Without `digest` the change is only shown. */
@@ -27,13 +29,23 @@ const changeSchema = z.strictObject({
   digest: z.string().optional(),
 });
 
-export function clientRoutes(
-  { settings, secrets, home }: ClientDependencies,
-  listener: Listener,
-  host: Host,
-): Hono {
+export function clientRoutes({ settings, secrets, home, listener, host }: ClientDependencies) {
   const self = () => ({ settings, secrets, url: listener.url });
   const commandLine = () => writeLauncher(home, host.commandLine());
+
+  async function change(context: Context, action: 'connect' | 'disconnect') {
+    const { path, digest } = await bodyOf(context, changeSchema);
+    const proposal = new Connections(self(), commandLine)[action](path);
+    if (digest === undefined) return context.json(proposal.change);
+    if (digest !== proposal.change.digest) {
+      throw new Refusal(
+        'conflict',
+        `${path} has changed since it was shown, so nothing was done. Look at it again.`,
+      );
+    }
+    return context.json(await proposal.apply());
+  }
+
   return new Hono()
     .get('/', (context) => {
       const files = findClientFiles(self(), home, context.req.queries('place'));
@@ -53,20 +65,6 @@ export function clientRoutes(
     .post('/disconnect-all', async (context) =>
       context.json(await new Connections(self(), commandLine).disconnectAll()),
     )
-    .post('/:action{(?:dis)?connect}', async (context) => {
-      const { path, digest } = await bodyOf(context, changeSchema);
-      const connections = new Connections(self(), commandLine);
-      const proposal =
-        context.req.param('action') === 'connect'
-          ? connections.connect(path)
-          : connections.disconnect(path);
-      if (digest === undefined) return context.json(proposal.change);
-      if (digest !== proposal.change.digest) {
-        throw new Refusal(
-          'conflict',
-          `${path} has changed since it was shown, so nothing was done. Look at it again.`,
-        );
-      }
-      return context.json(await proposal.apply());
-    });
+    .post('/connect', (context) => change(context, 'connect'))
+    .post('/disconnect', (context) => change(context, 'disconnect'));
 }

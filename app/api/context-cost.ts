@@ -1,27 +1,36 @@
+import { Hono } from 'hono';
+import { OWNER } from '../access/grant.ts';
 import type { BuiltIns } from '../builtin/built-ins.ts';
-import { isHidden, offeredOnMcp } from '../gateway/catalog/directory.ts';
+import { offeredOnMcp } from '../gateway/catalog/directory.ts';
+import type { Shaper } from '../gateway/shaping/shaper.ts';
 import type { Backend, Backends } from '../protocol/backend.ts';
 import type { Tokens } from '../telemetry/tokens/tokens.ts';
 import type { JsonObject } from '../text/json.ts';
 import type { Upstreams } from '../upstream/upstreams.ts';
 import type { ContextView } from './contract.ts';
 
-export interface ContextCostDependencies {
+interface ContextCostDependencies {
   upstreams: Upstreams;
   builtIns: BuiltIns;
   backends: Backends;
+  shaper: Shaper;
   tokens: Tokens;
 }
 
+export function contextCostRoutes(deps: ContextCostDependencies) {
+  return new Hono().get('/', async (context) => context.json(await contextCostOf(deps)));
+}
+
 /** Counted on the definitions as compact JSON. Each client words them in its own way for its model. */
-export async function contextCostOf({
+async function contextCostOf({
   upstreams,
   builtIns,
   backends,
+  shaper,
   tokens,
 }: ContextCostDependencies): Promise<ContextView> {
   const toolsOf = (backend: Backend) =>
-    backend.catalog?.tools.filter(({ name }) => !isHidden(backend, name)) ?? [];
+    shaper.toolsFor(backend, backend.catalog?.tools ?? [], OWNER);
   const onMcp = (backend: Backend) => offeredOnMcp(backend, 'tools', toolsOf(backend));
   const costOf = async (tools: JsonObject[]) => ({
     tools: tools.length,

@@ -23,7 +23,6 @@ import type { ReasonCode } from '../protocol/reasons.ts';
 import type { Notice } from '../runtime/notices.ts';
 import type { Keyring } from '../secrets/keyring.ts';
 import type { Alert } from '../telemetry/health/alerts.ts';
-import type { Health } from '../telemetry/health/health.ts';
 import type { LoggedCall } from '../telemetry/statistics/activity.ts';
 import type { Figures } from '../telemetry/statistics/tally.ts';
 import type { Period, Range } from '../telemetry/statistics/timeline.ts';
@@ -38,7 +37,6 @@ export type {
   AlertRule,
   AuditRecord,
   ClientLimits,
-  Health,
   Profile,
   Change,
   ClientFileView,
@@ -143,8 +141,6 @@ export interface ContextView {
     builtIn?: { enabled: boolean; listAll: boolean };
   }[];
 }
-
-export type { Disconnected } from '../clients/connections.ts';
 
 export interface FilesView {
   stats: Omit<Awaited<ReturnType<Files['stats']>>, 'roots'>;

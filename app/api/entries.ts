@@ -7,7 +7,7 @@ import { oneOf } from '../config/values.ts';
 import type { Operations } from '../gateway/catalog/operations.ts';
 import type { Clear } from '../gateway/clearing.ts';
 import type { SqlParser } from '../gateway/sql/parser.ts';
-import { resolve } from '../policy/decide.ts';
+import { resolve } from '../policy/resolve.ts';
 import { Refusal } from '../runtime/errors.ts';
 import type { Secrets } from '../secrets/secrets.ts';
 import type { Sensitive } from '../secrets/sensitive.ts';
@@ -15,7 +15,7 @@ import type { EntryDetail, EntryList, EntryView } from './contract.ts';
 import { resultOf, viewEntry, viewWhole } from './entry-view.ts';
 import { bodyOf, queryOf, wholeNumber } from './input.ts';
 
-export interface EntryDependencies {
+interface EntryDependencies {
   secrets: Secrets;
   audit: Audit;
   inventory: Inventory;
@@ -44,7 +44,7 @@ export function entryRoutes({
   secrets,
   audit,
   clear,
-}: EntryDependencies): Hono {
+}: EntryDependencies) {
   async function flagsOf({
     server,
     tool,

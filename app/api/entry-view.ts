@@ -10,10 +10,10 @@ import type { EntryView } from './contract.ts';
 
 /** Without `sensitive`, nothing is masked. */
 export function viewEntry(
-  { tags, proof, fault, serial: _serial, partition, ...entry }: ListedEntry,
+  { tags, validators, fault, serial: _serial, partition, ...entry }: ListedEntry,
   sensitive?: Sensitive,
 ): EntryView {
-  const { files, servers } = partsOf(JSON.parse(proof ?? '{}') as Validators);
+  const { files, servers } = partsOf(JSON.parse(validators ?? '{}') as Validators);
   const texts = {
     arguments: parseObject(entry.arguments),
     tags: (JSON.parse(tags) as string[]).filter((tag) => !isPathTag(tag)),

@@ -9,7 +9,7 @@ import { FILTER } from './entries.ts';
 import { viewWhole } from './entry-view.ts';
 import { queryOf } from './input.ts';
 
-export interface ExportDependencies extends ActivityDependencies {
+interface ExportDependencies extends ActivityDependencies {
   secrets: Secrets;
   inventory: Inventory;
 }
@@ -32,7 +32,7 @@ interface Table<Row> {
 
 const time = (at: number) => new Date(at).toISOString();
 
-export function exportRoutes(deps: ExportDependencies): Hono {
+export function exportRoutes(deps: ExportDependencies) {
   return new Hono()
     .get('/entries', async (context) => {
       const { format, ...filter } = queryOf(context, { ...FILTER, ...FORMAT });

@@ -14,10 +14,12 @@ import type { Telemetry } from '../telemetry/telemetry.ts';
 import type { FilesView } from './contract.ts';
 import { bodyOf, queryOf, wholeNumber } from './input.ts';
 
-export interface FileRouteDependencies {
+interface FileRouteDependencies {
   settings: Settings;
   audit: Audit;
   telemetry: Telemetry;
+  files: Files;
+  host: Host;
 }
 
 const LIST = {
@@ -30,11 +32,7 @@ const LIST = {
 const isFolder = (path: string) =>
   statSync(expandTilde(path), { throwIfNoEntry: false })?.isDirectory() ?? false;
 
-export function fileRoutes(
-  { settings, telemetry, audit }: FileRouteDependencies,
-  files: Files,
-  host: Host,
-): Hono {
+export function fileRoutes({ settings, telemetry, audit, files, host }: FileRouteDependencies) {
   const { library, local, embeddings, indexer } = files;
   const setRoots = (change: (roots: string[]) => string[]) => {
     settings.checkWritable();

@@ -12,12 +12,10 @@ import {
 import type { AlertsView } from './contract.ts';
 import { bodyOf } from './input.ts';
 
-export type MonitoringDependencies = HealthDependencies;
-
 const remedySchema = z.strictObject({ remedy: oneOf(REMEDIES), server: text.optional() });
 
 /** Health and alerts. */
-export function monitoringRoutes(deps: MonitoringDependencies): Hono {
+export function monitoringRoutes(deps: HealthDependencies) {
   const { monitor } = deps;
   const { alerts } = monitor;
 

@@ -1,9 +1,9 @@
 import type { Settings } from '../config/settings.ts';
-import { isHidden } from '../gateway/catalog/directory.ts';
-import type { Operation } from '../gateway/catalog/operations.ts';
+import { isHidden } from '../gateway/shaping/shaper.ts';
+import type { Operation } from '../gateway/catalog/operation.ts';
 import type { Probation } from '../gateway/reads/probation.ts';
 import { hintOf } from '../policy/annotations.ts';
-import { resolve } from '../policy/decide.ts';
+import { resolve } from '../policy/resolve.ts';
 import { ownFields } from '../policy/edit.ts';
 import { summarise } from '../policy/summary.ts';
 import type { Backends } from '../protocol/backend.ts';
@@ -29,7 +29,7 @@ export function viewOperation(
   const {
     decidedBy,
     hinted: _hinted,
-    vouched,
+    trusted,
     guessesFiles: _guesses,
     ...inForce
   } = resolve(plan, {});
@@ -44,7 +44,7 @@ export function viewOperation(
     declaredWrite: hintOf(tool, 'readOnlyHint') === false,
     needsArguments: plan.hinted || requiredArgumentsOf(tool).length > 0,
     argumentNames: argumentNamesOf(tool),
-    checksLeft: inForce.kind === 'read' && !vouched ? deps.probation.checksLeft(operation) : 0,
+    checksLeft: inForce.kind === 'read' && !trusted ? deps.probation.checksLeft(operation) : 0,
     changing: decidedBy.reason?.code === 'changing',
     inForce,
     own: ownFields(deps.settings.config.rules, server, tool.name),

@@ -4,10 +4,11 @@ import type { BuiltIns } from '../builtin/built-ins.ts';
 import { ruleFieldsSchema, type Rule } from '../config/rule.ts';
 import { setHidden } from '../config/server-edits.ts';
 import { toolCall } from '../gateway/call.ts';
-import type { Operation, Operations } from '../gateway/catalog/operations.ts';
+import type { Operation } from '../gateway/catalog/operation.ts';
+import type { Operations } from '../gateway/catalog/operations.ts';
 import type { Pipeline } from '../gateway/pipeline.ts';
 import { errorIn } from '../gateway/report.ts';
-import { resolve } from '../policy/decide.ts';
+import { resolve } from '../policy/resolve.ts';
 import { withOwnFields, withTtl } from '../policy/edit.ts';
 import type { Clock } from '../runtime/clock.ts';
 import { Refusal } from '../runtime/errors.ts';
@@ -16,7 +17,7 @@ import type { Trial } from './contract.ts';
 import { bodyOf } from './input.ts';
 import { viewOperation, type OperationViewDependencies } from './operation-view.ts';
 
-export interface OperationDependencies extends OperationViewDependencies {
+interface OperationDependencies extends OperationViewDependencies {
   clock: Clock;
   upstreams: Upstreams;
   builtIns: BuiltIns;
@@ -34,7 +35,7 @@ interface Address {
   tool: string;
 }
 
-export function operationRoutes(deps: OperationDependencies): Hono {
+export function operationRoutes(deps: OperationDependencies) {
   async function find({ server, tool }: Address): Promise<Operation> {
     if (deps.builtIns.get(server))
       throw new Refusal('conflict', `${server} is built in, and no rule applies to it`);

@@ -11,12 +11,12 @@ import { Refusal } from '../runtime/errors.ts';
 import type { PatternView, PrefetchView } from './contract.ts';
 import { bodyOf } from './input.ts';
 
-export interface PrefetchRouteDependencies {
+interface PrefetchRouteDependencies {
   settings: Settings;
   prefetcher: Prefetcher;
 }
 
-export function prefetchRoutes({ settings, prefetcher }: PrefetchRouteDependencies): Hono {
+export function prefetchRoutes({ settings, prefetcher }: PrefetchRouteDependencies) {
   function view(): PrefetchView {
     const { mcpServers, prefetch } = settings.config;
     const trial = { reads: 0, fetched: 0, used: 0, savedMs: 0 };

@@ -6,7 +6,7 @@ import type { Settings } from '../config/settings.ts';
 import { Refusal } from '../runtime/errors.ts';
 import { bodyOf } from './input.ts';
 
-export interface RuleDependencies {
+interface RuleDependencies {
   settings: Settings;
 }
 
@@ -16,7 +16,7 @@ const editSchema = z.strictObject({
   was: z.array(z.unknown()).optional(),
 });
 
-export function ruleRoutes({ settings }: RuleDependencies): Hono {
+export function ruleRoutes({ settings }: RuleDependencies) {
   return new Hono()
     .get('/', (context) => context.json({ rules: settings.config.rules }))
     .put('/', async (context) => {

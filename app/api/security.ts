@@ -6,7 +6,7 @@ import type { ToolFlag, Definitions } from '../gateway/catalog/definitions.ts';
 import type { FlagView } from './contract.ts';
 import { bodyOf, queryOf, wholeNumber } from './input.ts';
 
-export interface SecurityDependencies {
+interface SecurityDependencies {
   audit: Audit;
   definitions: Definitions;
 }
@@ -15,7 +15,7 @@ export interface SecurityDependencies {
 const DIFF_MS = 100;
 
 /** The flagged tools, and the audit log. */
-export function securityRoutes({ definitions, audit }: SecurityDependencies): Hono {
+export function securityRoutes({ definitions, audit }: SecurityDependencies) {
   async function flags(): Promise<{ flags: FlagView[] }> {
     const { diffLines } = await import('diff');
     const view = ({ before, now, ...flag }: ToolFlag): FlagView => {

@@ -16,9 +16,11 @@ import type { Upstream } from '../upstream/upstream.ts';
 import { bodyOf, optionalBodyOf } from './input.ts';
 import { viewServer, type ServerViewDependencies } from './server-view.ts';
 
-export interface ServerDependencies extends ServerViewDependencies {
+interface ServerDependencies extends ServerViewDependencies {
   audit: Audit;
   definitions: Definitions;
+  listener: Listener;
+  host: Host;
 }
 
 /** The entry is checked, but saved as it was sent, without the defaults filled in. */
@@ -26,8 +28,8 @@ const entrySchema = z.strictObject({ name: serverNameSchema, config: z.custom<Se
 
 const acceptedSchema = z.strictObject({ tools: listOf(text, '["get_note"]').optional() });
 
-export function serverRoutes(deps: ServerDependencies, listener: Listener, host: Host): Hono {
-  const { settings, upstreams, secrets, audit, advisor } = deps;
+export function serverRoutes(deps: ServerDependencies) {
+  const { settings, upstreams, secrets, audit, advisor, listener, host } = deps;
   const view = (name: string) => viewServer(deps, listener.url, name);
 
   function known(name: string): string {

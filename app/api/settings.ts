@@ -17,10 +17,12 @@ import type { JsonObject } from '../text/json.ts';
 import type { RevisionView, SettingsView } from './contract.ts';
 import { bodyOf } from './input.ts';
 
-export interface SettingsDependencies {
+interface SettingsDependencies {
   settings: Settings;
   settingsHistory: SettingsHistory;
   secrets: Secrets;
+  listener: Listener;
+  host: Host;
 }
 
 const keysSchema = z.looseObject({}, 'must be an object');
@@ -66,11 +68,8 @@ function withoutMasks(credentials: JsonObject): JsonObject {
   );
 }
 
-export function settingsRoutes(
-  { settings, settingsHistory, secrets }: SettingsDependencies,
-  listener: Listener,
-  host: Host,
-): Hono {
+export function settingsRoutes(deps: SettingsDependencies) {
+  const { settings, settingsHistory, secrets, listener, host } = deps;
   function view(): SettingsView {
     const {
       version: _version,

@@ -65,7 +65,7 @@ function reasonsOf(deps: StatsDependencies): ReasonView[] {
     .toSorted((a, b) => b.calls - a.calls);
 }
 
-export function statsRoutes(deps: StatsDependencies): Hono {
+export function statsRoutes(deps: StatsDependencies) {
   return new Hono()
     .get('/stats', (context) => context.json(statsOf(deps)))
     .delete('/stats', (context) => {

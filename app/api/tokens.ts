@@ -11,7 +11,7 @@ import { Refusal } from '../runtime/errors.ts';
 import type { IssuedToken, TokenView } from './contract.ts';
 import { bodyOf } from './input.ts';
 
-export interface TokenDependencies {
+interface TokenDependencies {
   home: string;
   settings: Settings;
 }
@@ -22,7 +22,7 @@ const newTokenSchema = z.strictObject({
   bridge: flag.default(false),
 });
 
-export function tokenRoutes({ settings, home }: TokenDependencies): Hono {
+export function tokenRoutes({ settings, home }: TokenDependencies) {
   const fileOf = (name: string) =>
     new Backups(home).connections().find(({ token }) => token === name)?.path;
 

@@ -1,13 +1,14 @@
 import { Pause, Play } from 'lucide-react';
 import { useState } from 'react';
-import type { CallView, ReasonView } from '../../app/api/contract.ts';
+import type { CallView } from '../../app/api/contract.ts';
 import { OperationName, STATUS_MEANINGS, StatusBadge } from '../parts/Cells.tsx';
 import { Export } from '../parts/Export.tsx';
 import { Chips, LinkedFilter, SearchBox } from '../parts/Filters.tsx';
 import { Empty, Loaded } from '../parts/Loaded.tsx';
 import { Screen } from '../parts/Screen.tsx';
 import { argumentLine, duration, span, timeOfDay } from '../parts/format.ts';
-import { useLive, withQuery } from '../state/api.ts';
+import { useLive } from '../state/api.ts';
+import { withQuery } from '../state/paths.ts';
 import { linkTo, setQuery, useRoute } from '../state/route.ts';
 import { CallDrawer, showArguments } from './CallDrawer.tsx';
 
@@ -21,10 +22,7 @@ export function ActivityScreen() {
   const { status, reason, search } = useRoute((route) => route.query);
   const [paused, setPaused] = useState(false);
   const [open, setOpen] = useState<CallView>();
-  const log = useLive<{ calls: CallView[] }>(
-    withQuery('/activity', { status, reason, search }),
-    paused,
-  );
+  const log = useLive(withQuery('/activity', { status, reason, search }), paused);
   const pauseLabel = paused ? 'Resume log' : 'Pause log';
   const tools = (
     <>
@@ -98,7 +96,7 @@ export function ActivityScreen() {
 }
 
 function ReasonFilter({ code }: { code: string }) {
-  const reasons = useLive<{ reasons: ReasonView[] }>('/reasons', true).data?.reasons;
+  const reasons = useLive('/reasons', true).data?.reasons;
   return (
     <LinkedFilter
       name="reason"

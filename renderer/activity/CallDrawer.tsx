@@ -4,7 +4,8 @@ import { Code, pretty } from '../parts/Code.tsx';
 import { Drawer, Facts } from '../parts/Drawer.tsx';
 import { useReveal } from '../parts/Reveal.tsx';
 import { duration, span, timeOfDay } from '../parts/format.ts';
-import { parseExact, pathOf } from '../state/api.ts';
+import { parseExact } from '../state/api.ts';
+import { pathOf } from '../state/paths.ts';
 import { linkTo } from '../state/route.ts';
 
 export function showArguments(
@@ -15,7 +16,7 @@ export function showArguments(
 }
 
 export function CallDrawer({ call: listed, onClose }: { call: CallView; onClose: () => void }) {
-  const { revealed, button } = useReveal<CallView>(pathOf('activity', listed.id));
+  const { revealed, button } = useReveal(pathOf('/activity/:id/reveal', { id: listed.id }));
   const call = revealed ?? listed;
   const operation = `${call.server}/${call.tool}`;
   return (

@@ -1,15 +1,14 @@
 import { useState } from 'react';
-import type { AdviceList } from '../../app/api/contract.ts';
 import { Empty, Loaded } from '../parts/Loaded.tsx';
 import { Card, Screen } from '../parts/Screen.tsx';
 import { useLive } from '../state/api.ts';
+import { withQuery } from '../state/paths.ts';
 import { StaleRates, Tuning } from './Measurements.tsx';
 import { ServerAdvice } from './ServerAdvice.tsx';
 
 export function AdviceScreen() {
   const [leftOut, setLeftOut] = useState<ReadonlySet<string>>(new Set());
-  const query = new URLSearchParams([...leftOut].map((operation) => ['without', operation]));
-  const live = useLive<AdviceList>(`/advice?${query.toString()}`);
+  const live = useLive(withQuery('/advice', { without: [...leftOut] }));
   return (
     <Screen title="Advice">
       <Loaded live={live}>

@@ -1,4 +1,4 @@
-import type { SettingsView, Stats, TtlChange } from '../../app/api/contract.ts';
+import type { TtlChange } from '../../app/api/contract.ts';
 import { OperationName } from '../parts/Cells.tsx';
 import { Card } from '../parts/Screen.tsx';
 import { count, dateAndTime, percent, ttlText } from '../parts/format.ts';
@@ -10,8 +10,8 @@ function TurnOn() {
 }
 
 export function StaleRates() {
-  const on = useLive<SettingsView>('/settings').data?.staleCheck.enabled;
-  const checked = (useLive<Stats>('/stats').data?.operations ?? [])
+  const on = useLive('/settings').data?.staleCheck.enabled;
+  const checked = (useLive('/stats').data?.operations ?? [])
     .filter((operation) => operation.checked > 0)
     .toSorted((a, b) => (b.staleRate ?? 0) - (a.staleRate ?? 0));
   return (
@@ -54,7 +54,7 @@ export function StaleRates() {
 }
 
 export function Tuning({ changes }: { changes: TtlChange[] }) {
-  const on = useLive<SettingsView>('/settings').data?.autoTune.enabled;
+  const on = useLive('/settings').data?.autoTune.enabled;
   return (
     <Card title="TTLs changed by auto-tuning">
       <p className="muted">

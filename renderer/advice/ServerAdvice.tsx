@@ -1,7 +1,8 @@
 import type { AdviceView } from '../../app/api/contract.ts';
 import { Card } from '../parts/Screen.tsx';
 import { count, duration, NONE, plural, ttlText } from '../parts/format.ts';
-import { pathOf, send } from '../state/api.ts';
+import { send } from '../state/api.ts';
+import { pathOf } from '../state/paths.ts';
 import { attempt } from '../state/feedback.ts';
 import { linkTo } from '../state/route.ts';
 
@@ -19,7 +20,7 @@ export function ServerAdvice({ advice, skipped, outdated, onToggle }: Props) {
   const tools = reads.map(({ tool }) => tool);
   const rows = [...new Set([...tools, ...skipped])].toSorted();
   async function apply(): Promise<string> {
-    await send('POST', pathOf('advice', server), { tools });
+    await send('POST', pathOf('/advice/:server', { server }), { tools });
     return `Now caching ${tools.join(', ')}`;
   }
   const link = (tool: string) => (

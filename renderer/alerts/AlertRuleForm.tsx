@@ -1,7 +1,8 @@
 import type { AlertRule, AlertsView } from '../../app/api/contract.ts';
 import { Dialog } from '../parts/Dialog.tsx';
 import { Field, Form, SelectField, type Values } from '../parts/Form.tsx';
-import { pathOf, send } from '../state/api.ts';
+import { send } from '../state/api.ts';
+import { pathOf } from '../state/paths.ts';
 
 const MINUTE_MS = 60_000;
 const SEVERITIES: AlertRule['severity'][] = ['low', 'medium', 'high', 'critical'];
@@ -19,7 +20,7 @@ export async function saveRule({
   id,
   ...fields
 }: { id: string } & Record<string, unknown>): Promise<undefined> {
-  await send('PUT', pathOf('alerts', 'rules', id), fields);
+  await send('PUT', pathOf('/alerts/rules/:id', { id }), fields);
 }
 
 interface Props {

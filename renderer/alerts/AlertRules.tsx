@@ -3,7 +3,8 @@ import { useState } from 'react';
 import type { AlertRule, AlertsView } from '../../app/api/contract.ts';
 import { Card } from '../parts/Screen.tsx';
 import { count } from '../parts/format.ts';
-import { pathOf, send } from '../state/api.ts';
+import { send } from '../state/api.ts';
+import { pathOf } from '../state/paths.ts';
 import { attempt, confirm } from '../state/feedback.ts';
 import { AlertRuleForm, OPERATORS, saveRule } from './AlertRuleForm.tsx';
 
@@ -16,7 +17,7 @@ async function remove({ id, name }: AlertRule): Promise<string | undefined> {
     }))
   )
     return undefined;
-  await send('DELETE', pathOf('alerts', 'rules', id));
+  await send('DELETE', pathOf('/alerts/rules/:id', { id }));
   return `Removed: ${name}`;
 }
 

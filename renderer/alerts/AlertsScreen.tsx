@@ -1,15 +1,16 @@
-import type { Alert, AlertsView } from '../../app/api/contract.ts';
+import type { Alert } from '../../app/api/contract.ts';
 import { Loaded } from '../parts/Loaded.tsx';
 import { Card, Screen } from '../parts/Screen.tsx';
 import { dateAndTime, span } from '../parts/format.ts';
-import { pathOf, send, useLive } from '../state/api.ts';
+import { send, useLive } from '../state/api.ts';
+import { pathOf } from '../state/paths.ts';
 import { attempt } from '../state/feedback.ts';
 import { useAdvance } from '../state/now.ts';
 import { AlertRules } from './AlertRules.tsx';
 import { HealthCard } from './Health.tsx';
 
 export function AlertsScreen() {
-  const live = useLive<AlertsView>('/alerts');
+  const live = useLive('/alerts');
   useAdvance();
   return (
     <Screen title="Alerts">
@@ -33,7 +34,7 @@ export function AlertsScreen() {
 
 function AlertList({ title, none, alerts }: { title: string; none: string; alerts: Alert[] }) {
   const resolve = ({ id, name }: Alert) =>
-    send('POST', pathOf('alerts', id, 'resolve')).then(() => `Resolved: ${name}`);
+    send('POST', pathOf('/alerts/:id/resolve', { id })).then(() => `Resolved: ${name}`);
   return (
     <Card title={title}>
       {alerts.length === 0 ? (

@@ -1,4 +1,3 @@
-import type { Health } from '../../app/api/contract.ts';
 import { Loaded } from '../parts/Loaded.tsx';
 import { Card } from '../parts/Screen.tsx';
 import { send, useLive } from '../state/api.ts';
@@ -16,7 +15,7 @@ const BADGES = { ok: 'badge', degraded: 'badge miss', down: 'badge failed' };
 
 /** For the head of a screen. */
 export function HealthLine() {
-  const health = useLive<Health>('/health').data;
+  const health = useLive('/health').data;
   if (!health) return null;
   const unwell = PARTS.filter(({ name }) => health.components[name].status !== 'ok');
   return (
@@ -28,9 +27,8 @@ export function HealthLine() {
 }
 
 export function HealthCard() {
-  const live = useLive<Health>('/health');
-  const apply = async (remedy: string) =>
-    (await send<{ done: string }>('POST', '/remedies', { remedy })).done;
+  const live = useLive('/health');
+  const apply = async (remedy: string) => (await send('POST', '/remedies', { remedy })).done;
   return (
     <Card title="Health">
       <Loaded live={live}>

@@ -1,5 +1,5 @@
 import { useEffect, useState } from 'react';
-import type { Change, ClientFileView, SettingsView } from '../../app/api/contract.ts';
+import type { Change, ClientFileView } from '../../app/api/contract.ts';
 import { Dialog } from '../parts/Dialog.tsx';
 import { Diff } from '../parts/Diff.tsx';
 import { CheckField, Form, type Values } from '../parts/Form.tsx';
@@ -37,13 +37,13 @@ export function ChangeDialog({ file: { path, client }, action, onClose }: Props)
   const name = client?.label ?? 'the client';
   const words = WORDS[action];
   useEffect(() => {
-    send<Change>('POST', `/clients/${action}`, { path }).then(
+    send('POST', `/clients/${action}`, { path }).then(
       (data) => setShown({ data, outdated: false }),
       (error: unknown) => setShown({ error: messageOf(error), outdated: false }),
     );
   }, [action, path]);
 
-  const prefetches = useLive<SettingsView>('/settings', true).data?.prefetch.enabled ?? true;
+  const prefetches = useLive('/settings', true).data?.prefetch.enabled ?? true;
   const change = shown.data;
   const possible = change && (change.diff !== '' || action === 'disconnect');
   async function submit(values: Values): Promise<void> {

@@ -1,8 +1,9 @@
 import { useState } from 'react';
-import type { IssuedToken, ServerView, TokenView } from '../../app/api/contract.ts';
+import type { ServerView } from '../../app/api/contract.ts';
 import { Code, pretty } from '../parts/Code.tsx';
 import { Chips } from '../parts/Filters.tsx';
-import { ask, send, withQuery } from '../state/api.ts';
+import { ask, send } from '../state/api.ts';
+import { withQuery } from '../state/paths.ts';
 import { attempt } from '../state/feedback.ts';
 import { linkTo } from '../state/route.ts';
 import { useSession } from '../state/session.ts';
@@ -61,12 +62,12 @@ export function ClientSnippet({ server }: { server?: ServerView }) {
   const bridged = client.label === 'Claude Desktop';
 
   async function makeToken(): Promise<undefined> {
-    const { tokens } = await ask<{ tokens: TokenView[] }>('/tokens');
+    const { tokens } = await ask('/tokens');
     const stem = client.label.toLowerCase().replace(' ', '-');
     let name = stem;
     for (let number = 2; tokens.some((token) => token.name.toLowerCase() === name); number++)
       name = `${stem}-${number}`;
-    const { token } = await send<IssuedToken>('POST', '/tokens', { name, bridge: bridged });
+    const { token } = await send('POST', '/tokens', { name, bridge: bridged });
     const bridge = await ask(withQuery('/clients/bridge', { server: server?.name, client: name }));
     setMade({ ...made, [key]: { name, token, bridge } });
   }

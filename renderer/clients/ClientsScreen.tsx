@@ -1,18 +1,15 @@
 import { useState } from 'react';
-import type { ClientFileView, ClientList } from '../../app/api/contract.ts';
+import type { ClientFileView } from '../../app/api/contract.ts';
 import { Field, Form, type Values } from '../parts/Form.tsx';
 import { Empty, Loaded } from '../parts/Loaded.tsx';
 import { Card, Screen } from '../parts/Screen.tsx';
 import { ReviewOffer } from '../servers/ReviewOffer.tsx';
 import { ask, useLive } from '../state/api.ts';
+import { withQuery } from '../state/paths.ts';
 import { linkTo } from '../state/route.ts';
 import { ChangeDialog, type Action } from './ChangeDialog.tsx';
 import { ClientSnippet } from './ClientSnippet.tsx';
 import { DisconnectAll } from './DisconnectAll.tsx';
-
-function pathFor(places: string[]): string {
-  return `/clients?${new URLSearchParams(places.map((place) => ['place', place])).toString()}`;
-}
 
 export function ClientsScreen() {
   const [places, setPlaces] = useState<string[]>([]);
@@ -20,11 +17,11 @@ export function ClientsScreen() {
   const [looks, setLooks] = useState(0);
   const lookAgain = () => setLooks(looks + 1);
   // Not with every call that passes through: some of these files are large.
-  const live = useLive<ClientList>(`${pathFor(places)}&look=${looks}`, true);
+  const live = useLive(withQuery('/clients', { place: places, look: looks }), true);
 
   async function addPlace(values: Values): Promise<void> {
     const more = [...places, values('place').trim()];
-    const { files } = await ask<ClientList>(pathFor(more));
+    const { files } = await ask(withQuery('/clients', { place: more }));
     if (files.length === live.data?.files.length)
       throw new Error('No further config file was found there.');
     setPlaces(more);

@@ -1,5 +1,4 @@
 import { useState } from 'react';
-import type { Disconnected } from '../../app/api/contract.ts';
 import { Dialog } from '../parts/Dialog.tsx';
 import { Form } from '../parts/Form.tsx';
 import { send } from '../state/api.ts';
@@ -13,7 +12,7 @@ export function DisconnectAll({ paths, onDone }: { paths: string[]; onDone: () =
     onDone();
   }
   async function disconnect(): Promise<void> {
-    const { failures } = await send<Disconnected>('POST', '/clients/disconnect-all');
+    const { failures } = await send('POST', '/clients/disconnect-all');
     if (failures.length > 0) throw new Error(`These are still connected. ${failures.join('. ')}`);
     attempt(async () => 'Done. Restart your clients for it to take effect.');
     close();

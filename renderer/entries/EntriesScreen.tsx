@@ -1,12 +1,12 @@
 import { ChevronLeft, ChevronRight } from 'lucide-react';
 import { useEffect, useState } from 'react';
-import type { EntryList, Stats } from '../../app/api/contract.ts';
 import { Export } from '../parts/Export.tsx';
 import { FilterSelect, SearchBox } from '../parts/Filters.tsx';
 import { Empty, Loaded } from '../parts/Loaded.tsx';
 import { Screen } from '../parts/Screen.tsx';
 import { count, entryCount } from '../parts/format.ts';
-import { useLive, withQuery } from '../state/api.ts';
+import { useLive } from '../state/api.ts';
+import { withQuery } from '../state/paths.ts';
 import { linkTo, setQuery, useRoute } from '../state/route.ts';
 import { EntryDrawer } from './EntryDrawer.tsx';
 import { EntryTable } from './EntryTable.tsx';
@@ -27,10 +27,10 @@ export function EntriesScreen() {
   const page = Math.max(0, Math.trunc(Number(query.page)) || 0);
   const filter = { server, tool, search };
   const filtered = Boolean(server ?? tool ?? search);
-  const list = useLive<EntryList>(
+  const list = useLive(
     withQuery('/entries', { ...filter, sort, order, limit: PAGE_SIZE, offset: page * PAGE_SIZE }),
   );
-  const stats = useLive<Stats>('/stats').data;
+  const stats = useLive('/stats').data;
   const reads = stats?.operations.filter(({ readable }) => readable) ?? [];
   const servers = [...reads.map((read) => read.server), ...(stats?.stored.entries ? [STORE] : [])];
   const [picked, setPicked] = useState<ReadonlySet<string>>(new Set());

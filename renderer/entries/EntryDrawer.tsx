@@ -1,12 +1,13 @@
 import { useMemo, useState } from 'react';
-import type { EntryDetail, EntryList, EntryView, Flag } from '../../app/api/contract.ts';
+import type { EntryDetail, EntryView, Flag } from '../../app/api/contract.ts';
 import { Code, pretty } from '../parts/Code.tsx';
 import { Drawer, Facts } from '../parts/Drawer.tsx';
 import { Chips } from '../parts/Filters.tsx';
 import { Empty, Loaded } from '../parts/Loaded.tsx';
 import { useReveal } from '../parts/Reveal.tsx';
 import { bytes, count, duration, span, timeLeft } from '../parts/format.ts';
-import { pathOf, useLive, withQuery } from '../state/api.ts';
+import { useLive } from '../state/api.ts';
+import { pathOf, withQuery } from '../state/paths.ts';
 import { useNow } from '../state/now.ts';
 import { linkTo } from '../state/route.ts';
 import { clearEntries, STORE } from './clear.ts';
@@ -19,7 +20,7 @@ const FLAGS: Record<Flag, string> = {
 
 export function EntryDrawer({ id, onClose }: { id: string; onClose: () => void }) {
   // The figures are live. The value may be large, so it is loaded once for each fetch of it.
-  const live = useLive<EntryList>(withQuery('/entries', { id }));
+  const live = useLive(withQuery('/entries', { id }));
   return (
     <Drawer title="Entry" onClose={onClose}>
       <Loaded live={live}>
@@ -84,9 +85,9 @@ function EntryFacts({ entry }: { entry: EntryView }) {
 }
 
 function Contents({ id }: { id: string }) {
-  const detail = useLive<EntryDetail>(pathOf('entries', id), true);
+  const detail = useLive(pathOf('/entries/:id', { id }), true);
   const [whole, setWhole] = useState(false);
-  const { revealed, button } = useReveal<EntryDetail>(pathOf('entries', id));
+  const { revealed, button } = useReveal(pathOf('/entries/:id/reveal', { id }));
   const value = (revealed ?? detail.data)?.value;
   const text = useMemo(() => value && textOf(value), [value]);
   return (

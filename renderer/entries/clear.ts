@@ -1,5 +1,6 @@
 import { entryCount } from '../parts/format.ts';
-import { send, withQuery, type Query } from '../state/api.ts';
+import { send } from '../state/api.ts';
+import { withQuery, type Query } from '../state/paths.ts';
 import { attempt, confirm } from '../state/feedback.ts';
 
 export const STORE = '@store';

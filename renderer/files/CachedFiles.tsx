@@ -4,14 +4,15 @@ import { SortHeader, type Order } from '../parts/Cells.tsx';
 import { Empty } from '../parts/Loaded.tsx';
 import { Card } from '../parts/Screen.tsx';
 import { count, NONE, plural, span } from '../parts/format.ts';
-import { send, withQuery } from '../state/api.ts';
+import { send } from '../state/api.ts';
+import { withQuery } from '../state/paths.ts';
 import { attempt } from '../state/feedback.ts';
 import { useNow } from '../state/now.ts';
 
 function forget(path?: string): void {
   attempt(
     async () =>
-      `Forgot ${plural((await send<{ removed: number }>('DELETE', withQuery('/files', { path }))).removed, 'file')}. Nothing on the disk was touched.`,
+      `Forgot ${plural((await send('DELETE', withQuery('/files', { path }))).removed, 'file')}. Nothing on the disk was touched.`,
   );
 }
 

@@ -4,7 +4,8 @@ import { SearchBox } from '../parts/Filters.tsx';
 import { Loaded } from '../parts/Loaded.tsx';
 import { Screen } from '../parts/Screen.tsx';
 import { bytes, count, percent, plural } from '../parts/format.ts';
-import { useLive, withQuery } from '../state/api.ts';
+import { useLive } from '../state/api.ts';
+import { withQuery } from '../state/paths.ts';
 import { linkTo, useRoute } from '../state/route.ts';
 import { CachedFiles } from './CachedFiles.tsx';
 import { Ranking } from './Ranking.tsx';
@@ -13,7 +14,7 @@ import { LocalModel } from './LocalModel.tsx';
 
 export function FilesScreen() {
   const { search, sort = 'savedTokens', order = 'desc' } = useRoute((route) => route.query);
-  const live = useLive<FilesView>(withQuery('/files', { search, sort, order }));
+  const live = useLive(withQuery('/files', { search, sort, order }));
   return (
     <Screen title="Files" tools={<SearchBox label="Search paths" />}>
       <Loaded live={live}>

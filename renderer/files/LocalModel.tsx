@@ -1,4 +1,4 @@
-import type { FilesView, SettingsView } from '../../app/api/contract.ts';
+import type { FilesView } from '../../app/api/contract.ts';
 import { Card } from '../parts/Screen.tsx';
 import { bytes, count, plural } from '../parts/format.ts';
 import { send, useLive } from '../state/api.ts';
@@ -6,7 +6,7 @@ import { attempt } from '../state/feedback.ts';
 
 /** Offers the local model, and shows how far its download and the search index have come. */
 export function LocalModel({ view }: { view: FilesView }) {
-  const settings = useLive<SettingsView>('/settings').data;
+  const settings = useLive('/settings').data;
   if (!settings) return null;
   const { provider, source } = settings.embeddings;
   const { installed, download } = view.model;

@@ -1,4 +1,4 @@
-import type { FilesView, SettingsView } from '../../app/api/contract.ts';
+import type { FilesView } from '../../app/api/contract.ts';
 import { SettingsForm } from '../settings/SettingsForm.tsx';
 import type { SettingField } from '../settings/setting-fields.ts';
 import { useLive } from '../state/api.ts';
@@ -32,7 +32,7 @@ const ENDPOINT: SettingField[] = [
 ];
 
 export function Ranking({ model }: { model: FilesView['model'] }) {
-  const settings = useLive<SettingsView>('/settings').data;
+  const settings = useLive('/settings').data;
   if (!settings) return null;
   return (
     <>

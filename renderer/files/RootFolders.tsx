@@ -4,7 +4,8 @@ import type { FilesView } from '../../app/api/contract.ts';
 import { Dialog } from '../parts/Dialog.tsx';
 import { Field, Form } from '../parts/Form.tsx';
 import { Card } from '../parts/Screen.tsx';
-import { send, withQuery } from '../state/api.ts';
+import { send } from '../state/api.ts';
+import { withQuery } from '../state/paths.ts';
 import { attempt } from '../state/feedback.ts';
 
 export function RootFolders({ view: { roots, picksFolders } }: { view: FilesView }) {

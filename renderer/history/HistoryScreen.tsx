@@ -4,7 +4,8 @@ import { Chips } from '../parts/Filters.tsx';
 import { Empty, Loaded } from '../parts/Loaded.tsx';
 import { Screen } from '../parts/Screen.tsx';
 import { count, duration, money, NONE, percent, plural } from '../parts/format.ts';
-import { useLive, withQuery } from '../state/api.ts';
+import { useLive } from '../state/api.ts';
+import { withQuery } from '../state/paths.ts';
 import { useAdvance } from '../state/now.ts';
 import { linkTo, setQuery, useRoute } from '../state/route.ts';
 import { SlowCalls } from './SlowCalls.tsx';
@@ -19,7 +20,7 @@ const RANGES: [Range, string][] = [
 export function HistoryScreen() {
   const given = useRoute((route) => route.query.range);
   const range = RANGES.find(([name]) => name === given)?.[0] ?? 'hour';
-  const live = useLive<HistoryView>(withQuery('/history', { range }));
+  const live = useLive(withQuery('/history', { range }));
   useAdvance();
   return (
     <Screen

@@ -1,6 +1,7 @@
 import type { OperationView } from '../../app/api/contract.ts';
 import { ttlText } from '../parts/format.ts';
-import { pathOf, send } from '../state/api.ts';
+import { send } from '../state/api.ts';
+import { pathOf } from '../state/paths.ts';
 import { attempt } from '../state/feedback.ts';
 
 /** The two ways to overrule a check that has turned a tool to `pass`. */
@@ -9,12 +10,12 @@ export function ChangingNotice({ operation }: { operation: OperationView }) {
   const ttl = inForce.ttl || 60;
 
   async function cacheAnyway(): Promise<string> {
-    await send('PUT', pathOf('operations', server, tool), { ttl });
+    await send('PUT', pathOf('/operations/:server/:tool', { server, tool }), { ttl });
     return `${tool} is cached for ${ttlText(ttl)}`;
   }
 
   async function checkAgain(): Promise<string> {
-    await send('DELETE', pathOf('operations', server, tool, 'checks'));
+    await send('DELETE', pathOf('/operations/:server/:tool/checks', { server, tool }));
     return `${tool} is cached and checked again`;
   }
 

@@ -2,7 +2,8 @@ import type { OperationView } from '../../app/api/contract.ts';
 import { Drawer, Facts } from '../parts/Drawer.tsx';
 import { CheckField } from '../parts/Form.tsx';
 import { count, duration, percent, plural } from '../parts/format.ts';
-import { pathOf, send } from '../state/api.ts';
+import { send } from '../state/api.ts';
+import { pathOf } from '../state/paths.ts';
 import { attempt } from '../state/feedback.ts';
 import { linkTo } from '../state/route.ts';
 import { ChangingNotice } from './ChangingNotice.tsx';
@@ -33,7 +34,7 @@ export function OperationDrawer({
     builtIn,
   } = operation;
   async function hide(hidden: boolean): Promise<string> {
-    await send('PUT', pathOf('operations', server, tool, 'hidden'), { hidden });
+    await send('PUT', pathOf('/operations/:server/:tool/hidden', { server, tool }), { hidden });
     return hidden ? `${tool} is hidden` : `Clients see ${tool} again`;
   }
   return (

@@ -1,5 +1,5 @@
 import type { ReactNode } from 'react';
-import type { OperationView, Stats } from '../../app/api/contract.ts';
+import type { OperationView } from '../../app/api/contract.ts';
 import { SortHeader, type Order } from '../parts/Cells.tsx';
 import { Chips, FilterSelect, SearchBox } from '../parts/Filters.tsx';
 import { Empty, Loaded } from '../parts/Loaded.tsx';
@@ -50,7 +50,7 @@ export function OperationsScreen() {
 }
 
 function Tools({ views }: { views: ReactNode }) {
-  const stats = useLive<Stats>('/stats');
+  const stats = useLive('/stats');
   const query = useRoute((route) => route.query);
   const all = stats.data?.operations ?? [];
   // By name at first, so that traffic does not move a row while its TTL is being typed.

@@ -1,6 +1,7 @@
 import type { OperationView } from '../../app/api/contract.ts';
 import { Form, type Values } from '../parts/Form.tsx';
-import { pathOf, send } from '../state/api.ts';
+import { send } from '../state/api.ts';
+import { pathOf } from '../state/paths.ts';
 import { attempt } from '../state/feedback.ts';
 import { RuleInputs } from './RuleInputs.tsx';
 import { confirmRead } from './confirm-read.ts';
@@ -13,7 +14,7 @@ export function RuleForm({ operation }: { operation: OperationView }) {
   async function save(values: Values): Promise<void> {
     const fields = ruleIn(values, RULE_FIELDS);
     if (fields.kind === 'read' && !fields.sql && !(await confirmRead(operation))) return;
-    await send('PUT', pathOf('operations', server, tool, 'rule'), fields);
+    await send('PUT', pathOf('/operations/:server/:tool/rule', { server, tool }), fields);
     attempt(async () => `Saved the rule for ${tool}`);
   }
 

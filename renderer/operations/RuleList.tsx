@@ -38,7 +38,7 @@ function saveRules(was: Rule[], rules: unknown[]): Promise<undefined> {
 
 /** The rules of config.json, in their order of precedence. */
 export function RuleList() {
-  const live = useLive<{ rules: Rule[] }>('/rules');
+  const live = useLive('/rules');
   const [editing, setEditing] = useState<Editing>();
   return (
     <Loaded live={live}>

@@ -1,7 +1,8 @@
 import { useState } from 'react';
 import type { OperationView } from '../../app/api/contract.ts';
 import { ttlText } from '../parts/format.ts';
-import { pathOf, send } from '../state/api.ts';
+import { send } from '../state/api.ts';
+import { pathOf } from '../state/paths.ts';
 import { attempt } from '../state/feedback.ts';
 import { confirmRead } from './confirm-read.ts';
 
@@ -33,7 +34,7 @@ export function TtlInput({ operation }: { operation: OperationView }) {
       (wanted > 0 && !(await confirmRead(operation)))
     )
       return undefined;
-    await send('PUT', pathOf('operations', server, tool), { ttl: wanted });
+    await send('PUT', pathOf('/operations/:server/:tool', { server, tool }), { ttl: wanted });
     return wanted > 0 ? `${tool} is cached for ${ttlText(wanted)}` : `${tool} is no longer cached`;
   }
 

@@ -6,7 +6,8 @@ import { Card } from '../parts/Screen.tsx';
 import { duration, plural } from '../parts/format.ts';
 import { ClientSnippet } from '../clients/ClientSnippet.tsx';
 import { ServerForm } from '../servers/ServerForm.tsx';
-import { pathOf, send, useLive } from '../state/api.ts';
+import { send, useLive } from '../state/api.ts';
+import { pathOf } from '../state/paths.ts';
 import { attempt } from '../state/feedback.ts';
 import { linkTo } from '../state/route.ts';
 
@@ -21,7 +22,7 @@ function isUsable({ state, product }: ServerView): boolean {
 
 /** Leads from no servers to a first hit and a connected client. */
 export function FirstRun({ stats, onDone }: { stats: Stats; onDone: () => void }) {
-  const servers = useLive<{ servers: ServerView[] }>('/servers').data?.servers;
+  const servers = useLive('/servers').data?.servers;
   const ready = servers?.some(isUsable) ?? false;
   return (
     <Card
@@ -137,9 +138,9 @@ function TryRead({ stats }: { stats: Stats }) {
       </p>
     );
   }
-  const path = pathOf('operations', read.server, read.tool, 'try');
+  const path = pathOf('/operations/:server/:tool/try', { server: read.server, tool: read.tool });
   async function callTwice(): Promise<undefined> {
-    setTrials([await send<Trial>('POST', path), await send<Trial>('POST', path)]);
+    setTrials([await send('POST', path), await send('POST', path)]);
   }
   return (
     <div className="row wrap">

@@ -1,13 +1,13 @@
-import type { EntryList } from '../../app/api/contract.ts';
 import { Bar, OperationName } from '../parts/Cells.tsx';
 import { Empty, Loaded } from '../parts/Loaded.tsx';
 import { Card } from '../parts/Screen.tsx';
 import { argumentLine, plural } from '../parts/format.ts';
 import { useLive } from '../state/api.ts';
+import { withQuery } from '../state/paths.ts';
 import { linkTo } from '../state/route.ts';
 
 export function HotKeys() {
-  const hottest = useLive<EntryList>('/entries?sort=hits&limit=6');
+  const hottest = useLive(withQuery('/entries', { sort: 'hits', limit: 6 }));
   return (
     <Card title="Hot keys" tools={<a href={linkTo('entries')}>All entries</a>}>
       <Loaded live={hottest}>

@@ -1,6 +1,6 @@
 import { useEffect } from 'react';
 import { create } from 'zustand';
-import type { PrefetchView, Stats } from '../../app/api/contract.ts';
+import type { Stats } from '../../app/api/contract.ts';
 import { HealthLine } from '../alerts/Health.tsx';
 import { Figures } from '../parts/Figures.tsx';
 import { Loaded } from '../parts/Loaded.tsx';
@@ -20,8 +20,8 @@ import './overview.css';
 const useGuide = create<{ shown?: boolean }>(() => ({}));
 
 export function OverviewScreen() {
-  const stats = useLive<Stats>('/stats');
-  const prefetch = useLive<PrefetchView>('/prefetch').data;
+  const stats = useLive('/stats');
+  const prefetch = useLive('/prefetch').data;
   const unused = stats.data && stats.data.calls === 0;
   const shown = useGuide((guide) => guide.shown) ?? unused;
   useEffect(() => useGuide.setState({ shown }), [shown]);

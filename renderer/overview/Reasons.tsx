@@ -1,4 +1,3 @@
-import type { ReasonView } from '../../app/api/contract.ts';
 import { Bar } from '../parts/Cells.tsx';
 import { Empty, Loaded } from '../parts/Loaded.tsx';
 import { Card } from '../parts/Screen.tsx';
@@ -7,7 +6,7 @@ import { useLive } from '../state/api.ts';
 import { linkTo } from '../state/route.ts';
 
 export function Reasons() {
-  const live = useLive<{ reasons: ReasonView[] }>('/reasons');
+  const live = useLive('/reasons');
   return (
     <Card title="Why calls were not hits">
       <Loaded live={live}>

@@ -1,11 +1,12 @@
 import { useState } from 'react';
-import type { Range, TimelinePoint } from '../../app/api/contract.ts';
+import type { Range } from '../../app/api/contract.ts';
 import { Chart } from '../parts/Chart.tsx';
 import { Chips } from '../parts/Filters.tsx';
 import { Empty, Loaded } from '../parts/Loaded.tsx';
 import { Card } from '../parts/Screen.tsx';
 import { count, timeOfDay } from '../parts/format.ts';
-import { useLive, withQuery } from '../state/api.ts';
+import { useLive } from '../state/api.ts';
+import { withQuery } from '../state/paths.ts';
 import { useAdvance } from '../state/now.ts';
 
 const RANGES: [Range, string][] = [
@@ -19,7 +20,7 @@ const SERIES = [
 
 export function Traffic() {
   const [range, setRange] = useState<Range>('minutes');
-  const timeline = useLive<{ points: TimelinePoint[] }>(withQuery('/timeline', { range }));
+  const timeline = useLive(withQuery('/timeline', { range }));
   useAdvance();
   const tools = (
     <>

@@ -1,6 +1,7 @@
 import { Download } from 'lucide-react';
 import { useState } from 'react';
-import { download, withQuery, type Query } from '../state/api.ts';
+import { download } from '../state/api.ts';
+import { withQuery, type Query } from '../state/paths.ts';
 import { attempt } from '../state/feedback.ts';
 import { Dialog } from './Dialog.tsx';
 

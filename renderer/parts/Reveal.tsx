@@ -2,13 +2,14 @@ import { Eye, EyeOff } from 'lucide-react';
 import { useState } from 'react';
 import { send } from '../state/api.ts';
 import { attempt } from '../state/feedback.ts';
+import type { Path, Pattern, ResultOf } from '../state/paths.ts';
 
-/** What `path` shows without its masks, once the button is pressed. Each look goes into the audit log. */
-export function useReveal<Data>(path: string) {
-  const [held, setHeld] = useState<{ path: string; data: Data }>();
+/** Something without its masks, as `path` answers it, once the button is pressed. Each look goes into the audit log. */
+export function useReveal<Own extends Pattern<'POST'> & `${string}/reveal`>(path: Path<Own>) {
+  const [held, setHeld] = useState<{ path: string; data: ResultOf<'POST', Own> }>();
   const revealed = held?.path === path ? held.data : undefined;
   async function toggle(): Promise<undefined> {
-    setHeld(revealed ? undefined : { path, data: await send<Data>('POST', `${path}/reveal`) });
+    setHeld(revealed ? undefined : { path, data: await send('POST', path) });
   }
   const button = (
     <div className="row">

@@ -1,4 +1,4 @@
-import type { PrefetchView, Stats } from '../../app/api/contract.ts';
+import type { Stats } from '../../app/api/contract.ts';
 import { Figures } from '../parts/Figures.tsx';
 import { Empty, Loaded } from '../parts/Loaded.tsx';
 import { Screen } from '../parts/Screen.tsx';
@@ -11,8 +11,8 @@ import { ABOUT_PREFETCHING, PrefetchOffer, setPrefetching } from './PrefetchOffe
 import { ServerPatterns } from './ServerPatterns.tsx';
 
 export function PrefetchScreen() {
-  const live = useLive<PrefetchView>('/prefetch');
-  const stats = useLive<Stats>('/stats').data;
+  const live = useLive('/prefetch');
+  const stats = useLive('/stats').data;
   const tools = live.data && (
     <div>
       <Switch

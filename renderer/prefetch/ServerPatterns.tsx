@@ -2,7 +2,8 @@ import type { PatternView, PrefetchView } from '../../app/api/contract.ts';
 import { Card } from '../parts/Screen.tsx';
 import { Switch } from '../parts/Switch.tsx';
 import { count, duration } from '../parts/format.ts';
-import { pathOf, send } from '../state/api.ts';
+import { send } from '../state/api.ts';
+import { pathOf } from '../state/paths.ts';
 import { attempt, confirm } from '../state/feedback.ts';
 
 export function ServerPatterns({ view }: { view: PrefetchView['servers'][number] }) {
@@ -12,7 +13,7 @@ export function ServerPatterns({ view }: { view: PrefetchView['servers'][number]
     const body = 'Its patterns are learned again from the calls that follow.';
     const title = `Forget what was learned of ${server}?`;
     if (!(await confirm({ title, body, action: 'Forget patterns' }))) return undefined;
-    await send('DELETE', pathOf('prefetch', server));
+    await send('DELETE', pathOf('/prefetch/:server', { server }));
     return `Forgot the patterns of ${server}`;
   }
 
@@ -55,7 +56,9 @@ export function ServerPatterns({ view }: { view: PrefetchView['servers'][number]
 function Row({ server, pattern }: { server: string; pattern: PatternView }) {
   const { id, text, estimated, used, wasted, savedMs, enabled } = pattern;
   const toggle = (on: boolean) =>
-    send('PUT', pathOf('prefetch', server, id), { enabled: on }).then(() => undefined);
+    send('PUT', pathOf('/prefetch/:server/:id', { server, id }), { enabled: on }).then(
+      () => undefined,
+    );
   return (
     <tr>
       <td className="wraps">

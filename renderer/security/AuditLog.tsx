@@ -4,7 +4,8 @@ import { Chips } from '../parts/Filters.tsx';
 import { Loaded } from '../parts/Loaded.tsx';
 import { Card } from '../parts/Screen.tsx';
 import { count, dateAndTime } from '../parts/format.ts';
-import { useLive, withQuery } from '../state/api.ts';
+import { useLive } from '../state/api.ts';
+import { withQuery } from '../state/paths.ts';
 
 const KINDS: Record<AuditRecord['kind'], string> = {
   refusal: 'Refusals',
@@ -18,9 +19,7 @@ const STEP = 200;
 export function AuditLog() {
   const [kind, setKind] = useState('');
   const [limit, setLimit] = useState(STEP);
-  const live = useLive<{ total: number; records: AuditRecord[] }>(
-    withQuery('/audit', { kind, limit }),
-  );
+  const live = useLive(withQuery('/audit', { kind, limit }));
   return (
     <Card
       title="Audit log"

@@ -6,7 +6,8 @@ import { Diff } from '../parts/Diff.tsx';
 import { Form } from '../parts/Form.tsx';
 import { Loaded } from '../parts/Loaded.tsx';
 import { Card } from '../parts/Screen.tsx';
-import { pathOf, send, useLive } from '../state/api.ts';
+import { send, useLive } from '../state/api.ts';
+import { pathOf } from '../state/paths.ts';
 
 const CHANGES = { new: 'It is new.', changed: 'Its definition has changed.' };
 
@@ -18,13 +19,13 @@ function causeOf({ change, suspicions }: FlagView): string {
 }
 
 export function FlaggedTools() {
-  const live = useLive<{ flags: FlagView[] }>('/flags');
+  const live = useLive('/flags');
   // Not live: what is approved must be what was read.
   const [shown, setShown] = useState<FlagView>();
   const close = () => setShown(undefined);
 
   async function approve({ server, tool, digest }: FlagView): Promise<void> {
-    await send('POST', pathOf('flags', server, tool, 'approve'), { digest });
+    await send('POST', pathOf('/flags/:server/:tool/approve', { server, tool }), { digest });
     close();
   }
 

@@ -2,7 +2,8 @@ import type { ClientLimits, IssuedToken, TokenView } from '../../app/api/contrac
 import { Dialog } from '../parts/Dialog.tsx';
 import { CheckField, Field, Form, LinesField, linesOf, type Values } from '../parts/Form.tsx';
 import { plural } from '../parts/format.ts';
-import { pathOf, send } from '../state/api.ts';
+import { send } from '../state/api.ts';
+import { pathOf } from '../state/paths.ts';
 
 const OPERATIONS = ['get', 'set', 'delete', 'clear'] as const;
 
@@ -75,7 +76,7 @@ export function TokenForm({ token, onIssued, onClose }: Props) {
 
   async function save(values: Values): Promise<void> {
     const limits = limitsIn(values, before);
-    if (token) await send('PUT', pathOf('tokens', token.name), limits);
+    if (token) await send('PUT', pathOf('/tokens/:name', { name: token.name }), limits);
     else onIssued(await send('POST', '/tokens', { name: values('name').trim(), limits }));
     onClose();
   }

@@ -6,7 +6,8 @@ import { Dialog } from '../parts/Dialog.tsx';
 import { Form } from '../parts/Form.tsx';
 import { Loaded } from '../parts/Loaded.tsx';
 import { Card } from '../parts/Screen.tsx';
-import { pathOf, send, useLive } from '../state/api.ts';
+import { send, useLive } from '../state/api.ts';
+import { pathOf } from '../state/paths.ts';
 import { attempt, confirm } from '../state/feedback.ts';
 import { summaryOf, TokenForm } from './TokenForm.tsx';
 
@@ -14,12 +15,12 @@ async function revoke({ name }: TokenView): Promise<string | undefined> {
   const body = 'Its sessions end at once, and its client can call nothing more.';
   if (!(await confirm({ title: `Revoke “${name}”?`, body, action: 'Revoke token' })))
     return undefined;
-  await send('DELETE', pathOf('tokens', name));
+  await send('DELETE', pathOf('/tokens/:name', { name }));
   return `Revoked ${name}`;
 }
 
 export function Tokens() {
-  const live = useLive<{ tokens: TokenView[] }>('/tokens');
+  const live = useLive('/tokens');
   const [form, setForm] = useState<{ token?: TokenView }>();
   const [issued, setIssued] = useState<IssuedToken>();
 
@@ -27,7 +28,7 @@ export function Tokens() {
     const body = `The old one stops working at once. The limits stay.${bridge ? ' Its bridge picks up the new one by itself.' : ''}`;
     if (!(await confirm({ title: `Replace “${name}”?`, body, action: 'Replace token' })))
       return undefined;
-    const renewed = await send<IssuedToken>('POST', pathOf('tokens', name, 'renew'));
+    const renewed = await send('POST', pathOf('/tokens/:name/renew', { name }));
     if (!bridge) setIssued(renewed);
     return `Replaced ${name}`;
   }

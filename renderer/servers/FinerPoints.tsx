@@ -6,10 +6,7 @@ import { textsOf } from './server-fields.ts';
 /** The fields of a server that most people never need. */
 export function FinerPoints({ config }: { config: ServerDocument }) {
   const texts = textsOf(config);
-  const presets =
-    useLive<{ presets: { name: string }[] }>('/presets', true).data?.presets.map(
-      ({ name }) => name,
-    ) ?? [];
+  const presets = useLive('/presets', true).data?.presets.map(({ name }) => name) ?? [];
   const { concurrency, retries, idleTimeout, perClient, hiddenTools } = texts;
   return (
     <>

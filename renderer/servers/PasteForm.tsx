@@ -15,9 +15,11 @@ export function PasteForm({ onClose }: { onClose: () => void }) {
   const [report, setReport] = useState<Imported[]>([]);
 
   async function save(values: Values): Promise<void> {
-    const { servers } = await send<{ servers: Imported[] }>('POST', '/servers', {
+    const answer = await send('POST', '/servers', {
       snippet: values('snippet'),
     });
+    // The same route adds one server from a form, and then answers with that.
+    const servers = 'servers' in answer ? answer.servers : [];
     if (servers.some(({ outcome, notes }) => outcome !== 'added' || notes.length > 0))
       return setReport(servers);
     attempt(async () => `Added ${servers.map(({ server }) => server).join(', ')}`);

@@ -1,15 +1,15 @@
-import type { ReviewedTool } from '../../app/api/contract.ts';
 import { Dialog } from '../parts/Dialog.tsx';
 import { Form, type Values } from '../parts/Form.tsx';
 import { Loaded } from '../parts/Loaded.tsx';
 import { plural } from '../parts/format.ts';
-import { pathOf, send, useLive } from '../state/api.ts';
+import { send, useLive } from '../state/api.ts';
+import { pathOf } from '../state/paths.ts';
 import { attempt } from '../state/feedback.ts';
 
 /** Each tool of a server with the kind that Larder proposes for it, to be saved at once. */
 export function ReviewDialog({ server, onClose }: { server: string; onClose: () => void }) {
-  const path = pathOf('servers', server, 'review');
-  const live = useLive<{ tools: ReviewedTool[] }>(path, true);
+  const path = pathOf('/servers/:name/review', { name: server });
+  const live = useLive(path, true);
   const all = live.data?.tools ?? [];
   const proposed = all.filter(({ kind, proposal }) => kind !== proposal);
 

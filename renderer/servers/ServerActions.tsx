@@ -1,5 +1,6 @@
 import type { ServerView } from '../../app/api/contract.ts';
-import { pathOf, send } from '../state/api.ts';
+import { send } from '../state/api.ts';
+import { pathOf } from '../state/paths.ts';
 import { attempt, confirm } from '../state/feedback.ts';
 
 export function ServerActions({ server, onEdit }: { server: ServerView; onEdit: () => void }) {
@@ -8,16 +9,16 @@ export function ServerActions({ server, onEdit }: { server: ServerView; onEdit: 
   const disabled = server.state === 'disabled';
 
   async function restart(): Promise<string> {
-    const { error } = await send<ServerView>(
+    const { error } = await send(
       'POST',
-      pathOf('servers', name, idle ? 'start' : 'restart'),
+      pathOf(idle ? '/servers/:name/start' : '/servers/:name/restart', { name }),
     );
     if (error) throw new Error(`${name} did not start. ${error}.`);
     return `${idle ? 'Started' : 'Restarted'} ${name}`;
   }
 
   async function toggle(): Promise<string> {
-    await send('PUT', pathOf('servers', name), {
+    await send('PUT', pathOf('/servers/:name', { name }), {
       name,
       config: { ...config, disabled: disabled ? undefined : true },
     });
@@ -29,7 +30,7 @@ export function ServerActions({ server, onEdit }: { server: ServerView; onEdit: 
       'It is stopped, and its settings, its own rules and its entries are deleted. Disabling it keeps the settings and rules.';
     if (!(await confirm({ title: `Remove ${name}?`, body, action: 'Remove server' })))
       return undefined;
-    await send('DELETE', pathOf('servers', name));
+    await send('DELETE', pathOf('/servers/:name', { name }));
     return `Removed ${name}`;
   }
 

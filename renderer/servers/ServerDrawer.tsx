@@ -3,7 +3,8 @@ import { Code, pretty } from '../parts/Code.tsx';
 import { Drawer, Facts } from '../parts/Drawer.tsx';
 import { useReveal } from '../parts/Reveal.tsx';
 import { plural } from '../parts/format.ts';
-import { pathOf, send } from '../state/api.ts';
+import { send } from '../state/api.ts';
+import { pathOf } from '../state/paths.ts';
 import { attempt } from '../state/feedback.ts';
 import { linkTo } from '../state/route.ts';
 import { ClientSnippet } from '../clients/ClientSnippet.tsx';
@@ -25,10 +26,10 @@ export function StateBadge({ state }: Pick<ServerView, 'state'>) {
 
 export function ServerDrawer({ server, onClose }: { server: ServerView; onClose: () => void }) {
   const signOut = () =>
-    send('DELETE', pathOf('servers', server.name, 'sign-in')).then(
+    send('DELETE', pathOf('/servers/:name/sign-in', { name: server.name })).then(
       () => `Signed out of ${server.name}`,
     );
-  const { revealed, button } = useReveal<ServerView>(pathOf('servers', server.name));
+  const { revealed, button } = useReveal(pathOf('/servers/:name/reveal', { name: server.name }));
   const hasSecrets = /••••|\$\{secret:/.test(JSON.stringify(server.config));
   const local = server.config.url === undefined;
   return (

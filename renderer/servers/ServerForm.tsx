@@ -3,7 +3,8 @@ import type { ServerView } from '../../app/api/contract.ts';
 import { Dialog } from '../parts/Dialog.tsx';
 import { Chips } from '../parts/Filters.tsx';
 import { Field, Form, LinesField, type Values } from '../parts/Form.tsx';
-import { pathOf, send } from '../state/api.ts';
+import { send } from '../state/api.ts';
+import { pathOf } from '../state/paths.ts';
 import { FinerPoints } from './FinerPoints.tsx';
 import { PasteForm } from './PasteForm.tsx';
 import { applyForm, textsOf } from './server-fields.ts';
@@ -47,7 +48,7 @@ function Fields({ server, onClose }: Props) {
   async function save(values: Values): Promise<void> {
     const entry = { name: values('name').trim(), config: applyForm(config, values) };
     await (server
-      ? send('PUT', pathOf('servers', server.name), entry)
+      ? send('PUT', pathOf('/servers/:name', { name: server.name }), entry)
       : send('POST', '/servers', entry));
     onClose();
   }

@@ -1,6 +1,6 @@
 import { Plus } from 'lucide-react';
 import { useState } from 'react';
-import type { ContextView, ServerView } from '../../app/api/contract.ts';
+import type { ServerView } from '../../app/api/contract.ts';
 import { Empty, Loaded } from '../parts/Loaded.tsx';
 import { Screen } from '../parts/Screen.tsx';
 import { count, percent, plural } from '../parts/format.ts';
@@ -14,8 +14,8 @@ import { ServerForm } from './ServerForm.tsx';
 import { Trouble } from './Trouble.tsx';
 
 export function ServersScreen() {
-  const live = useLive<{ servers: ServerView[] }>('/servers');
-  const context = useLive<ContextView>('/context').data;
+  const live = useLive('/servers');
+  const context = useLive('/context').data;
   const name = useRoute((route) => route.query.server);
   const [form, setForm] = useState<{ server?: ServerView }>();
   const open = live.data?.servers.find((server) => server.name === name);

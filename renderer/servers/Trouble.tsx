@@ -1,7 +1,8 @@
 import { useState } from 'react';
 import type { ServerView } from '../../app/api/contract.ts';
 import { plural } from '../parts/format.ts';
-import { pathOf, send } from '../state/api.ts';
+import { send } from '../state/api.ts';
+import { pathOf } from '../state/paths.ts';
 import { attempt } from '../state/feedback.ts';
 
 /** What is wrong with a server, beside the button that mends it. */
@@ -12,7 +13,9 @@ export function Trouble({ server }: { server: ServerView }) {
   // A stack trace ends in frames and a version, so the last line is seldom the telling one.
   const telling = error && (stderr.findLast((line) => /error\b.*:/i.test(line)) ?? stderr.at(-1));
   const reset = () =>
-    send('DELETE', pathOf('servers', name, 'breaker')).then(() => `Calls go to ${name} again`);
+    send('DELETE', pathOf('/servers/:name/breaker', { name })).then(
+      () => `Calls go to ${name} again`,
+    );
   return (
     <div className="failure">
       <p className="problem">{error ?? breaker.lastFailure}.</p>
@@ -38,10 +41,7 @@ export function Trouble({ server }: { server: ServerView }) {
 function SignIn({ server: { name, error } }: { server: ServerView }) {
   const [page, setPage] = useState<string>();
   async function begin(): Promise<string> {
-    const { url, opened } = await send<{ url: string; opened: boolean }>(
-      'POST',
-      pathOf('servers', name, 'sign-in'),
-    );
+    const { url, opened } = await send('POST', pathOf('/servers/:name/sign-in', { name }));
     if (!opened) {
       open(url, '_blank', 'noopener,noreferrer');
       // A browser may block that, as the click is some time ago by now.

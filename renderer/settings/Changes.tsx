@@ -1,18 +1,18 @@
 import { useState } from 'react';
-import type { RevisionView } from '../../app/api/contract.ts';
 import { Loaded } from '../parts/Loaded.tsx';
 import { Card } from '../parts/Screen.tsx';
 import { dateAndTime } from '../parts/format.ts';
 import { send, useLive } from '../state/api.ts';
+import { pathOf } from '../state/paths.ts';
 import { attempt } from '../state/feedback.ts';
 
 const SHOWN_AT_FIRST = 5;
 
 export function Changes() {
-  const live = useLive<{ revisions: RevisionView[] }>('/settings/history');
+  const live = useLive('/settings/history');
   const [all, setAll] = useState(false);
   const revert = (id: number) =>
-    send('POST', `/settings/history/${id}/revert`).then(() => 'Change reverted');
+    send('POST', pathOf('/settings/history/:id/revert', { id })).then(() => 'Change reverted');
   const more = !all && (live.data?.revisions.length ?? 0) > SHOWN_AT_FIRST && (
     <button className="small" onClick={() => setAll(true)}>
       Show all

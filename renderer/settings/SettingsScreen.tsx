@@ -1,4 +1,4 @@
-import type { SettingsView, Stats } from '../../app/api/contract.ts';
+import type { SettingsView } from '../../app/api/contract.ts';
 import { Facts } from '../parts/Drawer.tsx';
 import { Loaded } from '../parts/Loaded.tsx';
 import { Card, Screen } from '../parts/Screen.tsx';
@@ -12,7 +12,7 @@ import { SettingsForm } from './SettingsForm.tsx';
 import { GROUPS } from './setting-fields.ts';
 
 export function SettingsScreen() {
-  const live = useLive<SettingsView>('/settings');
+  const live = useLive('/settings');
   const status = useSession((session) => session.status);
   return (
     <Screen title="Settings">
@@ -70,7 +70,7 @@ async function resetStatistics(): Promise<string | undefined> {
 }
 
 function StatisticsCard() {
-  const since = useLive<Stats>('/stats').data?.since;
+  const since = useLive('/stats').data?.since;
   return (
     <Card
       title="Statistics"

@@ -1,4 +1,3 @@
-import type { ServiceStatus } from '../../app/api/contract.ts';
 import { Switch } from '../parts/Switch.tsx';
 import { send } from '../state/api.ts';
 import { attempt } from '../state/feedback.ts';
@@ -6,7 +5,7 @@ import { useSession } from '../state/session.ts';
 
 export function setPaused(paused: boolean): void {
   attempt(async () => {
-    useSession.setState({ status: await send<ServiceStatus>('PUT', '/paused', { paused }) });
+    useSession.setState({ status: await send('PUT', '/paused', { paused }) });
     return undefined;
   });
 }

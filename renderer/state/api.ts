@@ -1,20 +1,6 @@
 import { useEffect, useState } from 'react';
+import type { Method, Path, Pattern, ResultOf } from './paths.ts';
 import { noteChange, useSession } from './session.ts';
-
-export type Query = Record<string, string | number | undefined>;
-
-export function withQuery(path: string, query: Query): string {
-  const given = Object.entries(query).filter(([, value]) => value !== undefined && value !== '');
-  const search = new URLSearchParams(
-    given.map(([name, value]) => [name, String(value)]),
-  ).toString();
-  return search ? `${path}?${search}` : path;
-}
-
-/** A path from segments that may hold any text. */
-export function pathOf(...segments: string[]): string {
-  return `/${segments.map(encodeURIComponent).join('/')}`;
-}
 
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
@@ -32,7 +18,7 @@ export function parseExact(text: string): unknown {
   return JSON.parse(text, keepLongIntegers);
 }
 
-async function respond(method: string, path: string, body?: unknown): Promise<Response> {
+async function respond(method: Method, path: string, body?: unknown): Promise<Response> {
   const response = await fetch(`/api${path}`, {
     method,
     headers: {
@@ -47,30 +33,37 @@ async function respond(method: string, path: string, body?: unknown): Promise<Re
   return response;
 }
 
-async function request<Answer>(method: string, path: string, body?: unknown): Promise<Answer> {
-  return parseExact(await (await respond(method, path, body)).text()) as Answer;
+async function request<Verb extends Method, Own extends Pattern>(
+  method: Verb,
+  path: Path<Own>,
+  body?: unknown,
+): Promise<ResultOf<Verb, Own>> {
+  return parseExact(await (await respond(method, path, body)).text()) as ResultOf<Verb, Own>;
 }
 
 /** Saves what `path` answers as a file. A plain link could not send the token. */
-export async function download(path: string, name: string): Promise<void> {
+export async function download<Own extends Pattern<'GET'>>(
+  path: Path<Own>,
+  name: string,
+): Promise<void> {
   const href = URL.createObjectURL(await (await respond('GET', path)).blob());
   Object.assign(document.createElement('a'), { href, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
 /** Asks once. */
-export function ask<Answer>(path: string): Promise<Answer> {
+export function ask<Own extends Pattern<'GET'>>(path: Path<Own>): Promise<ResultOf<'GET', Own>> {
   return request('GET', path);
 }
 
 /** Changes something on the service, and has every screen look again. */
-export async function send<Answer>(
-  method: 'POST' | 'PUT' | 'DELETE',
-  path: string,
+export async function send<Verb extends Exclude<Method, 'GET'>, Own extends Pattern<Verb>>(
+  method: Verb,
+  path: Path<Own>,
   body?: unknown,
-): Promise<Answer> {
+): Promise<ResultOf<Verb, Own>> {
   try {
-    return await request<Answer>(method, path, body);
+    return await request(method, path, body);
   } finally {
     noteChange();
   }
@@ -84,7 +77,11 @@ export interface Live<Data> {
 }
 
 /** What `path` answers, asked again whenever the service changes. A frozen one is asked once. */
-export function useLive<Data>(path: string, frozen = false): Live<Data> {
+export function useLive<Own extends Pattern<'GET'>>(
+  path: Path<Own>,
+  frozen = false,
+): Live<ResultOf<'GET', Own>> {
+  type Data = ResultOf<'GET', Own>;
   const [answer, setAnswer] = useState<{ path?: string; data?: Data; error?: string }>({});
   useEffect(() => {
     let wanted = true;
@@ -96,7 +93,7 @@ export function useLive<Data>(path: string, frozen = false): Live<Data> {
       if (loading) return;
       loading = true;
       try {
-        const data = await request<Data>('GET', path);
+        const data = await request('GET', path);
         if (wanted) setAnswer({ path, data });
       } catch (error) {
         if (wanted) setAnswer({ path, error: messageOf(error) });

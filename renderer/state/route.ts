@@ -1,5 +1,5 @@
 import { create } from 'zustand';
-import { withQuery, type Query } from './api.ts';
+import { searchOf, type Query } from './paths.ts';
 
 interface Route {
   screen: string;
@@ -20,7 +20,7 @@ export function followLocation(): void {
 }
 
 export function linkTo(screen: string, query: Query = {}): string {
-  return `#${withQuery(`/${screen}`, query)}`;
+  return `#/${screen}${searchOf(query)}`;
 }
 
 /** Changes some of this screen's filters, without a step in the history for each keystroke. */
