@@ -34,7 +34,8 @@ import { Keyring } from './secrets/keyring.ts';
 import { Secrets } from './secrets/secrets.ts';
 import { openTeam } from './team/open.ts';
 import { Meters } from './telemetry/export/meters.ts';
-import { healthOf } from './telemetry/health/health.ts';
+import type { MetricDependencies } from './telemetry/export/metrics.ts';
+import { healthOf, type HealthDependencies } from './telemetry/health/health.ts';
 import { Monitor } from './telemetry/health/monitor.ts';
 import { Log } from './telemetry/log.ts';
 import { Telemetry } from './telemetry/telemetry.ts';
@@ -138,6 +139,7 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
     prefetcher,
     sql,
     pages,
+    shaper,
   } = gateway;
   const advisor = new Advisor(operations, telemetry.observations, settings);
   const tuner = new Tuner({ operations, probation, settings, database: cacheDb, clock });
@@ -148,56 +150,65 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
   const meters = new Meters((server, tool) => operations.listed(server, tool) !== undefined);
   const clear = clearingIn(inventory, team, audit, prefetcher);
 
-  // Groups that several of the parts below take whole.
-  const health = { home, notices, cache, inventory, upstreams, monitor };
-  const metrics = {
+  const startedAt = clock.now();
+  const health: HealthDependencies = { home, notices, cache, inventory, upstreams, monitor };
+  const metrics: MetricDependencies = {
     clock,
-    startedAt: clock.now(),
+    startedAt,
     meters,
     monitor,
     inventory,
     pipeline,
     upstreams,
   };
-  const figures = { settings, secrets, telemetry, inventory, clock };
-  const catalog = { backends, builtIns, upstreams, operations, definitions, directory };
 
   const files = own(
     assembleFiles({
-      ...figures,
       home,
+      settings,
+      secrets,
       cache,
       upstreams,
       reencryption,
+      telemetry,
       savings,
       tokens,
       changes,
       pipeline,
+      clock,
     }),
   );
   builtIns.add(
     storeToolset({
-      ...figures,
-      ...catalog,
+      settings,
+      secrets,
       cache,
       stored,
+      inventory,
       team,
       audit,
       clear,
-      pipeline,
-      admission,
-      namedCalls,
+      telemetry,
       monitor,
+      upstreams,
+      builtIns,
+      operations,
+      pipeline,
+      namedCalls,
+      clock,
       rootsFor: files.rootsFor,
     }),
     filesToolset(files),
-    adminToolset({ ...figures, ...health, ...metrics }),
+    adminToolset({ ...health, settings, secrets, telemetry, pipeline, clock, startedAt }),
     resultsToolset({ pages, savings }),
   );
   recordEvents({
-    ...health,
+    notices,
     settings,
+    cache,
     stored,
+    inventory,
+    upstreams,
     audit,
     pipeline,
     reads,
@@ -207,6 +218,7 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
     definitions,
     telemetry,
     meters,
+    monitor,
     savings,
     advisor,
     tuner,
@@ -236,11 +248,16 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
   settingsHistory.follow();
   configure(settings.config);
   settings.on('change', configure);
-  own(new Exporting({ ...metrics, settings, notices, secrets }));
+  own(new Exporting({ ...metrics, pipeline, settings, notices, secrets }));
 
   const endpoint = cleanup.use(
     createEndpoint({
-      ...catalog,
+      backends,
+      builtIns,
+      upstreams,
+      operations,
+      definitions,
+      directory,
       host,
       ownerToken,
       settings,
@@ -260,22 +277,73 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
     changes.emit('change');
     log.logger.info({ url }, 'listening');
   });
-  const stats = { ...figures, backends, operations, probation, pipeline, pause, changes };
-  const control = {
-    ...stats,
-    ...health,
-    ...catalog,
-    settingsHistory,
-    audit,
-    clear,
-    sql,
-    tokens,
-    advisor,
-    tuner,
-    prefetcher,
+  const stats = {
+    settings,
+    backends,
+    operations,
+    probation,
+    pipeline,
+    pause,
+    telemetry,
+    inventory,
+    changes,
+    clock,
   };
+  const api = apiRoutes({
+    service: {
+      host,
+      listener,
+      browser,
+      settings,
+      pause,
+      notices,
+      sensitive,
+      alerts: monitor.alerts,
+      definitions,
+      advisor,
+      upstreams,
+      changes,
+      clock,
+    },
+    stats,
+    monitoring: health,
+    security: { audit, definitions },
+    tokens: { home, settings },
+    files: { settings, audit, telemetry, files, host },
+    export: { audit, telemetry, secrets, inventory },
+    context: { upstreams, builtIns, backends, shaper, tokens },
+    operations: {
+      settings,
+      backends,
+      upstreams,
+      builtIns,
+      operations,
+      probation,
+      pipeline,
+      telemetry,
+      clock,
+    },
+    rules: { settings },
+    advice: { upstreams, advisor, tuner },
+    prefetch: { settings, prefetcher },
+    entries: { secrets, audit, inventory, clear, operations, sql },
+    activity: { audit, telemetry },
+    servers: {
+      settings,
+      secrets,
+      upstreams,
+      definitions,
+      advisor,
+      telemetry,
+      audit,
+      listener,
+      host,
+    },
+    clients: { home, settings, secrets, listener, host },
+    settings: { settings, settingsHistory, secrets, listener, host },
+  });
   await endpoint.listen({
-    api: apiRoutes(control, files, listener, host, browser),
+    api,
     health: () => healthOf(health),
     metrics: async () => (await import('./telemetry/export/metrics.ts')).prometheusText(metrics),
   });

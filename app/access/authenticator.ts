@@ -4,12 +4,10 @@ import type { Grant } from '../protocol/caller.ts';
 import { OWNER, TokenGrant } from './grant.ts';
 import { hashOfToken } from './tokens.ts';
 
-/** Knows the tokens. They are looked up by their digests, so the time that it takes tells nothing of them. */
+/** Finds what a token may do. Tokens are looked up by digest, so that timing a lookup reveals nothing about them. */
 export class Authenticator extends EventEmitter<{ revoked: [Grant] }> {
   readonly #settings: Settings;
   readonly #grants = new Map<string, Grant>();
-  /** Valid tokens that have been shown, to spare each call a digest. A map compares only those whose own hashes agree. */
-  readonly #admitted = new Map<string, Grant>();
 
   constructor(settings: Settings, ownersToken: string) {
     super();
@@ -19,19 +17,14 @@ export class Authenticator extends EventEmitter<{ revoked: [Grant] }> {
     this.#follow();
   }
 
-  admit(token: string): Grant | undefined {
-    const known = this.#admitted.get(token);
-    if (known) return known;
+  grantOf(token: string): Grant | undefined {
     const digest = hashOfToken(token);
     // It may have been issued a moment ago, by a command.
     if (!this.#grants.has(digest)) this.#settings.reload();
-    const grant = this.#grants.get(digest);
-    if (grant) this.#admitted.set(token, grant);
-    return grant;
+    return this.#grants.get(digest);
   }
 
   #follow(): void {
-    this.#admitted.clear();
     for (const [digest, grant] of this.#grants) {
       if (!grant.revoked) continue;
       this.#grants.delete(digest);

@@ -82,11 +82,10 @@ export class TokenGrant implements Grant {
     );
   }
 
-  denialOf(server: string, tool: string): Denial | undefined {
-    if (this.allowsTool(server, tool)) return undefined;
-    return this.denial(
-      this.allowsServer(server) ? `call ${tool} of "${server}"` : `use the server "${server}"`,
-    );
+  denialOf(server: string, tool?: string): Denial | undefined {
+    if (!this.allowsServer(server)) return this.denial(`use the server "${server}"`);
+    if (tool === undefined || this.allowsTool(server, tool)) return undefined;
+    return this.denial(`call ${tool} of "${server}"`);
   }
 
   check(operation: StoreOperation, key?: string): void {

@@ -83,8 +83,6 @@ export class Cache extends EntryStore {
     }
     try {
       this.#add(ticket, { ...content, ...lifetime, bytes }, now);
-      // Once the reply has been sent, so that the first hit need not wait for the database.
-      if (!content.packed) setImmediate(() => this.database.isOpen && this.find(slot));
       return undefined;
     } catch (error) {
       // It is sensitive, and no key could be saved to encrypt it with.

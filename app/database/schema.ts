@@ -6,7 +6,7 @@ import type { DatabaseSync } from 'node:sqlite';
  */
 const MIGRATIONS = [
   `
-  -- A server's entries stand on its open shelf. Ending the shelf drops them all by changing one
+  -- A row here is one generation of a server's entries. Ending it drops them all by changing one
   -- row, and the sweep deletes them later. The triggers keep the totals.
   CREATE TABLE shelves (
     id INTEGER PRIMARY KEY AUTOINCREMENT,

@@ -1,11 +1,11 @@
 import type { Content, Entry, Lifetime, Validators, Slot } from '../cache/slot.ts';
-import type { Resolved } from '../policy/decide.ts';
-import type { Channel } from '../protocol/backend.ts';
+import type { Resolved } from '../policy/resolve.ts';
+import type { Backend, Channel } from '../protocol/backend.ts';
 import type { SendOptions } from '../protocol/caller.ts';
 import { NoAnswer, type Answer, type CacheStatus, type Request } from '../protocol/messages.ts';
 import type { Reason } from '../protocol/reasons.ts';
 import type { JsonObject } from '../text/json.ts';
-import type { Operation } from './catalog/operations.ts';
+import type { Operation } from './catalog/operation.ts';
 
 /** A client's call of one tool, or its request for a resource or a prompt. */
 export interface Call extends Omit<SendOptions, 'repeatable' | 'background'> {
@@ -17,8 +17,8 @@ export interface Call extends Omit<SendOptions, 'repeatable' | 'background'> {
   request: Request;
   /** Its answer goes straight to a client, and not to a built-in tool. */
   forClient?: boolean;
-  /** Its caller says that it only reads, where nothing else does. */
-  vouched?: boolean;
+  /** A stored value's loader makes it. The user has thereby said that the tool only reads. */
+  isLoader?: boolean;
 }
 
 export type Reply = (Answer | { failure: NoAnswer }) & Pick<Answer, 'refused' | 'cacheStatus'>;
@@ -28,18 +28,47 @@ export type Send = (options: SendOptions) => Promise<Reply>;
 
 /** One fetch's subscription to its resource. */
 export interface Watch {
-  /** Resolves to whether a change from now on would be noticed, as far as the server announces any. */
+  /** Subscribes. Resolves to false if the server announces changes, but refused to for this resource. */
   begin(): Promise<boolean>;
   answered(reply: Reply): void;
 }
 
-/** All that has been found out about a call that may be cached. */
-export interface Read {
+/** What is known about any call once the router has resolved it. */
+interface Routed {
   call: Call;
-  send: Send;
+  backend: Backend;
+  channel: Channel;
   operation: Operation;
-  slot: Slot;
   fields: Resolved;
+  send: Send;
+  /** Whether the server and its rules are still those that the call was decided under. */
+  isCurrent: () => boolean;
+  /** Present if the server was needed and would not start. */
+  startFailure?: Reply;
+}
+
+/** A call that runs and invalidates. */
+export interface Write extends Routed {
+  kind: 'write';
+  reason: Reason;
+  /** Without tags, it invalidates all of its server's entries. */
+  tags?: string[];
+  /** The paths that its arguments may name. */
+  paths: string[];
+}
+
+/** A call that runs, and neither uses the cache nor invalidates. */
+interface Pass extends Routed {
+  kind: 'pass';
+  reason: Reason;
+}
+
+export type Route = Read | Write | Pass;
+
+/** A call that may be cached. */
+export interface Read extends Routed {
+  kind: 'read';
+  slot: Slot;
   /** The present state of the files that it depends on. */
   validators?: Validators;
   /** Why its freshness cannot be checked, so that no entry may be used or stored. */
@@ -55,14 +84,14 @@ export interface Read {
 /** How a call went. */
 export interface Outcome extends CacheStatus {
   reply: Reply;
-  /** The reply's result as JSON, where that is at hand and is no error. */
+  /** The reply's result as JSON, if it is no error and has been serialized already. */
   json?: string | Buffer;
-  /** What the client gets in place of the reply's result, where a rule has shortened or redacted it. */
+  /** What the client gets in place of the reply's result, if a transform has changed that. */
   shaped?: JsonObject;
   read?: Read;
   /** The entry that answered it. */
   entry?: Entry;
-  /** The way that it would have gone to the server. */
+  /** The channel to its server, also if the cache answered. */
   channel?: Channel;
 }
 

@@ -25,8 +25,11 @@ import { Renewals } from './reads/renewals.ts';
 import { Admission } from './routing/admission.ts';
 import { Pause } from './routing/pause.ts';
 import { Probes } from './routing/probes.ts';
+import { ReadLocator } from './routing/read-locator.ts';
 import { Router } from './routing/router.ts';
 import { Pages } from './shaping/pages.ts';
+import { Paging } from './shaping/paging.ts';
+import { redaction } from './shaping/redaction.ts';
 import { Shaper } from './shaping/shaper.ts';
 import { SqlParser } from './sql/parser.ts';
 import { SqlSessions } from './sql/sessions.ts';
@@ -46,6 +49,7 @@ export interface Gateway extends Disposable {
   prefetcher: Prefetcher;
   sql: SqlParser;
   pages: Pages;
+  shaper: Shaper;
   configure(config: Config): void;
 }
 
@@ -73,27 +77,30 @@ export function openGateway(deps: Dependencies): Gateway {
   const probation = new Probation(cacheDb);
   const operations = new Operations(backends, cache, probation, config());
   const definitions = new Definitions(backends, deps.storeDb);
-  const directory = new Directory(backends, operations, definitions, clock);
+  const pages = new Pages(cache, team, sharedCache);
+  // The transforms of a result, in order. Redaction is first, so that no page holds a secret.
+  const shaper = new Shaper(
+    [redaction(sensitive, config), own(new Paging({ pages, operations, savings, config }))],
+    definitions,
+  );
+  const directory = new Directory(backends, operations, shaper, clock);
   const admission = new Admission(deps.rates, config);
   const pause = new Pause(cacheDb);
   const sql = own(new SqlParser());
   const probes = new Probes(cacheDb, cache);
-  const router = new Router({
-    operations,
-    definitions,
-    cache,
-    probes,
-    sql,
-    team,
-    sharedCache,
-    fileValidator: new FileValidator(settings.home),
-    sqlSessions: new SqlSessions(cacheDb, backends),
-    isPaused: () => pause.active,
-  });
   const reads = own(new Reads(cache, probation, clock));
   const writes = new WriteSender({ backends, cache, probes, team });
-  const pages = new Pages(cache, team, sharedCache);
-  const shaper = own(new Shaper({ pages, operations, savings, sensitive, config }));
+  const fileValidator = new FileValidator(settings.home);
+  const router = new Router({
+    backends,
+    operations,
+    definitions,
+    sql,
+    sqlSessions: new SqlSessions(cacheDb, backends),
+    locator: new ReadLocator({ cache, fileValidator, probes, team, sharedCache }),
+    isPaused: () => pause.active,
+    isCached: (read) => !('code' in reads.lookUp(read)),
+  });
   const pipeline = new Pipeline({ backends, admission, router, reads, writes, shaper, clock });
   own(new Renewals({ pipeline, cache, clock, config }));
   const prefetcher = own(
@@ -113,12 +120,13 @@ export function openGateway(deps: Dependencies): Gateway {
     operations,
     definitions,
     directory,
-    namedCalls: new NamedCalls(backends, directory, pipeline),
+    namedCalls: new NamedCalls(backends, directory, pipeline, router),
     probation,
     reads,
     prefetcher,
     sql,
     pages,
+    shaper,
     configure(now) {
       definitions.keepOnly(Object.keys(now.mcpServers));
       prefetcher.keepOnly(Object.keys(now.mcpServers));

@@ -1,11 +1,14 @@
 import type { Backends } from '../protocol/backend.ts';
+import type { Reason } from '../protocol/reasons.ts';
 import { Refusal } from '../runtime/errors.ts';
 import type { JsonObject } from '../text/json.ts';
 import type { Call, Outcome } from './call.ts';
-import { isHidden, type Directory } from './catalog/directory.ts';
+import type { Directory } from './catalog/directory.ts';
 import type { Pipeline } from './pipeline.ts';
 import { markedResult } from './results.ts';
 import { inRounds } from './rounds.ts';
+import type { Router } from './routing/router.ts';
+import { isHidden } from './shaping/shaper.ts';
 
 /** On whose behalf a built-in tool calls another. */
 export interface Party extends Pick<Call, 'caller' | 'client' | 'signal' | 'mode'> {
@@ -19,8 +22,10 @@ export class NamedCalls {
   readonly #backends: Backends;
   readonly #directory: Directory;
   readonly #pipeline: Pipeline;
+  readonly #router: Router;
 
-  constructor(backends: Backends, directory: Directory, pipeline: Pipeline) {
+  constructor(backends: Backends, directory: Directory, pipeline: Pipeline, router: Router) {
+    this.#router = router;
     this.#backends = backends;
     this.#directory = directory;
     this.#pipeline = pipeline;
@@ -52,14 +57,19 @@ export class NamedCalls {
     };
   }
 
+  /** Returns why the call would count as a write, if it would. Nothing is sent. */
+  whyWrite(call: Call): Promise<Reason | undefined> {
+    return this.#router.whyWrite(call);
+  }
+
   /** The tool's result. Rejects with the server's error. */
   run(call: Call, heard?: (outcome: Outcome) => unknown): Promise<JsonObject> {
-    const once = async (retry?: JsonObject) => {
+    const once = async (retry: JsonObject) => {
       const request = { ...call.request, params: { ...call.request.params, ...retry } };
       const outcome = await this.#pipeline.call({ ...call, request });
       heard?.(outcome);
       return markedResult(call.server, outcome);
     };
-    return call.caller ? inRounds(call.caller, call.signal, once) : once();
+    return call.caller ? inRounds(call.caller, call.signal, once) : once({});
   }
 }

@@ -1,16 +1,17 @@
 import { EventEmitter } from 'node:events';
-import type { Backend, Channel, Backends } from '../protocol/backend.ts';
-import { NoAnswer } from '../protocol/messages.ts';
-import type { Reason } from '../protocol/reasons.ts';
+import type { Backends, Channel } from '../protocol/backend.ts';
+import type { Caller } from '../protocol/caller.ts';
+import { describeReason, type Reason } from '../protocol/reasons.ts';
 import { newCallId, newTrace, traceOf, withParent } from '../protocol/trace.ts';
 import type { Clock } from '../runtime/clock.ts';
 import { messageOf } from '../runtime/errors.ts';
 import type { CallEvent, RenewalEvent } from '../telemetry/event.ts';
-import type { Call, Reply, Outcome } from './call.ts';
+import type { Call, Outcome, Read, Reply, Route } from './call.ts';
 import type { Reads } from './reads/reads.ts';
-import { eventOf } from './report.ts';
-import type { Admission } from './routing/admission.ts';
-import type { Route, Router } from './routing/router.ts';
+import { eventOf, type Timing } from './report.ts';
+import { RpcFailure, serverFailure } from './results.ts';
+import type { Admission, Attempt } from './routing/admission.ts';
+import type { Router } from './routing/router.ts';
 import type { Shaper } from './shaping/shaper.ts';
 import type { WriteSender } from './writes.ts';
 
@@ -24,17 +25,7 @@ interface Dependencies {
   clock: Clock;
 }
 
-/** A try to start the instance of a server that a call is for. */
-interface Start {
-  backend: Backend;
-  instanceKey: string;
-  failure?: Reply;
-}
-
-/**
- * The path of every call, whichever transport and protocol era it came by:
- * admit, decide, look up, fetch or write, reply, report.
- */
+/** The path of every call, whichever transport and protocol era it came by. Start reading at `call`. */
 export class Pipeline extends EventEmitter<{
   call: [CallEvent, Call, Outcome];
   /** A listener to `call` has thrown. The call itself is not affected. */
@@ -51,117 +42,105 @@ export class Pipeline extends EventEmitter<{
     this.#deps = deps;
   }
 
+  /** Answers a call, and reports it as one event. */
   async call(given: Call): Promise<Outcome> {
-    const { backends, admission, router, shaper, clock } = this.#deps;
-    const id = newCallId();
-    const trace = traceOf(given.request) ?? (this.tracing ? newTrace() : undefined);
-    const call =
-      trace && this.tracing ? { ...given, request: withParent(given.request, trace, id) } : given;
-    const timing = { id, trace, at: clock.now(), durationMs: -clock.steady() };
-    let outcome: Outcome | undefined;
+    const { clock } = this.#deps;
+    const { call, id, trace } = this.#traced(given);
+    const at = clock.now();
+    const started = clock.steady();
     this.underWay++;
-    try {
-      // 1. Admit. A rate that the team shares is checked in Redis while the call is being decided.
-      const admitted = admission.admit(call);
-      const sharedRateCheck = admitted instanceof Promise ? admitted : undefined;
-      if (admitted && !(admitted instanceof Promise)) outcome = refused(admitted);
-
-      // The loop goes round again when the server had to be started, or its rules changed meanwhile.
-      for (let start: Start | undefined; !outcome;) {
-        const backend = backends.get(call.server);
-        const channel = await backend?.channelFor(call.caller).catch(failureOf);
-        if (!backend || !channel || 'failure' in channel) {
-          outcome = unreachable(channel && 'failure' in channel ? channel : failureOf(GONE));
-          break;
-        }
-        const tried = start?.backend === backend && start.instanceKey === channel.instanceKey;
-        const maySend = tried || channel.isReady;
-        if (maySend || mayHitWhileStopped(backend, channel, call)) {
-          // 2. Decide: read, write or pass, and for a read its key and the state of its files.
-          const route = await router.route(backend, channel, call);
-          const refusal = sharedRateCheck && (await sharedRateCheck);
-          if (
-            !refusal &&
-            (backends.get(call.server) !== backend || !router.isCurrent(backend, call, route))
-          )
-            continue;
-          if (call.mode === 'bypass') this.#deps.reads.bypassed(call);
-          const failure = tried ? start?.failure : undefined;
-          const answer = () => this.#answer(backend, call, route, maySend, failure);
-          // 5. Reply, redacted or shortened where a rule asks for that.
-          outcome = refusal ? refused(refusal) : await shaper.around(call, route, answer);
-          if (outcome) outcome.channel = channel;
-        }
-        if (!outcome) {
-          const failure = (await channel.ready().catch(failureOf)) ?? undefined;
-          start = { backend, instanceKey: channel.instanceKey, failure };
-        }
-      }
-    } finally {
-      this.underWay--;
-    }
-
-    // 6. Report. A client's answer is sent first; the next tick still comes before any other request.
-    const { reply } = outcome;
-    const final = reply.refused ? refused(reply) : outcome;
-    timing.durationMs += clock.steady();
-    const report = () => {
-      try {
-        const { credentials } = backends.get(call.server) ?? {};
-        this.emit('call', eventOf(call, final, timing, credentials), call, final);
-      } catch (error) {
-        this.emit('reportFailed', error);
-      }
-    };
-    if (call.forClient) process.nextTick(report);
-    else report();
-    return final;
+    const outcome = await this.#answer(call).finally(() => this.underWay--);
+    this.#report(call, outcome, { id, trace, at, durationMs: clock.steady() - started });
+    return outcome;
   }
 
-  /** Returns undefined when the cache cannot answer and the server has yet to be started. */
-  async #answer(
-    backend: Backend,
-    call: Call,
-    route: Route,
-    maySend: boolean,
-    failure: Reply | undefined,
-  ): Promise<Outcome | undefined> {
+  async #answer(call: Call): Promise<Outcome> {
+    const { admission, router, shaper } = this.#deps;
+
+    // Admit: may this token make this call now?
+    const attempt = attemptOf(call);
+    const rejection = admission.admit(attempt);
+    if (rejection) return refused(rejection);
+
+    // Route: read, write or pass? The team's rate is checked meanwhile, to save a round trip to Redis.
+    const [route, teamRejection] = await Promise.all([
+      router.resolve(call, { start: 'unless-cached' }),
+      admission.admitInTeam(attempt),
+    ]);
+    if (teamRejection) return refused(teamRejection);
+    if ('failure' in route) return unreachable(route);
+
+    // Run the call, and then transform its result, such as by redacting it.
+    using transforms = shaper.prepare(route);
+    const outcome = await transforms.apply(await this.#run(route));
+    return outcome.reply.refused ? refused(outcome.reply) : { ...outcome, channel: route.channel };
+  }
+
+  async #run(route: Route): Promise<Outcome> {
     const { reads, writes } = this.#deps;
-    if (failure) {
-      const usable = route.kind === 'read' && call.mode !== 'refresh';
-      return (usable && reads.staleOnError(failure, route)) || unreachable(failure);
-    }
-    if (route.kind === 'read') {
-      // 3. Look up. Nothing may come between a miss and its fetch, or two could start at once.
-      const found = reads.lookUp(route);
-      const cached = found instanceof Promise ? await found : found;
-      // 4. Fetch.
-      const outcome = 'status' in cached ? cached : maySend && (await reads.fetch(route, cached));
-      return outcome ? Object.assign(outcome, { read: route }) : undefined;
-    }
-    if (!maySend) return undefined;
-    // 4. Write, or pass.
-    const reply = await (route.kind === 'write'
-      ? writes.send(backend, call, route)
-      : route.send(call));
+    const { call, startFailure } = route;
+    if (call.mode === 'bypass') reads.discardPrefetched(call);
+    if (startFailure) return this.#withoutServer(route, startFailure);
+    if (route.kind === 'read') return { ...(await this.#read(route)), read: route };
+
+    const reply = route.kind === 'write' ? await writes.send(route) : await route.send(call);
+    // A built-in tool says for itself how the call went, as when `retrieve_data` finds its key.
     return { ...(reply.cacheStatus ?? { status: route.kind, reason: route.reason }), reply };
   }
 
-  /** Fetches the entry of an earlier call again, if that is still a cached read. Returns the reason if it did not. */
+  /** A hit is served from the cache. A miss is fetched, and stored if it may be. */
+  async #read(read: Read): Promise<Outcome> {
+    const { reads } = this.#deps;
+    const found = reads.lookUp(read);
+    if ('code' in found) return reads.fetch(read, found);
+    return (await reads.serve(read, found)) ?? reads.fetch(read, { code: 'damaged' });
+  }
+
+  /** The server would not start. A read may still get an expired entry, if `staleIfError` allows it. */
+  #withoutServer(route: Route, failure: Reply): Outcome {
+    const mayBeStale = route.kind === 'read' && route.call.mode !== 'refresh';
+    return (mayBeStale && this.#deps.reads.staleOnError(failure, route)) || unreachable(failure);
+  }
+
+  /**
+   * Admits a request that is no call and is never cached, such as a completion or a subscription,
+   * and returns the channel to send it on. Rejects with the error for the client.
+   */
+  async channelFor(
+    request: Pick<Attempt, 'grant'> & { server: string; tool: string },
+    caller: Caller | undefined,
+  ): Promise<Channel | undefined> {
+    const { admission, backends } = this.#deps;
+    const rejection = admission.admit({ ...request, isCall: false });
+    if (rejection) throw new RpcFailure(rejection.error.code, rejection.error.message);
+    return backends
+      .get(request.server)
+      ?.channelFor(caller)
+      .catch((error: unknown) => {
+        throw serverFailure(request.server, messageOf(error));
+      });
+  }
+
+  /** Fetches the entry of an earlier call again, with no caller waiting. Returns the reason if it did not. */
   async renew(
     earlier: Call,
-    channel: Channel,
     cause: RenewalEvent['cause'],
+    channel?: Channel,
   ): Promise<Reason | undefined> {
-    const { backends, router, reads } = this.#deps;
     const call = { ...earlier, signal: undefined, onProgress: undefined };
-    const backend = backends.get(call.server);
-    if (!backend || (await channel.ready().catch(failureOf))) return { code: 'unreachable' };
-    const route = await router.route(backend, channel, call);
-    if (route.kind !== 'read') return route.reason;
-    return backends.get(call.server) === backend && router.isCurrent(backend, call, route)
-      ? reads.renew(route, cause)
-      : { code: 'rule-changed' };
+    const route = await this.#deps.router.resolve(call, { start: 'always', channel });
+    if ('failure' in route || route.startFailure) return { code: 'unreachable' };
+    return route.kind === 'read' ? this.#deps.reads.renew(route, cause) : route.reason;
+  }
+
+  /** Renews an entry because a client has asked for that. Returns why it did not, if it did not. */
+  async preheat(call: Call): Promise<string | undefined> {
+    const { admission } = this.#deps;
+    const attempt = attemptOf(call);
+    const rejection = admission.admit(attempt) ?? (await admission.admitInTeam(attempt));
+    if (rejection) return rejection.error.message;
+    const reason = await this.renew(call, 'preheat');
+    return reason && describeReason(reason);
   }
 
   /**
@@ -169,36 +148,37 @@ export class Pipeline extends EventEmitter<{
    * its server has room. Resolves to undefined if nothing was sent.
    */
   async prefetch(call: Call, channel: Channel): Promise<Reply | undefined> {
-    const { backends, admission, router, reads } = this.#deps;
-    const backend = backends.get(call.server);
-    if (!backend || !channel.hasSpareCapacity || !admission.wouldAdmit(call)) return undefined;
-    const route = await router.route(backend, channel, call);
-    const isCurrent =
-      backends.get(call.server) === backend && router.isCurrent(backend, call, route);
-    return isCurrent && route.kind === 'read' && channel.hasSpareCapacity
-      ? reads.prefetch(route)
-      : undefined;
+    const { admission, router, reads } = this.#deps;
+    if (!channel.hasSpareCapacity || admission.check(attemptOf(call))) return undefined;
+    const route = await router.resolve(call, { start: 'never', channel });
+    if ('failure' in route || route.kind !== 'read' || !channel.hasSpareCapacity) return undefined;
+    return reads.prefetch(route);
   }
 
-  /** Returns why the call would count as a write, if it would. Nothing is sent. */
-  async whyWrite(call: Call): Promise<Reason | undefined> {
-    const backend = this.#deps.backends.get(call.server);
-    if (!backend) return undefined;
-    if (!backend.catalog)
-      await backend.loadCatalog(call.caller?.era ?? 'legacy', call.caller?.location);
-    return this.#deps.router.whyWrite(backend, call);
+  /** Gives the call an id and, while spans are exported, makes its span the parent of the server's. */
+  #traced(given: Call): { call: Call } & Pick<Timing, 'id' | 'trace'> {
+    const id = newCallId();
+    if (!this.tracing) return { call: given, id, trace: traceOf(given.request) };
+    const trace = traceOf(given.request) ?? newTrace();
+    return { call: { ...given, request: withParent(given.request, trace, id) }, id, trace };
+  }
+
+  #report(call: Call, outcome: Outcome, timing: Timing): void {
+    const emit = () => {
+      try {
+        const { credentials } = this.#deps.backends.get(call.server) ?? {};
+        this.emit('call', eventOf(call, outcome, timing, credentials), call, outcome);
+      } catch (error) {
+        this.emit('reportFailed', error);
+      }
+    };
+    if (call.forClient) process.nextTick(emit);
+    else emit();
   }
 }
 
-const GONE = 'It is disabled or was removed';
-
-/** A tool's entry is decided by the saved catalog. Resources and prompts need the server's notifications. */
-function mayHitWhileStopped(backend: Backend, channel: Channel, { request }: Call): boolean {
-  return !channel.connected && backend.catalog !== undefined && request.method === 'tools/call';
-}
-
-function failureOf(error: unknown): { failure: NoAnswer } {
-  return { failure: new NoAnswer(messageOf(error)) };
+function attemptOf({ caller, server, tool }: Call): Attempt {
+  return { grant: caller?.grant, server, tool, isCall: true };
 }
 
 function refused(reply: Reply): Outcome {

@@ -4,7 +4,7 @@ import type { CallEvent, PrefetchEvent } from '../telemetry/event.ts';
 import { digestOf, isObject } from '../text/json.ts';
 import type { Call, Outcome, Reply } from './call.ts';
 
-type Timing = Pick<CallEvent, 'id' | 'trace' | 'at' | 'durationMs'>;
+export type Timing = Pick<CallEvent, 'id' | 'trace' | 'at' | 'durationMs'>;
 
 export function eventOf(
   call: Call,
@@ -14,7 +14,7 @@ export function eventOf(
 ): CallEvent {
   const safe = (text: string | undefined) => text && without(credentials, text);
   const { status, reply, reason, read } = outcome;
-  // A prefetch, or a renewal that one of these sets off, is charged when it runs.
+  // These calls spared the server a request. A prefetch or a renewal behind one is charged when it runs.
   const spared = status === 'hit' || status === 'merged' || reason?.code === 'revalidating';
   return {
     ...timing,

@@ -38,15 +38,10 @@ export function resultIn(server: string, reply: Reply): JsonObject {
 /** The server's result with the one thing that Larder adds to it. */
 export function markedResult(server: string, outcome: Outcome): JsonObject {
   const result = outcome.shaped ?? resultIn(server, outcome.reply);
-  return { ...result, _meta: withCacheStatus(result._meta, outcome) };
+  const meta = isObject(result._meta) ? result._meta : {};
+  return { ...result, _meta: { ...meta, [CACHE_META_KEY]: cacheMetaOf(outcome) } };
 }
 
-/** A copy of a result's `_meta` that also says how the cache dealt with the call. */
-export function withCacheStatus(
-  meta: unknown,
-  { status, ageMs = 0, prefetched }: Outcome,
-): JsonObject {
-  const marked = isObject(meta) ? { ...meta } : {};
-  marked[CACHE_META_KEY] = prefetched ? { status, ageMs, prefetched } : { status, ageMs };
-  return marked;
+export function cacheMetaOf({ status, ageMs = 0, prefetched }: Outcome): JsonObject {
+  return prefetched ? { status, ageMs, prefetched } : { status, ageMs };
 }

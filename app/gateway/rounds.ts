@@ -11,9 +11,9 @@ const MAX_ROUNDS = 20;
 export async function inRounds(
   caller: Caller,
   signal: AbortSignal | undefined,
-  call: (retry: JsonObject | undefined) => Promise<JsonObject>,
+  call: (retry: JsonObject) => Promise<JsonObject>,
 ): Promise<JsonObject> {
-  let retry: JsonObject | undefined;
+  let retry = {};
   for (let round = 0; round < MAX_ROUNDS; round++) {
     const result = await call(retry);
     if (result.resultType !== 'input_required') return result;

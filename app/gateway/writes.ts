@@ -5,9 +5,8 @@ import { ANY_WRITE } from '../cache/slot.ts';
 import type { Backend, Backends } from '../protocol/backend.ts';
 import { NoAnswer } from '../protocol/messages.ts';
 import type { Team } from '../team/team.ts';
-import type { Reply, Call } from './call.ts';
+import type { Reply, Write } from './call.ts';
 import type { Probes } from './routing/probes.ts';
-import type { Route } from './routing/router.ts';
 
 interface Dependencies {
   backends: Backends;
@@ -16,7 +15,10 @@ interface Dependencies {
   team: Team;
 }
 
-/** Sends writes, with everything that they may change invalidated before and guarded until they end. */
+/**
+ * Sends a write. All that it may change is invalidated first, and nothing there is stored again until
+ * the write has ended. That holds whatever the server answers, as a failed write may have changed something.
+ */
 export class WriteSender {
   readonly #deps: Dependencies;
 
@@ -24,17 +26,23 @@ export class WriteSender {
     this.#deps = deps;
   }
 
-  /** Whatever the server answers, it may have changed something. */
-  async send(backend: Backend, call: Call, route: Route & { kind: 'write' }): Promise<Reply> {
+  async send(route: Write): Promise<Reply> {
     const { backends, cache, probes, team } = this.#deps;
+    const { backend, call } = route;
     const timeoutMs = backend.settings.timeout * 1000;
     const others = backends.all().filter((other) => other !== backend && !other.builtIn);
+    // Other names for the same data, such as two entries that run one program.
     const aliases = others.filter(({ sources }) =>
       sources?.some((own) => backend.sources?.includes(own)),
     );
-    const scopes = scopesOf(backend, route, aliases, others);
-    const write = cache.writes.begin({ tool: call.tool, scopes, timeoutMs, vouched: call.vouched });
-    // One that gets no answer is waited for through a further timeout.
+    const scopes = scopesOf(route, aliases, others);
+    const write = cache.writes.begin({
+      tool: call.tool,
+      scopes,
+      timeoutMs,
+      isLoader: call.isLoader,
+    });
+    // A write that times out may still land, so it is waited for through a second timeout.
     const inTeam = team.beginWrite(scopes, 2 * timeoutMs);
     const invalidateLists = () => [backend, ...aliases].forEach((each) => each.invalidateLists());
     const end = async () => {
@@ -63,13 +71,17 @@ export class WriteSender {
   }
 }
 
-/** Its own server by its tags, all of each alias, and on every other server the paths that it names. */
+/**
+ * What a write invalidates: on its own server the entries with its tags, on each alias all entries,
+ * and on every other server the entries that depend on a path that it names.
+ */
 function scopesOf(
-  backend: Backend,
-  { tags, paths }: Route & { kind: 'write' },
+  { backend, paths, tags: given, isCurrent }: Write,
   aliases: Backend[],
   others: Backend[],
 ): [Scope, ...Scope[]] {
+  // Tags from rules that have just changed may not name what the new rules would.
+  const tags = isCurrent() ? given : undefined;
   const pathTags = tagsOfWrite(paths);
   return [
     { server: backend.name, tags: tags && pathTags && [ANY_WRITE, ...tags, ...pathTags] },

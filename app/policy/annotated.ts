@@ -11,14 +11,10 @@ import { selectorsOf, type CallFinding } from './classifier/calls.ts';
 import { classify } from './classifier/classify.ts';
 import { liveStateIn } from './classifier/live-state.ts';
 import { verbInName } from './classifier/verbs.ts';
-import type { Plan, Source } from './plan.ts';
+import type { Defaults, Source } from './source.ts';
 
-/** What holds for a tool where neither a rule nor a preset gives its kind. */
-export function fromAnnotations(
-  tool: Tool,
-  ttl: number,
-  preset: Preset | undefined,
-): Pick<Plan, 'fallback' | 'caution' | 'withoutSelector'> {
+/** A tool's kind by its annotations, checked against what its name and description say. */
+export function fromAnnotations(tool: Tool, ttl: number, preset: Preset | undefined): Defaults {
   const fallback = (kind: Kind, source: Omit<Source, 'rule'>, sql?: string) => ({
     fallback: { ...source, rule: { kind, ttl, ...(sql && { sql }) } },
   });

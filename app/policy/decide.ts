@@ -1,136 +1,110 @@
 import { ANY_WRITE } from '../cache/slot.ts';
-import type { Kind, RuleFields } from '../config/rule.ts';
 import type { Reason } from '../protocol/reasons.ts';
-import { memoize } from '../runtime/memoize.ts';
 import type { JsonObject } from '../text/json.ts';
-import { distinct } from '../text/lists.ts';
-import { speaksOfGit } from './classifier/local-reads.ts';
-import { overrideOf } from './overrides.ts';
-import type { Plan, Source } from './plan.ts';
-import { matchesArguments, withArgument } from './rules.ts';
+import { pathArgumentsOf, relativePathsIn, speaksOfGit } from './classifier/local-reads.ts';
+import type { Plan } from './plan.ts';
+import { resolve, type Resolved } from './resolve.ts';
+import { withArgument } from './rules.ts';
+import { breachOf, unguarded } from './sql/guards.ts';
 import type { Statement, Table } from './sql/statement.ts';
 import { fill, fillAll } from './templates.ts';
 
 /** The tag of an entry that may depend on any table. */
 const ANY_TABLE = 'table:*';
 
-/** The fields that hold for one call, and the source that gave it its kind. */
-export interface Resolved extends RuleFields {
-  kind: Kind;
-  ttl: number;
-  decidedBy: Source;
-  /** The TTL is only a ceiling, and each answer's own `ttlMs` decides. */
-  hinted: boolean;
-  /** A preset or a TTL of the person's own says that repeats may be served without a check. */
-  vouched: boolean;
-  /** Nothing says which files it reads, so every path in its arguments counts with all that is below it. */
-  guessesFiles: boolean;
-}
-
-export interface ReadDecision {
+interface ReadDecision {
   kind: 'read';
-  fields: Resolved;
   tags: string[];
-  /** As the rule gives them, so possibly relative. */
+  /** The files that its rule names, possibly by relative paths. */
   files: string[];
-  /** What the key is made from. */
+  /** The arguments that the key is made from. */
   keyed: JsonObject;
-  /** A write need not invalidate it, so neither does that write's change to the server's data file. */
+  /** Those of them whose names say that they hold paths. */
+  pathArguments: JsonObject;
+  /** Rules narrow what its server's writes invalidate, so a change to the server's data file must not end it. */
   narrowed?: boolean;
   /** Its tool speaks of git, so a folder in its arguments stands for the repository around that. */
   readsRepository?: boolean;
 }
 
-export type Decision =
-  | ReadDecision
+interface WriteDecision {
+  kind: 'write';
+  reason: Reason;
   /** Without tags, the write invalidates all of its server's entries. */
-  | { kind: 'write'; reason: Reason; tags?: string[] }
-  | { kind: 'pass'; reason: Reason };
-
-/** For each field, the first matching source that sets it wins. */
-export function resolve(plan: Plan, args: JsonObject): Resolved {
-  const matching = plan.sources.filter(({ rule }) => matchesArguments(rule, args));
-  const isSingledOut = matching.some(({ rule }) => rule.when);
-  const { resolved, namedByTtl } = isSingledOut ? merge(plan, matching) : mergeUnconditional(plan);
-  const override = overrideOf(plan, resolved, args, namedByTtl);
-  return override?.rule.kind
-    ? { ...resolved, kind: override.rule.kind, decidedBy: override }
-    : resolved;
+  tags?: string[];
+  relativePaths: string[];
 }
 
-/** What holds for every call that no rule singles out by its arguments. */
-const mergeUnconditional = memoize((plan: Plan) =>
-  merge(
-    plan,
-    plan.sources.filter(({ rule }) => !rule.when),
-  ),
-);
+type KindDecision = ReadDecision | WriteDecision | { kind: 'pass'; reason: Reason };
 
-function merge(plan: Plan, matching: Source[]): { resolved: Resolved; namedByTtl: boolean } {
-  const decidedBy = matching.find(({ rule }) => rule.kind ?? rule.sql) ?? plan.fallback;
-  const timedBy = matching.find(({ rule }) => rule.ttl !== undefined);
-  const ownTtl = timedBy?.origin === 'rule' && timedBy.rule.ttl !== plan.tunedTtl;
-  const inPreset = matching.find(
-    ({ origin, rule }) => origin === 'preset' && (rule.kind ?? rule.sql),
-  );
-  const presetReads = inPreset !== undefined && (inPreset.rule.kind ?? 'read') === 'read';
-  const { kind, ttl } = plan.fallback.rule;
-  const resolved: Resolved = {
-    ...(decidedBy === plan.fallback ? plan.fallback.rule : { kind, ttl }),
-    decidedBy,
-    hinted: plan.hinted && !timedBy,
-    vouched: plan.hinted || ownTtl || (presetReads && !inPreset.probation),
-    guessesFiles: !plan.hinted && !presetReads && matching.every(({ rule }) => !rule.files),
-  };
-  for (const { rule } of matching.toReversed()) Object.assign(resolved, rule);
-  // A statement is cached if it proves to be a read, unless an earlier rule says otherwise.
-  if (decidedBy.rule.sql) resolved.kind = 'read';
-  return { resolved: Object.freeze(resolved), namedByTtl: ownTtl && timedBy.namesTool === true };
+/** All that the rules say about one call. */
+export type Decision = KindDecision & {
+  fields: Resolved;
+  /** Present if a rule says that an argument holds SQL. */
+  statement?: Statement;
+  /** Why the rule's SQL guards forbid sending it, if they do. */
+  breach?: string;
+};
+
+/** Parses the argument that `fields.sql` names. It runs on a thread, so the caller supplies it. */
+export type ParseSql = (args: JsonObject, fields: Resolved) => Promise<Statement | undefined>;
+
+/** Decides whether a call is a read, a write or a pass, and what follows from that. */
+export async function decide(plan: Plan, args: JsonObject, parseSql: ParseSql): Promise<Decision> {
+  const fields = resolve(plan, args);
+  const statement = await parseSql(args, fields);
+  const breach = statement ? breachOf(fields.guards ?? {}, statement) : unguarded(fields);
+  return { ...decideKind(plan, fields, args, statement), fields, statement, breach };
 }
 
-/** `statement` is what the parser made of the argument that `fields.sql` names. */
-export function decide(
+function decideKind(
   plan: Plan,
   fields: Resolved,
   args: JsonObject,
-  statement?: Statement,
-): Decision {
-  const { kind, decidedBy } = fields;
-  const reason = decidedBy.reason ?? { code: kind === 'pass' ? 'pass' : 'write' };
-  if (statement?.kind === 'write') {
-    const tags = invalidatedBy(fields, args, statement);
-    return { kind: 'write', reason: { code: 'sql-write', detail: statement.why }, tags };
-  }
-  if (kind === 'write') return { kind, reason, tags: invalidatedBy(fields, args) };
-  if (kind === 'pass') return { kind, reason };
-  if (statement?.kind === 'pass') {
-    return { kind: 'pass', reason: { code: 'unrepeatable', detail: statement.why } };
-  }
-  if (fields.ttl === 0) return { kind: 'pass', reason: { code: 'ttl-zero' } };
+  statement: Statement | undefined,
+): KindDecision {
+  const write = (reason: Reason, written?: Statement): WriteDecision => ({
+    kind: 'write',
+    reason,
+    tags: invalidatedBy(fields, args, written),
+    relativePaths: relativePathsIn(args).map(({ path }) => path),
+  });
+  const pass = (reason: Reason) => ({ kind: 'pass', reason }) as const;
+  if (statement?.kind === 'write')
+    return write({ code: 'sql-write', detail: statement.why }, statement);
+  if (fields.kind === 'write') return write(fields.decidedBy.reason ?? { code: 'write' });
+  if (fields.kind === 'pass') return pass(fields.decidedBy.reason ?? { code: 'pass' });
+  if (statement?.kind === 'pass') return pass({ code: 'unrepeatable', detail: statement.why });
+  if (fields.ttl === 0) return pass({ code: 'ttl-zero' });
+  return readDecision(plan, fields, args, statement);
+}
 
+function readDecision(
+  plan: Plan,
+  fields: Resolved,
+  args: JsonObject,
+  statement: Statement | undefined,
+): ReadDecision {
   const tables = fields.byTable ? statement?.tables?.map(tagOf) : undefined;
-  const tags: string[] = [];
-  for (const templates of [fields.tags ?? [], plan.tags])
-    for (const template of templates) tags.push(...(fill(template, args) ?? [ANY_WRITE]));
-  if (tables) tags.push(...tables);
-  else if (plan.besideTables) tags.push(ANY_TABLE);
-  const files: string[] = [];
-  for (const template of fields.files ?? [])
-    for (const file of fill(template, args) ?? []) files.push(file);
+  const tags = [
+    ...[...(fields.tags ?? []), ...plan.tags].flatMap((tag) => fill(tag, args) ?? ANY_WRITE),
+    ...(tables ?? (plan.besideTables ? [ANY_TABLE] : [])),
+  ];
   const kept = (fields.ignoreArgs ?? []).reduce(
     (rest, name) => withArgument(rest, name, undefined),
     args,
   );
+  const keyed = fields.sql && statement ? withArgument(kept, fields.sql, statement.key) : kept;
   return {
-    kind,
-    fields,
+    kind: 'read',
+    tags: [...new Set(tags)],
+    files: (fields.files ?? []).flatMap((path) => fill(path, args) ?? []),
+    keyed,
+    pathArguments: pathArgumentsOf(keyed),
     narrowed: plan.narrowed,
     readsRepository:
       plan.readsRepository ||
       (fields.guessesFiles && speaksOfGit({ name: Object.keys(args).join(' ') })),
-    tags: distinct(tags),
-    files,
-    keyed: fields.sql && statement ? withArgument(kept, fields.sql, statement.key) : kept,
   };
 }
 

@@ -4,7 +4,8 @@ import type { JsonObject } from '../text/json.ts';
 import { sourceFor } from './annotated.ts';
 import { classifyCall, classifyPlaces, selectorsOf } from './classifier/calls.ts';
 import { unlocatedFiles } from './classifier/local-reads.ts';
-import type { Plan, Source } from './plan.ts';
+import type { Plan } from './plan.ts';
+import type { Source } from './source.ts';
 
 const CHANGING: Source = {
   rule: { kind: 'pass' },
@@ -17,7 +18,7 @@ const CHANGING: Source = {
 interface SoFar {
   kind: Kind;
   decidedBy: Source;
-  vouched: boolean;
+  trusted: boolean;
   guessesFiles: boolean;
 }
 
@@ -27,7 +28,7 @@ interface SoFar {
  */
 export function overrideOf(
   plan: Plan,
-  { kind, decidedBy, vouched, guessesFiles }: SoFar,
+  { kind, decidedBy, trusted, guessesFiles }: SoFar,
   args: JsonObject,
   namedByTtl: boolean,
 ): Source | undefined {
@@ -53,5 +54,5 @@ export function overrideOf(
       overruledByTtl: true,
     };
   }
-  return plan.changing && !vouched ? CHANGING : undefined;
+  return plan.changing && !trusted ? CHANGING : undefined;
 }

@@ -1,8 +1,6 @@
 import { ANY_WRITE } from '../cache/slot.ts';
 import type { Preset } from '../config/presets/presets.ts';
-import type { Kind, Rule } from '../config/rule.ts';
 import type { Config } from '../config/schema.ts';
-import type { Reason } from '../protocol/reasons.ts';
 import type { Tool } from '../protocol/tool.ts';
 import { digestOf } from '../text/json.ts';
 import { literalGlob, matchesGlob } from '../text/patterns.ts';
@@ -10,6 +8,7 @@ import { fromAnnotations } from './annotated.ts';
 import { speaksOfGit } from './classifier/local-reads.ts';
 import { presetRulesFor } from './presets.ts';
 import { concerns } from './rules.ts';
+import type { Defaults, Source } from './source.ts';
 
 /** The requests other than `tools/call` that are cached, with the tags that notifications invalidate. */
 export const HINTED_READS = {
@@ -21,22 +20,6 @@ export type HintedRead = keyof typeof HINTED_READS;
 /** However long a server says that an answer is good for. */
 const LONGEST_HINT_SECONDS = 86_400;
 
-/** A rule and where it comes from. */
-export interface Source {
-  rule: Rule;
-  origin: 'rule' | 'preset' | 'annotation' | 'default';
-  /** For the dashboard: "Rule 2 in config.json". */
-  label: string;
-  /** Why a call is not cached when this source decides its kind, if not simply that kind. */
-  reason?: Reason;
-  /** A preset's read that is still watched for changes, as agents may poll it. */
-  probation?: boolean;
-  /** A rule of the person's that names this very tool, rather than matching it by a glob. */
-  namesTool?: boolean;
-  /** A pass that a TTL of the person's own turns into a read. */
-  overruledByTtl?: boolean;
-}
-
 /** What is known of a tool from outside its definition. */
 export interface Circumstances {
   preset?: Preset;
@@ -44,23 +27,17 @@ export interface Circumstances {
   local?: boolean;
   /** A check has found its answer changed, with no write between. */
   changing?: boolean;
-  /** The TTL that Larder itself has saved in a rule, and so does not vouch for the tool. */
+  /** The TTL that auto-tuning has saved in a rule. Unlike one of the user's, it does not end probation. */
   tunedTtl?: number;
 }
 
 /** All that can be known of an operation before its arguments are. */
-export interface Plan extends Omit<Circumstances, 'preset'> {
+export interface Plan extends Omit<Circumstances, 'preset'>, Defaults {
   /** Absent for resources, prompts and built-in tools, whose arguments are not classified. */
   tool?: Tool;
   readsRepository?: boolean;
-  /** Passes the calls of a tool with several operations that would otherwise be reads by its annotation. */
-  caution?: Source;
-  /** Decides a call of such a tool that selects none of them. */
-  withoutSelector?: Source;
   /** In order of precedence. */
   sources: Source[];
-  /** What holds where no source speaks. */
-  fallback: Source & { rule: { kind: Kind; ttl: number } };
   /** It is not a tool, and its answers say for themselves how long they are good. */
   hinted: boolean;
   /** Tags that its entries carry whatever the rules say. */

@@ -8,8 +8,7 @@ export function concerns(rule: Rule, server: string, tool: string): boolean {
 }
 
 export function matchesArguments(rule: Rule, args: JsonObject): boolean {
-  if (!rule.when) return true;
-  return Object.entries(rule.when).every(([name, wanted]) => {
+  return Object.entries(rule.when ?? {}).every(([name, wanted]) => {
     const value = argumentAt(args, name);
     if (value === undefined) return false;
     const actual = canonicalJson(value);

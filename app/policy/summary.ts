@@ -1,6 +1,6 @@
 import type { Kind, Rule } from '../config/rule.ts';
 import { selectorsOf } from './classifier/calls.ts';
-import { resolve } from './decide.ts';
+import { resolve } from './resolve.ts';
 import type { Plan } from './plan.ts';
 
 const MAX_CHOICES = 20;

@@ -1,4 +1,3 @@
-import { LRUCache } from 'lru-cache';
 import { isObject, type JsonObject } from '../text/json.ts';
 
 /** More labels than this from one template count as a missing value, which is the safe reading. */
@@ -10,33 +9,12 @@ const MAX_LABELS = 1000;
  */
 export function fill(template: string, args: JsonObject): string[] | undefined {
   let texts = [''];
-  for (const { literal, path } of partsOf(template)) {
-    const values = path === undefined ? [''] : valuesAt(args, path);
+  for (const [index, part] of template.split(/[{}]/).entries()) {
+    const values = index % 2 === 0 ? [part] : valuesAt(args, part);
     if (!values || texts.length * values.length > MAX_LABELS) return undefined;
-    const longer: string[] = [];
-    for (const text of texts) for (const value of values) longer.push(text + literal + value);
-    texts = longer;
+    texts = texts.flatMap((text) => values.map((value) => text + value));
   }
   return texts;
-}
-
-/** A stretch of literal text, and the path in the braces that follow it. */
-interface Part {
-  literal: string;
-  path: string | undefined;
-}
-
-const parsedTemplates = new LRUCache<string, Part[]>({ max: 1000 });
-
-function partsOf(template: string): Part[] {
-  const known = parsedTemplates.get(template);
-  if (known) return known;
-  const pieces = template.split(/[{}]/);
-  const parts = pieces
-    .flatMap((literal, index) => (index % 2 === 0 ? { literal, path: pieces[index + 1] } : []))
-    .filter(({ literal, path }) => literal !== '' || path !== undefined);
-  parsedTemplates.set(template, parts);
-  return parts;
 }
 
 /** The labels of all the templates, or `undefined` if any lacks a value. */
@@ -56,11 +34,9 @@ function follow(value: unknown, steps: string[]): string[] | undefined {
     const found = value.map((element) => follow(element, steps));
     return found.length > 0 && found.every((own) => own !== undefined) ? found.flat() : undefined;
   }
-  const step = steps[0];
+  const [step, ...rest] = steps;
   if (step !== undefined) {
-    return isObject(value) && Object.hasOwn(value, step)
-      ? follow(value[step], steps.slice(1))
-      : undefined;
+    return isObject(value) && Object.hasOwn(value, step) ? follow(value[step], rest) : undefined;
   }
   if (value === undefined || value === null || value === '' || isObject(value)) return undefined;
   return [typeof value === 'string' ? value : JSON.stringify(value)];

@@ -16,8 +16,8 @@ export interface Machine {
 
 /** One client's way to a server. */
 export interface Channel {
-  /** Present where answers may differ from those that other clients get, and then part of each key. */
-  readonly partition?: string;
+  /** Part of each key. Present where this client's answers may differ from other clients', as with other roots. */
+  readonly keyScope?: string;
   /** Equal for two channels that lead to the same instance. */
   readonly instanceKey: string;
   /** The server is running, as far as Larder knows. */

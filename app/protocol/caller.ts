@@ -21,8 +21,8 @@ export interface Grant {
   under(accessControl: AccessControl): Grant;
   /** The error that says that the token may not do `what`. */
   denial(what: string): Refusal;
-  /** Returns that error if the token may not call the tool. */
-  denialOf(server: string, tool: string): Refusal | undefined;
+  /** Returns that error if the token may not call the tool or, without a tool, use the server. */
+  denialOf(server: string, tool?: string): Refusal | undefined;
   /** Throws that error if the token may not do this in the store. */
   check(operation: StoreOperation, key?: string): void;
 }

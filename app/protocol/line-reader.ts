@@ -1,5 +1,3 @@
-import type { OnReadOpts } from 'node:net';
-
 /** How much of each end of an oversized line is kept, to tell which request it answers. */
 const EDGE_BYTES = 200;
 
@@ -23,19 +21,14 @@ export class LineReader {
     this.#handlers = handlers;
   }
 
-  /** Keeps no reference to the chunk, whose memory may be used again. */
-  push(chunk: Buffer, length = chunk.length): void {
-    for (let start = 0; start < length;) {
-      const end = chunk.indexOf(0x0a, start);
-      if (end < 0 || end >= length) return this.#hold(Buffer.from(chunk.subarray(start, length)));
-      if (this.#length === 0 && end - start <= this.#maxBytes) {
-        this.#emit(chunk.toString('utf8', start, end).trim());
-      } else {
-        this.#hold(chunk.subarray(start, end));
-        this.flush();
-      }
+  push(chunk: Buffer): void {
+    let start = 0;
+    for (let end = chunk.indexOf(0x0a); end >= 0; end = chunk.indexOf(0x0a, start)) {
+      this.#hold(chunk.subarray(start, end));
+      this.flush();
       start = end + 1;
     }
+    if (start < chunk.length) this.#hold(chunk.subarray(start));
   }
 
   /** Ends the current line. */
@@ -45,12 +38,8 @@ export class LineReader {
     this.#parts = [];
     this.#length = 0;
     this.#head = undefined;
-    if (head === undefined) this.#emit(text);
-    else this.#handlers.oversized(head, text);
-  }
-
-  #emit(text: string): void {
-    if (text) this.#handlers.line(text);
+    if (head !== undefined) this.#handlers.oversized(head, text);
+    else if (text) this.#handlers.line(text);
     else this.#handlers.blank?.();
   }
 
@@ -62,18 +51,6 @@ export class LineReader {
     this.#head ??= held.toString('utf8', 0, EDGE_BYTES);
     this.#parts = [Buffer.from(held.subarray(-EDGE_BYTES))];
   }
-}
-
-/** Has a socket read into one buffer, past its stream, which would take as long as a hit. */
-export function readingInto(lines: LineReader): OnReadOpts {
-  const buffer = Buffer.allocUnsafe(64 * 1024);
-  return {
-    buffer,
-    callback(length) {
-      lines.push(buffer, length);
-      return true;
-    },
-  };
 }
 
 export function edgesOf(text: string): [head: string, tail: string] {

@@ -10,6 +10,9 @@ export const MODERN_REVISION = '2026-07-28';
 /** The requests in the course of which a server may put a question to the client. */
 export const MAY_ASK = ['tools/call', 'prompts/get', 'resources/read'];
 
+/** Larder's own method, which runs many calls in one request. */
+export const BATCH_METHOD = 'batch/execute';
+
 /** The 2025 protocol revisions, which open with `initialize`, or 2026-07-28, which does not. */
 export type Era = 'legacy' | 'modern';
 

@@ -10,22 +10,14 @@ export interface Tool {
   [field: string]: unknown;
 }
 
-/** The same few argument names are split at every call. */
-const knownWords = new Map<string, string>();
-
 /** `getJobStatus` and `get_job-status` both give `get job status`. */
 export function wordsOf(name: string): string {
-  const known = knownWords.get(name);
-  if (known !== undefined) return known;
-  const words = name
+  return name
     .replace(/([a-z\d])([A-Z])/g, '$1 $2')
     .replace(/([A-Z])([A-Z][a-z])/g, '$1 $2')
     .toLowerCase()
     .replace(/[^a-z\d]+/g, ' ')
     .trim();
-  if (knownWords.size >= 2000) knownWords.clear();
-  if (name.length <= 40) knownWords.set(name, words);
-  return words;
 }
 
 export function descriptionOf(tool: Tool): string {

@@ -13,16 +13,9 @@ export interface Trace {
   sampled: boolean;
 }
 
-const ID_CHARACTERS = 16;
-/** Random hex digits that no id has used yet. One draw serves many calls. */
-let unusedDigits = '';
-
 /** Sixteen hex digits, as a span's id must be. */
 export function newCallId(): string {
-  unusedDigits ||= randomBytes(1024).toString('hex');
-  const id = unusedDigits.slice(0, ID_CHARACTERS);
-  unusedDigits = unusedDigits.slice(ID_CHARACTERS);
-  return id;
+  return randomBytes(8).toString('hex');
 }
 
 /** Whatever trace context the request's `_meta` has. */

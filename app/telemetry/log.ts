@@ -11,7 +11,7 @@ const ROTATION = { size: '5M', rotate: 3 } as const;
 /** Lines are dropped, rather than held in memory, while the disk is this far behind. */
 const MAX_WAITING_BYTES = 4 * 1024 * 1024;
 const RETRY_MS = 60_000;
-/** Lines are written together, as a write for each would take longer than a hit. */
+/** Lines are buffered for this long, and then written together. */
 const GATHER_MS = 100;
 
 /** JSON lines in `logs/larder.log`. A log that cannot be written costs nothing but its lines. */
@@ -22,10 +22,6 @@ export class Log {
   #stream: Writable | undefined;
   #retryAt = -Infinity;
   #gathered = '';
-  /** Calls whose lines are yet to be made, which is quicker for many at once. */
-  readonly #calls: (() => void)[] = [];
-  /** The time of the line being made, if that is not now. */
-  #time: number | undefined;
   readonly #writeSoon = throttle(systemClock, GATHER_MS, () => this.#write());
 
   constructor(home: string, clock: Clock) {
@@ -34,7 +30,7 @@ export class Log {
     this.logger = pino(
       {
         base: undefined,
-        timestamp: () => `,"time":"${new Date(this.#time ?? clock.now()).toISOString()}"`,
+        timestamp: () => `,"time":"${new Date(clock.now()).toISOString()}"`,
         formatters: { level: (level) => ({ level }) },
       },
       {
@@ -46,24 +42,8 @@ export class Log {
     );
   }
 
-  record(event: CallEvent | PrefetchEvent, sensitive: Sensitive): void {
-    const time = this.#clock.now();
-    this.#calls.push(() => {
-      this.#time = time;
-      this.#logCall(event, sensitive);
-      this.#time = undefined;
-    });
-    // A failure keeps its place among the lines about its cause.
-    if (event.error === undefined) this.#writeSoon();
-    else this.#logCalls();
-  }
-
-  #logCalls(): void {
-    for (const log of this.#calls.splice(0)) log();
-  }
-
   /** Neither arguments nor answers, which can be private. An error's text only at `debug`. */
-  #logCall(event: CallEvent | PrefetchEvent, sensitive: Sensitive): void {
+  record(event: CallEvent | PrefetchEvent, sensitive: Sensitive): void {
     const { id, trace, server, tool, client, token, status, reason, durationMs, error } = event;
     const level = error === undefined ? 'info' : 'warn';
     if (!this.logger.isLevelEnabled(level)) return;
@@ -102,7 +82,6 @@ export class Log {
   }
 
   #write(): void {
-    this.#logCalls();
     const lines = this.#gathered;
     this.#gathered = '';
     if (!lines) return;

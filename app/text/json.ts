@@ -52,14 +52,11 @@ export function parseObject(text: string): JsonObject {
 export function canonicalJson(value: unknown): string {
   if (Array.isArray(value)) return `[${value.map(canonicalJson).join(',')}]`;
   if (!isObject(value)) return JSON.stringify(value ?? null);
-  const keys = Object.keys(value);
-  let members = '';
-  for (const key of keys.length > 1 ? keys.toSorted() : keys) {
-    const member = value[key];
-    if (member !== undefined)
-      members += `${members && ','}${JSON.stringify(key)}:${canonicalJson(member)}`;
-  }
-  return `{${members}}`;
+  const members = Object.keys(value)
+    .filter((key) => value[key] !== undefined)
+    .toSorted()
+    .map((key) => `${JSON.stringify(key)}:${canonicalJson(value[key])}`);
+  return `{${members.join(',')}}`;
 }
 
 /** SHA-256, in hex, of a value's canonical JSON. */
@@ -69,13 +66,7 @@ export function digestOf(value: unknown): string {
 
 /** Every string in a value, however deep. */
 export function textsIn(value: unknown): string[] {
-  const texts: string[] = [];
-  collectTexts(value, texts);
-  return texts;
-}
-
-function collectTexts(value: unknown, texts: string[]): void {
-  if (typeof value === 'string') texts.push(value);
-  else if (Array.isArray(value)) for (const element of value) collectTexts(element, texts);
-  else if (isObject(value)) for (const key in value) collectTexts(value[key], texts);
+  if (typeof value === 'string') return [value];
+  if (Array.isArray(value)) return value.flatMap(textsIn);
+  return isObject(value) ? Object.values(value).flatMap(textsIn) : [];
 }

@@ -21,11 +21,9 @@ async function polled(config) {
 test('an answer that says its work is unfinished is neither stored nor shared with a repeat', async () => {
   const { notes, read, lastReason } = await polled();
   notes.values.set('a', PENDING);
-  expect([await read(), await read(), await lastReason()]).toEqual([
-    `miss ${PENDING}`,
-    `miss ${PENDING}`,
-    'unfinished',
-  ]);
+  expect(await read()).toEqual(`miss ${PENDING}`);
+  expect(await read()).toEqual(`miss ${PENDING}`);
+  expect(await lastReason()).toBe('unfinished');
 
   const held = notes.hold('get_note');
   const first = read();
@@ -33,18 +31,17 @@ test('an answer that says its work is unfinished is neither stored nor shared wi
   notes.values.set('a', 'done');
   const repeat = read();
   held.release();
-  expect([await first, await repeat, await read()]).toEqual([
-    `miss ${PENDING}`,
-    'miss done',
-    'hit done',
-  ]);
+  expect(await first).toEqual(`miss ${PENDING}`);
+  expect(await repeat).toBe('miss done');
+  expect(await read()).toBe('hit done');
 });
 
-test('a TTL of the person’s own vouches for a tool, for as long as it is set', async () => {
+test('a TTL of the person’s own makes a tool trusted, for as long as it is set', async () => {
   const { notes, read, api } = await polled({ rules: [{ tool: 'get_note', ttl: 60 }] });
   notes.values.set('a', PENDING);
   await read();
-  expect([await read(5000), notes.count('get_note')]).toEqual([`hit ${PENDING}`, 1]);
+  expect(await read(5000)).toEqual(`hit ${PENDING}`);
+  expect(notes.count('get_note')).toBe(1);
   await api('PUT', '/rules', { rules: [] });
   expect(await read()).toBe(`miss ${PENDING}`);
 });
@@ -52,16 +49,15 @@ test('a TTL of the person’s own vouches for a tool, for as long as it is set',
 test('a hit is checked only when its entry is over 2 s old, and only until five checks have agreed', async () => {
   const { notes, read, checks, operation } = await polled();
   await read();
-  expect([await read(2000), notes.count('get_note')]).toEqual(['hit nothing', 1]);
+  expect(await read(2000)).toBe('hit nothing');
+  expect(notes.count('get_note')).toBe(1);
   for (let count = 1; count <= 5; count++) {
     expect(await read(2001)).toBe('hit nothing');
     await checks(count);
   }
-  expect([await read(2001), await read(2001), notes.count('get_note')]).toEqual([
-    'hit nothing',
-    'hit nothing',
-    6,
-  ]);
+  expect(await read(2001)).toBe('hit nothing');
+  expect(await read(2001)).toBe('hit nothing');
+  expect(notes.count('get_note')).toBe(6);
   expect((await operation('get_note')).checksLeft).toBe(0);
 });
 
@@ -79,7 +75,8 @@ test('a poll that nothing gives away sees one old answer, and costs no more call
   expect(await during).toBe('merged new');
   await checks(1);
   notes.values.set('a', 'newer');
-  expect([await read(), notes.count('get_note')]).toEqual(['pass newer', 3]);
+  expect(await read()).toBe('pass newer');
+  expect(notes.count('get_note')).toBe(3);
   expect(await operation('get_note')).toMatchObject({
     kind: 'pass',
     changing: true,
@@ -101,7 +98,8 @@ test.each([
     kind: 'read',
     checksLeft,
   });
-  expect([await read(), await read()]).toEqual(['miss new', 'hit new']);
+  expect(await read()).toBe('miss new');
+  expect(await read()).toBe('hit new');
 });
 
 test('a check that fails drops the entry, and is not sent again', async () => {
@@ -111,7 +109,8 @@ test('a check that fails drops the entry, and is not sent again', async () => {
   remote.intercept = () => (refused++, new Response('', { status: 503 }));
   expect(await read(3000)).toBe('hit nothing');
   await expect.poll(async () => (await api('GET', '/entries')).total).toBe(0);
-  expect([refused, (await operation('get_note')).kind]).toEqual([1, 'read']);
+  expect(refused).toBe(1);
+  expect((await operation('get_note')).kind).toBe('read');
 });
 
 test('a call that selects an action always runs, and drops what it may have changed', async () => {

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { PRESETS } from '../../app/config/presets/presets.ts';
 import { configSchema } from '../../app/config/schema.ts';
-import { resolve } from '../../app/policy/decide.ts';
+import { resolve } from '../../app/policy/resolve.ts';
 import { planTool } from '../../app/policy/plan.ts';
 import { presetFor } from '../../app/policy/presets.ts';
 import { matchesGlob } from '../../app/text/patterns.ts';

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { configSchema } from '../../app/config/schema.ts';
 import { recommend, signOfWriting } from '../../app/policy/classifier/recommend.ts';
-import { resolve } from '../../app/policy/decide.ts';
+import { resolve } from '../../app/policy/resolve.ts';
 import { withTtl } from '../../app/policy/edit.ts';
 import { planTool } from '../../app/policy/plan.ts';
 import { unfinishedIn } from '../../app/policy/unfinished.ts';
@@ -182,10 +182,8 @@ describe('a tool that is marked read-only', () => {
     const rules = withTtl([], 's', 'kubectl_context', planOf('kubectl_context', about), 30);
     const kinds = (own) =>
       ['list', 'set'].map((value) => kindOf('kubectl_context', { operation: value }, own));
-    expect([kinds(about), kinds({ ...about, rules })]).toEqual([
-      ['pass', 'write'],
-      ['read', 'write'],
-    ]);
+    expect(kinds(about)).toEqual(['pass', 'write']);
+    expect(kinds({ ...about, rules })).toEqual(['read', 'write']);
   });
 
   test('is what the person’s rule says it is', () => {

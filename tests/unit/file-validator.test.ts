@@ -31,7 +31,7 @@ test.each([
   expect(firstChange(before, await fileValidator.take([path], before))).toBe(path);
 });
 
-test('a proof taken while the file was fresh still holds once it is old', async () => {
+test('validators taken while the file was fresh still hold once it is old', async () => {
   const path = await frozenFile();
   const fileValidator = new FileValidator();
   const before = await fileValidator.take([path]);

@@ -5,7 +5,7 @@ import { ManualClock } from '../support/manual-clock.ts';
 
 test('memory is released only after a whole period without activity', () => {
   const clock = new ManualClock();
-  const release = vi.fn();
+  const release = vi.fn<() => void>();
   const noteActivity = releaseMemoryWhenIdle(clock, release);
   noteActivity();
   clock.advance(20_000);

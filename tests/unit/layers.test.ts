@@ -17,5 +17,6 @@ test('every import in app/ goes to the same layer or a lower one', () => {
       .filter(([, target]) => layerOf(join(dirname(file), target)) > layerOf(file))
       .map(([, target]) => `${relative(APP, file)} imports ${target}`),
   );
-  expect([upward, files.filter((file) => layerOf(file) < 0)]).toEqual([[], []]);
+  const outsideLayers = files.filter((file) => layerOf(file) < 0);
+  expect({ upward, outsideLayers }).toEqual({ upward: [], outsideLayers: [] });
 });

@@ -8,7 +8,7 @@ import { countRead, spend } from '../../app/policy/prefetch/budget.ts';
 import { keyOfCall } from '../../app/policy/prefetch/conversation.ts';
 import { prefetchable } from '../../app/policy/prefetch/eligibility.ts';
 import { Learner } from '../../app/policy/prefetch/learner.ts';
-import { leavesOfResult } from '../../app/policy/prefetch/leaves.ts';
+import { leavesOfResult } from '../../app/policy/prefetch/read-leaves.ts';
 import { fadeModel, modelSchema } from '../../app/policy/prefetch/model.ts';
 import { parseJson } from '../../app/text/json.ts';
 import { ManualClock } from '../support/manual-clock.ts';
@@ -298,10 +298,8 @@ test('prefetching pauses for a server whose calls wait for each other', () => {
     serial.timed(ahead, ahead + 1, 200);
     parallel.timed(ahead, 1.3, 200);
   }
-  expect([serial.why, parallel.why]).toEqual([
-    expect.stringContaining('one call at a time'),
-    undefined,
-  ]);
+  expect(serial.why).toEqual(expect.stringContaining('one call at a time'));
+  expect(parallel.why).toBeUndefined();
 });
 
 test('of a long list, the records are fetched whose flag has told the agent to open them', () => {
@@ -316,5 +314,6 @@ test('of a long list, the records are fetched whose flag has told the agent to o
       ['get', { id: blocks.find(({ nested }) => nested).id }],
     ]).at(-1);
   });
-  expect([results.slice(-8).every(Boolean), total.fetched < 40]).toEqual([true, true]);
+  expect(results.slice(-8).every(Boolean)).toBe(true);
+  expect(total.fetched < 40).toBe(true);
 });

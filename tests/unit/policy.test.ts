@@ -1,19 +1,19 @@
 import * as fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { configSchema } from '../../app/config/schema.ts';
-import { decide, resolve } from '../../app/policy/decide.ts';
+import { decide } from '../../app/policy/decide.ts';
 import { withOwnFields, withTtl } from '../../app/policy/edit.ts';
 import { planTool } from '../../app/policy/plan.ts';
+import { resolve } from '../../app/policy/resolve.ts';
 import { concerns } from '../../app/policy/rules.ts';
 import { literalGlob } from '../../app/text/patterns.ts';
 
 const READ_ONLY = { annotations: { readOnlyHint: true } };
 const planFor = (tool, rules = []) => planTool(configSchema.parse({ rules }), 'tasks', tool);
 
-function decisionFor(tool, rules, args = {}) {
-  const plan = planFor(tool, rules);
-  const fields = resolve(plan, args);
-  return { ttl: fields.ttl, ...decide(plan, fields, args) };
+async function decisionFor(tool, rules, args = {}) {
+  const decision = await decide(planFor(tool, rules), args, async () => undefined);
+  return { ttl: decision.fields.ttl, ...decision };
 }
 
 describe('a read-only tool', () => {
@@ -32,8 +32,8 @@ describe('a read-only tool', () => {
     'wait_for',
     'getTaskResult',
     'trigger-long-running-operation',
-  ])('named %s passes', (name) => {
-    expect(decisionFor({ name, ...READ_ONLY })).toMatchObject({
+  ])('named %s passes', async (name) => {
+    expect(await decisionFor({ name, ...READ_ONLY })).toMatchObject({
       kind: 'pass',
       reason: { code: 'unrepeatable' },
     });
@@ -41,8 +41,10 @@ describe('a read-only tool', () => {
 
   test.each(['Returns the current UTC time.', 'Pick a random quote', 'Poll a job. More text.'])(
     'described as %j passes',
-    (description) => {
-      expect(decisionFor({ name: 'get', description, ...READ_ONLY }).kind).toBe('pass');
+    async (description) => {
+      expect(await decisionFor({ name: 'get', description, ...READ_ONLY })).toMatchObject({
+        kind: 'pass',
+      });
     },
   );
 
@@ -53,9 +55,9 @@ describe('a read-only tool', () => {
     'get_timeline',
     'get_user_by_uuid',
     'known_issues',
-  ])('named %s is cached for 60 s', (name) => {
+  ])('named %s is cached for 60 s', async (name) => {
     expect(
-      decisionFor({
+      await decisionFor({
         name,
         description: 'Gets it. To wait for one, poll another tool.',
         ...READ_ONLY,
@@ -70,21 +72,23 @@ test.each([
   { idempotentHint: true },
   { readOnlyHint: 'true' },
   { readOnlyHint: false },
-])('annotations of %j mean write', (annotations) => {
-  expect(decisionFor({ name: 'get_task', annotations }).kind).toBe('write');
+])('annotations of %j mean write', async (annotations) => {
+  expect(await decisionFor({ name: 'get_task', annotations })).toMatchObject({ kind: 'write' });
 });
 
 describe('rules', () => {
-  test('give each field from the first match that sets it, ahead of annotations', () => {
+  test('give each field from the first match that sets it, ahead of annotations', async () => {
     const rules = [
       { server: 'other', kind: 'pass' },
       { tool: 'get_*', ttl: 5 },
       { kind: 'read', ttl: 9 },
       { kind: 'write' },
     ];
-    expect(decisionFor({ name: 'get_task' }, rules)).toMatchObject({ kind: 'read', ttl: 5 });
-    expect(decisionFor({ name: 'other' }, rules)).toMatchObject({ kind: 'read', ttl: 9 });
-    expect(decisionFor({ name: 'get', ...READ_ONLY }, [{ kind: 'write' }]).kind).toBe('write');
+    expect(await decisionFor({ name: 'get_task' }, rules)).toMatchObject({ kind: 'read', ttl: 5 });
+    expect(await decisionFor({ name: 'other' }, rules)).toMatchObject({ kind: 'read', ttl: 9 });
+    expect(await decisionFor({ name: 'get', ...READ_ONLY }, [{ kind: 'write' }])).toMatchObject({
+      kind: 'write',
+    });
   });
 
   test.each([
@@ -96,8 +100,10 @@ describe('rules', () => {
     [{ dry: null }, {}, 'write'],
     [{ count: 1 }, { count: '1' }, 'write'],
     [{ 'options.mode': 'r' }, { options: { mode: 'r' } }, 'read'],
-  ])('with when %j make a call with %j a %s', (when, args, kind) => {
-    expect(decisionFor({ name: 'facts' }, [{ when, kind: 'read' }], args).kind).toBe(kind);
+  ])('with when %j make a call with %j a %s', async (when, args, kind) => {
+    expect(await decisionFor({ name: 'facts' }, [{ when, kind: 'read' }], args)).toMatchObject({
+      kind: kind,
+    });
   });
 
   test('have a star that matches any name', () => {
@@ -122,7 +128,7 @@ describe('rules', () => {
   });
 });
 
-test('setting a TTL wins over other rules, but leaves a write singled out by its arguments a write', () => {
+test('setting a TTL wins over other rules, but leaves a write singled out by its arguments a write', async () => {
   const tool = { name: 'facts' };
   const before = [
     { ttl: 1 },
@@ -130,28 +136,31 @@ test('setting a TTL wins over other rules, but leaves a write singled out by its
     { kind: 'pass' },
   ];
   const after = withTtl(before, 'tasks', 'facts', planFor(tool, before), 30);
-  expect(decisionFor(tool, after, { action: 'list' })).toMatchObject({ kind: 'read', ttl: 30 });
-  expect(decisionFor(tool, after, { action: 'delete' }).kind).toBe('write');
+  expect(await decisionFor(tool, after, { action: 'list' })).toMatchObject({
+    kind: 'read',
+    ttl: 30,
+  });
+  expect(await decisionFor(tool, after, { action: 'delete' })).toMatchObject({ kind: 'write' });
   expect(withOwnFields(after, 'tasks', 'facts', {})).toEqual(before);
 });
 
-test('setting a TTL leaves the order of the rules for every other field', () => {
+test('setting a TTL leaves the order of the rules for every other field', async () => {
   const tool = { name: 'facts' };
   const before = [
     { tool: 'facts', when: { action: 'wipe' }, kind: 'write', invalidates: ['all'] },
     { server: 'tasks', tool: 'facts', kind: 'read', invalidates: ['one'], ttl: 5 },
   ];
   const after = withTtl(before, 'tasks', 'facts', planFor(tool, before), 30);
-  expect(decisionFor(tool, after, { action: 'wipe' })).toMatchObject({ tags: ['all'] });
-  expect(decisionFor(tool, after)).toMatchObject({ kind: 'read', ttl: 30 });
+  expect(await decisionFor(tool, after, { action: 'wipe' })).toMatchObject({ tags: ['all'] });
+  expect(await decisionFor(tool, after)).toMatchObject({ kind: 'read', ttl: 30 });
   expect(withTtl(after, 'tasks', 'facts', planFor(tool, after), 40)).toHaveLength(after.length);
 });
 
 describe('a label', () => {
-  const read = (template, args) =>
-    decisionFor({ name: 't' }, [{ kind: 'read', tags: [template] }], args).tags;
-  const write = (template, args) =>
-    decisionFor({ name: 't' }, [{ invalidates: [template] }], args).tags;
+  const read = async (template, args) =>
+    (await decisionFor({ name: 't' }, [{ kind: 'read', tags: [template] }], args)).tags;
+  const write = async (template, args) =>
+    (await decisionFor({ name: 't' }, [{ invalidates: [template] }], args)).tags;
 
   test.each([
     ['task:{id}', { id: 7 }, ['task:7']],
@@ -162,19 +171,21 @@ describe('a label', () => {
     ['task:{task.id}', { task: { id: 'a' } }, ['task:a']],
     ['task:{tasks.id}', { tasks: [{ id: 'a' }, { id: 'b' }] }, ['task:a', 'task:b']],
     ['{owner}/{repos}', { owner: 'o', repos: ['a', 'b'] }, ['o/a', 'o/b']],
-  ])('%s with %j is %j', (template, args, labels) => {
-    expect([read(template, args), write(template, args)]).toEqual([labels, labels]);
+  ])('%s with %j is %j', async (template, args, labels) => {
+    expect(await read(template, args)).toEqual(labels);
+    expect(await write(template, args)).toEqual(labels);
   });
 
   test.each([{}, { id: null }, { id: '' }, { id: [] }, { id: { a: 1 } }, { id: [1, null] }])(
     'without a value, as in %j, ties a read to every write and a write to every read',
-    (args) => {
-      expect([read('task:{id}', args), write('task:{id}', args)]).toEqual([['*'], undefined]);
+    async (args) => {
+      expect(await read('task:{id}', args)).toEqual(['*']);
+      expect(await write('task:{id}', args)).toBeUndefined();
     },
   );
 
-  test('with a stray brace is refused', () => {
-    expect(() => write('task:{id', {})).toThrow('braces');
+  test('with a stray brace is refused', async () => {
+    await expect(write('task:{id', {})).rejects.toThrow('braces');
   });
 });
 

@@ -67,10 +67,7 @@ test('lines come out whole however the bytes are cut, and an oversized one harms
         oversized: () => seen.push('over'),
       });
       const bytes = Buffer.from(lines.map((text) => `${text}\n`).join(''));
-      // As a socket does, it reads into one buffer, which holds earlier bytes beyond those just read.
-      const buffer = Buffer.alloc(40, '\n');
-      for (let at = 0; at < bytes.length; at += size)
-        reader.push(buffer, bytes.copy(buffer, 0, at, at + size));
+      for (let at = 0; at < bytes.length; at += size) reader.push(bytes.subarray(at, at + size));
       expect(seen).toEqual(lines.map((text) => (Buffer.byteLength(text) > 20 ? 'over' : text)));
     }),
     RUNS,

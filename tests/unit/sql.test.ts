@@ -33,7 +33,8 @@ describe('the kind of', () => {
     ["SELECT date_trunc('day', at), tags[1], $$it's$$ FROM t --all", 'postgresql'],
     [String.raw`SELECT replace(a, '\', '/') FROM t WHERE a LIKE 'a\_%' ESCAPE '\'`, 'sqlite'],
   ])('%s is read in %s, and write where no dialect is named', (text, dialect) => {
-    expect([read(text, { dialect }).kind, read(text).kind]).toEqual(['read', 'write']);
+    expect(read(text, { dialect }).kind).toBe('read');
+    expect(read(text).kind).toBe('write');
   });
 
   test.each([
@@ -127,7 +128,7 @@ describe('the kind of', () => {
     '-- nothing',
   ])('%s is write', (text) => expect(read(text)).toMatchObject({ kind: 'write' }));
 
-  test('a call of a function that the person vouches for is read', () => {
+  test('a call of a function that a rule names is read', () => {
     expect(read('SELECT ST_Area(g) FROM t', { functions: ['st_area'] }).kind).toBe('read');
   });
 });
@@ -173,7 +174,8 @@ describe('the key', () => {
       "SELECT '😀' AS a, (SELECT 1) AS b FROM (SELECT a + 1 FROM t) x",
     ],
   ])('of %s is not that of %s', (one, other) => {
-    expect([read(one).kind, read(other).kind]).toEqual(['read', 'read']);
+    expect(read(one).kind).toBe('read');
+    expect(read(other).kind).toBe('read');
     expect(read(one).key).not.toBe(read(other).key);
   });
 
@@ -191,7 +193,9 @@ describe('the key', () => {
     ],
   ])('in %s tells %j from %j', (dialect, ...texts) => {
     const [one, other] = texts.map((text) => read(text, { dialect }));
-    expect([one.kind, other.kind, one.key === other.key]).toEqual(['read', 'read', false]);
+    expect(one.kind).toBe('read');
+    expect(other.kind).toBe('read');
+    expect(one.key === other.key).toBe(false);
   });
 
   test('keeps a backslash that the parser drops', () => {

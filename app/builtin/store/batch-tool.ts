@@ -5,7 +5,6 @@ import { count, flag, interval, oneOf, text } from '../../config/values.ts';
 import { graphOf, quote } from '../../gateway/batch/order.ts';
 import { BatchRun, tenths, type StepResult } from '../../gateway/batch/run.ts';
 import type { NamedCalls } from '../../gateway/named-calls.ts';
-import type { Pipeline } from '../../gateway/pipeline.ts';
 import { errorIn } from '../../gateway/report.ts';
 import { CACHE_META_KEY } from '../../gateway/results.ts';
 import { MAX_MESSAGE_BYTES } from '../../text/message-limits.ts';
@@ -22,7 +21,6 @@ export interface BatchDependencies {
   stored: StoredValues;
   builtIns: BuiltIns;
   namedCalls: NamedCalls;
-  pipeline: Pipeline;
 }
 
 export const BATCH = 'batch';
@@ -64,7 +62,7 @@ export function batchTool(deps: BatchDependencies): BuiltInTool {
       // An unknown tool fails in its turn.
       const call = await prepare(operation, context).catch(() => undefined);
       const builtIn = call && deps.builtIns.get(call.server)?.toolNamed(call.tool);
-      if (!call || (builtIn ? builtIn.effect === 'reads' : !(await deps.pipeline.whyWrite(call))))
+      if (!call || (builtIn ? builtIn.effect === 'reads' : !(await deps.namedCalls.whyWrite(call))))
         continue;
       if (!builtIn?.transactional?.(call.arguments)) {
         throw new Refusal(

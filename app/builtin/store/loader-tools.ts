@@ -3,7 +3,6 @@ import { storedId } from '../../cache/stored.ts';
 import { text } from '../../config/values.ts';
 import type { Call } from '../../gateway/call.ts';
 import type { Operations } from '../../gateway/catalog/operations.ts';
-import type { Pipeline } from '../../gateway/pipeline.ts';
 import { signOfWriting } from '../../policy/classifier/recommend.ts';
 import type { CacheStatus } from '../../protocol/messages.ts';
 import { Refusal } from '../../runtime/errors.ts';
@@ -16,16 +15,15 @@ import type { Values } from './values.ts';
 export interface LoaderToolDependencies extends LoadDependencies {
   builtIns: BuiltIns;
   operations: Operations;
-  pipeline: Pipeline;
 }
 
 export function loaderTools(deps: LoaderToolDependencies, values: Values): BuiltInTool[] {
   const loads = new Loads(deps, values);
 
-  /** Naming a tool as a loader vouches for one that nothing is known of, unless it shows a sign of writing. */
+  /** A tool that is not known to be a read may still be a loader, unless it shows a sign of writing. */
   async function refuseWrite(call: Call): Promise<void> {
     const builtIn = deps.builtIns.get(call.server)?.toolNamed(call.tool);
-    const reason = await deps.pipeline.whyWrite(call);
+    const reason = await deps.namedCalls.whyWrite(call);
     const tool = deps.operations.listed(call.server, call.tool)?.tool ?? { name: call.tool };
     const known = builtIn ? builtIn.effect !== 'reads' : reason && reason.code !== 'unknown';
     const sign = known ? 'it is known to' : reason && signOfWriting(tool, call.arguments);

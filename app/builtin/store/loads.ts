@@ -166,7 +166,7 @@ export class Loads {
     try {
       let outcome: Outcome | undefined;
       const result = await this.#deps.namedCalls.run(
-        { ...call, signal: undefined, vouched: true },
+        { ...call, signal: undefined, isLoader: true },
         (own) => (outcome = own),
       );
       const error = errorIn({ result });

@@ -5,11 +5,7 @@ import type { ListedEntry } from '../../cache/queries/listing.ts';
 import type { Settings } from '../../config/settings.ts';
 import { toolCall } from '../../gateway/call.ts';
 import type { Pipeline } from '../../gateway/pipeline.ts';
-import { errorIn } from '../../gateway/report.ts';
-import type { Admission } from '../../gateway/routing/admission.ts';
 import { HINTED_READS } from '../../policy/plan.ts';
-import type { Backends } from '../../protocol/backend.ts';
-import { describeReason } from '../../protocol/reasons.ts';
 import { messageOf } from '../../runtime/errors.ts';
 import type { Telemetry } from '../../telemetry/telemetry.ts';
 import { parseObject } from '../../text/json.ts';
@@ -21,9 +17,7 @@ import type { Values } from './values.ts';
 export interface PreheatDependencies {
   settings: Settings;
   cache: Cache;
-  backends: Backends;
   telemetry: Telemetry;
-  admission: Admission;
   pipeline: Pipeline;
 }
 
@@ -40,14 +34,7 @@ export function preheatTools(deps: PreheatDependencies, values: Values): BuiltIn
     const request = Object.hasOwn(HINTED_READS, tool)
       ? { method: tool, params: args }
       : toolCall(tool, args);
-    const call = { server, tool, arguments: args, request, caller };
-    const refusal = await deps.admission.admit(call);
-    if (refusal) return errorIn(refusal);
-    const channel = await deps.backends.get(server)?.channelFor(caller);
-    const reason = channel
-      ? await deps.pipeline.renew(call, channel, 'preheat')
-      : ({ code: 'unreachable' } as const);
-    return reason && describeReason(reason);
+    return deps.pipeline.preheat({ server, tool, arguments: args, request, caller });
   }
 
   /** Returns why it could not be done, if it could not. */

@@ -60,7 +60,7 @@ export class Entries {
     const given = {
       arguments: slot.arguments,
       tags: JSON.stringify(slot.tags),
-      proof: entry.validators ? JSON.stringify(entry.validators) : null,
+      validators: entry.validators ? JSON.stringify(entry.validators) : null,
     };
     const { labels, body } = this.#pack(placeOf(slot), given, entry.value, entry.packed);
     const generation = this.#generations.ensure(slot.server);
@@ -76,7 +76,7 @@ export class Entries {
       labels.arguments,
       labels.tags,
       entry.fault ?? null,
-      labels.proof,
+      labels.validators,
       entry.bytes,
       entry.hits,
       entry.fetchMs,
@@ -194,7 +194,7 @@ export class Entries {
       if (value === undefined) continue;
       const { labels, body } = this.#pack(
         place,
-        { arguments: row.arguments, tags: row.tags, proof: row.proof },
+        { arguments: row.arguments, tags: row.tags, validators: row.validators },
         value,
       );
       if (!isSealed(labels)) continue;
@@ -202,7 +202,7 @@ export class Entries {
         'UPDATE entries SET arguments = ?, tags = ?, proof = ? WHERE serial = ?',
         labels.arguments,
         labels.tags,
-        labels.proof,
+        labels.validators,
         row.serial,
       );
       this.#database.run(

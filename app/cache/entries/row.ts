@@ -14,7 +14,7 @@ export type EntryRow = Omit<Entry, 'value' | 'fault' | 'tags' | 'validators' | '
 
 /** In the schema, a generation is called a shelf, and validators a proof. */
 export const SELECT_ROW = `SELECT entries.id, serial, shelf AS generation, server, policy, arguments,
-    tags, fault, proof, entries.bytes, fetched_at AS fetchedAt, fetch_ms AS fetchMs,
+    tags, fault, proof AS validators, entries.bytes, fetched_at AS fetchedAt, fetch_ms AS fetchMs,
     expires_at AS expiresAt, discard_at AS discardAt, ended, form, checksum, data
   FROM entries JOIN shelves ON shelves.id = shelf JOIN bodies ON entry = serial`;
 
@@ -38,7 +38,8 @@ export function entryIn(row: EntryRow, sealer: Sealer | undefined): Entry | Reas
       discardAt,
       value,
       tags: JSON.parse(labels.tags) as string[],
-      validators: labels.proof === null ? undefined : (JSON.parse(labels.proof) as Validators),
+      validators:
+        labels.validators === null ? undefined : (JSON.parse(labels.validators) as Validators),
       fault: row.fault ?? undefined,
     };
     return isLarge ? withPackedValue(entry, packed, bytes) : entry;

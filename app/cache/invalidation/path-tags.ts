@@ -1,5 +1,4 @@
 import { dirname, sep } from 'node:path';
-import { distinct } from '../../text/lists.ts';
 
 /** On an entry that depends on this path. */
 const AT = 'larder:file:';
@@ -10,23 +9,14 @@ const MAX_TAG_CHARACTERS = 2_000_000;
 
 /** Whether the tags of these paths are few and short enough to be made. */
 export function canTag(paths: string[]): boolean {
-  const characters = paths.reduce((sum, path) => sum + path.length * depthOf(path), 0);
+  const characters = paths.reduce((sum, path) => sum + path.length * path.split(sep).length, 0);
   return characters <= MAX_TAG_CHARACTERS;
-}
-
-/** How many parts a path has, counted without making them. */
-function depthOf(path: string): number {
-  let depth = 1;
-  for (let at = path.indexOf(sep); at >= 0; at = path.indexOf(sep, at + 1)) depth++;
-  return depth;
 }
 
 /** The tags by which a write to the file system finds an entry that depends on these paths. */
 export function tagsOfRead(paths: string[]): string[] {
-  const own = distinct(paths);
-  const tags = own.map((path) => AT + path);
-  for (const folder of foldersAbove(own)) tags.push(UNDER + folder);
-  return tags;
+  const own = [...new Set(paths)];
+  return [...own.map((path) => AT + path), ...foldersAbove(own).map((path) => UNDER + path)];
 }
 
 /** The tags of the entries at, above or below these paths. Returns undefined when there are too many. */
@@ -40,12 +30,12 @@ export function isPathTag(tag: string): boolean {
   return tag.startsWith(AT) || tag.startsWith(UNDER);
 }
 
-function foldersAbove(paths: string[]): Set<string> {
+function foldersAbove(paths: string[]): string[] {
   const folders = new Set<string>();
   for (const path of paths)
     for (let child = path, parent = dirname(path); parent !== child && !folders.has(parent);) {
       folders.add(parent);
       [child, parent] = [parent, dirname(parent)];
     }
-  return folders;
+  return [...folders];
 }

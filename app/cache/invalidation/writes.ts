@@ -23,15 +23,15 @@ export interface NewWrite {
   /** At most one for each server. The first is that of the server that gets the call. */
   scopes: [Scope, ...Scope[]];
   timeoutMs: number;
-  /** Its caller says that it only reads, so the values that loaders have stored stay valid. */
-  vouched?: boolean;
+  /** A stored value's loader makes the call, so the values that other loaders have stored stay valid. */
+  isLoader?: boolean;
 }
 
 interface Guard {
   scopes: Scope[];
   /** The servers as they were when the scopes were found. */
   identities: Map<string, string>;
-  vouched: boolean;
+  isLoader: boolean;
 }
 
 export interface Write {
@@ -75,7 +75,7 @@ export class Writes {
       // Without its tags, as the rules that gave them may have changed since.
       const scopes = [{ server: record.server }];
       const identities = new Map(Object.entries(record.unaffected));
-      const write = this.#hold(id, record, { scopes, identities, vouched: false });
+      const write = this.#hold(id, record, { scopes, identities, isLoader: false });
       write.lostTrack();
       clock.after(record.timeoutMs, () => write.end());
     }
@@ -86,7 +86,7 @@ export class Writes {
   }
 
   /** Call before a write is sent. Invalidates its scopes, and blocks storing there until it finishes. */
-  begin({ tool, scopes, timeoutMs, vouched = false }: NewWrite): Write {
+  begin({ tool, scopes, timeoutMs, isLoader = false }: NewWrite): Write {
     const id = randomUUID();
     const unaffected = Object.fromEntries(this.#identities);
     for (const { server } of scopes) delete unaffected[server];
@@ -95,9 +95,9 @@ export class Writes {
     this.#records.set(id, record);
     for (const scope of scopes) {
       this.#invalidation.drop(scope, { code: 'written', detail: tool });
-      if (!vouched) this.versions.end(scope.server);
+      if (!isLoader) this.versions.end(scope.server);
     }
-    return this.#hold(id, record, { scopes, identities: this.#identities, vouched });
+    return this.#hold(id, record, { scopes, identities: this.#identities, isLoader });
   }
 
   close(): void {
@@ -119,7 +119,7 @@ export class Writes {
     return new Map<string, WriteRecord>([...marked, ...this.#records.all()]);
   }
 
-  #hold(id: string, record: WriteRecord, { scopes, identities, vouched }: Guard): Write {
+  #hold(id: string, record: WriteRecord, { scopes, identities, isLoader }: Guard): Write {
     const fence = this.#fence;
     const byServer = new Map(scopes.map((scope) => [scope.server, scope]));
     const write: OpenWrite = {
@@ -132,7 +132,7 @@ export class Writes {
     };
     const overtake = () =>
       fence.overtake(write.reason, (slot) => covers(write.scopeOn(slot.server), slot));
-    const resume = vouched
+    const resume = isLoader
       ? undefined
       : this.versions.suspend((server) => write.scopeOn(server) !== undefined);
     fence.writes.add(write);

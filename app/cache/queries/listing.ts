@@ -43,7 +43,7 @@ export interface ListedEntry {
   expiresAt: number;
   /** JSON, like the validators. */
   tags: string;
-  proof: string | null;
+  validators: string | null;
   fault: string | null;
   partition: string;
   encrypted: boolean;
@@ -55,7 +55,7 @@ type Row = Omit<ListedEntry, 'encrypted'> & { policy: string };
 
 const COLUMNS = `id, serial, (SELECT server FROM shelves WHERE shelves.id = shelf) AS server, tool,
   arguments, hits, bytes, fetch_ms AS fetchMs, fetched_at AS fetchedAt, expires_at AS expiresAt,
-  tags, proof, fault, partition, policy`;
+  tags, proof AS validators, fault, partition, policy`;
 
 /** The order that `Listing.list` gives, as far as a listed entry shows it. */
 export function comparing({ sort, order }: Page): (a: ListedEntry, b: ListedEntry) => number {

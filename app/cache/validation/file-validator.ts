@@ -49,16 +49,9 @@ export class FileValidator {
    * `earlier` is the validator that this one will be compared with. Returns `undefined` if a change
    * might go unseen.
    */
-  take(
-    paths: string[],
-    earlier: Validators = {},
-  ): Validators | undefined | Promise<Validators | undefined> {
+  async take(paths: string[], earlier: Validators = {}): Promise<Validators | undefined> {
     if (paths.length > MAX_PATHS || paths.some((path) => VIRTUAL_FILES.test(path)))
       return undefined;
-    return this.#areUnchanged(paths, earlier) ? earlier : this.#takeAnew(paths, earlier);
-  }
-
-  async #takeAnew(paths: string[], earlier: Validators): Promise<Validators | undefined> {
     try {
       const states = paths.map(async (given) => {
         const path = shallow(given);
@@ -72,36 +65,10 @@ export class FileValidator {
     }
   }
 
-  /** The usual case of a hit: plain files on the local disk, for which one `stat` each is enough. */
-  #areUnchanged(paths: string[], earlier: Validators): boolean {
-    try {
-      return (
-        paths.length === Object.keys(earlier).length &&
-        paths.every((given) => {
-          const path = shallow(given);
-          const state = earlier[path];
-          const stats = state && this.#isLocal(path) && statSync(path, { bigint: true });
-          if (!stats || !stats.isFile()) return false;
-          const fingerprint = fingerprintOf(stats);
-          return (
-            state === fingerprint ||
-            state === `${fingerprint}#${this.#settled.get(`${fingerprint} ${path}`)}`
-          );
-        })
-      );
-    } catch {
-      return false;
-    }
-  }
-
-  #isLocal(path: string): boolean {
-    return this.#localFolders.has(dirname(path));
-  }
-
   /** Asking a thread takes longer than a hit. But a network drive can hang, and must not stop the service. */
   async #stat(path: string): Promise<BigIntStats | string> {
     try {
-      if (this.#isLocal(path)) return statSync(path, { bigint: true });
+      if (this.#localFolders.has(dirname(path))) return statSync(path, { bigint: true });
       const stats = await stat(path, { bigint: true });
       if (stats.isFile() && stats.dev === this.#homeDevice)
         this.#localFolders.set(dirname(path), true);
@@ -186,7 +153,6 @@ export function isRecent(stats: BigIntStats, now: number): boolean {
 
 /** The first path whose state differs. */
 export function firstChange(earlier: Validators = {}, now: Validators = {}): string | undefined {
-  if (earlier === now) return undefined;
   const differs = (path: string) => earlier[path] !== now[path];
   return Object.keys(earlier).find(differs) ?? Object.keys(now).find(differs);
 }

@@ -4,7 +4,6 @@ import { isObject, parseJson, type JsonObject } from '../../text/json.ts';
 
 /** The id of each request that the bridge sends by itself begins with this. */
 const OWN_ID = 'larder-bridge-';
-const ANSWER = /^\{"jsonrpc":"2\.0","id":(\d{1,15}),"result":/;
 const SUBSCRIPTION_ID = 'io.modelcontextprotocol/subscriptionId';
 
 /** What a client and the service have said that a new service would have to be told, or must not be. */
@@ -45,11 +44,7 @@ export class ReplayLog {
 
   /** Returns whether to pass the line on. */
   fromService(line: string): boolean {
-    // Most lines are results, and only their ids matter here.
-    const answered = ANSWER.exec(line)?.[1];
-    const { id, method, params } = answered
-      ? ({ id: Number(answered) } as JsonObject)
-      : messageIn(line);
+    const { id, method, params } = messageIn(line);
     if (method === undefined) {
       this.unanswered.delete(id);
       this.#streams.delete(id);

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { connect } from 'node:net';
 import type { ServiceInfo } from '../../home/lock.ts';
 import { readToken } from '../../home/token.ts';
-import { LineReader, readingInto } from '../../protocol/line-reader.ts';
+import { LineReader } from '../../protocol/line-reader.ts';
 import { Refusal } from '../../runtime/errors.ts';
 
 const FOLDER = process.cwd();
@@ -37,7 +37,7 @@ export async function openServiceSocket(
   const greeted = Promise.withResolvers<string>();
   let take: (line: string) => void = greeted.resolve;
   const lines = new LineReader(Infinity, { line: (text) => take(text), oversized() {} });
-  const socket = connect({ path, onread: readingInto(lines) });
+  const socket = connect(path).on('data', (chunk: Buffer) => lines.push(chunk));
   await once(socket, 'connect');
   // 'close' follows.
   socket.on('error', () => {});

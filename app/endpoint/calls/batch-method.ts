@@ -13,8 +13,6 @@ import type { RequestContext } from '../session/request-context.ts';
 import { parsed } from './result-json.ts';
 import { progressTo, serveCall, type CallDependencies } from './serve-call.ts';
 
-export const BATCH_METHOD = 'batch/execute';
-
 /**
  * The `batch` tool as a method of its own: its arguments are the parameters, and its report the result.
  * On one server's path it takes that server's own tool names.

@@ -37,7 +37,7 @@ export class CallHandler {
         this.#deps,
         this.session,
         call,
-        this.#contextOf(call, abort, transport),
+        this.#contextOf(call, signal, transport),
       );
       if (signal.aborted) return undefined;
       const { era, only } = this.session.origin;
@@ -66,14 +66,13 @@ export class CallHandler {
   /** A 2025-era client is asked and notified through its SDK session, which matches answers to questions. */
   #contextOf(
     { id, method, progressToken, envelope }: PlainCall,
-    abort: AbortController,
+    signal: AbortSignal,
     transport: CallTransport,
   ): RequestContext {
     const server = envelope ? undefined : this.session.server;
     return {
       method,
-      signal: abort.signal,
-      abort,
+      signal,
       progressToken,
       envelope,
       header: transport.header,

@@ -3,15 +3,11 @@ import { isObject, type JsonObject } from '../../text/json.ts';
 import type { RequestContext } from '../session/request-context.ts';
 
 /** One request of a conversation. */
-export type Round = Pick<
-  RequestContext,
-  'inputResponses' | 'signal' | 'abort' | 'notify' | 'progressToken'
->;
+export type Round = Pick<RequestContext, 'inputResponses' | 'signal' | 'notify' | 'progressToken'>;
 
 /** One call of a 2026-07-28 client, which may take several requests: one more for each question. */
 export class InteractiveCall {
-  /** That of the first request, if it has one: most calls take no other. */
-  readonly abort: AbortController;
+  readonly abort = new AbortController();
   /** The request that is now waiting. */
   round: Round;
   result: Promise<JsonObject> | undefined;
@@ -21,7 +17,6 @@ export class InteractiveCall {
 
   constructor(round: Round) {
     this.round = round;
-    this.abort = round.abort ?? new AbortController();
   }
 
   ask(question: Request, signal?: AbortSignal): Promise<JsonObject> {
@@ -51,8 +46,8 @@ export class InteractiveCall {
       this.#open.get(key)?.answer(response);
       this.#open.delete(key);
     }
-    const cancel = round.abort === this.abort ? undefined : () => this.abort.abort();
-    if (cancel) round.signal.addEventListener('abort', cancel);
+    const cancel = () => this.abort.abort();
+    round.signal.addEventListener('abort', cancel);
     try {
       for (;;) {
         if (this.#open.size === 0) this.#asked = Promise.withResolvers();
@@ -62,7 +57,7 @@ export class InteractiveCall {
         if (questions.length > 0) return { inputRequests: Object.fromEntries(questions) };
       }
     } finally {
-      if (cancel) round.signal.removeEventListener('abort', cancel);
+      round.signal.removeEventListener('abort', cancel);
     }
   }
 }

@@ -46,25 +46,16 @@ export function plainCallIn(message: unknown): PlainCall | undefined {
   const { progressToken } = given;
   if (progressToken !== undefined && !isId(progressToken)) return undefined;
 
-  const keys = Object.keys(given);
-  const reserved = keys.filter((key) => key.startsWith('io.modelcontextprotocol/'));
+  const reserved = Object.keys(given).filter((key) => key.startsWith('io.modelcontextprotocol/'));
   if (reserved.length === 0) return { id, method, params, progressToken, envelope: undefined };
   if (!reserved.every((key) => ENVELOPE_KEYS.includes(key))) return undefined;
-  const isAllEnvelope = reserved.length === keys.length;
-  const envelope = isAllEnvelope ? given : membersOf(given, reserved);
-  if (!isValid(envelope)) return undefined;
-  const own: JsonObject = { name: params.name };
-  if ('arguments' in params) own.arguments = params.arguments;
-  if (!isAllEnvelope)
-    own._meta = membersOf(
-      given,
-      keys.filter((key) => !reserved.includes(key)),
-    );
-  return { id, method, params: own, progressToken, envelope };
-}
-
-function membersOf(object: JsonObject, keys: string[]): JsonObject {
-  return Object.fromEntries(keys.map((key) => [key, object[key]]));
+  const envelope: JsonObject = {};
+  const _meta: JsonObject = {};
+  for (const key of Object.keys(given))
+    (reserved.includes(key) ? envelope : _meta)[key] = given[key];
+  return isValid(envelope)
+    ? { id, method, params: { ...params, _meta }, progressToken, envelope }
+    : undefined;
 }
 
 function isValid(envelope: JsonObject): boolean {

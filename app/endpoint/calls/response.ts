@@ -7,7 +7,6 @@ import {
   type RequestId,
 } from '@modelcontextprotocol/server';
 import { messageOf } from '../../runtime/errors.ts';
-import { memoize } from '../../runtime/memoize.ts';
 import { isObject, type JsonObject } from '../../text/json.ts';
 import { ResultJson } from './result-json.ts';
 
@@ -24,30 +23,19 @@ export function resultResponse(
   serverInfo?: Implementation,
 ): RpcResponse {
   const start = `{"jsonrpc":"2.0","id":${JSON.stringify(id)},"result":`;
-  if (result instanceof ResultJson) {
-    const { head, meta } = result;
-    const end = `${serverInfo ? ',"resultType":"complete"' : ''},"_meta":${metaJson(meta, serverInfo)}}}`;
-    return { pieces: typeof head === 'string' ? [start + head + end] : [start, head, end] };
+  const withInfo = (meta: unknown) =>
+    serverInfo && (meta === undefined || isObject(meta))
+      ? { [SERVER_INFO_META_KEY]: serverInfo, ...meta }
+      : meta;
+  if (!(result instanceof ResultJson)) {
+    const whole = serverInfo
+      ? { ...result, resultType: result.resultType ?? 'complete', _meta: withInfo(result._meta) }
+      : result;
+    return { pieces: [`${start}${JSON.stringify(whole)}}`] };
   }
-  if (!serverInfo) return { pieces: [`${start}${JSON.stringify(result)}}`] };
-  const { _meta: meta = {}, resultType } = result;
-  const rest = JSON.stringify({
-    ...result,
-    resultType: resultType ?? 'complete',
-    _meta: undefined,
-  });
-  return { pieces: [`${start}${rest.slice(0, -1)},"_meta":${metaJson(meta, serverInfo)}}}`] };
-}
-
-const serverInfoMember = memoize(
-  (info: Implementation) => `${JSON.stringify(SERVER_INFO_META_KEY)}:${JSON.stringify(info)}`,
-);
-
-/** A server's own word on who it is stays as it is. */
-function metaJson(meta: unknown, serverInfo: Implementation | undefined): string {
-  const json = JSON.stringify(meta);
-  if (!serverInfo || !isObject(meta) || SERVER_INFO_META_KEY in meta) return json;
-  return `{${serverInfoMember(serverInfo)}${json === '{}' ? '' : ','}${json.slice(1)}`;
+  const { head, meta } = result;
+  const end = `${serverInfo ? ',"resultType":"complete"' : ''},"_meta":${JSON.stringify(withInfo(meta))}}}`;
+  return { pieces: typeof head === 'string' ? [start + head + end] : [start, head, end] };
 }
 
 /** Reports what a handler has thrown as the MCP SDK would. */

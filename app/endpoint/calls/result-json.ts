@@ -1,5 +1,5 @@
 import type { Outcome } from '../../gateway/call.ts';
-import { withCacheStatus } from '../../gateway/results.ts';
+import { CACHE_META_KEY, cacheMetaOf } from '../../gateway/results.ts';
 import { splitResult, type SplitResult } from '../../protocol/result-json.ts';
 import { isObject, parseObject, type JsonObject } from '../../text/json.ts';
 
@@ -32,7 +32,9 @@ export function resultJsonOf(
     return undefined;
   if (notesLinks && json.includes('"type":"resource')) return undefined;
   const split = splitResult(json);
-  return split && new ResultJson(split.head, withCacheStatus(split.meta, outcome));
+  return (
+    split && new ResultJson(split.head, { ...split.meta, [CACHE_META_KEY]: cacheMetaOf(outcome) })
+  );
 }
 
 export function parsed(result: JsonObject): JsonObject {

@@ -43,14 +43,12 @@ export async function serveCall(
 
   if (era === 'modern') {
     const { inputResponses, requestState } = context;
-    const isRetry = inputResponses !== undefined || requestState !== undefined;
-    const retry = isRetry ? { inputResponses, requestState } : undefined;
     const about = () => [
       grant.name,
       ...targets.map((target) => [target.server, target.tool, target.arguments]),
     ];
     return deps.interactiveCalls.hold(context, about, (interactive) =>
-      forward(deps, targets, retry, notesLinks, {
+      forward(deps, targets, { inputResponses, requestState }, notesLinks, {
         client,
         caller: session.callerIn(context, interactive),
         signal: interactive.abort.signal,
@@ -82,7 +80,7 @@ export async function serveCall(
 async function forward(
   deps: CallDependencies,
   targets: Target[],
-  retry: JsonObject | undefined,
+  retry: JsonObject,
   notesLinks: boolean,
   { caller, client, signal, onProgress }: Party,
 ): Promise<JsonObject> {
@@ -90,7 +88,7 @@ async function forward(
   for (const target of targets) {
     const { server, tool, mode } = target;
     const { method, params } = target.request;
-    const request = retry ? { method, params: { ...params, ...retry } } : target.request;
+    const request = { method, params: { ...params, ...retry } };
     try {
       const outcome = await deps.pipeline.call({
         server,

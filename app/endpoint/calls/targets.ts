@@ -1,7 +1,8 @@
 import { INVALID_PARAMS } from '@modelcontextprotocol/server';
 import type { Call } from '../../gateway/call.ts';
-import { isHidden, type Directory } from '../../gateway/catalog/directory.ts';
+import type { Directory } from '../../gateway/catalog/directory.ts';
 import { CACHE_META_KEY, RpcFailure } from '../../gateway/results.ts';
+import { isHidden } from '../../gateway/shaping/shaper.ts';
 import type { Request } from '../../protocol/messages.ts';
 import { isObject, type JsonObject } from '../../text/json.ts';
 import type { Upstreams } from '../../upstream/upstreams.ts';
@@ -47,10 +48,10 @@ export async function targetsOf(
     isTool ? 'tools' : 'prompts',
     textParam(method, params, 'name'),
   );
-  const request = { method, params: name === params.name ? params : { ...params, name } };
-  return isTool
-    ? [{ server, tool: name, arguments: args, request, mode }]
-    : [{ server, tool: method, arguments: { name, arguments: args }, request, mode }];
+  const operation = isTool
+    ? { tool: name, arguments: args }
+    : { tool: method, arguments: { name, arguments: args } };
+  return [{ server, ...operation, request: { method, params: { ...params, name } }, mode }];
 }
 
 export async function locate(
@@ -82,9 +83,11 @@ export function textParam(method: string, params: JsonObject, name: string): str
 }
 
 /** The client's parameters, less what is meant for Larder or what Larder does not offer. */
-function forwardedParams(given: JsonObject): Pick<Call, 'mode'> & { params: JsonObject } {
-  if (!('_meta' in given || 'task' in given)) return { params: given, mode: undefined };
-  const { _meta, task: _task, ...params } = given;
+function forwardedParams({
+  _meta,
+  task: _task,
+  ...params
+}: JsonObject): Pick<Call, 'mode'> & { params: JsonObject } {
   const { progressToken: _token, [CACHE_META_KEY]: mode, ...meta } = isObject(_meta) ? _meta : {};
   if (mode !== undefined && mode !== 'refresh' && mode !== 'bypass') {
     throw new RpcFailure(

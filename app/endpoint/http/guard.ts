@@ -10,8 +10,6 @@ export function bearerIn(authorization: string | undefined): string | undefined 
 export class Guard {
   readonly #authenticator: Authenticator;
   readonly #allows: (hostname: string) => boolean;
-  /** Nearly every request has the Host of the one before, so that is not parsed again. */
-  #lastHost: { header: string; url: URL | null } = { header: '', url: null };
 
   /** `allows` says which names Larder answers to besides those of loopback. */
   constructor(authenticator: Authenticator, allows: (hostname: string) => boolean) {
@@ -24,9 +22,7 @@ export class Guard {
    * across sites, which shows in Origin. A page on another local port is as foreign as any.
    */
   originError(hostHeader = '', originHeader?: string): string | undefined {
-    if (hostHeader !== this.#lastHost.header)
-      this.#lastHost = { header: hostHeader, url: URL.parse(`http://${hostHeader}`) };
-    const host = this.#lastHost.url;
+    const host = URL.parse(`http://${hostHeader}`);
     if (!host || host.username || !(isLoopback(host.hostname) || this.#allows(host.hostname)))
       return 'Larder answers only to a loopback Host, such as 127.0.0.1, and to its allowed host names';
     if (originHeader === undefined) return undefined;
@@ -40,6 +36,6 @@ export class Guard {
   }
 
   grantOf(token: string | undefined): Grant | undefined {
-    return token ? this.#authenticator.admit(token) : undefined;
+    return token ? this.#authenticator.grantOf(token) : undefined;
   }
 }

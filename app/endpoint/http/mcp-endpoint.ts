@@ -11,27 +11,25 @@ import type { Audit } from '../../access/audit.ts';
 import type { Authenticator } from '../../access/authenticator.ts';
 import type { Settings } from '../../config/settings.ts';
 import type { Operations } from '../../gateway/catalog/operations.ts';
-import { OVER_RATE, type Admission } from '../../gateway/routing/admission.ts';
 import type { Grant } from '../../protocol/caller.ts';
 import { LISTS } from '../../protocol/catalog.ts';
-import { MAY_ASK, MODERN_REVISION } from '../../protocol/messages.ts';
+import { BATCH_METHOD, MAY_ASK, MODERN_REVISION } from '../../protocol/messages.ts';
 import { faultyParamHeader, HEADER_MISMATCH } from '../../protocol/param-headers.ts';
 import type { Tool } from '../../protocol/tool.ts';
 import type { Clock } from '../../runtime/clock.ts';
 import { Refusal } from '../../runtime/errors.ts';
 import { isObject, type JsonObject } from '../../text/json.ts';
 import type { Subscriber } from '../../upstream/connection/subscribers.ts';
-import { BATCH_METHOD } from '../calls/batch-method.ts';
 import type { CallHandler } from '../calls/call-handler.ts';
 import type { PlainCall } from '../calls/plain-call.ts';
 import { rpcRefusal } from '../refusal.ts';
 import type { Access } from '../session/client-session.ts';
-import type { SessionFactory } from '../session/session-factory.ts';
+import type { EndpointRefusal, SessionFactory } from '../session/session-factory.ts';
 import { ResourceSubscriptions, type SubscriptionDependencies } from '../session/subscriptions.ts';
 import { readJson } from './body.ts';
 import { CallResponse } from './call-response.ts';
 import { handleLeniently } from './lenient.ts';
-import { Sessions } from './sessions.ts';
+import { HttpSessions } from './sessions.ts';
 
 const FORWARDED = [
   ...MAY_ASK,
@@ -41,7 +39,6 @@ const FORWARDED = [
 ];
 
 export interface McpDependencies extends SubscriptionDependencies {
-  admission: Admission;
   operations: Operations;
   audit: Audit;
   settings: Settings;
@@ -49,7 +46,7 @@ export interface McpDependencies extends SubscriptionDependencies {
 }
 
 interface Route {
-  legacy: Sessions;
+  legacy: HttpSessions;
   modern: McpHttpHandler;
   /** The plain calls of 2026-07-28 clients that are in flight. */
   openCalls: Set<CallHandler>;
@@ -73,9 +70,6 @@ export class McpEndpoint {
 
   async handle(request: Request, outgoing: ServerResponse, access: Access): Promise<Response> {
     const { grant } = access;
-    const refusal = this.#sessionFactory.refusalOf(access);
-    if (refusal)
-      return rpcRefusal(refusal.kind === 'forbidden' ? 403 : 404, INVALID_REQUEST, refusal.message);
     let parsedBody: unknown;
     try {
       parsedBody = request.method === 'POST' ? await readJson(request) : undefined;
@@ -99,8 +93,8 @@ export class McpEndpoint {
   ): Promise<Response> {
     const { only, grant } = access;
     const message = isObject(parsedBody) ? parsedBody : {};
-    const excess = this.#excess(grant, message);
-    if (excess) return excess;
+    const refusal = this.#sessionFactory.refusalOf(access, message.method);
+    if (refusal) return this.#refuse(grant, refusal, message.id);
     if (message.method === 'initialize') await this.#sessionFactory.loadCatalog(access, 'legacy');
     if (message.method === 'server/discover')
       await this.#sessionFactory.loadCatalog(access, 'modern');
@@ -128,7 +122,7 @@ export class McpEndpoint {
     const factory = this.#sessionFactory;
     const { headers } = outgoing.req;
     const version = headers['mcp-protocol-version'];
-    if (!factory.admits(access) || this.#deps.admission.excessOf(access.grant)) return false;
+    if (factory.refusalOf(access, call.method)) return false;
     if (!call.envelope) {
       const sessions = this.#routes.get(access.grant)?.get(access.only)?.legacy;
       const supported =
@@ -175,14 +169,13 @@ export class McpEndpoint {
     }
   }
 
-  /** The gateway would refuse it too, but HTTP has a status and a header of its own for this. */
-  #excess(grant: Grant, { id = null, method }: JsonObject): Response | undefined {
-    const { admission, audit } = this.#deps;
-    const excess = [...MAY_ASK, BATCH_METHOD].includes(String(method)) && admission.excessOf(grant);
-    if (!excess) return undefined;
-    audit.record('refusal', grant.name, OVER_RATE);
-    const headers = { 'retry-after': String(Math.ceil(excess.waitMs / 1000)) };
-    return Response.json({ jsonrpc: '2.0', id, error: excess.error }, { status: 429, headers });
+  /** HTTP has a status of its own for each kind of refusal. */
+  #refuse(grant: Grant, { error, refused, retryAfterMs }: EndpointRefusal, id: unknown): Response {
+    if (refused === undefined) return rpcRefusal(404, INVALID_REQUEST, error.message);
+    this.#deps.audit.record('refusal', grant.name, refused);
+    if (retryAfterMs === undefined) return rpcRefusal(403, INVALID_REQUEST, error.message);
+    const headers = { 'retry-after': String(Math.ceil(retryAfterMs / 1000)) };
+    return Response.json({ jsonrpc: '2.0', id: id ?? null, error }, { status: 429, headers });
   }
 
   /** The servers are subscribed to first, so that the acknowledgement is true when it is sent. */
@@ -243,7 +236,7 @@ export class McpEndpoint {
       modern,
       openCalls: new Set(),
       stopBroadcasts,
-      legacy: new Sessions(this.#deps, () =>
+      legacy: new HttpSessions(this.#deps, () =>
         sessionFactory.open({ ...access, era: 'legacy', persistent: true }),
       ),
       subscriber: (_uri, subscribed) => modern.notify.resourceUpdated(subscribed),

@@ -11,7 +11,7 @@ import type { ServedSession } from '../session/session-factory.ts';
 import { CallResponse } from './call-response.ts';
 
 /** One 2025-era client's session over HTTP. */
-export class Session {
+export class HttpSession {
   readonly id = randomUUID();
   readonly #served: ServedSession;
   readonly #clock: Clock;

@@ -5,7 +5,7 @@ import type { Settings } from '../../config/settings.ts';
 import type { Clock } from '../../runtime/clock.ts';
 import { rpcRefusal } from '../refusal.ts';
 import type { ServedSession } from '../session/session-factory.ts';
-import { Session } from './session.ts';
+import { HttpSession } from './session.ts';
 
 interface Dependencies {
   clock: Clock;
@@ -16,12 +16,12 @@ interface Dependencies {
 const MAX_SESSIONS = 2000;
 
 interface Held {
-  session: Session;
+  session: HttpSession;
   cancelTimer(): void;
 }
 
 /** The sessions of 2025-era clients on one route. Without one, no notification could reach them. */
-export class Sessions {
+export class HttpSessions {
   readonly #deps: Dependencies;
   readonly #openSession: () => ServedSession;
   readonly #open = new LRUCache<string, Held>({
@@ -37,7 +37,7 @@ export class Sessions {
     this.#openSession = openSession;
   }
 
-  get(id: string): Session | undefined {
+  get(id: string): HttpSession | undefined {
     return this.#open.get(id)?.session;
   }
 
@@ -56,8 +56,8 @@ export class Sessions {
     this.#open.clear();
   }
 
-  #create(): Session {
-    const session: Session = new Session(this.#openSession(), this.#deps.clock, {
+  #create(): HttpSession {
+    const session: HttpSession = new HttpSession(this.#openSession(), this.#deps.clock, {
       begun: () => {
         const held = { session, cancelTimer() {} };
         this.#open.set(session.id, held);

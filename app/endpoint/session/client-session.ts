@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import {
   CLIENT_CAPABILITIES_META_KEY,
   CLIENT_INFO_META_KEY,
@@ -7,10 +8,9 @@ import {
 import type { ClientLocation } from '../../config/launch.ts';
 import type { Grant, Caller } from '../../protocol/caller.ts';
 import { isMoreVerbose } from '../../protocol/log-levels.ts';
-import { MAY_ASK, type Era, type Request } from '../../protocol/messages.ts';
+import { BATCH_METHOD, MAY_ASK, type Era, type Request } from '../../protocol/messages.ts';
 import { isObject, type JsonObject } from '../../text/json.ts';
 import { cannotAnswer, QUESTIONS } from '../../upstream/connection/questions.ts';
-import { BATCH_METHOD } from '../calls/batch-method.ts';
 import type { RequestContext, ClientChannel } from './request-context.ts';
 
 const ROOTS_MS = 10_000;
@@ -30,12 +30,9 @@ export interface ClientOrigin extends Access {
   location?: ClientLocation;
 }
 
-let sessionCount = 0;
-
 /** One client of the endpoint. */
 export class ClientSession {
-  /** Unique within this process, and never sent to anyone. */
-  readonly id = String(++sessionCount);
+  readonly id = randomUUID();
   readonly origin: ClientOrigin;
   /** What a 2025-era client has set with `logging/setLevel`. */
   logLevel: string | undefined;
@@ -145,9 +142,7 @@ function missingFor({ method, params }: Request, capabilities: JsonObject): stri
 }
 
 /** Larder does not carry tasks, so a server must not hear that the client would take one. */
-function withoutTasks(declared: JsonObject): JsonObject {
-  if (!('tasks' in declared || 'extensions' in declared)) return declared;
-  const { tasks: _tasks, ...capabilities } = declared;
+function withoutTasks({ tasks: _tasks, ...capabilities }: JsonObject): JsonObject {
   if (!isObject(capabilities.extensions)) return capabilities;
   const { [TASKS_EXTENSION]: _extension, ...extensions } = capabilities.extensions;
   return { ...capabilities, extensions };

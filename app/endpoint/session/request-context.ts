@@ -17,8 +17,6 @@ export interface RequestContext extends ClientChannel {
   method: string;
   /** Aborts when the client cancels the request. */
   signal: AbortSignal;
-  /** Present if the signal is Larder's own, and not the SDK's. */
-  abort?: AbortController;
   progressToken?: unknown;
   /** What a 2026-07-28 client says of itself in each request's `_meta`. */
   envelope?: JsonObject;

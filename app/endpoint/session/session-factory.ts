@@ -1,21 +1,21 @@
 import {
   INVALID_PARAMS,
+  INVALID_REQUEST,
   METHOD_NOT_FOUND,
   Server,
   type Result,
 } from '@modelcontextprotocol/server';
-import type { Audit } from '../../access/audit.ts';
 import type { BuiltIns } from '../../builtin/built-ins.ts';
 import { STORE } from '../../cache/stored.ts';
-import type { Pipeline } from '../../gateway/pipeline.ts';
 import { RpcFailure, serverFailure } from '../../gateway/results.ts';
+import type { Admission, Rejection } from '../../gateway/routing/admission.ts';
 import type { Backends } from '../../protocol/backend.ts';
 import { LIST_NAMES, LISTS, type ListName } from '../../protocol/catalog.ts';
-import { MAY_ASK, type Era, type Request } from '../../protocol/messages.ts';
-import { messageOf, Refusal } from '../../runtime/errors.ts';
+import { BATCH_METHOD, MAY_ASK, type Era, type Request } from '../../protocol/messages.ts';
+import { messageOf } from '../../runtime/errors.ts';
 import type { Subscriber } from '../../upstream/connection/subscribers.ts';
 import type { Upstream } from '../../upstream/upstream.ts';
-import { BATCH_METHOD, executeBatch } from '../calls/batch-method.ts';
+import { executeBatch } from '../calls/batch-method.ts';
 import { CallHandler } from '../calls/call-handler.ts';
 import { InteractiveCalls, type InteractiveCallDependencies } from '../calls/interactive-calls.ts';
 import { parsed } from '../calls/result-json.ts';
@@ -34,10 +34,12 @@ export interface SessionDependencies
     CompletionDependencies,
     BroadcastDependencies,
     SubscriptionDependencies {
-  audit: Audit;
+  admission: Admission;
   builtIns: BuiltIns;
-  pipeline: Pipeline;
 }
+
+/** Without `refused`, the token was admitted and its server is missing. */
+export type EndpointRefusal = Pick<Rejection, 'error'> & Partial<Rejection>;
 
 /** One client's MCP server, and what answers its plain calls. */
 export interface ServedSession {
@@ -57,22 +59,16 @@ export class SessionFactory {
     this.#callDeps = { ...deps, interactiveCalls: new InteractiveCalls(deps) };
   }
 
-  admits({ only, grant }: Access): boolean {
-    return (
-      only === undefined ||
-      (grant.allowsServer(only) && this.#deps.backends.get(only) !== undefined)
-    );
-  }
-
-  /** Why the client cannot have what it has asked for, if it cannot. A token is not told which servers exist. */
-  refusalOf({ only, grant }: Access): Refusal | undefined {
-    if (only !== undefined && !grant.allowsServer(only)) {
-      const denial = grant.denial(`use the server "${only}"`);
-      this.#deps.audit.record('refusal', grant.name, denial.message);
-      return denial;
-    }
-    const absence = this.#absenceOf(only);
-    return absence === undefined ? undefined : new Refusal('missing', absence);
+  /**
+   * Why a connection, or a request of that method on it, is turned away before it is dispatched.
+   * Admission comes first, so that a token is not told which servers exist.
+   */
+  refusalOf({ only, grant }: Access, method?: unknown): EndpointRefusal | undefined {
+    const isCall = [...MAY_ASK, BATCH_METHOD].includes(String(method));
+    const rejection = this.#deps.admission.check({ grant, server: only, isCall });
+    if (rejection) return rejection;
+    const message = this.#absenceOf(only);
+    return message === undefined ? undefined : { error: { code: INVALID_REQUEST, message } };
   }
 
   #absenceOf(only: string | undefined): string | undefined {

@@ -1,5 +1,6 @@
 import { INVALID_PARAMS } from '@modelcontextprotocol/server';
 import type { Directory } from '../../gateway/catalog/directory.ts';
+import type { Pipeline } from '../../gateway/pipeline.ts';
 import { RpcFailure, serverFailure } from '../../gateway/results.ts';
 import type { Caller } from '../../protocol/caller.ts';
 import { messageOf } from '../../runtime/errors.ts';
@@ -11,6 +12,7 @@ import type { Access } from './client-session.ts';
 export interface SubscriptionDependencies {
   upstreams: Upstreams;
   directory: Directory;
+  pipeline: Pipeline;
 }
 
 /** The resources that one client, or one of its streams, has subscribed to. */
@@ -26,7 +28,7 @@ export class ResourceSubscriptions {
     this.#subscriber = subscriber;
   }
 
-  /** Where it is not known whose the resource is, every server that takes the subscription keeps it. */
+  /** If it is not known which server has the resource, each server that might is subscribed to. */
   async add(uri: string, caller?: Caller): Promise<void> {
     if (this.#endings.has(uri)) return;
     const endings: (() => void)[] = [];
@@ -73,15 +75,13 @@ export class ResourceSubscriptions {
     uri: string,
     caller: Caller | undefined,
   ): Promise<RpcFailure | undefined> {
-    const denial = this.#access.grant.denialOf(server, 'resources/read');
-    if (denial) return new RpcFailure(INVALID_PARAMS, denial.message);
+    const request = { grant: this.#access.grant, server, tool: 'resources/read' };
     try {
-      const refusal = await (
-        await this.#deps.upstreams.get(server)?.channelFor(caller)
-      )?.watch(uri);
+      const channel = await this.#deps.pipeline.channelFor(request, caller);
+      const refusal = await channel?.watch(uri);
       return refusal && new RpcFailure(refusal.code, refusal.message, refusal.data);
     } catch (error) {
-      return serverFailure(server, messageOf(error));
+      return error instanceof RpcFailure ? error : serverFailure(server, messageOf(error));
     }
   }
 }

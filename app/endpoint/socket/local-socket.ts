@@ -84,10 +84,10 @@ export class LocalSocket {
   /** Returns what takes the lines after this first one. */
   #greet(socket: Socket, line: string): (line: string) => undefined {
     const hello = parseHello(line);
-    const grant = hello && this.#authenticator.admit(hello.token);
-    const error = grant
-      ? this.#sessionFactory.refusalOf({ only: hello.server, grant })?.message
-      : WRONG_TOKEN;
+    const grant = hello && this.#authenticator.grantOf(hello.token);
+    const refusal = grant && this.#sessionFactory.refusalOf({ only: hello.server, grant });
+    if (refusal?.refused) this.#deps.audit.record('refusal', grant?.name, refusal.refused);
+    const error = grant ? refusal?.error.message : WRONG_TOKEN;
     socket.write(`${JSON.stringify({ error })}\n`);
     if (grant && !error) {
       this.#sockets.set(socket, grant);

@@ -9,9 +9,8 @@ import { joinLists, type List, type ListName } from '../../protocol/catalog.ts';
 import type { Era, Request } from '../../protocol/messages.ts';
 import { waitAtMost, type Clock } from '../../runtime/clock.ts';
 import { isObject, type JsonObject } from '../../text/json.ts';
-import { matchesGlob } from '../../text/patterns.ts';
 import { PAGE_TOOL, RESULTS } from '../shaping/pages.ts';
-import type { Definitions } from './definitions.ts';
+import type { Shaper } from '../shaping/shaper.ts';
 import { mayBelongTo, mergedName } from './names.ts';
 import type { Operations } from './operations.ts';
 
@@ -25,14 +24,14 @@ type Named = 'tools' | 'prompts';
 export class Directory extends EventEmitter<{ arrived: [ListName] }> {
   readonly #backends: Backends;
   readonly #operations: Operations;
-  readonly #definitions: Definitions;
+  readonly #shaper: Shaper;
   readonly #clock: Clock;
   /** The server whose result held a link to each of these URIs. */
   readonly #linked = new LRUCache<string, string>({ max: 10_000 });
 
-  constructor(backends: Backends, operations: Operations, definitions: Definitions, clock: Clock) {
+  constructor(backends: Backends, operations: Operations, shaper: Shaper, clock: Clock) {
     super();
-    this.#definitions = definitions;
+    this.#shaper = shaper;
     this.#operations = operations;
     this.#backends = backends;
     this.#clock = clock;
@@ -68,7 +67,7 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
     return this.#asOffered(backend, name, await channel.list(name), caller?.grant);
   }
 
-  /** The list on `/mcp/SERVER`. A client that is given pages there needs the tool that turns them. */
+  /** The list on `/mcp/SERVER`. If its results may be paged, it also has the tool that gives further pages. */
   async listAlone(backend: Backend, name: ListName, caller: Caller): Promise<List> {
     const list = await this.listOf(backend, name, caller);
     return name === 'tools' ? { ...list, items: this.#withPageTool(backend, list.items) } : list;
@@ -88,16 +87,16 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
   }
 
   #withPageTool({ name }: Backend, tools: JsonObject[]): JsonObject[] {
-    const lent = this.locateAlone(name, PAGE_TOOL).server !== name;
-    return lent ? [...tools, ...(this.#backends.get(RESULTS)?.catalog?.tools ?? [])] : tools;
+    const isAdded = this.locateAlone(name, PAGE_TOOL).server !== name;
+    return isAdded ? [...tools, ...(this.#backends.get(RESULTS)?.catalog?.tools ?? [])] : tools;
   }
 
   locateAlone(server: string, tool: string): { server: string; name: string } {
-    const lent =
+    const isPageTool =
       tool === PAGE_TOOL &&
       !this.#operations.listed(server, tool) &&
       this.#operations.pagedOf(server).length > 0;
-    return { server: lent ? RESULTS : server, name: tool };
+    return { server: isPageTool ? RESULTS : server, name: tool };
   }
 
   /** Starts those that have never run, and waits a little for what they say of themselves. */
@@ -168,27 +167,13 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
 
   #asOffered(backend: Backend, name: ListName, whole: List, grant = OWNER): List {
     const list = { ...whole, ...scopeFor(grant, whole) };
-    const server = backend.name;
-    if (name !== 'tools')
-      return grant.allowsTool(server, name === 'prompts' ? 'prompts/get' : 'resources/read')
-        ? list
-        : { ...list, items: [] };
-    const shows = (tool: string) =>
-      !isHidden(backend, tool) &&
-      !this.#definitions.isHeld(server, tool) &&
-      grant.allowsTool(server, tool);
-    const shown = list.items.filter((tool) => shows(String(tool.name)));
-    // A page has no structured content, and a client refuses a result without one if the tool promises it.
-    const paged = this.#operations.pagedOf(server);
-    return {
-      ...list,
-      items: shown.map((tool) =>
-        paged.includes(String(tool.name)) ? { ...tool, outputSchema: undefined } : tool,
-      ),
-    };
+    if (name === 'tools')
+      return { ...list, items: this.#shaper.toolsFor(backend, list.items, grant) };
+    const method = name === 'prompts' ? 'prompts/get' : 'resources/read';
+    return grant.allowsTool(backend.name, method) ? list : { ...list, items: [] };
   }
 
-  /** Counted from its start, so that a server that hangs delays one listing and not each. */
+  /** The wait is counted from the server's start, so that one that hangs delays only the first listing. */
   async #waitFor(backend: Backend, work: Promise<unknown>): Promise<void> {
     const left = LISTING_WAIT_MS - backend.startingMs;
     if (left > 0) await waitAtMost(this.#clock, left, work);
@@ -221,14 +206,9 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
   }
 }
 
-/** What one token is shown, a cache on the way must not show to another. */
+/** Lists differ by token, so a client's token gets them marked as private to any cache on the way. */
 function scopeFor({ name }: Grant, { cacheScope }: Omit<List, 'items'>): Omit<List, 'items'> {
   return name !== undefined && cacheScope ? { cacheScope: 'private' } : {};
-}
-
-export function isHidden({ settings }: Backend, tool: string): boolean {
-  const matches = (glob: string) => matchesGlob(glob, tool);
-  return settings.hiddenTools.some(matches) || settings.allowedTools?.some(matches) === false;
 }
 
 /** A server's items as `/mcp` lists them. */

@@ -1,60 +1,24 @@
 import { EventEmitter } from 'node:events';
 import type { Cache } from '../../cache/cache.ts';
 import type { Revision } from '../../cache/invalidation/invalidation.ts';
-import { keyOf, type Slot } from '../../cache/slot.ts';
 import type { Preset } from '../../config/presets/presets.ts';
 import type { Config } from '../../config/schema.ts';
-import { resolve } from '../../policy/decide.ts';
+import { resolve } from '../../policy/resolve.ts';
 import {
   HINTED_READS,
   planBuiltIn,
   planHintedRead,
   planTool,
   type HintedRead,
-  type Plan,
 } from '../../policy/plan.ts';
 import { presetFor } from '../../policy/presets.ts';
 import type { Backend, Backends } from '../../protocol/backend.ts';
 import type { Request } from '../../protocol/messages.ts';
 import type { Tool } from '../../protocol/tool.ts';
-import { canonicalJson, digestOf, parseObject, type JsonObject } from '../../text/json.ts';
+import { digestOf, parseObject } from '../../text/json.ts';
 import type { Probation } from '../reads/probation.ts';
 import { lifetimeUnder } from '../reads/storable.ts';
-
-/** One tool of one server, or its reads of resources or prompts, with the rules that apply. */
-export interface Operation {
-  server: string;
-  tool: Tool;
-  plan: Plan;
-  /** A digest of the server's identity and the tool's definition: the first half of each key. */
-  origin: string;
-  /** Short digests of the definition, the plan's basis and the whole plan, joined by dots. */
-  policy: string;
-}
-
-/** A call's server instance and its token may each have a partition of their own. */
-export function slotOf(
-  operation: Operation,
-  args: JsonObject,
-  keyed: JsonObject,
-  tags: string[],
-  channel = '',
-  token?: string,
-): Slot {
-  const text = canonicalJson(args);
-  return {
-    id: keyOf(
-      operation.origin + channel + (token ? ` private ${token}` : ''),
-      keyed === args ? text : canonicalJson(keyed),
-    ),
-    server: operation.server,
-    tool: operation.tool.name,
-    arguments: text,
-    policy: operation.policy,
-    tags,
-    partition: token || undefined,
-  };
-}
+import type { Operation } from './operation.ts';
 
 export function presetOf({ catalog, settings }: Backend): Preset | undefined {
   return presetFor(catalog?.info.name, settings.preset);

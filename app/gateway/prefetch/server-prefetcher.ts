@@ -12,11 +12,12 @@ import type { Clock } from '../../runtime/clock.ts';
 import type { Sensitive } from '../../secrets/sensitive.ts';
 import type { CallEvent, PrefetchEvent } from '../../telemetry/event.ts';
 import { toolCall, type Call, type Outcome, type Reply } from '../call.ts';
-import { isHidden } from '../catalog/directory.ts';
-import type { Operation, Operations } from '../catalog/operations.ts';
+import type { Operation } from '../catalog/operation.ts';
+import type { Operations } from '../catalog/operations.ts';
 import type { Pipeline } from '../pipeline.ts';
 import { isPersonal } from '../reads/storable.ts';
 import { errorIn, prefetchEventOf } from '../report.ts';
+import { isHidden } from '../shaping/shaper.ts';
 import { Backoff } from './backoff.ts';
 
 const MAX_CONVERSATIONS = 8;
@@ -255,6 +256,6 @@ export class ServerPrefetcher {
   }
 }
 
-function issuedKey({ caller }: Call, { partition }: Channel, key: string): string {
-  return `${caller?.grant.partition ?? ''} ${partition ?? ''} ${key}`;
+function issuedKey({ caller }: Call, { keyScope }: Channel, key: string): string {
+  return `${caller?.grant.partition ?? ''} ${keyScope ?? ''} ${key}`;
 }

@@ -23,8 +23,8 @@ interface Terms {
   validators?: Validators;
 }
 
-/** Returns true if the reply, which could be stored, is to leave the entry as it is. */
-export type KeepsEntry = (reply: Answer, json: string) => boolean | Promise<boolean>;
+/** Resolves to true if the existing entry is to stay, although this reply could replace it. */
+export type KeepsEntry = (reply: Answer, json: string) => Promise<boolean>;
 
 const CANCELLED: Fetched = { reply: { failure: new NoAnswer('The call was cancelled') } };
 
@@ -112,6 +112,7 @@ export class Fetcher {
 
     const packed = isLarge ? await this.#cache.pack(content.value) : undefined;
     if (this.closed) return { reply, json, notCacheable: { code: 'server-changed' } };
+    if (!read.isCurrent()) return { reply, json, notCacheable: { code: 'rule-changed' } };
     const notCacheable = this.#cache.store(ticket, { ...content, packed }, lifetime);
     if (!notCacheable) read.share?.(content, lifetime);
     if (!isLarge || !json) return { reply, json, notCacheable };

@@ -106,7 +106,7 @@ export class PrefetchedAnswers {
       });
   }
 
-  /** A call that goes past the cache may see a newer state, which no later call must go back from. */
+  /** Discards the answers of this call's tool, whether they are held or still under way. */
   discard({ server, tool }: Call): void {
     for (const ticket of this.#tickets)
       if (ticket.slot.server === server && ticket.slot.tool === tool)
@@ -161,7 +161,7 @@ export class PrefetchedAnswers {
   }
 }
 
-/** A tool's own error, which the call that has waited for it would get again. One about load is not. */
+/** Whether the reply is a tool's error that a second try would get too. An error about overload is not. */
 function isOwnError(reply: Reply): boolean {
   return 'result' in reply && reply.result.isError === true && !isOverloaded(errorIn(reply));
 }

@@ -25,8 +25,8 @@ interface Subject {
 }
 
 /**
- * What checks have shown of the reads that nobody vouches for. An agent that repeats a call may be
- * waiting for a change, so such a tool's hits are checked until several checks have agreed.
+ * Tracks the reads that neither a preset nor the user's own TTL covers. An agent that repeats such a
+ * call may be waiting for a change, so its hits are compared with the server's answer until several have agreed.
  */
 export class Probation extends EventEmitter<{ change: [server: string] }> {
   readonly #saved: Records<ToolRecord>;

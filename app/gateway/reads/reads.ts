@@ -29,21 +29,32 @@ export class Reads extends EventEmitter<{ renewal: [RenewalEvent] }> {
     this.#prefetched = new PrefetchedAnswers(cache, this.#fetcher, clock);
   }
 
-  /** Returns the answer from the cache, or the reason that there is none. Only a large one takes time. */
-  lookUp(read: Read): Outcome | Reason | Promise<Outcome | Reason> {
+  /** Returns the entry that may answer the read, or else the reason for the miss. */
+  lookUp(read: Read): Entry | Reason {
     if (read.call.mode === 'refresh') return { code: 'refresh' };
     const entry = read.unverifiable ?? this.#validEntry(read);
     if ('code' in entry) return entry;
-    if (!this.#isWithin(entry, 0)) {
-      if (!this.#isWithin(entry, read.fields.staleWhileRevalidate)) return { code: 'expired' };
-      void this.renew(read, 'revalidate');
-      return this.#serve(entry, { code: 'revalidating' });
-    }
-    if (!this.#needsCheck(read, entry)) return this.#serve(entry);
-    // Until the check is back the entry may be out of date, so this call waits for it.
-    if (this.#fetcher.isInFlight(read)) return { code: 'checking' };
-    void this.#check(read, entry);
-    return this.#serve(entry);
+    if (!this.#isWithin(entry, read.fields.staleWhileRevalidate)) return { code: 'expired' };
+    // Until a check against the server is back, the entry may be out of date. So this call joins the check.
+    const isBeingChecked =
+      this.#isWithin(entry) && this.#needsCheck(read, entry) && this.#fetcher.isInFlight(read);
+    return isBeingChecked ? { code: 'checking' } : entry;
+  }
+
+  /**
+   * Answers with the entry that `lookUp` has found. One that is expired or on probation is also fetched
+   * again in the background. Resolves to undefined if its stored copy is damaged.
+   */
+  async serve(read: Read, entry: Entry): Promise<Outcome | undefined> {
+    const isExpired = !this.#isWithin(entry);
+    if (isExpired) void this.renew(read, 'revalidate');
+    else if (this.#needsCheck(read, entry)) void this.#check(read, entry);
+
+    const json = entry.large ? await entry.large.read() : entry.value;
+    if (json !== undefined)
+      return this.#outcomeOf(entry, isExpired ? { code: 'revalidating' } : undefined, json);
+    this.#cache.discard(entry, { code: 'damaged' });
+    return undefined;
   }
 
   /** Takes a prefetched answer, joins an identical fetch that is in flight, or starts one. `missed` is what `lookUp` returned. */
@@ -51,13 +62,12 @@ export class Reads extends EventEmitter<{ renewal: [RenewalEvent] }> {
     const { slot, call } = read;
     if (call.mode === 'refresh') this.#cache.invalidation.clear({ ids: [slot.id] }, missed);
     const claiming = this.#prefetched.claim(read);
-    if (claiming) {
-      // If it came to nothing for this call, another that waited may have stored it.
-      const claimed = (await claiming) ?? (await this.lookUp(read));
-      if ('status' in claimed) return claimed;
-    }
+    const prefetched = claiming && ((await claiming) ?? (await this.#storedMeanwhile(read)));
+    if (prefetched) return prefetched;
+
     const joining = this.#fetcher.join(read);
     const joined = joining && (await joining);
+    // An answer that involved its own client, or says that work is unfinished, is not shared.
     const merged =
       joined && !isPersonal(joined.reply) && joined.notCacheable?.code !== 'unfinished';
     const { reply, json, notCacheable } = merged
@@ -96,8 +106,8 @@ export class Reads extends EventEmitter<{ renewal: [RenewalEvent] }> {
     return isCached ? undefined : this.#prefetched.fetch(read);
   }
 
-  /** Call when a call goes to its server past the cache. */
-  bypassed(call: Call): void {
+  /** A call that bypasses the cache may see a newer state, so no older prefetched answer may follow it. */
+  discardPrefetched(call: Call): void {
     this.#prefetched.discard(call);
   }
 
@@ -106,16 +116,23 @@ export class Reads extends EventEmitter<{ renewal: [RenewalEvent] }> {
     this.#fetcher.closed = true;
   }
 
+  /** Several calls may wait for one prefetch. The first takes its answer and stores it for the rest. */
+  async #storedMeanwhile(read: Read): Promise<Outcome | undefined> {
+    const found = this.lookUp(read);
+    return 'code' in found ? undefined : this.serve(read, found);
+  }
+
+  /** Whether a hit on this entry has to be compared with the server's answer. See `Probation`. */
   #needsCheck({ fields, operation }: Read, entry: Entry): boolean {
     return (
-      !fields.vouched &&
+      !fields.trusted &&
       !entry.fault &&
       this.#cache.now() - entry.fetchedAt > CHECK_AFTER_MS &&
       this.#probation.checksLeft(operation) > 0
     );
   }
 
-  /** The check replaces the call that was just answered, so it is sent once and never retried. */
+  /** The server gets this in place of the call that the cache has just answered, so it is never retried. */
   async #check(read: Read, entry: Entry): Promise<void> {
     const send: Read['send'] = (options) => read.send({ ...options, repeatable: false });
     const { notCacheable, changed } = await this.#refetch({ ...read, send }, entry, 'check', true);
@@ -163,9 +180,9 @@ export class Reads extends EventEmitter<{ renewal: [RenewalEvent] }> {
     return reason;
   }
 
-  /** An unfinished answer may have been stored while a rule vouched for its tool. */
+  /** An unfinished answer may have been stored while a rule of the user's made its tool trusted. */
   #unfinishedIn(read: Read, entry: Entry): Reason | undefined {
-    if (read.fields.vouched || entry.large || this.#finished.has(entry)) return undefined;
+    if (read.fields.trusted || entry.large || this.#finished.has(entry)) return undefined;
     const unfinished = unfinishedWork(read, entry.value);
     if (!unfinished) this.#finished.add(entry);
     return unfinished;
@@ -174,7 +191,7 @@ export class Reads extends EventEmitter<{ renewal: [RenewalEvent] }> {
   /** An error that `errorTtl` would store must not replace the entry that `staleIfError` serves. */
   #keepsStaleEntry(read: Read): KeepsEntry | undefined {
     return read.fields.staleIfError
-      ? (reply) => this.#staleEntry(reply, read) !== undefined
+      ? async (reply) => this.#staleEntry(reply, read) !== undefined
       : undefined;
   }
 
@@ -189,15 +206,6 @@ export class Reads extends EventEmitter<{ renewal: [RenewalEvent] }> {
 
   #isWithin(entry: Entry, secondsPastTtl = 0): boolean {
     return this.#cache.now() < entry.expiresAt + secondsPastTtl * 1000;
-  }
-
-  #serve(entry: Entry, staleBecause?: Reason): Outcome | Promise<Outcome | Reason> {
-    if (!entry.large) return this.#outcomeOf(entry, staleBecause);
-    return entry.large.read().then((bytes) => {
-      if (bytes) return this.#outcomeOf(entry, staleBecause, bytes);
-      this.#cache.discard(entry, { code: 'damaged' });
-      return { code: 'damaged' };
-    });
   }
 
   #outcomeOf(entry: Entry, staleBecause?: Reason, json: string | Buffer = entry.value): Outcome {

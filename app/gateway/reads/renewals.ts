@@ -31,7 +31,7 @@ export class Renewals {
     this.#preheats = new CallWindow(parts.clock);
     parts.pipeline.on('call', (_event, call, { status, entry, channel }) => {
       if (status !== 'hit' || !entry || !channel || entry.fault) return;
-      const renew = (cause: 'preheat' | 'check') => void parts.pipeline.renew(call, channel, cause);
+      const renew = (cause: 'preheat' | 'check') => void parts.pipeline.renew(call, cause, channel);
       const { preheat, staleCheck } = parts.config();
       if (preheat.enabled)
         this.#countHit(

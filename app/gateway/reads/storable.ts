@@ -1,5 +1,5 @@
 import type { Content, Lifetime, Entry } from '../../cache/slot.ts';
-import type { Resolved } from '../../policy/decide.ts';
+import type { Resolved } from '../../policy/resolve.ts';
 import { unfinishedIn } from '../../policy/unfinished.ts';
 import type { Answer, RpcError } from '../../protocol/messages.ts';
 import type { Reason } from '../../protocol/reasons.ts';
@@ -69,9 +69,9 @@ export async function holdsAnswer(entry: Entry, reply: Answer, json: string): Pr
   );
 }
 
-/** Returns the reason if the read's answer says that work is unfinished, and nothing vouches for its tool. */
+/** Returns the reason if the read's answer says that work is unfinished, and its tool is not trusted. */
 export function unfinishedWork({ fields }: Read, json: string): Reason | undefined {
-  const detail = fields.vouched ? undefined : unfinishedIn(json);
+  const detail = fields.trusted ? undefined : unfinishedIn(json);
   return detail === undefined ? undefined : { code: 'unfinished', detail };
 }
 

@@ -3,12 +3,29 @@ import { overRate, type Rate, type RateLimiter } from '../../access/rate-limiter
 import type { Config } from '../../config/schema.ts';
 import type { Grant } from '../../protocol/caller.ts';
 import type { RpcError } from '../../protocol/messages.ts';
-import type { Call, Reply } from '../call.ts';
 
-/** A refusal; or the team's word, which is awaited along with whatever else the call needs of Redis. */
-export type Admitted = Reply | Promise<Reply | undefined> | undefined;
+/** What a token is trying to do, as far as that is known yet. */
+export interface Attempt {
+  /** Absent for Larder's own requests, which are always admitted. */
+  grant: Grant | undefined;
+  /** Absent on `/mcp`, until a name has been looked up. */
+  server?: string;
+  /** A tool's name, or `resources/read` or `prompts/get`. */
+  tool?: string;
+  /** Calls count against the token's rate. Lists, completions and subscriptions do not. */
+  isCall: boolean;
+}
 
-/** Whether a call may be made at all: by its token's limits, and by its rate. */
+export interface Rejection {
+  /** What the client is told. */
+  error: RpcError;
+  /** What the dashboard and the audit log say. */
+  refused: string;
+  /** Present if the request may be sent again after that long. */
+  retryAfterMs?: number;
+}
+
+/** Decides whether a token may make a request, whatever its method and transport. */
 export class Admission {
   readonly #rates: RateLimiter;
   readonly #config: () => Config;
@@ -18,31 +35,31 @@ export class Admission {
     this.#config = config;
   }
 
-  /** The refusal that a call would get now, for its rate. It takes nothing from the bucket. */
-  excessOf(grant: Grant): { error: RpcError; waitMs: number } | undefined {
-    const rate = this.#rateOf(grant);
-    const waitMs = this.#rates.waitFor(rate);
-    return waitMs > 0 ? { error: errorFor(rate, waitMs), waitMs } : undefined;
-  }
-
-  /** It takes nothing from the token's rate. */
-  wouldAdmit({ server, tool, caller }: Call): boolean {
-    return !caller || !(caller.grant.denialOf(server, tool) ?? this.excessOf(caller.grant));
-  }
-
-  admit({ server, tool, caller }: Call): Admitted {
-    if (!caller) return undefined;
-    const message = caller.grant.denialOf(server, tool)?.message;
+  /** Why the request would be refused now, if it would. This counts nothing against the rate. */
+  check({ grant, server, tool, isCall }: Attempt): Rejection | undefined {
+    if (!grant) return undefined;
+    const message = server === undefined ? undefined : grant.denialOf(server, tool)?.message;
     if (message) return { error: { code: INVALID_PARAMS, message }, refused: message };
-    const rate = this.#rateOf(caller.grant);
-    const refusalAfter = (wait: number) =>
-      wait > 0 ? { error: errorFor(rate, wait), refused: OVER_RATE } : undefined;
-    const here = refusalAfter(this.#rates.takeLocal(rate));
+    if (!isCall) return undefined;
+    const rate = this.#rateOf(grant);
+    return overRateBy(rate, this.#rates.waitFor(rate));
+  }
+
+  /** The same as `check`, and a call that is admitted counts against the rate. */
+  admit(attempt: Attempt): Rejection | undefined {
+    const rejection = this.check(attempt);
+    if (!rejection && attempt.grant && attempt.isCall)
+      this.#rates.takeLocal(this.#rateOf(attempt.grant));
+    return rejection;
+  }
+
+  /** Counts an admitted call against the rate that the team shares. Only a shared server's calls wait for Redis. */
+  async admitInTeam({ grant, server = '' }: Attempt): Promise<Rejection | undefined> {
     const { redis, mcpServers } = this.#config();
-    if (here || redis.url === undefined) return here;
-    const inTeam = this.#rates.takeInTeam(rate);
-    // Only a shared server's calls wait for Redis.
-    return mcpServers[server]?.shared ? inTeam.then(refusalAfter) : undefined;
+    if (!grant || redis.url === undefined) return undefined;
+    const rate = this.#rateOf(grant);
+    const waitMs = this.#rates.takeInTeam(rate);
+    return mcpServers[server]?.shared ? overRateBy(rate, await waitMs) : undefined;
   }
 
   #rateOf({ name = '', callsPerSecond }: Grant): Rate {
@@ -54,8 +71,11 @@ export class Admission {
   }
 }
 
-export const OVER_RATE = 'Over the token’s rate';
-
-function errorFor({ calls }: Rate, waitMs: number): RpcError {
-  return overRate(`This token is over its limit of ${calls} calls a second`, waitMs);
+function overRateBy({ calls }: Rate, waitMs: number): Rejection | undefined {
+  if (waitMs === 0) return undefined;
+  return {
+    error: overRate(`This token is over its limit of ${calls} calls a second`, waitMs),
+    refused: 'Over the token’s rate',
+    retryAfterMs: waitMs,
+  };
 }

@@ -3,11 +3,9 @@ import { dirname, isAbsolute, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { deep, shallow } from '../../cache/validation/file-validator.ts';
 import { expandTilde } from '../../home/folder.ts';
-import { pathArgumentsOf, relativePathsIn } from '../../policy/classifier/local-reads.ts';
-import type { ReadDecision } from '../../policy/decide.ts';
+import type { Decision } from '../../policy/decide.ts';
 import type { Machine } from '../../protocol/backend.ts';
 import { textsIn, type JsonObject } from '../../text/json.ts';
-import { distinct } from '../../text/lists.ts';
 
 const MAX_PATH_LENGTH = 4096;
 /** Such as `src/a.ts`, `notes.md` or `.`. A bare word is far more often an id or a search term. */
@@ -28,30 +26,35 @@ export interface FileDependencies {
  * arguments and its launch. Where no rule says which, a folder counts with all that is inside it.
  */
 export function dependenciesOf(
-  decision: ReadDecision,
+  decision: Decision & { kind: 'read' },
   machine: Machine | undefined,
 ): FileDependencies {
-  const { files, keyed, fields } = decision;
+  const { files, keyed, fields, pathArguments } = decision;
   const given = absolutePathsIn(keyed);
-  const checked: string[] = [];
-  const required: string[][] = [];
-  for (const file of files) {
-    const path = given.includes(file) ? file : absolutePath(file);
-    const places = path ? [path] : inFolders(file, machine?.folders ?? ['.']);
-    checked.push(...places);
-    if (machine && fields.decidedBy.origin === 'preset') required.push(places.map(shallow));
-  }
-  if (machine && fields.guessesFiles) {
-    for (const path of given.concat(existingPathsIn(keyed, machine.folders)))
-      checked.push(deep(decision.readsRepository ? workTreeOf(path) : path));
-    for (const path of absolutePathsIn(pathArgumentsOf(keyed))) required.push([path]);
-  } else if (machine) {
-    const named = new Set(checked);
-    for (const path of given) if (!named.has(path) && !named.has(deep(path))) checked.push(path);
-  }
-  if (machine && !decision.narrowed) checked.push(...machine.dataFiles);
-  const unique = distinct(checked);
-  return { checked: unique, required, tagged: unique.map(shallow).concat(given) };
+  const places = files.map((file) => {
+    const path = absolutePath(file);
+    return path ? [path] : inFolders(file, machine?.folders ?? ['.']);
+  });
+  const named = new Set(places.flat());
+  if (!machine)
+    return {
+      checked: [...named],
+      required: [],
+      tagged: [...named.values().map(shallow), ...given],
+    };
+
+  const inArguments = fields.guessesFiles
+    ? [...given, ...existingPathsIn(keyed, machine.folders)].map((path) =>
+        deep(decision.readsRepository ? workTreeOf(path) : path),
+      )
+    : given.filter((path) => !named.has(deep(path)));
+  const dataFiles = decision.narrowed ? [] : machine.dataFiles;
+  const checked = [...new Set([...named, ...inArguments, ...dataFiles])];
+  const required = [
+    ...(fields.decidedBy.origin === 'preset' ? places.map((own) => own.map(shallow)) : []),
+    ...(fields.guessesFiles ? absolutePathsIn(pathArguments).map((path) => [path]) : []),
+  ];
+  return { checked, required, tagged: [...checked.map(shallow), ...given] };
 }
 
 /** Given any folder of a work tree, git reads the whole repository. */
@@ -62,21 +65,20 @@ function workTreeOf(path: string): string {
 }
 
 /** Every path that a write's arguments may name. */
-export function pathsWrittenBy(args: JsonObject, machine: Machine | undefined): string[] {
-  const relative = relativePathsIn(args).flatMap(({ path }) =>
-    inFolders(path, machine?.folders ?? []),
-  );
-  return [...absolutePathsIn(args), ...relative];
+export function pathsWrittenBy(
+  args: JsonObject,
+  relativePaths: string[],
+  machine: Machine | undefined,
+): string[] {
+  const located = relativePaths.flatMap((path) => inFolders(path, machine?.folders ?? []));
+  return [...absolutePathsIn(args), ...located];
 }
 
 /** Leaves out Windows network paths: looking at one would send its host the user's credentials. */
 function absolutePathsIn(args: JsonObject): string[] {
-  const paths: string[] = [];
-  for (const text of textsIn(args)) {
-    const path = absolutePath(text);
-    if (path && !path.startsWith('\\\\')) paths.push(path);
-  }
-  return paths;
+  return textsIn(args)
+    .flatMap((text) => absolutePath(text) ?? [])
+    .filter((path) => !path.startsWith('\\\\'));
 }
 
 export function absolutePath(text: string): string | undefined {

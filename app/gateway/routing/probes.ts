@@ -10,7 +10,7 @@ import { canonicalJson } from '../../text/json.ts';
 import { ask, toolCall } from '../call.ts';
 import { digestOfReply, errorIn } from '../report.ts';
 
-const MAX_PARTITIONS = 100;
+const MAX_KEY_SCOPES = 100;
 
 interface Asked {
   question: string;
@@ -36,9 +36,9 @@ export class Probes {
     const now = this.#cache.now();
     const question = canonicalJson([probe.tool, probe.arguments]);
     // Clients that get different answers may get different checksums.
-    const name = channel.partition ?? '';
+    const name = channel.keyScope ?? '';
     const byName =
-      this.#latest.get(backend) ?? new LRUCache<string, Asked>({ max: MAX_PARTITIONS });
+      this.#latest.get(backend) ?? new LRUCache<string, Asked>({ max: MAX_KEY_SCOPES });
     this.#latest.set(backend, byName);
     const latest = byName.get(name);
     const age = latest?.question === question ? now - latest.at : undefined;
@@ -53,7 +53,7 @@ export class Probes {
     return unverifiable;
   }
 
-  /** After a write, the old answer coming back would mean that the write was undone. */
+  /** Call after a write. If the probe then gave its old answer, that would be a change too: the write undone. */
   forget(server: string): void {
     this.#checksums.delete(server);
   }
@@ -72,7 +72,7 @@ export class Probes {
     if (checksum !== known[name]) {
       this.#cache.invalidation.invalidate({ server }, { code: 'probe-changed' });
       this.#checksums.set(server, {
-        ...Object.fromEntries(Object.entries(known).slice(-MAX_PARTITIONS)),
+        ...Object.fromEntries(Object.entries(known).slice(-MAX_KEY_SCOPES)),
         [name]: checksum,
       });
     }

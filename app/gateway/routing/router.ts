@@ -1,173 +1,162 @@
-import type { Cache } from '../../cache/cache.ts';
-import { canTag, tagsOfRead } from '../../cache/invalidation/path-tags.ts';
-import { TEAM_STAMP, type Slot } from '../../cache/slot.ts';
-import type { FileValidator } from '../../cache/validation/file-validator.ts';
-import { decide, resolve, type Decision, type Resolved } from '../../policy/decide.ts';
-import { breachOf, unguarded } from '../../policy/sql/guards.ts';
-import type { Backend, Channel } from '../../protocol/backend.ts';
+import { decide, type Decision } from '../../policy/decide.ts';
+import type { Backend, Backends, Channel } from '../../protocol/backend.ts';
+import { NoAnswer } from '../../protocol/messages.ts';
 import type { Reason } from '../../protocol/reasons.ts';
-import type { SharedCache } from '../../team/shared-cache.ts';
-import type { Team } from '../../team/team.ts';
-import { ask, type Call, type Read, type Send } from '../call.ts';
+import { messageOf } from '../../runtime/errors.ts';
+import { ask, type Call, type Read, type Route, type Send } from '../call.ts';
 import type { Definitions } from '../catalog/definitions.ts';
-import { slotOf, type Operation, type Operations } from '../catalog/operations.ts';
+import type { Operations } from '../catalog/operations.ts';
 import { guardedSend, refusal } from '../sql/guards.ts';
 import type { SqlParser } from '../sql/parser.ts';
 import type { SqlSessions } from '../sql/sessions.ts';
-import { dependenciesOf, pathsWrittenBy } from './dependencies.ts';
-import type { Probes } from './probes.ts';
-import { Watches } from './watches.ts';
+import { pathsWrittenBy } from './dependencies.ts';
+import type { ReadLocator } from './read-locator.ts';
 
-export type Route = (
-  | Extract<Decision, { kind: 'pass' }>
-  | (Extract<Decision, { kind: 'write' }> & { paths: string[] })
-  | ({ kind: 'read' } & Read)
-) & {
-  operation: Operation;
-  fields: Resolved;
-  send: Send;
-};
-
-interface Parts {
-  fileValidator: FileValidator;
+interface Dependencies {
+  backends: Backends;
   operations: Operations;
-  cache: Cache;
-  probes: Probes;
+  definitions: Definitions;
   sql: SqlParser;
   sqlSessions: SqlSessions;
-  definitions: Definitions;
-  team: Team;
-  sharedCache: SharedCache;
+  locator: ReadLocator;
   isPaused(): boolean;
+  isCached(read: Read): boolean;
 }
 
-/** Finds out all that takes time to know about a call: its SQL, its server's probe, its files, the team's writes. */
+export interface ResolveOptions {
+  /** When to start a server that is not running. */
+  start: 'unless-cached' | 'always' | 'never';
+  /** For a call of Larder's own: the channel of the client's call that it follows. */
+  channel?: Channel;
+}
+
+/** A try to start one instance of a server. */
+interface Start {
+  backend: Backend;
+  instanceKey: string;
+  failure?: Unreachable;
+}
+
+interface Unreachable {
+  failure: NoAnswer;
+}
+
+/** Finds a call's route: its server's instance, its kind and, for a read, its place in the cache. */
 export class Router {
-  readonly #parts: Parts;
-  readonly #watches = new Watches();
+  readonly #deps: Dependencies;
 
-  constructor(parts: Parts) {
-    this.#parts = parts;
+  constructor(deps: Dependencies) {
+    this.#deps = deps;
   }
 
-  async route(backend: Backend, channel: Channel, call: Call): Promise<Route> {
-    const { operations, sql, sqlSessions, definitions } = this.#parts;
-    const operation = operations.of(backend, call);
-    const fields = resolve(operation.plan, call.arguments);
-    const statement =
-      fields.sql === undefined ? undefined : await sql.statementIn(call.arguments, fields);
-    const breach = statement ? breachOf(fields.guards ?? {}, statement) : unguarded(fields);
-    const refused = definitions.refusalOf(backend.name, call.tool) ?? (breach && refusal(breach));
-    if (refused)
-      return {
-        kind: 'pass',
-        reason: { code: 'refused' },
-        operation,
-        fields,
-        send: async () => refused,
-      };
-    const send: Send = statement
-      ? sqlSessions.track(
-          backend.name,
-          channel,
-          statement.session,
-          guardedSend(channel, call, fields, statement),
-        )
-      : (options) => ask(channel, call.request, options);
-    const pass = (reason: Reason): Route => ({ kind: 'pass', reason, operation, fields, send });
+  /**
+   * Starts the server if that is needed, and then decides the call by the tools that it really lists.
+   * `started` is for this function's own recursion, so that a failed start is not tried for ever.
+   */
+  async resolve(
+    call: Call,
+    options: ResolveOptions,
+    started?: Start,
+  ): Promise<Route | Unreachable> {
+    const backend = this.#deps.backends.get(call.server);
+    if (!backend) return unreachable('It is disabled or was removed');
+    const channel = options.channel ?? (await backend.channelFor(call.caller).catch(unreachable));
+    if ('failure' in channel) return channel;
 
-    const decision = decide(operation.plan, fields, call.arguments, statement);
-    if (decision.kind === 'pass') return pass(decision.reason);
-    if (decision.kind === 'write') {
-      const paths = pathsWrittenBy(call.arguments, channel.machine);
-      return { ...decision, operation, fields, send, paths };
+    const wasTried = started?.backend === backend && started.instanceKey === channel.instanceKey;
+    if (!channel.isReady && !wasTried) {
+      if (options.start === 'never') return unreachable('It is not running');
+      const cached =
+        options.start === 'unless-cached' && (await this.#cachedRead(backend, channel, call));
+      if (cached) return cached;
+      // Starting may show that the call belongs to another instance, so all is looked up again.
+      const failure = await channel.ready().then(() => undefined, unreachable);
+      return this.resolve(call, options, { backend, instanceKey: channel.instanceKey, failure });
     }
-    const reason = this.#whyPass(call) ?? sqlSessions.whyUncacheable(backend.name, channel);
-    if (reason) return pass(reason);
 
-    const files = dependenciesOf(decision, channel.machine);
-    if (!canTag(files.tagged)) return pass({ code: 'unprovable' });
-    const tags = decision.tags.concat(tagsOfRead(files.tagged));
-    const slot = slotOf(
-      operation,
-      call.arguments,
-      decision.keyed,
-      tags,
-      channel.partition,
-      call.caller?.grant.partition,
-    );
-    const read: Route & Read = {
-      kind: 'read',
-      call,
-      operation,
-      fields,
-      send,
-      slot,
-      required: files.required,
-    };
-    const { uri } = call.request.params;
-    if (operation.plan.hinted && typeof uri === 'string')
-      read.watch = this.#watches.of(backend, channel, uri, fields.hinted);
-    const { probe } = backend.settings;
-    if (probe) read.unverifiable = await this.#parts.probes.check(backend, channel, probe);
-    if (files.checked.length > 0) {
-      const validators = this.#validatorsFor(slot, files.checked);
-      read.validators = validators instanceof Promise ? await validators : validators;
-      if (!read.validators) return pass({ code: 'unprovable' });
-    }
-    if (!read.unverifiable && this.#parts.team.shares(backend.name)) {
-      // Another computer has other files, notifications and sign-ins, and other tokens of the same name.
-      const portable =
-        files.tagged.length === 0 && !operation.plan.hinted && !backend.personal && !slot.partition;
-      Object.assign(read, await this.#inTeam(read, portable));
-    }
-    // A statement that changed the database connection may have come and gone meanwhile.
-    const altered = sqlSessions.whyUncacheable(backend.name, channel);
-    return altered ? pass(altered) : read;
+    const route = await this.#decide(backend, channel, call);
+    // Deciding waits for files, probes and Redis, and the rules may have changed meanwhile.
+    if (!route.isCurrent()) return this.resolve(call, options, started);
+    return wasTried ? { ...route, startFailure: started.failure } : route;
   }
 
-  async whyWrite(backend: Backend, call: Call): Promise<Reason | undefined> {
-    const { plan } = this.#parts.operations.of(backend, call);
-    const fields = resolve(plan, call.arguments);
-    const decision = decide(
-      plan,
-      fields,
-      call.arguments,
-      await this.#parts.sql.statementIn(call.arguments, fields),
-    );
+  /** Returns why the call would count as a write, if it would. Nothing is sent. */
+  async whyWrite(call: Call): Promise<Reason | undefined> {
+    const { backends, operations, sql } = this.#deps;
+    const backend = backends.get(call.server);
+    if (!backend) return undefined;
+    if (!backend.catalog)
+      await backend.loadCatalog(call.caller?.era ?? 'legacy', call.caller?.location);
+    const { plan } = operations.of(backend, call);
+    const decision = await decide(plan, call.arguments, sql.statementIn);
     return decision.kind === 'write' ? decision.reason : undefined;
   }
 
-  /** Whether the rules are still those that the route was found under. */
-  isCurrent(backend: Backend, call: Call, route: Route): boolean {
-    return this.#parts.operations.of(backend, call).policy === route.operation.policy;
+  /**
+   * The route of a call that the cache can answer while its server is stopped, decided by the saved
+   * tool list. Resources and prompts never are: their entries rely on the server's notifications.
+   */
+  async #cachedRead(backend: Backend, channel: Channel, call: Call): Promise<Read | undefined> {
+    if (channel.connected || !backend.catalog || call.request.method !== 'tools/call')
+      return undefined;
+    const route = await this.#decide(backend, channel, call);
+    return route.kind === 'read' && route.isCurrent() && this.#deps.isCached(route)
+      ? route
+      : undefined;
   }
 
-  #whyPass({ mode, request }: Call): Reason | undefined {
-    if (this.#parts.isPaused()) return { code: 'paused' };
+  async #decide(backend: Backend, channel: Channel, call: Call): Promise<Route> {
+    const { backends, operations, definitions, sql, sqlSessions, locator } = this.#deps;
+    const operation = operations.of(backend, call);
+    const decision = await decide(operation.plan, call.arguments, sql.statementIn);
+    const routed = {
+      call,
+      backend,
+      channel,
+      operation,
+      fields: decision.fields,
+      send: this.#senderOf(channel, call, decision),
+      isCurrent: () =>
+        backends.get(call.server) === backend &&
+        operations.of(backend, call).policy === operation.policy,
+    };
+    const pass = (reason: Reason): Route => ({ ...routed, kind: 'pass', reason });
+
+    const refused =
+      definitions.refusalOf(backend.name, call.tool) ??
+      (decision.breach && refusal(decision.breach));
+    if (refused) return { ...pass({ code: 'refused' }), send: async () => refused };
+    if (decision.kind === 'pass') return pass(decision.reason);
+    if (decision.kind === 'write') {
+      const { reason, tags, relativePaths } = decision;
+      const paths = pathsWrittenBy(call.arguments, relativePaths, channel.machine);
+      return { ...routed, kind: 'write', reason, tags, paths };
+    }
+
+    const skipsCache = this.#whySkipCache(call) ?? sqlSessions.whyUncacheable(call.server, channel);
+    if (skipsCache) return pass(skipsCache);
+    const read = await locator.locate({ ...routed, kind: 'read' }, decision);
+    if (!read) return pass({ code: 'unprovable' });
+    // Another call may have begun a transaction, or run `SET`, while this one was being located.
+    const altered = sqlSessions.whyUncacheable(call.server, channel);
+    return altered ? pass(altered) : read;
+  }
+
+  #senderOf(channel: Channel, call: Call, { fields, statement }: Decision): Send {
+    if (!statement) return (options) => ask(channel, call.request, options);
+    const send = guardedSend(channel, call, fields, statement);
+    return this.#deps.sqlSessions.track(call.server, channel, statement.session, send);
+  }
+
+  #whySkipCache({ mode, request }: Call): Reason | undefined {
+    if (this.#deps.isPaused()) return { code: 'paused' };
     if (mode === 'bypass') return { code: 'bypass' };
     // A call that carries the client's answers to a server's questions is that client's alone.
     const { inputResponses, requestState } = request.params;
     return (inputResponses ?? requestState) === undefined ? undefined : { code: 'interactive' };
   }
+}
 
-  /** The team's write counters join the validators, so a write through any Larder invalidates the entry. */
-  async #inTeam({ call, slot, validators }: Read, portable: boolean): Promise<Partial<Read>> {
-    const { team, sharedCache } = this.#parts;
-    const refreshes = call.mode === 'refresh';
-    if (refreshes) await team.clear({ server: slot.server, ids: [slot.id] });
-    const stamp = await team.stampOf(slot);
-    if (typeof stamp !== 'string') return { unverifiable: stamp };
-    if (portable && !refreshes) await sharedCache.adopt(slot, stamp);
-    return {
-      validators: { ...validators, [TEAM_STAMP]: stamp },
-      share: portable ? (...stored) => sharedCache.publish(slot, stamp, ...stored) : undefined,
-    };
-  }
-
-  /** Taken before the fetch, so that a change during the fetch shows as a change. */
-  #validatorsFor(slot: Slot, paths: string[]): Read['validators'] | Promise<Read['validators']> {
-    const held = this.#parts.cache.find(slot);
-    return this.#parts.fileValidator.take(paths, 'code' in held ? undefined : held.validators);
-  }
+function unreachable(cause: unknown): Unreachable {
+  return { failure: new NoAnswer(messageOf(cause)) };
 }

@@ -1,5 +1,5 @@
 import type { CostGuard } from '../../config/rule.ts';
-import type { Resolved } from '../../policy/decide.ts';
+import type { Resolved } from '../../policy/resolve.ts';
 import { argumentAt, withArgument } from '../../policy/rules.ts';
 import type { Statement } from '../../policy/sql/statement.ts';
 import type { Channel } from '../../protocol/backend.ts';

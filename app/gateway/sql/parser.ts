@@ -1,10 +1,10 @@
 import { LRUCache } from 'lru-cache';
-import type { Resolved } from '../../policy/decide.ts';
+import type { ParseSql } from '../../policy/decide.ts';
 import { argumentAt } from '../../policy/rules.ts';
 import { unparsed, type SqlQuestion, type Statement } from '../../policy/sql/statement.ts';
 import { messageOf } from '../../runtime/errors.ts';
 import { Thread, workerBeside } from '../../runtime/thread.ts';
-import { digestOf, type JsonObject } from '../../text/json.ts';
+import { digestOf } from '../../text/json.ts';
 
 const MAX_CHARACTERS = 256 * 1024;
 
@@ -20,7 +20,7 @@ export class SqlParser {
   );
 
   /** What the call's SQL is, if a rule says that it holds any. */
-  async statementIn(args: JsonObject, fields: Resolved): Promise<Statement | undefined> {
+  readonly statementIn: ParseSql = async (args, fields) => {
     const { sql, dialect, functions, guards } = fields;
     if (sql === undefined) return undefined;
     const text = argumentAt(args, sql);
@@ -37,7 +37,7 @@ export class SqlParser {
     });
     this.#known.set(key, answer);
     return answer;
-  }
+  };
 
   close(): void {
     this.#thread.close();

@@ -39,7 +39,6 @@ export class SqlSessions {
 
   /** Why the server's reads may not be cached now, if they may not. */
   whyUncacheable(server: string, channel: Channel): Reason | undefined {
-    if (this.#local.size + this.#remote.size === 0) return undefined;
     const { inTransaction, altered } = this.#stateOf(server, channel);
     if (altered)
       return { code: 'sql-session', detail: `after ${altered}, until the server is restarted` };

@@ -14,7 +14,8 @@ import type { CallEvent } from '../../telemetry/event.ts';
 import type { Observations } from '../../telemetry/statistics/observations.ts';
 import { digestOf, type JsonObject } from '../../text/json.ts';
 import type { Outcome } from '../call.ts';
-import type { Operation, Operations } from '../catalog/operations.ts';
+import type { Operation } from '../catalog/operation.ts';
+import type { Operations } from '../catalog/operations.ts';
 import { whyNotCacheable } from '../reads/storable.ts';
 import { digestOfReply } from '../report.ts';
 

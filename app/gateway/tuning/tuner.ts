@@ -3,7 +3,7 @@ import { z } from 'zod';
 import type { Settings } from '../../config/settings.ts';
 import type { Database } from '../../database/database.ts';
 import { Records } from '../../database/records.ts';
-import { resolve } from '../../policy/decide.ts';
+import { resolve } from '../../policy/resolve.ts';
 import { withFields } from '../../policy/edit.ts';
 import { summarise } from '../../policy/summary.ts';
 import type { Clock } from '../../runtime/clock.ts';
@@ -118,7 +118,7 @@ export class Tuner {
     const { operations, probation } = this.#parts;
     const plan = operations.listed(server, tool)?.plan;
     const tunedBefore = probation.of(server, tool).tunedTtl;
-    if (plan && !resolve(plan, {}).vouched) probation.recordTuning(server, tool, to);
+    if (plan && !resolve(plan, {}).trusted) probation.recordTuning(server, tool, to);
     try {
       this.#parts.settings.editRules((rules) => withFields(rules, server, tool, { ttl: to }));
     } catch (error) {

@@ -3,7 +3,7 @@ import type { Rule } from '../../config/rule.ts';
 import { argumentNamesOf, wordsOf, type Tool } from '../../protocol/tool.ts';
 import { literalGlob } from '../../text/patterns.ts';
 import { recommend } from '../classifier/recommend.ts';
-import { resolve } from '../decide.ts';
+import { resolve } from '../resolve.ts';
 import { withFields } from '../edit.ts';
 import type { Plan } from '../plan.ts';
 import { summarise } from '../summary.ts';

@@ -6,7 +6,6 @@ import {
   type Tool,
 } from '../../protocol/tool.ts';
 import { isPrivateUrl } from '../../runtime/addresses.ts';
-import { memoize } from '../../runtime/memoize.ts';
 import { isObject, textsIn, type JsonObject } from '../../text/json.ts';
 import { liveStateInName } from './live-state.ts';
 import { verbInName } from './verbs.ts';
@@ -32,16 +31,14 @@ const FRESH_FLAG =
 const OUTPUT =
   /^(out|output|save|dest|destination|download|export|local|write) ?(to )?(path|file|file ?name|file path|dir|directory|folder)$|^(save|write|export|download|output) (to|as|location|uri)$|^(output|save|export|download) \w+ (path|file|dir)$/;
 const PLACE = /\b(path|file|file ?name|dir|directory|folder|output|out|dest|destination|target)$/;
-const FILE_NAME = /^[\w./\\-]+\.[a-z\d]{2,4}$/i;
-const PATH_START = /^(~?\/|\.\.?[/\\]|[a-z]:\\)/i;
 const SAYS_SAVED =
   /\b(save[sd]?|saving|writ(e|es|ten)) (\w+ ){0,6}(to|into|in|as)\b|\bto (save|write)\b/i;
 const WRITING_QUERY =
   /(^|[;}\n])[ \t]{0,40}(mutation\b[^{\n]{0,200}\{|insert\s+into\b|update\s+\S+\s+set\b|delete\s+from\b|(create|drop|alter|truncate)\s+(table|index|view|schema|database)\b|use\s+\w+\s*(;|$)|set\s+[\w.]+\s*(=|to\b))|\b(create|merge)\s*\(\w*:|\)\s+(detach\s+)?delete\s+\w|\)\s+set\s+\w+\./i;
 
 /** The arguments that pick what the tool does, each with the values that its schema lists. */
-export const selectorsOf = memoize((tool: Tool): { name: string; choices: string[] }[] =>
-  argumentNamesOf(tool).flatMap((name) => {
+export function selectorsOf(tool: Tool): { name: string; choices: string[] }[] {
+  return argumentNamesOf(tool).flatMap((name) => {
     const words = wordsOf(name);
     const choices = textsIn(argumentSchemaOf(tool, name).enum);
     const acts = choices.some((choice) => bySelector(tool, name, choice)?.kind === 'write');
@@ -50,8 +47,8 @@ export const selectorsOf = memoize((tool: Tool): { name: string; choices: string
       (WEAK_SELECTOR.test(words) && (acts || /method/.test(words)))
       ? { name, choices }
       : [];
-  }),
-);
+  });
+}
 
 /** An argument in the tool's schema with which a call would change something. */
 export function actingArgumentOf(tool: Tool): string | undefined {
@@ -67,43 +64,34 @@ export function actingArgumentOf(tool: Tool): string | undefined {
 
 /** Looks at the arguments, at the default of a selector that is left out, and into objects among them. */
 export function classifyCall(tool: Tool, args: JsonObject): CallFinding | undefined {
-  const members: Member[] = [];
-  collectMembers(args, 2, members);
-  for (const { name } of selectorsOf(tool)) {
-    if ((args[name] ?? undefined) === undefined)
-      members.push([name, argumentSchemaOf(tool, name).default]);
-  }
-  let first: CallFinding | undefined;
-  for (const [name, value] of members) {
-    const finding = byArgument(tool, name, value);
-    if (finding?.kind === 'write') return finding;
-    first ??= finding;
-  }
-  return first ?? privateUrlIn(args);
+  const defaults = selectorsOf(tool).flatMap(({ name }) =>
+    (args[name] ?? undefined) === undefined
+      ? [[name, argumentSchemaOf(tool, name).default] as const]
+      : [],
+  );
+  const findings = [...membersOf(args, 2), ...defaults].flatMap(
+    ([name, value]) => byArgument(tool, name, value) ?? [],
+  );
+  return findings.find(({ kind }) => kind === 'write') ?? findings[0] ?? privateUrlIn(args);
 }
 
 /** The part of `classifyCall` that also holds for a tool that a preset knows as a read. */
 export function classifyPlaces(tool: Tool, args: JsonObject): CallFinding | undefined {
-  for (const name in args) {
-    const value = args[name];
-    if (typeof value === 'string' && value && isOutput(tool, name, value))
-      return outputFinding(name);
-  }
-  return privateUrlIn(args);
+  const output = Object.entries(args).find(
+    ([name, value]) => typeof value === 'string' && value && isOutput(tool, name, value),
+  );
+  return output ? outputFinding(output[0]) : privateUrlIn(args);
 }
 
-type Member = [name: string, value: unknown];
-
-function collectMembers(value: unknown, depth: number, members: Member[]): void {
+function membersOf(value: unknown, depth: number): (readonly [string, unknown])[] {
   if (Array.isArray(value))
-    for (const element of value.slice(0, 100)) collectMembers(element, depth, members);
-  if (!isObject(value) || depth === 0) return;
-  for (const name in value) {
-    members.push([name, value[name]]);
+    return value.slice(0, 100).flatMap((element) => membersOf(element, depth));
+  if (!isObject(value) || depth === 0) return [];
+  return Object.entries(value).flatMap(([name, own]) => [
+    [name, own] as const,
     // In a filter, `op: "eq"` and `action: "delete"` describe what to look for.
-    if (!/filter|where|condition|query|match/i.test(name))
-      collectMembers(value[name], depth - 1, members);
-  }
+    ...(/filter|where|condition|query|match/i.test(name) ? [] : membersOf(own, depth - 1)),
+  ]);
 }
 
 function byArgument(tool: Tool, name: string, value: unknown): CallFinding | undefined {
@@ -156,33 +144,17 @@ function bySelector(tool: Tool, name: string, value: string): CallFinding | unde
 
 /** Whatever its name, an argument selects an operation if its values are such as `list` and `use`. */
 function offersReadAndAct(tool: Tool, name: string): boolean {
-  return readAndActArgumentsOf(tool).includes(name);
+  const senses = textsIn(argumentSchemaOf(tool, name).enum)
+    .slice(0, 100)
+    .map((choice) => verbInName(choice));
+  return (
+    verbInName(tool.name)?.sense !== 'reads' &&
+    senses.some((verb) => verb?.sense === 'reads') &&
+    senses.some((verb) => verb?.sense === 'acts')
+  );
 }
-
-const readAndActArgumentsOf = memoize((tool: Tool) =>
-  argumentNamesOf(tool).filter((name) => {
-    const senses = textsIn(argumentSchemaOf(tool, name).enum)
-      .slice(0, 100)
-      .map((choice) => verbInName(choice)?.sense);
-    return (
-      senses.includes('reads') &&
-      senses.includes('acts') &&
-      verbInName(tool.name)?.sense !== 'reads'
-    );
-  }),
-);
 
 function isOutput(tool: Tool, name: string, value: string): boolean {
-  const verdict = outputVerdictsOf(tool).get(name) ?? outputVerdict(tool, name);
-  return typeof verdict === 'boolean' ? verdict : verdict.some((shape) => shape.test(value));
-}
-
-const outputVerdictsOf = memoize(
-  (tool: Tool) => new Map(argumentNamesOf(tool).map((name) => [name, outputVerdict(tool, name)])),
-);
-
-/** Whether an argument names a file to write. Where that depends on its value, the shapes of value that do. */
-function outputVerdict(tool: Tool, name: string): boolean | RegExp[] {
   const words = wordsOf(name.slice(0, 100));
   if (OUTPUT.test(words)) return true;
   if (!PLACE.test(words)) return false;
@@ -191,10 +163,10 @@ function outputVerdict(tool: Tool, name: string): boolean | RegExp[] {
     verbInName(tool.name)?.sense !== 'reads'
   )
     return true;
-  if (SAYS_SAVED.test(descriptionOf({ name, ...argumentSchemaOf(tool, name) }).slice(0, 200)))
+  if (/^out(put)?$/.test(words) && /^[\w./\\-]+\.[a-z\d]{2,4}$/i.test(value)) return true;
+  if (/^(output|out|dest|destination)$/.test(words) && /^(~?\/|\.\.?[/\\]|[a-z]:\\)/i.test(value))
     return true;
-  if (/^out(put)?$/.test(words)) return [FILE_NAME, PATH_START];
-  return /^dest(ination)?$/.test(words) && [PATH_START];
+  return SAYS_SAVED.test(descriptionOf({ name, ...argumentSchemaOf(tool, name) }).slice(0, 200));
 }
 
 function outputFinding(name: string): CallFinding {

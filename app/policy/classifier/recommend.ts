@@ -5,7 +5,7 @@ import { classify, openEndedness, type Classification } from './classify.ts';
 import { openingVerb, verbInName } from './verbs.ts';
 
 /**
- * The kind to recommend for every call of a tool that nothing vouches for. An answer that never
+ * The kind to recommend for every call of a tool that no rule, preset or annotation covers. An answer that never
  * changes proves nothing, as "sent" never changes either, so a read needs a sign of reading.
  */
 export function recommend(tool: Tool): Classification {

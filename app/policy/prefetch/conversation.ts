@@ -1,6 +1,7 @@
 import type { Kind } from '../../config/rule.ts';
 import { canonicalJson, type JsonObject } from '../../text/json.ts';
-import { Leaves, leavesOfArguments, leavesOfResult } from './leaves.ts';
+import { Leaves } from './leaves.ts';
+import { leavesOfArguments, leavesOfResult } from './read-leaves.ts';
 import { argumentsIn } from './pattern.ts';
 
 const KEPT_STEPS = 12;

@@ -1,6 +1,6 @@
 import { isPrivateUrl } from '../../runtime/addresses.ts';
 import { textsIn, type JsonObject } from '../../text/json.ts';
-import { resolve, type Resolved } from '../decide.ts';
+import { resolve, type Resolved } from '../resolve.ts';
 import type { Plan } from '../plan.ts';
 
 const URL_WITH_HOST = /\b[a-z][a-z\d+.-]{1,15}:(?:[/\\]{2}|(?<=\bhttps?:)[/\\]?)([^\s"'<>]+)/gi;

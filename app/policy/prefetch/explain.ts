@@ -2,7 +2,7 @@ import { wordsOf } from '../../protocol/tool.ts';
 import { canonicalJson } from '../../text/json.ts';
 import { keyOfCall, type Conversation, type ObservedCall, type Step } from './conversation.ts';
 import { expand, textsOf } from './expand.ts';
-import { scalarText } from './leaves.ts';
+import { scalarText } from './read-leaves.ts';
 import { partsOf } from './parts.ts';
 import { lastNameOf } from './paths.ts';
 import {

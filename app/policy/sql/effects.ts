@@ -39,11 +39,11 @@ export class Effects {
   /** The SELECTs that name the result's columns. */
   readonly outer: JsonObject[] = [];
   readonly #dialect: Dialect;
-  readonly #vouched: string[];
+  readonly #trustedFunctions: string[];
 
-  constructor(statements: unknown[], dialect: Dialect, vouched: string[]) {
+  constructor(statements: unknown[], dialect: Dialect, trustedFunctions: string[]) {
     this.#dialect = dialect;
-    this.#vouched = vouched.map((name) => name.toLowerCase());
+    this.#trustedFunctions = trustedFunctions.map((name) => name.toLowerCase());
     for (const statement of statements) this.#statement(statement);
   }
 
@@ -139,7 +139,7 @@ export class Effects {
       .map((part) => spellingOf(at(part, 'Identifier')))
       .join('.')
       .replace(/^pg_catalog\./, '');
-    if (this.#vouched.includes(name.toLowerCase())) return;
+    if (this.#trustedFunctions.includes(name.toLowerCase())) return;
     // A function in FROM has its arguments one level higher than one in an expression.
     const args = [...listAt(call, 'args', 'List', 'args'), ...listAt(call, 'args', 'args')];
     const kind = kindOfFunction(name, args.length);

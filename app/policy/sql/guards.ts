@@ -1,6 +1,6 @@
 import type { Guards } from '../../config/rule.ts';
 import { matchesGlob } from '../../text/patterns.ts';
-import type { Resolved } from '../decide.ts';
+import type { Resolved } from '../resolve.ts';
 import type { Statement, Table } from './statement.ts';
 
 /** The schemas in which PostgreSQL, SQLite and SQL Server look for a table that names none. */
@@ -36,10 +36,10 @@ export function breachOf(guards: Guards, statement: Statement): string | undefin
   return undefined;
 }
 
-/** Guards that cannot see the SQL refuse the call, unless the server or its preset vouches for the tool. */
+/** A rule with guards but no `sql` cannot check anything. It refuses the call, unless the server or its preset says that the tool only reads. */
 export function unguarded({ guards, kind, decidedBy }: Resolved): string | undefined {
-  const vouched = kind !== 'write' && decidedBy.origin !== 'rule';
-  return guards && !vouched
+  const isKnownRead = kind !== 'write' && decidedBy.origin !== 'rule';
+  return guards && !isKnownRead
     ? 'its rule has guards, but no "sql" to say which argument they are for'
     : undefined;
 }

@@ -5,7 +5,7 @@ export interface SqlQuestion {
   text: string;
   /** Without one, the text must read the same in each of the common dialects. */
   dialect?: Dialect;
-  /** Further functions that the person vouches for as repeatable reads. */
+  /** Further functions that a rule declares to be repeatable reads. */
   functions?: string[];
   /** Add this LIMIT to a query that has none. */
   limit?: number;

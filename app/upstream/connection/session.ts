@@ -38,7 +38,7 @@ interface Parts {
 }
 
 /** One connection to a server, with the lists and subscriptions that last as long as it does. */
-export class Session {
+export class ServerSession {
   readonly connection: Connection;
   readonly lists: Lists;
   readonly subscriptions: Subscriptions;

@@ -29,14 +29,14 @@ export interface ChannelParts {
 
 /** Sends requests to one instance of a server, through the server's rate, the concurrency limit, the breaker and, for a read, retries. */
 export class UpstreamChannel implements Channel {
-  readonly partition: string | undefined;
+  readonly keyScope: string | undefined;
   readonly instanceKey: string;
   readonly machine: Machine | undefined;
   readonly #parts: ChannelParts;
   readonly #choice: InstanceChoice;
 
   constructor(parts: ChannelParts, choice: InstanceChoice) {
-    this.partition = choice.partition;
+    this.keyScope = choice.partition;
     this.instanceKey = choice.instanceKey;
     this.machine = withRoots(choice.variant.machine, choice.roots);
     this.#parts = parts;

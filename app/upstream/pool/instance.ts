@@ -14,7 +14,7 @@ import {
   SHARED_CAPABILITIES,
   soleCallerOf,
 } from '../connection/questions.ts';
-import { Session } from '../connection/session.ts';
+import { ServerSession } from '../connection/session.ts';
 import type { Subscribers } from '../connection/subscribers.ts';
 import type { Launches, Variant } from '../launches.ts';
 import type { SavedState } from '../saved-state.ts';
@@ -108,7 +108,7 @@ export class Instance {
     return !this.awaitingRoots && !this.#questions.wereAmbiguous;
   }
 
-  async session(): Promise<Session> {
+  async session(): Promise<ServerSession> {
     await this.supervisor.ready();
     if (!this.supervisor.session)
       throw new NoAnswer(this.supervisor.error ?? 'It was stopped', { transient: true });
@@ -189,7 +189,7 @@ export class Instance {
     }
   }
 
-  async #connect(signal: AbortSignal): Promise<Session> {
+  async #connect(signal: AbortSignal): Promise<ServerSession> {
     const server = this.#server;
     this.#rootsAsked = Promise.withResolvers();
     const connection = await server.connect(
@@ -203,7 +203,7 @@ export class Instance {
     );
     const era = connection.modern ? 'modern' : 'legacy';
     connection.onNotification = (notification) => this.#hear(notification, connection);
-    const session: Session = new Session({
+    const session: ServerSession = new ServerSession({
       ...server,
       connection,
       known: this.#withListsOf(server.savedState.facts.catalogs[era], undefined),
@@ -238,7 +238,7 @@ export class Instance {
     return { ...catalog, prompts, resources, resourceTemplates };
   }
 
-  async #prepare(session: Session): Promise<void> {
+  async #prepare(session: ServerSession): Promise<void> {
     const server = this.#server;
     server.unwatched();
     await session.subscriptions.open(server.subscribers.uris);

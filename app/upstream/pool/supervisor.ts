@@ -1,7 +1,7 @@
 import { NoAnswer } from '../../protocol/messages.ts';
 import { pause, type Clock } from '../../runtime/clock.ts';
 import { messageOf } from '../../runtime/errors.ts';
-import type { Session } from '../connection/session.ts';
+import type { ServerSession } from '../connection/session.ts';
 
 export type ConnectionState = 'idle' | 'starting' | 'ready' | 'failed';
 
@@ -15,9 +15,9 @@ interface Parts {
   clock: Clock;
   /** Settles when every earlier process of this server has let go of its files and ports. */
   predecessor: Promise<unknown>;
-  connect(signal: AbortSignal): Promise<Session>;
+  connect(signal: AbortSignal): Promise<ServerSession>;
   /** What must be done on a new session before it takes calls. */
-  prepare(session: Session): Promise<void>;
+  prepare(session: ServerSession): Promise<void>;
   changed(): void;
   failedToStart(why: string): void;
   /** The server went away by itself, and with it whatever it held in memory. */
@@ -28,7 +28,7 @@ interface Parts {
 export class Supervisor {
   state: ConnectionState = 'idle';
   error: string | undefined;
-  session: Session | undefined;
+  session: ServerSession | undefined;
   /** By the steady clock. */
   startedAt = 0;
   /** How many pieces of work calls have to wait for, although the session is up. */
@@ -61,7 +61,7 @@ export class Supervisor {
   }
 
   /** Has calls wait for `work`. If it fails, so does the session. */
-  hold(session: Session, work: () => Promise<unknown>): void {
+  hold(session: ServerSession, work: () => Promise<unknown>): void {
     if (this.session !== session || !this.#current) return;
     this.holds++;
     const held = this.#current.then(work).finally(() => this.holds--);
@@ -76,7 +76,7 @@ export class Supervisor {
   }
 
   /** Discards a session. The next call makes a new one. */
-  lose(session: Session, why: string, how: 'crashed' | 'restarted' | 'away'): void {
+  lose(session: ServerSession, why: string, how: 'crashed' | 'restarted' | 'away'): void {
     if (this.session !== session || this.state !== 'ready') return;
     this.#disconnect();
     this.#retryAt = -Infinity;

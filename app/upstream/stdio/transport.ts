@@ -15,7 +15,7 @@ import {
 } from '../../text/message-limits.ts';
 import { repairFromServer } from '../../protocol/tolerance.ts';
 import { inOwnTurn } from '../../runtime/clock.ts';
-import { hasLongNumber, isObject, parseJson } from '../../text/json.ts';
+import { hasLongNumber, parseJson } from '../../text/json.ts';
 import { answeredId, limitError } from '../connection/answer-limits.ts';
 import { startProcess, stopProcess } from './process.ts';
 
@@ -127,7 +127,7 @@ export class StdioTransport implements Transport {
   /** Returns false, having logged it, for what is not a message. */
   #parse(text: string, mayRound?: boolean): JSONRPCMessage | false {
     try {
-      return validated(repairFromServer(parseJson(text, mayRound)));
+      return parseJSONRPCMessage(repairFromServer(parseJson(text, mayRound)));
     } catch {
       this.#log(`(stdout) ${text.slice(0, MAX_LOG_LINE_BYTES)}`);
       return false;
@@ -141,18 +141,10 @@ export class StdioTransport implements Transport {
   }
 }
 
-/** Throws unless the value is a JSON-RPC message. The usual result needs no schema to tell. */
-function validated(value: unknown): JSONRPCMessage {
-  if (isObject(value) && Object.keys(value).length === 3) {
-    const { jsonrpc, id, result } = value;
-    const hasId = typeof id === 'number' && Number.isSafeInteger(id);
-    if (jsonrpc === '2.0' && hasId && isObject(result) && !('_meta' in result))
-      return { jsonrpc, id, result };
-  }
-  return parseJSONRPCMessage(value);
-}
-
-/** Lets last words arrive, without waiting on a pipe that an escaped descendant holds open. */
+/**
+ * Waits briefly for the process's remaining output. A child that it left running may keep the pipe
+ * open, so this does not wait for the pipe to close.
+ */
 function drained(child: ChildProcess): Promise<void> {
   if (child.stdout?.closed && child.stderr?.closed) return Promise.resolve();
   return new Promise((resolve) => {

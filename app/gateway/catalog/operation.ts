@@ -1,0 +1,41 @@
+import { keyOf, type Slot } from '../../cache/slot.ts';
+import type { Plan } from '../../policy/plan.ts';
+import type { Tool } from '../../protocol/tool.ts';
+import { canonicalJson, type JsonObject } from '../../text/json.ts';
+
+/** One tool of one server, or its reads of resources or prompts, with the rules that apply. */
+export interface Operation {
+  server: string;
+  tool: Tool;
+  plan: Plan;
+  /** A digest of the server's identity and the tool's definition: the first half of each key. */
+  origin: string;
+  /** Short digests of the definition, the plan's basis and the whole plan, joined by dots. */
+  policy: string;
+}
+
+interface KeyParts {
+  arguments: JsonObject;
+  /** The arguments without those that a rule leaves out of the key. */
+  keyed: JsonObject;
+  tags: string[];
+  /** See `Channel.keyScope`. */
+  keyScope: string | undefined;
+  /** The name of a private token. */
+  partition: string | undefined;
+}
+
+/** Where the answer to one call of an operation is stored. */
+export function slotOf(operation: Operation, parts: KeyParts): Slot {
+  const { keyScope = '', partition, tags } = parts;
+  const origin = operation.origin + keyScope + (partition ? ` private ${partition}` : '');
+  return {
+    id: keyOf(origin, canonicalJson(parts.keyed)),
+    server: operation.server,
+    tool: operation.tool.name,
+    arguments: canonicalJson(parts.arguments),
+    policy: operation.policy,
+    tags,
+    partition: partition || undefined,
+  };
+}

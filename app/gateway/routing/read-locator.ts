@@ -1,0 +1,86 @@
+import type { Cache } from '../../cache/cache.ts';
+import { canTag, tagsOfRead } from '../../cache/invalidation/path-tags.ts';
+import { TEAM_STAMP } from '../../cache/slot.ts';
+import type { FileValidator } from '../../cache/validation/file-validator.ts';
+import type { Decision } from '../../policy/decide.ts';
+import type { SharedCache } from '../../team/shared-cache.ts';
+import type { Team } from '../../team/team.ts';
+import type { Read } from '../call.ts';
+import { slotOf } from '../catalog/operation.ts';
+import { dependenciesOf } from './dependencies.ts';
+import type { Probes } from './probes.ts';
+import { Watches } from './watches.ts';
+
+interface Dependencies {
+  cache: Cache;
+  fileValidator: FileValidator;
+  probes: Probes;
+  team: Team;
+  sharedCache: SharedCache;
+}
+
+/**
+ * Finds a read's key, and the present state of all that its entry depends on: its server's probe,
+ * its files and the team's writes. That state is taken before any fetch, so that a change during the
+ * fetch shows as a change.
+ */
+export class ReadLocator {
+  readonly #deps: Dependencies;
+  readonly #watches = new Watches();
+
+  constructor(deps: Dependencies) {
+    this.#deps = deps;
+  }
+
+  /** Resolves to undefined if the read depends on files whose changes could go unseen. */
+  async locate(
+    routed: Omit<Read, 'slot'>,
+    decision: Decision & { kind: 'read' },
+  ): Promise<Read | undefined> {
+    const { cache, fileValidator, probes, team } = this.#deps;
+    const { call, backend, channel, operation, fields } = routed;
+    const files = dependenciesOf(decision, channel.machine);
+    if (!canTag(files.tagged)) return undefined;
+    const slot = slotOf(operation, {
+      arguments: call.arguments,
+      keyed: decision.keyed,
+      tags: [...decision.tags, ...tagsOfRead(files.tagged)],
+      keyScope: channel.keyScope,
+      partition: call.caller?.grant.partition,
+    });
+    const read: Read = { ...routed, slot, required: files.required };
+
+    const { uri } = call.request.params;
+    if (operation.plan.hinted && typeof uri === 'string')
+      read.watch = this.#watches.of(backend, channel, uri, fields.hinted);
+    const { probe } = backend.settings;
+    if (probe) read.unverifiable = await probes.check(backend, channel, probe);
+    if (files.checked.length > 0) {
+      const entry = cache.find(slot);
+      const earlier = 'code' in entry ? undefined : entry.validators;
+      read.validators = await fileValidator.take(files.checked, earlier);
+      if (!read.validators) return undefined;
+    }
+    if (read.unverifiable || !team.shares(backend.name)) return read;
+    // Another computer has other files, notifications and sign-ins, and other tokens of the same name.
+    const isPortable =
+      files.tagged.length === 0 && !operation.plan.hinted && !backend.personal && !slot.partition;
+    return this.#inTeam(read, isPortable);
+  }
+
+  /** Adds the team's write counters to the validators, so that a write through any Larder ends the entry. */
+  async #inTeam(read: Read, isPortable: boolean): Promise<Read> {
+    const { team, sharedCache } = this.#deps;
+    const { call, slot, validators } = read;
+    const refreshes = call.mode === 'refresh';
+    if (refreshes) await team.clear({ server: slot.server, ids: [slot.id] });
+    const stamp = await team.stampOf(slot);
+    if (typeof stamp !== 'string') return { ...read, unverifiable: stamp };
+    if (isPortable && !refreshes) await sharedCache.adopt(slot, stamp);
+    return {
+      ...read,
+      validators: { ...validators, [TEAM_STAMP]: stamp },
+      share: isPortable ? (...stored) => sharedCache.publish(slot, stamp, ...stored) : undefined,
+    };
+  }
+}

@@ -1,0 +1,148 @@
+import { LRUCache } from 'lru-cache';
+import { TEAM_STAMP } from '../../cache/slot.ts';
+import type { Config } from '../../config/schema.ts';
+import { Thread, workerBeside } from '../../runtime/thread.ts';
+import type { Savings } from '../../telemetry/tokens/savings.ts';
+import { canonicalJson, digestOf, isObject, type JsonObject } from '../../text/json.ts';
+import type { Call, Route } from '../call.ts';
+import type { Operations } from '../catalog/operations.ts';
+import { footerOf, PAGE_TOOL, RESULTS, type Pages, type Reservation } from './pages.ts';
+import type { Shaped, Shaping } from './shape.ts';
+import type { PreparedTransform, Transform } from './transform.ts';
+
+interface Parts {
+  pages: Pages;
+  operations: Operations;
+  savings: Savings;
+  config: () => Config;
+}
+
+type TextBlock = JsonObject & { text: string };
+
+/** Applies a rule's `compact` and `maxTokens`. A result that cannot be compacted or paged is sent whole. */
+export class Paging implements Transform {
+  readonly #parts: Parts;
+  readonly #thread = new Thread<Shaping, Shaped>(workerBeside(import.meta.url, 'shape-worker'), {
+    answerMs: 30_000,
+    idleMs: 60_000,
+  });
+  /** Recent results as they were sent, so that a hit is not compacted and counted again. */
+  readonly #known = new LRUCache<string, Shaped & { handle?: string }>({
+    maxSize: 16 * 1024 * 1024,
+    sizeCalculation: ({ texts, pages }) =>
+      texts.reduce((sum, { length }) => sum + length, 100) * (pages ? 2 : 1),
+  });
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  prepare(route: Route): PreparedTransform | undefined {
+    const { call, fields } = route;
+    const { pages, config } = this.#parts;
+    const usual = call.server === '@files' ? config().files.maxResponseTokens : undefined;
+    const { maxTokens = usual, compact = false } = fields;
+    // A loader stores the result as a value, so it needs all of it.
+    if (!(maxTokens ?? compact) || call.request.method !== 'tools/call' || call.isLoader)
+      return undefined;
+    const how = { maxTokens, compact: compact === true ? ('toon' as const) : compact };
+    const reservation = this.#reserve(route);
+    const scope = route.kind === 'read' ? route.slot.id : '';
+    return {
+      apply: async (outcome) => {
+        const result = outcome.shaped ?? ('result' in outcome.reply ? outcome.reply.result : {});
+        if (result.isError || !Array.isArray(result.content)) return outcome;
+        const shaped = await this.#shape(call, result, how, reservation, scope).catch(
+          () => undefined,
+        );
+        return shaped ? { ...outcome, shaped } : outcome;
+      },
+      release: () => pages.release(reservation),
+    };
+  }
+
+  /** A page has no structured content, and a client refuses a result without one if the tool promises it. */
+  adaptTools(server: string, tools: JsonObject[]): JsonObject[] {
+    const paged = this.#parts.operations.pagedOf(server);
+    return tools.map((tool) =>
+      paged.includes(String(tool.name)) ? { ...tool, outputSchema: undefined } : tool,
+    );
+  }
+
+  close(): void {
+    this.#thread.close();
+  }
+
+  /** A read's pages end as its entry would. Those of a write or a pass cannot be fetched again, so no write ends them. */
+  #reserve(route: Route): Reservation {
+    const { pages, operations } = this.#parts;
+    const { server, tool, caller } = route.call;
+    const origin = { server, tool, partition: caller?.grant.partition || undefined };
+    if (route.kind === 'read') {
+      const { id, tags } = route.slot;
+      const stamp = route.validators?.[TEAM_STAMP];
+      return pages.reserve(route.slot, {
+        ...origin,
+        stamped: stamp ? { id, tags, stamp } : undefined,
+      });
+    }
+    const place = {
+      server: RESULTS,
+      tool: PAGE_TOOL,
+      arguments: canonicalJson({ server, tool }),
+      policy: operations.listed(RESULTS, PAGE_TOOL)?.policy ?? '',
+      tags: [],
+    };
+    return pages.reserve(place, origin);
+  }
+
+  async #shape(
+    { server, tool }: Call,
+    result: JsonObject,
+    how: Omit<Shaping, 'texts'>,
+    reservation: Reservation,
+    scope: string,
+  ): Promise<JsonObject | undefined> {
+    const { pages, savings } = this.#parts;
+    const { structuredContent, ...unstructured } = result;
+    const blocks = result.content as unknown[];
+    const textBlocks = blocks.filter(
+      (block): block is TextBlock =>
+        isObject(block) && block.type === 'text' && typeof block.text === 'string',
+    );
+    const structuredOnly =
+      textBlocks.length === 0 && structuredContent !== undefined && how.maxTokens;
+    const texts = structuredOnly
+      ? [JSON.stringify(structuredContent)]
+      : textBlocks.map(({ text }) => text);
+    const mayCompact = how.compact && texts.some((text) => /^\s*[[{]/.test(text));
+    // No text has more tokens than bytes.
+    if (!mayCompact && Buffer.byteLength(texts.join('')) <= (how.maxTokens ?? Infinity))
+      return undefined;
+
+    const key = digestOf([scope, reservation.origin, how, texts]);
+    const shaped: Shaped & { handle?: string } =
+      this.#known.get(key) ?? (await this.#thread.ask({ ...how, texts }));
+    this.#known.set(key, shaped);
+    if (shaped.pages && !(shaped.handle && pages.lasts(shaped.handle))) {
+      shaped.handle = pages.keep(reservation, shaped.pages) ? reservation.handle : undefined;
+    }
+    if (shaped.pages && shaped.handle) {
+      const text = shaped.pages[0] + footerOf(shaped.handle, 1, shaped.pages.length);
+      savings.note({ server, tool, plain: shaped.tokens.plain, sent: text });
+      return {
+        ...unstructured,
+        content: [
+          { type: 'text', text },
+          ...blocks.filter((block) => !textBlocks.includes(block as TextBlock)),
+        ],
+      };
+    }
+    if (structuredOnly || shaped.tokens.compact === shaped.tokens.plain) return undefined;
+    savings.note({ server, tool, plain: shaped.tokens.plain, sent: shaped.tokens.compact });
+    const shortened = new Map<unknown, JsonObject>(
+      textBlocks.map((block, index) => [block, { ...block, text: shaped.texts[index] }]),
+    );
+    return { ...result, content: blocks.map((block) => shortened.get(block) ?? block) };
+  }
+}
