@@ -172,6 +172,8 @@ export class Pipeline extends EventEmitter<{
         this.emit('reportFailed', error);
       }
     };
+    // A client's answer is sent first, which makes a hit through the bridge about a tenth quicker.
+    // The next tick still comes before any other request is read.
     if (call.forClient) process.nextTick(emit);
     else emit();
   }

@@ -1,4 +1,4 @@
-import { randomBytes } from 'node:crypto';
+import { randomUUID } from 'node:crypto';
 import { isObject, type JsonObject } from '../text/json.ts';
 import type { Request } from './messages.ts';
 
@@ -15,7 +15,7 @@ export interface Trace {
 
 /** Sixteen hex digits, as a span's id must be. */
 export function newCallId(): string {
-  return randomBytes(8).toString('hex');
+  return randomUUID().replaceAll('-', '').slice(-16);
 }
 
 /** Whatever trace context the request's `_meta` has. */

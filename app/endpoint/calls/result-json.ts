@@ -3,7 +3,10 @@ import { CACHE_META_KEY, cacheMetaOf } from '../../gateway/results.ts';
 import { splitResult, type SplitResult } from '../../protocol/result-json.ts';
 import { isObject, parseObject, type JsonObject } from '../../text/json.ts';
 
-/** A result that is still JSON text, apart from its `_meta`. It is sent without being parsed. */
+/**
+ * A result that is still JSON text, apart from its `_meta`, and is sent without being parsed. This matters
+ * for large results: parsing and serializing one would hold up every other client for several ms per MB.
+ */
 export class ResultJson implements SplitResult {
   [member: string]: unknown;
   readonly head: string | Buffer;

@@ -32,7 +32,7 @@ export function dependenciesOf(
   const { files, keyed, fields, pathArguments } = decision;
   const given = absolutePathsIn(keyed);
   const places = files.map((file) => {
-    const path = absolutePath(file);
+    const path = given.includes(file) ? file : absolutePath(file);
     return path ? [path] : inFolders(file, machine?.folders ?? ['.']);
   });
   const named = new Set(places.flat());
@@ -47,7 +47,7 @@ export function dependenciesOf(
     ? [...given, ...existingPathsIn(keyed, machine.folders)].map((path) =>
         deep(decision.readsRepository ? workTreeOf(path) : path),
       )
-    : given.filter((path) => !named.has(deep(path)));
+    : given.filter((path) => !named.has(path) && !named.has(deep(path)));
   const dataFiles = decision.narrowed ? [] : machine.dataFiles;
   const checked = [...new Set([...named, ...inArguments, ...dataFiles])];
   const required = [

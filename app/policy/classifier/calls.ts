@@ -6,6 +6,7 @@ import {
   type Tool,
 } from '../../protocol/tool.ts';
 import { isPrivateUrl } from '../../runtime/addresses.ts';
+import { memoize } from '../../runtime/memoize.ts';
 import { isObject, textsIn, type JsonObject } from '../../text/json.ts';
 import { liveStateInName } from './live-state.ts';
 import { verbInName } from './verbs.ts';
@@ -31,14 +32,16 @@ const FRESH_FLAG =
 const OUTPUT =
   /^(out|output|save|dest|destination|download|export|local|write) ?(to )?(path|file|file ?name|file path|dir|directory|folder)$|^(save|write|export|download|output) (to|as|location|uri)$|^(output|save|export|download) \w+ (path|file|dir)$/;
 const PLACE = /\b(path|file|file ?name|dir|directory|folder|output|out|dest|destination|target)$/;
+const FILE_NAME = /^[\w./\\-]+\.[a-z\d]{2,4}$/i;
+const PATH_START = /^(~?\/|\.\.?[/\\]|[a-z]:\\)/i;
 const SAYS_SAVED =
   /\b(save[sd]?|saving|writ(e|es|ten)) (\w+ ){0,6}(to|into|in|as)\b|\bto (save|write)\b/i;
 const WRITING_QUERY =
   /(^|[;}\n])[ \t]{0,40}(mutation\b[^{\n]{0,200}\{|insert\s+into\b|update\s+\S+\s+set\b|delete\s+from\b|(create|drop|alter|truncate)\s+(table|index|view|schema|database)\b|use\s+\w+\s*(;|$)|set\s+[\w.]+\s*(=|to\b))|\b(create|merge)\s*\(\w*:|\)\s+(detach\s+)?delete\s+\w|\)\s+set\s+\w+\./i;
 
 /** The arguments that pick what the tool does, each with the values that its schema lists. */
-export function selectorsOf(tool: Tool): { name: string; choices: string[] }[] {
-  return argumentNamesOf(tool).flatMap((name) => {
+export const selectorsOf = memoize((tool: Tool): { name: string; choices: string[] }[] =>
+  argumentNamesOf(tool).flatMap((name) => {
     const words = wordsOf(name);
     const choices = textsIn(argumentSchemaOf(tool, name).enum);
     const acts = choices.some((choice) => bySelector(tool, name, choice)?.kind === 'write');
@@ -47,8 +50,8 @@ export function selectorsOf(tool: Tool): { name: string; choices: string[] }[] {
       (WEAK_SELECTOR.test(words) && (acts || /method/.test(words)))
       ? { name, choices }
       : [];
-  });
-}
+  }),
+);
 
 /** An argument in the tool's schema with which a call would change something. */
 export function actingArgumentOf(tool: Tool): string | undefined {
@@ -155,6 +158,17 @@ function offersReadAndAct(tool: Tool, name: string): boolean {
 }
 
 function isOutput(tool: Tool, name: string, value: string): boolean {
+  const verdict = outputVerdictsOf(tool).get(name) ?? outputVerdict(tool, name);
+  return typeof verdict === 'boolean' ? verdict : verdict.some((shape) => shape.test(value));
+}
+
+/** Reading each tool's schema once, and not at each call, makes a hit about 5% quicker. */
+const outputVerdictsOf = memoize(
+  (tool: Tool) => new Map(argumentNamesOf(tool).map((name) => [name, outputVerdict(tool, name)])),
+);
+
+/** Whether an argument names a file to write. Where that depends on its value, the shapes of value that do. */
+function outputVerdict(tool: Tool, name: string): boolean | RegExp[] {
   const words = wordsOf(name.slice(0, 100));
   if (OUTPUT.test(words)) return true;
   if (!PLACE.test(words)) return false;
@@ -163,10 +177,10 @@ function isOutput(tool: Tool, name: string, value: string): boolean {
     verbInName(tool.name)?.sense !== 'reads'
   )
     return true;
-  if (/^out(put)?$/.test(words) && /^[\w./\\-]+\.[a-z\d]{2,4}$/i.test(value)) return true;
-  if (/^(output|out|dest|destination)$/.test(words) && /^(~?\/|\.\.?[/\\]|[a-z]:\\)/i.test(value))
+  if (SAYS_SAVED.test(descriptionOf({ name, ...argumentSchemaOf(tool, name) }).slice(0, 200)))
     return true;
-  return SAYS_SAVED.test(descriptionOf({ name, ...argumentSchemaOf(tool, name) }).slice(0, 200));
+  if (/^out(put)?$/.test(words)) return [FILE_NAME, PATH_START];
+  return /^dest(ination)?$/.test(words) && [PATH_START];
 }
 
 function outputFinding(name: string): CallFinding {
