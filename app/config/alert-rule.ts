@@ -38,7 +38,7 @@ export const alertRuleSchema = z.strictObject({
     .number('must be a number')
     .min(0, 'must be 0 or more')
     .default(15 * 60_000),
-  /** A rate over a handful of calls says nothing. */
+  /** The fewest calls for which the rule is evaluated, as a rate over a handful of calls is meaningless. */
   minCalls: count.default(1),
   description: z.string('must be text').max(1000, 'must be at most 1000 characters').default(''),
 });

@@ -3,7 +3,7 @@ import { flag, listOf, oneOf, pattern, rate, text } from './values.ts';
 
 const STORE_OPERATIONS = ['get', 'set', 'delete', 'clear'] as const;
 
-/** It is also the name of a file. */
+/** A client's name is also used in the name of its token file. */
 export const clientNameSchema = z
   .string('must be text')
   .regex(

@@ -4,8 +4,8 @@ import { encodeText } from '../text/text-file.ts';
 const encode = (text: string) => encodeText({ text, encoding: 'windows-1252', marked: false });
 
 /**
- * Saves JSON that was read from a file in some code page. Writing it as it was read gives back the same
- * bytes whichever code page that was, where UTF-8 would make a wrong guess permanent.
+ * Saves JSON to a file that was not Unicode, and was therefore read as Windows-1252. Encoding it the same way restores
+ * the original bytes whatever the real code page was. Saving as UTF-8 would make a wrong guess permanent.
  */
 export function saveInCodePage(path: string, json: string): void {
   const escaped = json.replace(/[\u0080-\uFFFF]/g, (character) => {

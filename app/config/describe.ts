@@ -3,11 +3,11 @@ import { isObject, type JsonObject } from '../text/json.ts';
 import type { Difference } from './history.ts';
 import { configSchema } from './schema.ts';
 
-/** What is under these can hold credentials. */
+/** The settings whose values can hold credentials. */
 const PRIVATE =
   /^(?:mcpServers|otlp|embeddings|redis|clients)\b|^(?:(?:security|store)\.sensitivePatterns|files\.formatters)$/;
 
-/** A change to one setting, in a line or a few. A private or unknown one is named and never quoted. */
+/** Describes a change to one setting in a few lines. The values of private or unknown settings are never shown. */
 export function describeDifference({ path, from, to }: Difference): string[] {
   const name = path.join('.');
   if (PRIVATE.test(name) || !Object.hasOwn(configSchema.shape, path[0])) {

@@ -42,7 +42,7 @@ export class SettingsHistory extends EventEmitter<{ revised: [Revision] }> {
     this.#clock = clock;
   }
 
-  /** Begins with what was changed while Larder was stopped. */
+  /** Starts recording changes, beginning with any that were made while Larder was stopped. */
   follow(): void {
     const settings = this.#settings;
     let before = this.#seen.get(settings.path);
@@ -54,13 +54,13 @@ export class SettingsHistory extends EventEmitter<{ revised: [Revision] }> {
       if (differences.length > 0) this.emit('revised', revision);
       try {
         this.#seen.set(settings.path, before);
-        // No revert may bring a revoked token back.
+        // Changes to `clients` are not kept, so that a revert can never restore a revoked token.
         const kept = differences.filter(({ path }) => path[0] !== 'clients');
         if (kept.length === 0) return;
         this.#revisions.set(String(id), { ...revision, differences: kept });
         this.#revisions.delete(String(id - KEPT_REVISIONS));
       } catch {
-        // On a full disk no key can be saved to encrypt it with, and the settings must still apply.
+        // On a full disk the encryption key may be impossible to save. The settings must apply even without history.
       }
     };
     note('file');
@@ -72,7 +72,7 @@ export class SettingsHistory extends EventEmitter<{ revised: [Revision] }> {
     return [...this.#revisions.all().values()].toReversed();
   }
 
-  /** The first setting of the revision that has been changed again, which a revert would lose. */
+  /** The first setting in this revision that has been changed again since. A revert would lose that later change. */
   obstacleTo({ differences }: Revision): string | undefined {
     const document: JsonObject = this.#settings.document;
     return differences
@@ -80,7 +80,7 @@ export class SettingsHistory extends EventEmitter<{ revised: [Revision] }> {
       ?.path.join('.');
   }
 
-  /** Undoes one revision and leaves the later ones. That is itself a revision. */
+  /** Undoes one revision and keeps the later ones. The revert is recorded as a new revision. */
   revert(id: string): void {
     const revision = this.#revisions.get(id);
     if (!revision) throw new Refusal('missing', `The history has no change ${id}`);

@@ -2,7 +2,10 @@ import { z } from 'zod';
 import { configSchema } from './schema.ts';
 import { mcpCacheSchema } from './mcp-cache-keys.ts';
 
-/** For editors. It leaves out the few checks that JSON Schema cannot state, such as that of a pattern. */
+/**
+ * The JSON Schema of config.json, for editors. It omits the few checks that JSON Schema cannot express, such as whether
+ * a regular expression is valid.
+ */
 export function configJsonSchema() {
   return z.toJSONSchema(
     configSchema

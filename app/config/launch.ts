@@ -13,7 +13,7 @@ export interface LocalLaunch {
   args: string[];
   env: Record<string, string>;
   cwd: string;
-  /** The variables of the client that it runs for. They take the place of Larder's own, below `env`. */
+  /** The environment of the client that the server runs for. It replaces Larder's own, and `env` overrides it. */
   inherited?: Record<string, string>;
 }
 
@@ -27,7 +27,7 @@ export interface RemoteLaunch {
 /** How to reach a server, placeholders filled in. This is also the server's identity in keys. */
 export type Launch = LocalLaunch | RemoteLaunch;
 
-/** Where a client has started a bridge, as it would have started the server itself. */
+/** The folder and environment in which a client started its bridge, and so would have started the server itself. */
 export interface ClientLocation {
   folder: string;
   environment: Record<string, string>;
@@ -38,10 +38,10 @@ export const CLIENT_FOLDER = '${clientFolder}';
 
 const PLACEHOLDER = /\$(\$?)\{([^{}]+)\}/g;
 const VARIABLE = /^(?:env:)?([A-Za-z_]\w*)(?::-(.*))?$/s;
-/** What only the client that an entry came from could have filled in. */
+/** Placeholders, such as `${input:…}`, that only the client which the entry was imported from can fill in. */
 const CLIENT_ONLY = /^((input|command|config):|workspace(Folder|Root))/;
 
-/** Returns what `${secret:ID}` stands for. Refuses if it cannot. */
+/** Returns the value of `${secret:ID}`. Throws a `Refusal` if the secret cannot be read. */
 export type SecretOf = (id: string) => string;
 
 export function resolveLaunch(

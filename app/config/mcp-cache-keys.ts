@@ -29,8 +29,8 @@ export const mcpCacheSchema = z
   .partial();
 
 /**
- * The settings with those keys in force, except where the file also has Larder's own key. A bad value
- * is a warning, as files that have one were once accepted.
+ * Applies mcp-cache's keys to `config`, except where the file also sets Larder's equivalent key. A bad value gives a
+ * warning rather than an error, so that existing files which have one still load.
  */
 export function withMcpCacheKeys(
   document: JsonObject,
@@ -42,7 +42,7 @@ export function withMcpCacheKeys(
     try {
       Object.assign(given, validate(mcpCacheSchema, { [key]: document[key] }, 'the file'));
     } catch (error) {
-      // Rules that cannot be read must not leave the store open.
+      // Fail closed: an invalid `accessControl` denies every store operation.
       if (key === 'accessControl') given.accessControl = { allowedOperations: [] };
       const effect =
         key === 'accessControl' ? 'the store is closed to clients' : 'it has no effect';
@@ -66,7 +66,7 @@ export function withMcpCacheKeys(
         maxBytes: given.maxMemory,
         defaultTtl: given.defaultTTL,
         encryptAll: given.encryptionEnabled,
-        // mcp-cache matches its patterns in any case.
+        // mcp-cache's patterns are case-insensitive.
         sensitivePatterns: given.sensitivePatterns?.map((own) => `(?i)${own}`),
         accessControl: given.accessControl,
       }),

@@ -5,7 +5,7 @@ import { configSchema, type Config } from './schema.ts';
 import type { Section } from './sections.ts';
 import { validate } from './validate.ts';
 
-/** A setting that a variable decides, whatever the file says. */
+/** A setting that an environment variable overrides, whatever config.json says. */
 export interface Override {
   variable: string;
   /** Such as `cache.maxEntries`. */
@@ -55,9 +55,12 @@ const OF_ENDPOINT = {
   apiKey: 'OPENAI_API_KEY',
 };
 
-/** What the environment says of the settings. A bad value is named and left out: it may be meant for another program. */
+/**
+ * Settings from environment variables. A bad value is reported in `faults` and ignored, as the
+ * variable may be meant for another program.
+ */
 export class Overrides {
-  /** Those in force, as of the last `applyTo`. */
+  /** The overrides in force, as of the last `applyTo`. */
   list: Override[] = [];
   readonly faults: string[] = [];
   /** The settings file, if a variable names it. */
@@ -94,14 +97,18 @@ export class Overrides {
       const given = find(name);
       if (!given) continue;
       const { variable, text } = given;
-      // The key is named and not copied, as the list is shown.
+      // `list` is shown to the user, so it holds a placeholder for the API key rather than the key itself.
       const value = key === 'apiKey' ? `\${${variable}}` : text;
       if (faultOf(variable, 'embeddings', key, value) === undefined)
         this.#ofEndpoint.push({ variable, setting: `embeddings.${key}`, value });
     }
   }
 
-  /** `written` is the file's own `embeddings`. An endpoint that it names keeps its address, and is sent no key from the environment. */
+  /**
+   * Returns `config` with the overrides applied. `written` is the `embeddings` section of config.json, whose keys win
+   * over the OPENAI_* variables. If it names a URL that is neither OpenAI's nor OPENAI_BASE_URL, all of those variables
+   * are ignored, so that the environment's API key is not sent there.
+   */
   applyTo(config: Config, written: object = {}): Config {
     const ofEndpoint = config.embeddings.provider === 'endpoint' ? this.#ofEndpoint : [];
     const named = ofEndpoint.find(({ setting }) => setting === 'embeddings.url')?.value;

@@ -3,7 +3,7 @@ import type { Section, SectionChanges } from './sections.ts';
 
 const { cache, prefetch, preheat, staleCheck, autoTune } = configSchema.parse({});
 
-/** Each sets the same keys. None changes which tools are cached, or lets an entry outlive a write. */
+/** Every profile sets the same keys. None changes which tools are cached, or lets an entry outlive a write. */
 export const PROFILES = {
   cautious: {
     cache: { defaultTtl: 10 },

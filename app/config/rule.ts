@@ -15,7 +15,7 @@ const DIALECTS = [
   'databricks',
 ] as const;
 
-/** A stray brace would give a label that no other rule's ever equals, and invalidate nothing. */
+/** A stray brace would produce a tag that never equals another rule's tag, and so would invalidate nothing. */
 const template = text.regex(
   /^[^{}]*(\{[^{}\s]+\}[^{}]*)*$/,
   'must use braces only around the name of an argument, as in "task:{id}"',

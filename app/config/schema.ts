@@ -108,7 +108,7 @@ export const configSchema = z.object(
 
 /** The settings in force, defaults filled in. */
 export type Config = z.output<typeof configSchema>;
-/** The settings as the person wrote them. Edits are made on this, so that nothing is added. */
+/** The settings as the user wrote them. Edits are made on this form, so that defaults are not written to the file. */
 export type ConfigDocument = z.input<typeof configSchema>;
 export type CacheSettings = Config['cache'];
 export type ServerConfig = z.output<typeof serverSchema>;

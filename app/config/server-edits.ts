@@ -2,7 +2,7 @@ import { Refusal } from '../runtime/errors.ts';
 import { literalGlob, matchesGlob } from '../text/patterns.ts';
 import type { ConfigDocument, ServerDocument } from './schema.ts';
 
-/** Adds a server, or replaces `oldName`, which keeps its place and its rules. */
+/** Adds a server, or replaces the server `oldName`. A replacement keeps the old one's position and rules. */
 export function putServer(
   document: ConfigDocument,
   name: string,
@@ -28,7 +28,7 @@ export function putServer(
 
 export function removeServer(document: ConfigDocument, name: string): void {
   delete document.mcpServers?.[name];
-  // Left behind, they would apply to the next server of that name, whose tools may write.
+  // Leftover rules would apply to the next server of that name, whose tools may write.
   document.rules &&= document.rules.filter((rule) => rule.server !== literalGlob(name));
 }
 

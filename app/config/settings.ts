@@ -17,13 +17,13 @@ import { changeSections, type SectionChanges } from './sections.ts';
 import { validate } from './validate.ts';
 import { followFile } from './watch.ts';
 
-/** config.json and the settings in force, which are those of its last good version and the environment's. */
+/** Reads and writes config.json. The settings in force are its last valid version plus environment overrides. */
 export class Settings extends EventEmitter<{ change: [Config, source: 'larder' | 'file'] }> {
   readonly path: string;
   readonly home: string;
   readonly overrides: Overrides;
   readonly close: () => void;
-  /** In force. */
+  /** The settings in force. */
   config: Config;
   readonly #lastGood: string;
   readonly #openStore: OpenStore;
@@ -32,12 +32,12 @@ export class Settings extends EventEmitter<{ change: [Config, source: 'larder' |
   readonly #revoked: Set<string>;
   readonly #revokedMarkers: Markers;
   #good: ParsedConfig = { document: {}, config: configSchema.parse({}), warnings: [] };
-  /** Why the file cannot be read, while it holds something that a save would destroy. */
+  /** Why config.json cannot be read, if it cannot. Saving is then refused, as it would destroy the file's content. */
   #fault: string | undefined;
 
   constructor(home: string, openStore: OpenStore, notices: Notices, environment = process.env) {
     super();
-    // More parts follow the settings than the 10 at which Node warns of a leak.
+    // More than 10 parts listen for changes, which would trigger Node's listener leak warning.
     this.setMaxListeners(0);
     this.home = home;
     this.#openStore = openStore;
@@ -59,7 +59,7 @@ export class Settings extends EventEmitter<{ change: [Config, source: 'larder' |
     else if (!this.#read(this.path)) this.#replaceAbsent();
   }
 
-  /** As the file alone gives them. */
+  /** The settings from the file alone, without environment overrides. */
   get saved(): Config {
     return this.#good.config;
   }
@@ -99,8 +99,8 @@ export class Settings extends EventEmitter<{ change: [Config, source: 'larder' |
   }
 
   /**
-   * Takes a token out of force although the file cannot be saved. The next edit removes it from the
-   * file. Returns whether it would also stay revoked after a restart.
+   * Revokes a token when config.json cannot be saved. The next edit removes the token from the file. Returns whether
+   * the revocation will also survive a restart.
    */
   revokeUnsaved(tokenHash: string): boolean {
     this.#revoked.add(tokenHash);
@@ -158,7 +158,10 @@ export class Settings extends EventEmitter<{ change: [Config, source: 'larder' |
     );
   }
 
-  /** An empty file is what a crash or a full disk leaves. A missing one may be a reset, so its settings are only set aside. */
+  /**
+   * Handles an empty or missing config.json at start-up. A crash or a full disk can leave the file empty, so the last
+   * good version is restored. A missing file may be a deliberate reset, so the last good version is only renamed.
+   */
   #replaceAbsent(): void {
     if (existsSync(this.path) && existsSync(this.#lastGood)) {
       this.#restoreLastGood();

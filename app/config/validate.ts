@@ -29,7 +29,7 @@ function explain(issue: z.core.$ZodIssue): { path: Path; cause: string }[] {
   if (issue.code === 'invalid_key') {
     return issue.issues.map(({ message }) => ({ path, cause: `has a name that ${message}` }));
   }
-  // The schemas word their own messages to follow a key. Zod's defaults are whole sentences.
+  // Our schemas' messages are written to follow a key's name ("must be…"). Zod's defaults are whole sentences.
   const cause = /^[A-Z]/.test(issue.message) ? `is wrong (${issue.message})` : issue.message;
   return [{ path, cause }];
 }

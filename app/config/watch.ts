@@ -3,7 +3,10 @@ import { codeOf } from '../runtime/errors.ts';
 
 /** Lets an editor finish saving. */
 const SETTLE_MS = 100;
-/** A watch hears nothing from a network folder, or of a link that is turned elsewhere. Polling often would cost CPU at rest. */
+/**
+ * `fs.watch` misses changes in a network folder and retargeted symlinks, so the file is also polled. The interval is
+ * long, because frequent polling would use CPU while idle.
+ */
 const POLL_MS = 3000;
 const MISSING_MS = 500;
 
@@ -18,7 +21,7 @@ export function followFile(path: string, changed: () => void): () => void {
   }
   const stirred = () => lookIn(SETTLE_MS);
 
-  /** Says whether the file is there. */
+  /** Restarts the watcher, and returns whether the file exists. */
   function arm(): boolean {
     watcher?.close();
     try {

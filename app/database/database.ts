@@ -14,14 +14,15 @@ export interface Query {
 }
 
 /**
- * SQLite that keeps working. A corrupt file is set aside for a new one, and any other fault moves
- * the work into memory, so a broken cache costs speed only. `replaced` tells whoever holds rows
- * of the old connection to forget them.
+ * A SQLite connection that recovers from errors. A corrupt file is moved aside and a new one created. After any other
+ * SQLite error an in-memory database takes over, so a broken cache costs speed only. The `replaced` event tells
+ * listeners to drop any rows that they hold from the old connection.
  *
- * A `irreplaceable` one holds what cannot be fetched again. It stays on its file, and throws the fault.
+ * An `irreplaceable` database holds data that cannot be fetched again. When a statement fails for a reason other than
+ * corruption, it stays on its file and throws the error.
  */
 export class Database extends EventEmitter<{ replaced: []; committed: [] }> {
-  /** Why changes do not reach the disk, while they do not. */
+  /** The error that is keeping changes from reaching the disk, if there is one. */
   fault: string | undefined;
   readonly path: string | undefined;
   readonly #notices: Notices;
@@ -52,7 +53,7 @@ export class Database extends EventEmitter<{ replaced: []; committed: [] }> {
     return this.#onDisk;
   }
 
-  /** Tries the file again after a fault. `fault` then tells how that went. */
+  /** Tries to use the file again after an error. Afterwards `fault` is undefined if that worked. */
   reopen(): void {
     if (!this.path) return;
     if (this.#onDisk) {
@@ -60,7 +61,7 @@ export class Database extends EventEmitter<{ replaced: []; committed: [] }> {
       if (this.ifPossible(() => this.run(sql)) !== undefined) this.#clearFault();
       return;
     }
-    // Nothing in it may be served: it has missed every invalidation since.
+    // The file missed every invalidation while the cache was in memory, so none of its entries may be served.
     if (!this.#irreplaceable && !markOutdated(this.path)) return;
     this.#clearFault();
     this.close();
@@ -77,7 +78,10 @@ export class Database extends EventEmitter<{ replaced: []; committed: [] }> {
     return this.#recovering(() => this.#prepare(sql).all(...values) as Row[]);
   }
 
-  /** For a query that goes through many rows, while calls are served. A fault is met, and mended, on this thread. */
+  /**
+   * Like `all`, but on a worker thread, so that a query over many rows does not block calls. If the worker fails, the
+   * query runs again on the main thread, where the usual error recovery applies.
+   */
   async allOnThread<Row>(sql: string, ...values: SQLInputValue[]): Promise<Row[]> {
     const path = this.#onDisk && this.path;
     const rows = path && (await this.#reader.ask({ path, sql, values }).catch(() => undefined));
@@ -89,7 +93,7 @@ export class Database extends EventEmitter<{ replaced: []; committed: [] }> {
     return this.#recovering(() => Number(this.#prepare(sql).run(...values).lastInsertRowid));
   }
 
-  /** All or nothing. After a fault `work` runs again, on the replacement. */
+  /** Runs `work` atomically. If an error makes the connection be replaced, `work` runs again on the new connection. */
   transaction<Result>(work: () => Result): Result {
     if (this.#nested) return work();
     return this.#recovering(() => this.#commit(work));
@@ -106,7 +110,7 @@ export class Database extends EventEmitter<{ replaced: []; committed: [] }> {
     });
   }
 
-  /** A transaction that nobody waits for, such as a sweep, which a fault may leave undone. */
+  /** A best-effort transaction, for work such as a sweep. Returns undefined if a SQLite error prevents it. */
   ifPossible<Result>(work: () => Result): Result | undefined {
     try {
       return this.transaction(work);
@@ -176,7 +180,7 @@ export class Database extends EventEmitter<{ replaced: []; committed: [] }> {
             'error',
             `Cannot save to ${this.path}: ${this.fault}. New values are refused.`,
           );
-          // The transaction was rolled back, and with it whatever was remembered of its rows.
+          // The transaction was rolled back, so listeners must drop the rows that they have cached in memory.
           this.emit('replaced');
           throw error;
         }

@@ -11,7 +11,7 @@ export function openMemory(): DatabaseSync {
 }
 
 export function openFile(path: string): DatabaseSync {
-  // Entries are private. SQLite gives its own files the mode of this one.
+  // Entries are private, so create the file with mode 0600. SQLite gives the -wal and -shm files the same mode.
   closeSync(openSync(path, 'a', 0o600));
   const connection = new DatabaseSync(path);
   try {
@@ -32,7 +32,10 @@ export function openFile(path: string): DatabaseSync {
   }
 }
 
-/** Moves a corrupt database out of the way, and returns where to. An earlier one there is replaced, unless it `keepsAll`. */
+/**
+ * Moves a corrupt database out of the way, and returns its new path. This overwrites a corrupt file that was set aside
+ * earlier, unless `keepsAll` is set, in which case the new name is numbered.
+ */
 export function setAside(path: string, keepsAll: boolean): string {
   let target = `${path}.corrupt`;
   for (let number = 2; keepsAll && existsSync(target); number++)
@@ -45,8 +48,8 @@ export function setAside(path: string, keepsAll: boolean): string {
 }
 
 /**
- * Records that the file will miss invalidations from now on, so that the next start serves none
- * of its entries. Returns false if the disk allows neither that nor removing the file.
+ * Creates a marker file to record that the database will miss invalidations from here on, so that the next start serves
+ * none of its entries. If that fails, deletes the database instead. Returns false if both fail.
  */
 export function markOutdated(path: string): boolean {
   try {

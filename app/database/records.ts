@@ -2,13 +2,13 @@ import type { z } from 'zod';
 import { parseJson } from '../text/json.ts';
 import type { Database } from './database.ts';
 
-/** `place` is bound to the ciphertext, so that a record cannot be moved to another collection. */
+/** `place` is authenticated along with the ciphertext, so that a record cannot be moved to another collection. */
 export interface Cipher {
   seal(plain: Uint8Array, place: string): Buffer;
   open(sealed: Uint8Array, place: string): Buffer;
 }
 
-/** Named JSON documents of one shape. One that is damaged reads as absent. */
+/** A collection of named JSON documents that share a schema. A damaged document reads as absent. */
 export class Records<Value> {
   readonly #database: Database;
   readonly #collection: string;
@@ -16,7 +16,7 @@ export class Records<Value> {
 
   readonly #cipher: Cipher | undefined;
 
-  /** With a `cipher` they are encrypted. */
+  /** With a `cipher`, the documents are stored encrypted. */
   constructor(database: Database, collection: string, schema: z.ZodType<Value>, cipher?: Cipher) {
     this.#cipher = cipher;
     this.#database = database;

@@ -36,7 +36,7 @@ export function salvage(path: string, target: DatabaseSync): number {
       }
     }
   } catch {
-    // Not even its tables can be found.
+    // The file is too damaged even to read its tables.
   }
   target.exec('COMMIT');
   return saved;

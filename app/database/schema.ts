@@ -147,7 +147,7 @@ const MIGRATIONS = [
   `,
 ];
 
-/** Brings the database to today's version. Throws, changing nothing, if it is from a later one. */
+/** Migrates the database to the latest version. Throws, changing nothing, if a newer Larder wrote it. */
 export function migrate(connection: DatabaseSync): void {
   const version = Number(connection.prepare('PRAGMA user_version').get()?.user_version);
   if (version > MIGRATIONS.length) {

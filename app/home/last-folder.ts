@@ -2,8 +2,9 @@ import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 
 /**
- * A server without `cwd` runs in the service's folder, which is then part of its keys. So a service
- * that Larder starts by itself runs where the last one did, and finds the same entries.
+ * The working directory of the last service that ran in this home. A server without `cwd` runs in the service's working
+ * directory, which is then part of its cache keys. So when Larder starts a service automatically, it uses the same
+ * directory as last time, and the existing entries still match.
  */
 export function lastFolder(home: string): string {
   try {

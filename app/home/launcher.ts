@@ -7,8 +7,8 @@ import type { CommandLine } from '../host.ts';
 const MOVED = 'larder: Larder has been moved or removed. Start it once from where it is now.';
 
 /**
- * Writes a script in the home that runs `target`, and returns the command that runs the script.
- * Clients' files name that, so they go on working when Larder or Node has moved and the script is written again.
+ * Writes a script in the home that runs `target`, and returns the command that runs the script. Clients' config files
+ * name the script, so when Larder or Node moves, only the script has to be written again.
  */
 export function writeLauncher(
   home: string,

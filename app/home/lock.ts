@@ -31,12 +31,12 @@ export class HomeLock {
 
   /** Takes the lock, allowing a service that is stopping `patienceMs` to let go of it. */
   static async take(home: string, patienceMs: number): Promise<HomeLock> {
-    // Of two services that start together, the loser gives up at once, so as not to replace the winner later.
+    // If two services start together, the loser gives up at once. If it kept waiting, it could take over later.
     const before = readHolder(home)?.pid;
     const lostRace = () => (readHolder(home)?.pid ?? before) !== before;
     const file = await waitForLock(join(home, 'service.lock'), patienceMs, lostRace);
     if (file) {
-      // Left by a crash, it would name an address that may now be another program's.
+      // A service.json left by a crash would name an address that another program may have taken since.
       forgetHolder(home);
       return new HomeLock(home, file);
     }
@@ -70,7 +70,7 @@ export class HomeLock {
 export function runningService(home: string): ServiceInfo | undefined {
   const service = readHolder(home);
   if (!service) return undefined;
-  // After a crash the file is still there, and the token must not be sent to its address.
+  // service.json survives a crash, and the token must not be sent to a stale address, so check the lock too.
   return isHeld(home) ? service : undefined;
 }
 
@@ -90,7 +90,7 @@ export async function waitForLock(
   for (let waited = 0; waited <= patienceMs && !givesUp(); waited += RETRY_MS) {
     const file = tryLock(path);
     if (file) return file;
-    // Two that try at the same moment can both fail, so they must not stay in step.
+    // Two processes that try at the same moment can both fail, so the retry delay has random jitter.
     await delay(RETRY_MS * (0.5 + Math.random()));
   }
   return undefined;
@@ -104,7 +104,7 @@ function readHolder(home: string): ServiceInfo | undefined {
       if (typeof service.url === 'string' && typeof service.pid === 'number')
         return service as ServiceInfo;
     } catch {
-      // It is absent, or was cut short.
+      // The file or marker is missing or truncated.
     }
   }
   return undefined;

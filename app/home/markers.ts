@@ -2,8 +2,8 @@ import { closeSync, openSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 
 /**
- * A set of short texts, kept as the names of empty files. A full disk has no room for a file's
- * content, but as a rule it still takes a new name.
+ * A set of short strings, stored as the names of empty files. This usually works even on a full disk, because an empty
+ * file needs no data block.
  */
 export class Markers {
   readonly #folder: string;
@@ -34,7 +34,7 @@ export class Markers {
     try {
       rmSync(this.#pathOf(text), { force: true });
     } catch {
-      // The folder is read-only. Every user of markers is safe with one that stays.
+      // The folder is read-only. A leftover marker is safe for every user of this class.
     }
   }
 

@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parseJson, type JsonObject } from '../text/json.ts';
 
-/** How the service introduces one route to the clients of one era, and the tools that it lists there. */
+/** The server info, capabilities and tools that the service gives on one route, to clients of one protocol era. */
 export interface SavedRoute {
   serverInfo: JsonObject;
   capabilities: JsonObject;
@@ -13,7 +13,7 @@ export interface SavedRoute {
 
 /** What a bridge needs to answer a client's first requests while the service is starting. */
 export interface SavedList {
-  /** The file holds only for as long as config.json is as it was. */
+  /** The saved list is valid only while config.json still has this digest. */
   config: { path: string; digest: string };
   legacyVersions: string[];
   eras: Partial<Record<'legacy' | 'modern', SavedRoute>>;
@@ -23,7 +23,7 @@ export function savedListsFolder(home: string): string {
   return join(home, 'lists');
 }
 
-/** There is one for each token and server. `tokenHash` is the SHA-256 of the token, in hex. */
+/** The file name of the saved list for one token and server. `tokenHash` is the SHA-256 of the token, in hex. */
 export function savedListName(tokenHash: string, server: string | undefined): string {
   return `${hash('sha256', JSON.stringify([tokenHash, server])).slice(0, 32)}.json`;
 }

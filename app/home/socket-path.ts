@@ -8,9 +8,9 @@ const MAX_SOCKET_PATH_BYTES = 100;
 const SOCKET = 'mcp.sock';
 
 /**
- * A free address for the local socket, in a folder that only the owner can enter. Node cannot set
- * the permissions of a Windows pipe, so there the token in each greeting is what keeps others out.
- * Call while holding the home's lock.
+ * A free address for the local socket, in a folder that only the owner can enter. Node cannot set the permissions of a
+ * Windows pipe, so on Windows only the token that each connection sends first keeps other users out. Call while holding
+ * the home's lock.
  */
 export function socketPlace(home: string): { path: string; remove(): void } {
   if (process.platform === 'win32')
@@ -23,7 +23,7 @@ export function socketPlace(home: string): { path: string; remove(): void } {
     chmodSync(folder, 0o700);
     return { path: join(folder, SOCKET), remove: () => remove(folder) };
   }
-  // A new folder takes a block of the disk, which is full. A socket takes none.
+  // The disk is full. A new folder needs a data block but a socket does not, so put the socket directly in the home.
   const path = join(home, SOCKET);
   remove(path);
   return { path, remove: () => remove(path) };

@@ -4,7 +4,7 @@ import { readToken } from './token.ts';
 
 /** Long enough for a service that was told to stop a moment ago. */
 const PATIENCE_MS = 1500;
-/** Long enough for one whose servers all have to be ended by force. */
+/** Long enough for a service that has to kill all of its servers by force. */
 const TAKEOVER_MS = 15_000;
 
 export async function claimHome({ home, mode }: Host): Promise<HomeLock> {
@@ -24,7 +24,7 @@ async function askHeadlessToStop(home: string): Promise<boolean> {
     });
     return response.ok;
   } catch {
-    // It may be stopping already. If it is not, taking the lock fails and names it.
+    // The service may be stopping already. If not, taking the lock fails with an error that names the service.
     return false;
   }
 }

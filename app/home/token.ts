@@ -5,7 +5,7 @@ import { Refusal } from '../runtime/errors.ts';
 import { decodeText } from '../text/text-file.ts';
 import { writeFileSync } from 'atomically';
 
-/** The owner's, or that of a client with a bridge. */
+/** The path of the owner's token file or, with `client`, of the token file that this client's bridge reads. */
 export function tokenPath(home: string, client?: string): string {
   return client === undefined ? join(home, 'token') : join(home, 'tokens', `${client}.token`);
 }

@@ -2,7 +2,7 @@ import type { Clock } from './clock.ts';
 
 const MINUTE_MS = 60_000;
 
-/** Counts the calls of the last minute, to keep those that Larder makes by itself within a limit. */
+/** Counts the calls of the last minute, to rate-limit the calls that Larder makes on its own initiative. */
 export class CallWindow {
   readonly #clock: Clock;
   readonly #times: number[] = [];
@@ -20,7 +20,7 @@ export class CallWindow {
     return true;
   }
 
-  /** For a call that was not made after all. */
+  /** Undoes the last `take`, for a call that was not made after all. */
   giveBack(): void {
     this.#times.pop();
   }

@@ -60,12 +60,12 @@ export function throttle(
   };
 }
 
-/** Lets the event loop poll for I/O before going on. One `setImmediate` may run before the next poll. */
+/** Lets the event loop poll for I/O before going on. It takes two `setImmediate`s, as one may run before the poll. */
 export function nextTurns(): Promise<void> {
   return new Promise((resolve) => setImmediate(() => setImmediate(resolve)));
 }
 
-/** Runs one of several long steps after waiting calls have been served. */
+/** Yields to the event loop and then runs `step`, so that waiting calls are served between the steps of a long job. */
 export async function inOwnTurn<Result>(step: () => Result): Promise<Result> {
   await nextTurns();
   return step();

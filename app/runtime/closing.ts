@@ -2,7 +2,10 @@ interface Closable {
   close(): unknown;
 }
 
-/** Returns a function that has `stack` close a part, last opened first, and hands the part back. */
+/**
+ * Returns a function that registers a part with `stack` and returns that part. Disposing of the
+ * stack closes the parts in reverse order.
+ */
 export function closingWith(stack: DisposableStack | AsyncDisposableStack) {
   return <Part extends Closable>(part: Part): Part => {
     if (stack instanceof DisposableStack) stack.defer(() => void part.close());

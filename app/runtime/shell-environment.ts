@@ -4,9 +4,11 @@ import { systemClock, waitAtMost } from './clock.ts';
 const SLOW_SHELL_MS = 5000;
 
 /**
- * A program started from the Dock, a menu or another such program has a minimal environment, in which `npx` and the
- * variables that config.json names are missing. One that a client in a terminal has started keeps its `PATH`, but
- * may have been given few other variables. A dumb terminal is a script, whose environment is left as it is.
+ * Copies variables from the user's login shell into `process.env`.
+ *
+ * A program started from the Dock or a menu, or by another program that was, has a minimal environment: `npx` and the
+ * variables that config.json names are missing. If a client in a terminal started Larder, `PATH` is kept, but the
+ * client may have passed on few other variables. `TERM=dumb` means a script, whose environment is left as it is.
  */
 export async function adoptShellEnvironment(): Promise<void> {
   if (process.platform === 'win32' || process.env.TERM === 'dumb') return;

@@ -1,14 +1,14 @@
 import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
 
-/** A worker's file is beside this module in the source, and beside its bundle in a build. */
+/** The URL of a worker's file. It is next to the calling module in the source, and next to its bundle in a build. */
 export function workerBeside(moduleUrl: string, name: string): URL {
   return new URL(name + moduleUrl.slice(-3), moduleUrl);
 }
 
 /**
- * Work that might stall the service, on a thread that lives only while questions keep coming. The
- * worker posts one message when it is ready, and then one for each question.
+ * Runs work that might block the event loop on a worker thread, which starts on demand and stops when idle. The worker
+ * must post one message when it is ready, and then one reply to each question.
  */
 export class Thread<Question, Answer> {
   readonly #file: URL;
@@ -22,7 +22,7 @@ export class Thread<Question, Answer> {
     this.#limits = limits;
   }
 
-  /** Rejects if the worker throws or takes too long, and the next question gets a new one. */
+  /** Rejects if the worker throws or times out. The next question then starts a new worker. */
   ask(question: Question): Promise<Answer> {
     const answer = this.#queue.then(() => this.#ask(question));
     this.#queue = answer.catch(() => this.close());
@@ -54,7 +54,7 @@ export class Thread<Question, Answer> {
   }
 }
 
-/** Rejects if the worker ends first, as it does when its thread is closed. */
+/** Waits for the worker's next message. Rejects if the worker exits first, as it does on `Thread.close`. */
 async function nextMessage(worker: Worker, timeout?: AbortSignal): Promise<unknown> {
   const ended = new AbortController();
   const end = () => ended.abort(new Error('The thread was ended'));

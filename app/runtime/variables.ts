@@ -1,4 +1,4 @@
-// On Windows the names of environment variables have no case, which a plain object does not know.
+// On Windows the names of environment variables are case-insensitive, but the keys of a plain object are not.
 type Variables = Record<string, string | undefined>;
 
 export function variableOf(

@@ -2,11 +2,11 @@ export const MAX_MESSAGE_BYTES = 32 * 1024 * 1024;
 /** Work on a message of this size is spread over turns of the event loop, or done on a thread. */
 export const LARGE_MESSAGE_BYTES = 256 * 1024;
 const MAX_NESTING = 200;
-/** Parsed, `{}` takes some twenty times the memory of its text, so size alone is no bound. */
+/** A parsed `{}` takes about twenty times the memory of its text, so a limit on bytes alone does not bound memory. */
 const MAX_CONTAINERS = 500_000;
 const MAX_VALUES = 2_000_000;
 
-/** These end a sentence about a message. */
+/** Endings for error messages. The caller supplies the subject, such as "The message". */
 export const TOO_LARGE = `is over Larder's limit of ${MAX_MESSAGE_BYTES / 2 ** 20} MB`;
 export const TOO_DEEP = `is nested deeper than Larder's limit of ${MAX_NESTING} levels`;
 const TOO_MANY = `holds more than Larder's limit of ${MAX_VALUES / 1e6} million values, or ${MAX_CONTAINERS / 1e3} thousand objects and arrays`;

@@ -1,10 +1,10 @@
 import { LRUCache } from 'lru-cache';
 import { RE2JS } from 're2js';
 
-/** Every pattern that a person writes runs on RE2, whose time grows only with the length of the text. */
+/** Compiled patterns. Patterns and globs from the settings run on RE2, whose time is linear in the text's length. */
 const compiled = new LRUCache<string, RE2JS>({ max: 2000 });
 
-/** Throws, naming the fault, if it is not one. */
+/** Compiles a regular expression, with caching. Throws the syntax error if `source` is not valid RE2. */
 export function expressionOf(source: string): RE2JS {
   const expression = compiled.get(source) ?? RE2JS.compile(source);
   compiled.set(source, expression);
@@ -16,7 +16,7 @@ export function literalGlob(name: string): string {
   return name.replace(/[\\*?[\]{}!]/g, '\\$&');
 }
 
-/** Knows `*`, `?`, `[a-z]`, `{a,b}`, a leading `!` and `\`. Names are not paths: a star also crosses slashes. */
+/** Supports `*`, `?`, `[a-z]`, `{a,b}`, a leading `!` and `\`. Names are not paths, so `*` also matches slashes. */
 export function matchesGlob(glob: string | undefined, name: string): boolean {
   if (glob === undefined || glob === name) return true;
   if (!/[\\*?[{!]/.test(glob)) return false;
@@ -24,7 +24,7 @@ export function matchesGlob(glob: string | undefined, name: string): boolean {
   try {
     return expressionOf(`(?s)${sourceOf(glob.slice(Number(negated)))}`).matches(name) !== negated;
   } catch {
-    // Such as an open brace. It then matches only itself.
+    // A malformed glob, such as one with an unclosed brace, matches only its own text, which was checked above.
     return false;
   }
 }

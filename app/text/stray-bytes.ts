@@ -1,13 +1,20 @@
-// A file that is UTF-8 but for a few bytes is shown with U+FFFD in their places, and keeps them when it is edited.
+// Handles files that are UTF-8 except for a few invalid ("stray") bytes. Each stray byte is shown as U+FFFD, and is
+// written back unchanged when the file is edited.
 const REPLACEMENT = '\uFFFD';
-/** One character of UTF-8 beyond ASCII, or else one byte that is none, in bytes read as Latin-1. */
+/** In bytes read as Latin-1, matches one valid multi-byte UTF-8 character, or else a single stray byte. */
 const BEYOND_ASCII =
   /[\xC2-\xDF][\x80-\xBF]|(?:\xE0[\xA0-\xBF]|[\xE1-\xEC\xEE\xEF][\x80-\xBF]|\xED[\x80-\x9F])[\x80-\xBF]|(?:\xF0[\x90-\xBF]|[\xF1-\xF3][\x80-\xBF]|\xF4[\x80-\x8F])[\x80-\xBF]{2}|[\x80-\xFF]/g;
 const REPLACEMENT_BYTES = Buffer.from(REPLACEMENT).toString('latin1');
-/** The first bytes of accented Latin letters, punctuation and emoji. In Windows-1252 they all but never begin valid UTF-8. */
+/**
+ * The UTF-8 lead bytes of accented Latin letters, punctuation and emoji. In Windows-1252 text these bytes almost never
+ * begin a valid UTF-8 sequence, so such a sequence is strong evidence of UTF-8.
+ */
 const TELLING = '\xC2\xC3\xC4\xC5\xE2\xEF\xF0';
 const STRAYS_PER_TELLING = 4;
-/** How far on each side a U+FFFD is compared with those of the earlier text, and with how many. */
+/**
+ * For matching a U+FFFD in edited text to one in the original: how many characters are compared on each side, and how
+ * many of the original's U+FFFDs are tried.
+ */
 const [CONTEXT, CANDIDATES] = [40, 100];
 
 export interface MostlyUtf8 {
@@ -32,7 +39,7 @@ export function decodeMostlyUtf8(bytes: Uint8Array): MostlyUtf8 | undefined {
   return balance >= 0 ? { text: Buffer.from(repaired, 'latin1').toString(), replaced } : undefined;
 }
 
-/** The UTF-8 of an edited text, with each U+FFFD that has stayed written as the bytes that it stood for. */
+/** Encodes edited text as UTF-8. Each U+FFFD that survived the edit is written as the original bytes it replaced. */
 export function encodeKeepingStrayBytes(
   text: string,
   before: MostlyUtf8,
@@ -51,7 +58,10 @@ export function encodeKeepingStrayBytes(
   return { bytes: Buffer.concat(parts), kept, dropped: Math.max(0, all - kept) };
 }
 
-/** Of the gaps between the `old` pieces from `first` on, the one whose sides are most like those of a gap in `now`. -1 if none is. */
+/**
+ * `old` and `now` are the text before and after an edit, split at each U+FFFD. Returns the index of the U+FFFD in
+ * `old`, from `first` on, whose surrounding text best matches that of U+FFFD number `gap` in `now`, or -1 if none does.
+ */
 function likeliest(old: string[], first: number, now: string[], gap: number): number {
   let best = { gap: -1, shared: 2 };
   for (let own = first; own < Math.min(old.length - 1, first + CANDIDATES); own++) {

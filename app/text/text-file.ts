@@ -8,7 +8,10 @@ export interface DecodedText {
   marked: boolean;
 }
 
-/** Reads a text file as editors save it: UTF-8 or UTF-16, with or without a byte-order mark. `cut` bytes are only its start. */
+/**
+ * Decodes a text file as editors save it: UTF-8 or UTF-16, with or without a byte-order mark. `cut` means that `bytes`
+ * are only the start of the file, and so may end in the middle of a character.
+ */
 export function decodeText(bytes: Uint8Array, { cut = false } = {}): DecodedText {
   const encoding = detectUnicode(bytes);
   try {
@@ -26,7 +29,7 @@ export function decodeText(bytes: Uint8Array, { cut = false } = {}): DecodedText
   }
 }
 
-/** The bytes of a text in that form. Refuses, naming it, a character that the encoding lacks. */
+/** The reverse of `decodeText`. Throws a `Refusal` that names the character if the encoding cannot represent one. */
 export function encodeText({ text, encoding, marked }: DecodedText): Buffer {
   const whole = marked ? `\uFEFF${text}` : text;
   if (!whole.isWellFormed())
@@ -51,7 +54,7 @@ export function encodeText({ text, encoding, marked }: DecodedText): Buffer {
   return Buffer.from(asBytes, 'latin1');
 }
 
-/** Without a byte-order mark, UTF-16 shows in the zero byte beside a first character that is ASCII. */
+/** Without a byte-order mark, UTF-16 is recognised by the zero byte in the first character, if that is ASCII. */
 function detectUnicode([first, second]: Uint8Array): DecodedText['encoding'] {
   if ((first === 0xff && second === 0xfe) || second === 0) return 'utf-16le';
   if ((first === 0xfe && second === 0xff) || first === 0) return 'utf-16be';

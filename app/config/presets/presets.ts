@@ -15,7 +15,7 @@ const presetRuleSchema = ruleSchema.omit({ server: true, tool: true }).extend({
   described: z.string().optional(),
   /** Why a tool that is marked as a read is still not cached. */
   because: z.string().optional(),
-  /** The read is checked as an unknown one would be, because agents may poll it. */
+  /** The tool is on probation like an unknown read (its hits are checked against the server), as agents may poll it. */
   probation: z.boolean().optional(),
   /** The tool only reads, although its annotations say that it writes. */
   overridesHint: z.boolean().optional(),
@@ -23,9 +23,12 @@ const presetRuleSchema = ruleSchema.omit({ server: true, tool: true }).extend({
 
 const presetSchema = z.strictObject({
   name: z.string(),
-  /** The names that the server, in its versions, gives itself. */
+  /** The names that the server reports for itself, across its versions. */
   servers: z.array(z.string()).min(1),
-  /** Why none of its tools is cached by its annotation, not even one that a later version adds. */
+  /**
+   * Set for a server with live state, and gives the reason. `readOnlyHint` alone then gets none of its tools cached,
+   * including those that a later version adds.
+   */
   live: z.string().optional(),
   rules: z.array(presetRuleSchema),
 });
