@@ -5,7 +5,7 @@ import { Records } from '../database/records.ts';
 import { throttle, type Clock } from '../runtime/clock.ts';
 
 export const AUDIT_KINDS = ['refusal', 'setting', 'clear', 'reveal', 'tool'] as const;
-/** Of each kind, so that a flood of refusals cannot push out the record of a change. */
+/** The limit is per kind, so that a flood of refusals cannot push out the record of a change. */
 const KEPT_PER_KIND = 500;
 const REPEAT_MS = 60_000;
 const SAVE_AFTER_MS = 1000;
@@ -13,7 +13,7 @@ const SAVE_AFTER_MS = 1000;
 const recordSchema = z.object({
   at: z.number(),
   kind: z.enum(AUDIT_KINDS),
-  /** A token's name, "owner", or whoever else it was. */
+  /** A token's name, "owner", or another source, such as a server's name or "config.json". */
   actor: z.string(),
   text: z.string(),
   count: z.number(),
@@ -75,7 +75,7 @@ export class Audit extends EventEmitter<{ change: [] }> {
   /** Saves what is not saved yet. */
   close(): void {
     if (this.#unsaved.size === 0) return;
-    // On a full disk they stay in memory, and go with the next record that can be saved.
+    // On a full disk the records stay in memory, and are written with the next save that succeeds.
     this.#database.ifPossible(() => {
       for (const kind of this.#unsaved) this.#saved.set(kind, this.#byKind.get(kind) ?? []);
     });

@@ -19,7 +19,7 @@ export class Authenticator extends EventEmitter<{ revoked: [Grant] }> {
 
   grantOf(token: string): Grant | undefined {
     const digest = hashOfToken(token);
-    // It may have been issued a moment ago, by a command.
+    // The command line may have issued the token a moment ago, before the change to config.json was noticed.
     if (!this.#grants.has(digest)) this.#settings.reload();
     return this.#grants.get(digest);
   }

@@ -32,7 +32,7 @@ export class TokenGrant implements Grant {
   }
 
   get partition(): string {
-    // A call that outlives its token must not leave anything where others would find it.
+    // A revoked token counts as private, so that a call still in flight stores nothing in the shared partition.
     return ((this.#limits() ?? { private: true }).private && this.name) || '';
   }
 
@@ -54,9 +54,9 @@ export class TokenGrant implements Grant {
   allowsServer(server: string): boolean {
     const limits = this.#limits();
     if (!limits) return false;
-    // A handle is checked against the tool that it came from.
+    // `@results` is always allowed, because each result handle is checked against the tool that produced the result.
     if (this.name === undefined || server === '@results') return true;
-    // No glob takes in the owner's controls by accident.
+    // `@admin` must be listed by name, so that a glob such as `*` does not grant it by accident.
     if (server === '@admin') return limits.servers?.includes(server) ?? false;
     return limits.servers?.some((glob) => matchesGlob(glob, server)) ?? true;
   }
@@ -104,7 +104,7 @@ function restricts(
   key: string,
 ): boolean {
   return (
-    // A leading ! is part of a key here, and does not restrict every other.
+    // A leading ! is a literal part of the key here. As a negation it would restrict every other key.
     restrictedKeys.some((glob) => glob === key || matchesGlob(glob.replace(/^!/, '\\!'), key)) ||
     restrictedPatterns.some((pattern) => expressionOf(pattern).matcher(key).find())
   );

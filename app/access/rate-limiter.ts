@@ -13,7 +13,7 @@ export interface Rate {
   per: number;
 }
 
-/** Takes from a bucket that the team shares. Returns the milliseconds to wait, or 0; undefined without Redis. */
+/** Takes a token from the team's bucket in Redis. Returns the milliseconds to wait, or 0; undefined without Redis. */
 export type SharedTake = (rate: Rate) => Promise<number | undefined> | undefined;
 
 /** The token buckets of clients and of servers. Each method gives the milliseconds to wait, or 0. */
@@ -32,7 +32,7 @@ export class RateLimiter {
     return Math.ceil(Math.max(0, blockedUntil - at, ((1 - level) * rate.per * 1000) / rate.calls));
   }
 
-  /** Whether the bucket is so large and so full that hardly any burst of calls would miss one. */
+  /** Whether a background call can take a token and still leave enough for almost any burst of real calls. */
   hasSpare(rate: Rate): boolean {
     return this.#filled(rate).level - 1 >= Math.max(RESERVED_CALLS, rate.calls * RESERVED_SHARE);
   }
@@ -43,7 +43,10 @@ export class RateLimiter {
     return wait;
   }
 
-  /** A refusal also holds here for as long as it says, so a caller need not wait for this to be bound by it. */
+  /**
+   * Takes a token from the team's bucket. If Redis says to wait, the local bucket is blocked for that long too, so the
+   * team's limit applies to later calls even if the caller does not await this.
+   */
   async takeInTeam(rate: Rate): Promise<number> {
     const wait = (await this.#shared(rate)) ?? 0;
     if (wait > 0) this.#filled(rate).blockedUntil = this.#clock.steady() + wait;

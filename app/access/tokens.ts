@@ -11,7 +11,10 @@ export function hashOfToken(token: string): string {
   return hash('sha256', token);
 }
 
-/** Makes a client's token, in place of any that it had, and keeps its limits. config.json gets only its digest. */
+/**
+ * Issues a token for a client, replacing any earlier one. The client's limits are kept unless `limits` is given.
+ * config.json gets only the token's digest.
+ */
 export function issueToken(
   settings: Settings,
   name: string,
@@ -48,7 +51,7 @@ export function limitToken(settings: Settings, name: string, limits: ClientLimit
   });
 }
 
-/** It takes effect even if config.json cannot be saved, as on a full disk. */
+/** The revocation takes effect even if config.json cannot be saved, as on a full disk. */
 export function revokeToken(settings: Settings, name: string): void {
   settings.reload();
   const { tokenHash } = known(settings, name);

@@ -4,19 +4,22 @@ import { Refusal } from '../runtime/errors.ts';
 const [ID_BYTES, IV_BYTES, TAG_BYTES] = [4, 12, 16];
 const HEAD_BYTES = ID_BYTES + IV_BYTES + TAG_BYTES;
 
-/** Something that was encrypted cannot be read. Its message ends a sentence about that thing. */
+/** Encrypted data cannot be decrypted. The message is a clause ("it has been altered…") for use in a longer one. */
 export class Unopenable extends Refusal {
   constructor(message: string) {
     super('conflict', message);
   }
 }
 
-/** Tells which key sealed a value, and nothing about the key. */
+/** A short id that says which key encrypted a value, without revealing anything about the key. */
 function idOf(key: Buffer): Buffer {
   return hash('sha256', Buffer.concat([Buffer.from('id'), key]), 'buffer').subarray(0, ID_BYTES);
 }
 
-/** AES-256-GCM. `place` says where the value belongs, so that it cannot be moved to another. */
+/**
+ * Encrypts with AES-256-GCM. `place` names where the value is stored, and is authenticated as associated data, so that
+ * the ciphertext cannot be moved elsewhere.
+ */
 export function seal(key: Buffer, plain: Uint8Array, place: string): Buffer {
   const iv = randomBytes(IV_BYTES);
   const cipher = createCipheriv('aes-256-gcm', key, iv).setAAD(Buffer.from(place));

@@ -10,20 +10,20 @@ const ASSIGNMENT =
   /(?<![\w./-])(?:([\w.-]{1,100})=|([\w-]{1,100}): ?(?!\/\/)|(--[\w-]{1,100}) )["']?(?=((?:Bearer |Basic |Token )?[^\s"'&;]+))/g;
 /** An argument that is one assignment, whose value may hold spaces. */
 const WHOLE_ASSIGNMENT = /^([\w.-]{1,100})=(.+)$/s;
-/** `-u NAME:PASSWORD`, as curl takes it. Docker's `-u 1000:1000` and `-u node:node` are none. */
+/** `-u NAME:PASSWORD`, as curl takes it. Docker's `-u 1000:1000` and `-u node:node` do not match. */
 const LOGIN = /(?:^|\s)(?:-u|--user)[ =]["']?([^\s:"']+):(?!(?:\d{1,6}|\1)(?:$|[\s"']))([^\s"']+)/g;
 /** Stands for a placeholder while the text around it is searched. */
 const FILLER = '\0';
-/** An address that is a credential by itself. */
+/** A URL that is itself a credential: a webhook, or one with a key or signature in its query. */
 const SECRET_ADDRESS = /^https?:.*(?:[?&](?:key|auth|sig|signature|code)=|[/.](?:web)?hooks?[/.])/i;
 
-/** A text of the settings, under its name, or under the flag before it. */
+/** One string in the settings. `name` is its key or, in a list of arguments, the flag before it. */
 interface Setting {
   name: string;
   text: string;
 }
 
-/** The settings with each text in them replaced. `old` is what stands in its place in `earlier`. */
+/** Replaces each string in the settings with the result of `change`. `old` is the value at that path in `earlier`. */
 function mapTexts(
   value: unknown,
   earlier: unknown,
@@ -52,7 +52,7 @@ function mapTexts(
   return typeof value === 'string' && value !== '' ? change({ name, text: value }, earlier) : value;
 }
 
-/** The whole text if it is a secret, and the parts of it that are. Placeholders are none. */
+/** The secrets in one setting: its whole text, parts of it, or both. A placeholder never counts as a secret. */
 function secretsInSetting(
   sensitive: Sensitive,
   { name, text: written }: Setting,
@@ -76,7 +76,7 @@ function secretsInSetting(
   ].filter((secret) => !secret.includes(FILLER));
 }
 
-/** For the dashboard. */
+/** The settings with each string that holds a secret replaced by the mask, for the dashboard. */
 export function withMasks<Value>(sensitive: Sensitive, settings: Value): Value {
   return mapTexts(settings, undefined, (setting) =>
     secretsInSetting(sensitive, setting).length > 0 ? MASK : setting.text,
@@ -84,8 +84,9 @@ export function withMasks<Value>(sensitive: Sensitive, settings: Value): Value {
 }
 
 /**
- * For config.json: each secret goes into the vault. A mask that has come back stands for what was there.
- * With `shared`, a service without the desktop app's keychain can open them too.
+ * Prepares settings for config.json: moves each secret into the vault and leaves a placeholder. A value that the
+ * dashboard sends back still masked means the value at that path in `earlier`. With `shared`, the secrets are encrypted
+ * so that a service without the desktop app's keychain can decrypt them too.
  */
 export function withSecretsInVault<Value>(
   { sensitive, vault, shared = false }: { sensitive: Sensitive; vault: Vault; shared?: boolean },
@@ -99,7 +100,7 @@ export function withSecretsInVault<Value>(
       throw new Refusal('invalid', `A masked value (${MASK}) has moved. Type it again`);
     if (secrets.length === 0 && given !== MASK) return text;
     if (!text.includes('${')) return vault.deposit(text, shared);
-    // What comes from the vault is not filled in again, so the placeholders stay outside it.
+    // Placeholders inside a vault secret are not expanded, so store only the secret parts of this text.
     const parts = [...placeholdersIn(text), ...secrets.toSorted((a, b) => b.length - a.length)];
     return text.replace(
       new RegExp(parts.map((part) => RegExp.escape(part)).join('|'), 'g'),
@@ -108,7 +109,10 @@ export function withSecretsInVault<Value>(
   }) as Value;
 }
 
-/** The secrets that stand in the settings as plain text: whole values, the secret parts of them, and each as JSON or a URL writes it. */
+/**
+ * The secrets that are in the settings as plain text: whole values and secret parts of values, each also in its
+ * JSON-escaped and URL-encoded form.
+ */
 export function plainSecretsIn(sensitive: Sensitive, settings: unknown): string[] {
   const found: string[] = [];
   mapTexts(settings, undefined, (setting) => {
@@ -125,7 +129,7 @@ export function plainSecretsIn(sensitive: Sensitive, settings: unknown): string[
   return [...new Set(secrets)];
 }
 
-/** With what has been deposited in its place again, as far as that can be read. */
+/** The settings with each `${secret:ID}` replaced by its secret. A placeholder stays if its secret cannot be read. */
 export function withSecrets<Value>(vault: Vault, settings: Value): Value {
   return mapTexts(settings, undefined, ({ text }) =>
     text.replace(/(?<!\$)\$\{secret:(\w+)\}/g, (placeholder, id: string) => {

@@ -2,13 +2,13 @@ import { endOfString, exceededLimit, TOO_DEEP } from '../text/message-limits.ts'
 import { mentionsSecret, type Span } from './signs.ts';
 
 const PAUSE_EVERY = 64 * 1024;
-/** The members that `holdsSecret` looks at together. */
+/** The members that can mark a sibling as a secret, or be marked by one, as in `{"name": "password", "value": …}`. */
 const TELLING = new Set(['key', 'name', 'sensitive', 'value', 'keys', 'data']);
 
-/** An object or an array that has been opened. */
+/** An object or an array whose closing bracket the scan has not reached yet. */
 interface Open {
   isObject: boolean;
-  /** Of the member that is being read, and where its value begins. */
+  /** The name of the member that is being read, and the offset at which its value begins. */
   member?: { name: string; from: number };
   telling?: Partial<Record<string, Span>>;
 }
@@ -19,9 +19,9 @@ export function looksLikeJson(text: string): boolean {
 }
 
 /**
- * Where JSON has values under the name of a secret, and what `find` finds in its strings once they
- * are decoded. It reads the text as it stands, so that nothing else in that has to change. Now and
- * then it yields nothing, which lets a caller pause.
+ * Yields the positions of secrets in JSON text: the values of members with secret names, and whatever `find` finds in
+ * the strings. It scans the text rather than parsing it, so that masking leaves the rest of the text unchanged. At
+ * intervals it yields `undefined`, which lets the caller pause.
  */
 export function* spansInJson(
   text: string,
@@ -54,7 +54,7 @@ export function* spansInJson(
   }
 }
 
-/** Runs `find` on what a JSON string means, and gives the places in how it is written. */
+/** Runs `find` on the unescaped content of a JSON string, and maps the spans back to offsets in the escaped text. */
 export function* spansInString(
   written: string,
   find: (meant: string) => Iterable<Span>,

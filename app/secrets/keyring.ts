@@ -13,18 +13,18 @@ export function keyFromPassphrase(passphrase: string): Buffer {
 }
 
 /**
- * The keys within reach. The desktop app and the command line share a home but not a keychain, so a
- * value may have been sealed with any of them. No key is ever replaced: one that cannot be read
+ * The encryption keys that this process can read. The desktop app and the command line share a home but not a keychain,
+ * so a value may have been encrypted with any of the keys. No key is ever replaced, because one that cannot be read
  * today may be readable tomorrow.
  */
 export class Keyring {
-  /** Of the key that seals. */
+  /** Where the default encryption key comes from. */
   readonly source: KeySource;
   readonly path: string;
   readonly #keys: Buffer[];
   readonly #wrapped: Buffer | undefined;
   #hasFileKey: boolean;
-  /** They open values, and seal only where they are asked for. */
+  /** Keys added by `adopt`. They are always tried for decryption, but encrypt only when passed to `seal`. */
   readonly #adopted = new Map<string, Buffer>();
 
   constructor(home: string, wrapped: Buffer | undefined, passphrase: string | undefined) {
@@ -63,22 +63,22 @@ export class Keyring {
   }
 
   /**
-   * One that the desktop app and a service without a keychain both have. Where the app is in use that is
-   * the key file, as an app that is opened from the desktop lacks the shell's LARDER_KEY.
+   * A key that both the desktop app and a service without a keychain can read. If the app uses this home, that is the
+   * key file, because an app opened from the desktop does not get the shell's LARDER_KEY.
    */
   sharedKey(): Buffer {
     if (!existsSync(`${this.path}.keychain`)) return this.#first();
     return this.#hasFileKey ? this.#fromFile() : this.#loadFileKey();
   }
 
-  /** Takes in a key that the person has given. */
+  /** Adds a key that the user has supplied in hex, and returns the key derived from it. */
   adopt(hex: string): Buffer {
     const key = this.#adopted.get(hex) ?? hash('sha256', Buffer.from(hex, 'hex'), 'buffer');
     this.#adopted.set(hex, key);
     return key;
   }
 
-  /** Equal for equal texts, and of no use without the key. */
+  /** A keyed hash (HMAC) of the text: equal for equal texts, and of no use without the key. */
   blind(text: string): string {
     return createHmac('sha256', this.#first()).update(text).digest('hex').slice(0, 16);
   }

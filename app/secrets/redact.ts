@@ -9,14 +9,17 @@ const ITEMS_A_TURN = 500;
 /** Base64 that a client decodes, which a replacement would break. */
 const ENCODED = ['data', 'blob'];
 
-/** A long text goes in pieces that end with a line or a word, and other calls are served between them. */
+/**
+ * Masks the secrets in a text without blocking other calls. A long text is processed in chunks, cut between lines or
+ * words, with a yield to the event loop between them.
+ */
 export async function maskedInTurns(
   sensitive: Sensitive,
   whole: string,
   mask = MASK,
 ): Promise<string> {
   if (whole.length <= PIECE_CHARACTERS) return sensitive.mask(whole, { mask });
-  // A piece of JSON does not show which name it stands under.
+  // Scan the JSON as a whole first, because a chunk does not show which member name its values are under.
   const spans: Span[] = [];
   for (const span of sensitive.spansInJson(whole, PIECE_CHARACTERS)) {
     if (span) spans.push(span);

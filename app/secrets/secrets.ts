@@ -10,7 +10,7 @@ import { Vault } from './vault.ts';
 /** What the cache needs in order to encrypt. */
 export type Sealer = Pick<Secrets, 'wants' | 'signs' | 'seal' | 'open'>;
 
-/** Decides what is encrypted, and does it. */
+/** Decides what is encrypted, and encrypts and decrypts it. */
 export class Secrets {
   readonly keyring: Keyring;
   readonly vault: Vault;
@@ -26,7 +26,7 @@ export class Secrets {
   ) {
     this.keyring = keyring;
     this.vault = new Vault(home, keyring, (item) => {
-      // A sign-in is JSON that holds its tokens.
+      // An OAuth sign-in is saved as JSON. Register the tokens in it, so that they are recognised in other text.
       if (item.startsWith('{'))
         this.sensitive.addCredentials(this.sensitive.secretsOf(parseObject(item)));
     });
@@ -79,7 +79,7 @@ export class Secrets {
     }
   }
 
-  /** For stored values, which config.json may want all encrypted, and with a key of its own. */
+  /** The `Sealer` for `@store` values. config.json may ask for all of them to be encrypted, and with a separate key. */
   forStore(settings: () => { encryptAll: boolean; hexKey?: string }): Sealer {
     const ownKey = () => {
       const { hexKey } = settings();

@@ -11,7 +11,7 @@ import {
 } from './signs.ts';
 
 export const MASK = '••••••••';
-/** The person's own patterns run on a slower engine. A longer text is taken to match, unseen. */
+/** The user's own patterns run on a slower engine, so a text longer than this is assumed to match without a search. */
 const MAX_SEARCHED_CHARACTERS = 256 * 1024;
 
 const MAX_CREDENTIALS = 500;
@@ -27,7 +27,7 @@ const VALUE_AFTER_NAME =
 /** Finds sensitive text by the built-in patterns, the person's own, and the credentials in use, and masks it. */
 export class Sensitive {
   readonly #patterns: () => string[];
-  /** Those that servers are given, and may repeat in a result. The oldest makes way. */
+  /** The credentials that servers are given, and so may echo in a result. When full, the oldest is dropped. */
   readonly credentials: Set<string>;
 
   constructor(patterns: () => string[], credentials: string[] = []) {
@@ -58,17 +58,17 @@ export class Sensitive {
     return asksForSecret(args) || (typeof args.key === 'string' && this.#matchesPattern(args.key));
   }
 
-  /** In JSON also by the names of its members, and of the keys that values are stored under. */
+  /** Whether the text holds a secret. In JSON, member names and the keys that values are stored under count too. */
   isIn(text: string): boolean {
     return !this.#spansIn(text).next().done;
   }
 
-  /** Line breaks stay, and so do the numbers of the lines. `known` are secrets that it may quote. */
+  /** Masks the secrets in a text, keeping line breaks so that line numbers hold. `known` lists further secrets. */
   mask(text: string, { known = [] as string[], mask = MASK } = {}): string {
     return without(known, replaced(text, this.#spansIn(text).toArray(), mask), mask);
   }
 
-  /** What a search of JSON's text does not find. `longest` leaves out the strings that are longer. */
+  /** The secrets that only JSON structure reveals, and a plain search misses. Skips strings longer than `longest`. */
   *spansInJson(text: string, longest = Infinity): Generator<Span | undefined> {
     if (!this.#mayHide(text) || !looksLikeJson(text)) return;
     yield* spansInJson(
@@ -113,7 +113,10 @@ export class Sensitive {
     return matchesAny(this.#patterns(), [name.slice(0, 1024)]);
   }
 
-  /** The built-in patterns see through escapes, unless they rest on a name or on a slash. */
+  /**
+   * Whether the JSON may hold a secret that a plain search misses. The built-in patterns also match escaped text,
+   * except those that depend on a name or a slash. The user's patterns may not.
+   */
   #mayHide(json: string): boolean {
     return this.#patterns().length > 0 || mentionsSecret(json) || /\\\/|"sensitive\\*"/.test(json);
   }
@@ -162,7 +165,7 @@ export function without(known: string[], text: string, mask = MASK): string {
   );
 }
 
-/** A number in JSON becomes `null`, so that the text can still be parsed. */
+/** Replaces each span with the mask. A number in JSON becomes `null` instead, so that the text can still be parsed. */
 export function replaced(text: string, spans: Span[], mask: string): string {
   let [masked, at] = ['', 0];
   for (const [from, to] of spans.toSorted((a, b) => a[0] - b[0])) {

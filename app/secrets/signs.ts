@@ -9,10 +9,10 @@ const IDENTIFIERS =
 /** A name with one of these endings may hold a secret, or something else: its value decides. */
 const DOUBTFUL_NAME = String.raw`(?:(?<![a-z])(?:auth|pwd|dsn)|[_-](?:pass|pw|pat)|(?-i:(?<=[a-z\d])(?:Pwd|Pass|Auth))|(?:[_-]key|(?-i:Key))(?<=[a-z\d][_-]?key)(?<!(?:${IDENTIFIERS})[_-]?key))`;
 const DOUBTFUL = new RegExp(`${DOUBTFUL_NAME}$`, 'i');
-/** A path, words, or the name of a way to sign in. */
+/** Values that are not credentials: a path, a URL, several words, or the name of an authentication method. */
 const NO_CREDENTIAL =
   /^(?:[/~]|\.\.?\/|[a-z]:[\\/]|https?:|(?:none|oauth2?|basic|bearer|token|api[_-]?key|required|optional|enabled|disabled|true|false|null)$)|^\S+ \S+ /i;
-/** In a server's settings more counts, as encrypting a harmless value there costs nothing. */
+/** Further names that count as secret in a server's settings, where encrypting a harmless value costs nothing. */
 const SETTING_NAME = /(^|[._-])(key|pass|pwd?|pat|auth|dsn|session)($|[._-])|[a-z]{4}(key|pwd)$/i;
 const PATH_TO_ONE = /[._-](file|path|dir|url)$/i;
 /** What goes with a credential without being one, such as `AUTH_USER`, and keys that are identifiers. */
@@ -23,12 +23,12 @@ const BESIDE_ONE = new RegExp(
 
 const NAME = new RegExp(`(?:${SECRET_NAME})$`, 'i');
 const IN_NAME = new RegExp(SECRET_NAME, 'i');
-/** The tokens that text is counted in. */
+/** Names about a language model's tokens, such as `max_tokens`, which are not credentials. */
 const OF_MODELS = /(?:max|min|num|total|input|output|prompt|completion)[_-]?tokens|tokeni[sz]/gi;
 
 /**
- * The secret is the last group that took part, or else the whole match. Every repetition is bounded
- * or ends the match, so that no text makes these slow.
+ * The built-in patterns. The secret is the last capture group that matched, or else the whole match. Every repetition
+ * is bounded or ends the match, so that no text makes these slow.
  */
 const SIGNS = [
   /-----BEGIN [A-Z ]{0,30}PRIVATE KEY[A-Z ]{0,10}-----(?:[^-]|-(?!----)){0,20000}(?:-----END [A-Z ]{1,50}-----)?/dg,
@@ -37,7 +37,7 @@ const SIGNS = [
   /(?:\b|(?<=\\[nrt]))(?:Bearer|Basic) ((?=[a-zA-Z]{0,40}[\d._~+/=-])[\w.~+/=-]{8,4000})/dg,
   /:\/\/[^\s:/@"]{0,200}:([^\s/@"]{1,200})@/dg,
   /(?<![\d-])\d{3}-\d{2}-\d{4}(?![\d-])/dg,
-  // As in JSON, also within a JSON string, and in YAML, .env files and queries.
+  // A secret name and its value, as in JSON (also escaped within a string), YAML, .env files and query strings.
   new RegExp(
     String.raw`(?:${SECRET_NAME})\\{0,7}["']?[ \t]{0,8}[:=][ \t]{0,8}(?:"((?:[^"\\\n]|\\.){1,4000})|\\{1,7}"([^"\\\n]{1,4000})|'([^'\n]{1,4000})|(?!true\b|false\b|null\b)(?:Bearer |Basic )?([^\s"'\\,;&{}[\]=>][^\s"'\\,;&{}]{0,4000}))`,
     'dgi',
@@ -56,7 +56,7 @@ export function holdsSecret(holder: JsonObject, name: string): boolean {
   const value = holder[name];
   if (value === null || value === '' || typeof value === 'boolean') return false;
   if (name === 'value') return asksForSecret(holder);
-  // As `preheat_keys` takes values, each under its key.
+  // `preheat_keys` takes `{keys, data}`, where `data` maps each key to its value.
   if (name === 'data' && 'keys' in holder && isObject(value))
     return Object.keys(value).some(mentionsSecret);
   return isSecretName(name) || (isDoubtfulName(name) && mayBeCredential(value));
@@ -74,7 +74,7 @@ function mayBeCredential(value: unknown): boolean {
   return typeof value === 'string' && value.length > 3 && !NO_CREDENTIAL.test(value);
 }
 
-/** For a variable, a header or a flag of a server. */
+/** Whether the name of a server's environment variable, header or flag suggests a credential. */
 export function namesCredential(name: string): boolean {
   return (
     (mentionsSecret(name) || SETTING_NAME.test(name) || isDoubtfulName(name)) &&
@@ -97,7 +97,7 @@ export function asksForSecret({ key, name, sensitive }: JsonObject): boolean {
   );
 }
 
-/** For a key that a caller has made up, such as `db_password_prod`. */
+/** Whether a secret word appears anywhere in the name. For keys that callers choose, such as `db_password_prod`. */
 export function mentionsSecret(key: string): boolean {
   return IN_NAME.test(key) && IN_NAME.test(key.replace(OF_MODELS, ''));
 }

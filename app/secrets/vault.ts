@@ -16,7 +16,7 @@ export class Vault {
   readonly #keyring: Keyring;
   readonly #onUse: (secret: string) => void;
 
-  /** `onUse` hears each secret that is saved or opened. */
+  /** `onUse` is called with each secret that is saved or decrypted. */
   constructor(home: string, keyring: Keyring, onUse: (secret: string) => void) {
     this.#onUse = onUse;
     this.#path = join(home, 'credentials.json');
@@ -39,7 +39,7 @@ export class Vault {
     return secret;
   }
 
-  /** A `shared` one is encrypted with a key that needs no keychain. */
+  /** A `shared` secret is encrypted with a key that needs no keychain. */
   set(name: string, secret: string, shared = false): void {
     this.#onUse(secret);
     const key = shared ? this.#keyring.sharedKey() : undefined;
@@ -53,7 +53,7 @@ export class Vault {
     this.#write(items);
   }
 
-  /** Keeps a secret of the settings, and gives the placeholder that stands for it there. */
+  /** Saves a secret from the settings, and returns the `${secret:ID}` placeholder to write in its place. */
   deposit(secret: string, shared: boolean): string {
     const id = randomBytes(4).toString('hex');
     this.set(`secret ${id}`, secret, shared);
