@@ -51,7 +51,7 @@ export class Cache extends EntryStore {
     if (entries.lastUse() > this.now()) this.invalidation.keepOnly([], { code: 'clock' });
   }
 
-  /** Call before a fetch sets off, and `endFetch` when it is over. The latest fetch owns its slot. */
+  /** Call before sending a fetch, and `endFetch` afterwards. Only the latest fetch of a key may store its answer. */
   beginFetch(slot: Slot): Ticket {
     this.#fence.overtake({ code: 'superseded' }, ({ id }) => id === slot.id);
     const ticket = { slot, startedAt: this.now() };
@@ -87,7 +87,7 @@ export class Cache extends EntryStore {
       if (!content.packed) setImmediate(() => this.database.isOpen && this.find(slot));
       return undefined;
     } catch (error) {
-      // It is sensitive, and no key could be saved to encrypt it with.
+      // The entry is sensitive, and no key could be saved to encrypt it with.
       this.generations.forget();
       return { code: 'sealed', detail: messageOf(error) };
     }
@@ -100,7 +100,7 @@ export class Cache extends EntryStore {
   ): void {
     const { bytes } = entry;
     const evicted = this.database.transaction(() => {
-      // An entry that is refreshed before it expires stays as hot as it was.
+      // An entry that is refreshed before it expires keeps its hit count.
       const hits = 'code' in this.find(slot) ? 0 : this.entries.hitsOf(slot.id);
       this.entries.remove({ code: 'expired' }, 'id = ?', slot.id);
       const count = this.eviction.makeRoom(this.#limits, { entries: 1, bytes }, now);

@@ -4,7 +4,7 @@ import { throttle, type Clock } from '../runtime/clock.ts';
 import type { Sealer } from '../secrets/secrets.ts';
 import { packBody, unpackBody, type Body } from './entries/body.ts';
 
-/** Beside the present text. A caller that holds an older one is sent the whole file. */
+/** How many earlier versions of a file are kept to diff against. A caller with an older one gets the whole file. */
 const EARLIER_TEXTS = 8;
 const SAVE_AFTER_MS = 2000;
 
@@ -25,7 +25,7 @@ export interface CachedFile {
 const COLUMNS =
   'path, hash, marks AS fingerprint, bytes, tokens, reads, saved_tokens AS savedTokens, used_at AS usedAt';
 
-/** The texts of files, past and present. Whether one is still that on the disk is for the caller to check. */
+/** Caches the current and earlier texts of files. The caller must check that a text still matches the disk. */
 export class FileCache extends EventEmitter<{ change: [] }> {
   readonly #database: Database;
   readonly #clock: Clock;
@@ -58,7 +58,7 @@ export class FileCache extends EventEmitter<{ change: [] }> {
     return this.#database.all(`SELECT ${COLUMNS} FROM files ORDER BY path`);
   }
 
-  /** `bytes` takes in the earlier texts. */
+  /** `bytes` includes the earlier versions of each file. */
   totals(): { files: number; bytes: number } {
     const sql = 'SELECT (SELECT count(*) FROM files) AS files, total(bytes) AS bytes FROM texts';
     return this.#database.get(sql) ?? { files: 0, bytes: 0 };
@@ -172,7 +172,7 @@ export class FileCache extends EventEmitter<{ change: [] }> {
     return rows.filter(({ usedAt }) => usedAt > 0).length;
   }
 
-  /** The files that were read longest ago make way, and last of all this one's earlier texts. */
+  /** Evicts the least recently used files other than `spared`, and as a last resort the earlier versions of `spared`. */
   #makeRoom(spared: string): void {
     const { maxFiles, maxBytes } = this.#limits();
     this.#saveCounts();

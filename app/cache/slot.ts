@@ -14,7 +14,7 @@ export interface Slot {
   /** A digest of the rules that the answer is stored under, to find it when they change. */
   policy: string;
   tags: string[];
-  /** The name of the token whose private entry it is. */
+  /** For a private entry, the name of the token that owns it. */
   partition?: string;
 }
 
@@ -24,11 +24,14 @@ export interface Lifetime {
   graceMs: number;
 }
 
-/** The state of each file that an answer depends on, by path; of each server, by @ and its name; and the team's stamp. */
+/**
+ * What must still match for an entry to be used. A path maps to that file's state, `@SERVER` to that server's write
+ * version, and `#team` to the team's stamp.
+ */
 export type Validators = Record<string, string>;
 
 export const TEAM_STAMP = '#team';
-/** Among the validators of a stored value, the tool that it was loaded with. */
+/** The key, in a stored value's validators, for the name of the tool that loaded the value. */
 export const LOADER = '#loader';
 
 export function partsOf(validators: Validators): { files: Validators; servers: Validators } {
@@ -59,7 +62,7 @@ export interface Entry extends Content {
   fetchedAt: number;
   expiresAt: number;
   discardAt: number;
-  /** Present for a large value, which is held compressed. Reading `value` then stalls the service. */
+  /** Present for a large value, which is held compressed. Use `read`: getting `value` inflates on the main thread. */
   large?: { size: number; read(): Promise<Buffer | undefined> };
 }
 

@@ -20,7 +20,7 @@ export interface Storage extends Disposable {
   cache: Cache;
   stored: StoredValues;
   inventory: Inventory;
-  /** That of the cache. */
+  /** Re-encrypts the cache's entries. The stored values have a separate instance. */
   reencryption: Reencryption;
   configure(config: Config): void;
 }

@@ -18,7 +18,7 @@ type Budget = Pick<Config['store'], 'maxEntries' | 'maxBytes' | 'whenFull'> & {
   sensitivePatterns?: string[];
 };
 
-/** A key within a partition: that of a private token, or the empty one that the others share. */
+/** A key within a partition: a private token's partition, or the empty string for the one that other tokens share. */
 export interface Address {
   partition: string;
   key: string;
@@ -32,7 +32,7 @@ export interface NewValue extends Address {
   validators?: Validators;
   /** How long its loader took, if it had one. */
   fetchMs?: number;
-  /** It is a copy of a server's answer, and so is refused rather than push out what a caller stored. */
+  /** Set for a copy of a server's answer. If the store is full, the copy is refused rather than evict other values. */
   evictsNone?: boolean;
   /** The call that it came from shows it to be a secret. */
   sensitive?: true;
@@ -67,13 +67,14 @@ export function storedId({ partition, key }: Address, olderVersion?: string): st
 /** The values that callers have stored under keys, within a budget of their own. */
 export class StoredValues extends EntryStore {
   budget: Budget;
-  /** Hears the id of each key that is stored or removed, and nothing when any may have been. */
+  /** Called with the id of each key that is stored or removed, or with no id when any key may have changed. */
   onChange: (id?: string) => void = () => {};
 
   constructor(database: Database, clock: Clock, budget: Budget, sealer?: Sealer) {
     super(database, clock, sealer);
     this.budget = budget;
-    // The clock was set back while Larder was stopped. Nothing could fetch these again, so they stay.
+    // If the clock was set back while Larder was stopped, shift the values' times. They cannot be
+    // refetched, so keep them.
     const ahead = this.entries.lastUse() - this.now();
     if (ahead > 0) this.entries.moveBack(ahead);
   }
@@ -111,7 +112,7 @@ export class StoredValues extends EntryStore {
     return new Set(this.held(partition).map(({ key }) => key));
   }
 
-  /** On the disk when it returns. A value that cannot fit fails alone, or with `whole` fails all. */
+  /** Applies the changes durably. A value that does not fit is refused alone or, with `whole`, fails the whole commit. */
   commit(changes: Change[], whole = false): Committed {
     const now = this.now();
     const committed = this.#saving(() => {
@@ -130,7 +131,7 @@ export class StoredValues extends EntryStore {
     return committed;
   }
 
-  /** Returns how many it took. */
+  /** Removes the values that match the filter, and returns how many. */
   clear(filter: Filter): number {
     const count = this.listing.count(filter);
     const { server = STORE, partition: _partition, ...narrower } = filter;
@@ -232,7 +233,8 @@ export class StoredValues extends EntryStore {
     const { maxEntries, maxBytes, whenFull } = this.budget;
     if (bytes > maxBytes)
       return `It takes ${bytes} bytes, over the store's whole limit of ${maxBytes} (store.maxBytes)`;
-    // What may not be evicted is everything, or else what this commit has added and, for a private token, all that is not its own.
+    // `fixed` is what cannot be evicted to make room. With eviction off, that is everything. Otherwise it is what this
+    // commit has added plus, for a private token, the values of all other partitions.
     const [fixed, freed] =
       whenFull === 'refuse' || evictsNone
         ? [this.listing.totals(), replaced]

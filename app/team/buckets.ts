@@ -8,7 +8,7 @@ export function clearingTag(filter: object): string {
   return `larder:clear:${digestOf(filter)}`;
 }
 
-/** The counters in Redis for these tags. There are 65,536; two tags in one only cost a miss. */
+/** The names of the Redis counters for these tags. Tags hash into 65,536 buckets, and a collision only costs a miss. */
 export function bucketsOf(tags: string[]): string[] {
   return [...new Set(tags.map((tag) => `t:${hash('sha256', tag).slice(0, 4)}`))];
 }

@@ -4,7 +4,7 @@ import { keyFromPassphrase } from '../secrets/keyring.ts';
 import type { Secrets } from '../secrets/secrets.ts';
 import { parseJson } from '../text/json.ts';
 
-/** What goes through Redis. With a team key all of it is encrypted, and without one nothing sensitive goes. */
+/** Encodes messages for Redis. With a team key, every message is encrypted. Without one, nothing sensitive is sent. */
 export class Envelope {
   readonly #secrets: Secrets;
   readonly #settings: () => Config['redis'];
@@ -15,7 +15,9 @@ export class Envelope {
     this.#settings = settings;
   }
 
-  /** Nothing if it must stay here. `about` is the call that it came from. */
+  /**
+   * Returns undefined if the message is private or sensitive and there is no team key. `about` is its originating call.
+   */
   wrap(
     message: object,
     place: string,

@@ -5,23 +5,23 @@ import { Records } from '../database/records.ts';
 import type { SendCommand } from './redis.ts';
 import { RENEW } from './scripts.ts';
 
-/** These are real times, whichever clock the service has: they are compared with Redis's. */
+/** These durations use real time, not the service's injected clock, because they are compared with Redis's clock. */
 const LEASE_MS = 2500;
 export const RENEW_EVERY_MS = 500;
 
 type Script = (script: string, server: string, ...values: string[]) => string[];
 
 /**
- * This Larder's leases in Redis, one for each shared server. A lease says that Redis has received
- * every write that the holder has completed. While one has expired, no other Larder uses the cache.
+ * This Larder's leases in Redis, one for each shared server. A lease asserts that Redis has received every write that
+ * its holder has completed. While a lease is expired, the other Larders do not use their cache for that server.
  */
 export class Leases {
   readonly #id: string;
   readonly #script: Script;
   readonly #ids: Records<string>;
-  /** This home's id before a restart, whose leases are this process's to give up. */
+  /** The id that this home's Larder had before a restart. This process releases that id's leases. */
   readonly #previousId: string;
-  /** What Redis last said of each server's members: the roster's id, then theirs. */
+  /** For each server, the member list that Redis last returned: the roster's id, followed by the members' ids. */
   readonly #rosters = new Map<string, string[]>();
   #renewedAt = -Infinity;
 
@@ -37,7 +37,7 @@ export class Leases {
     return this.#rosters.has(server);
   }
 
-  /** Renews the leases of these servers and releases any other, unless Redis `isOwed` a write. */
+  /** Renews the leases for these servers and releases the rest. Does nothing if `isOwed`: Redis has missed a write. */
   async renew(send: SendCommand, servers: string[], isOwed: () => boolean): Promise<void> {
     const left = [...this.#rosters.keys()].filter((server) => !servers.includes(server));
     if (servers.length + left.length === 0) return;

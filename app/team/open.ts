@@ -8,7 +8,7 @@ import { PeerRequests } from './peer-requests.ts';
 import { SharedCache } from './shared-cache.ts';
 import { Team } from './team.ts';
 
-/** All that goes through Redis. Without `redis.url` none of it does anything. */
+/** The parts that use Redis. Without `redis.url` they do nothing. */
 export interface TeamParts extends AsyncDisposable {
   team: Team;
   sharedCache: SharedCache;

@@ -7,7 +7,7 @@ import { Records } from '../database/records.ts';
 export class Outbox {
   readonly #database: Database;
   readonly #saved: Records<string>;
-  /** Those whose own command to Redis has failed, or that an earlier process left. */
+  /** The changes whose command to Redis failed, and those left over from an earlier process. */
   readonly #undelivered: Map<string, string>;
   readonly #inherited: Set<string>;
 

@@ -20,9 +20,9 @@ const messageSchema = z.object({
 });
 type Message = z.output<typeof messageSchema>;
 
-/** Questions to one other Larder of the team, about a call that only it holds. */
+/** Sends requests through Redis to another Larder in the team, about a call that only that Larder holds. */
 export class PeerRequests {
-  /** Answers the others. */
+  /** Handles a request from another Larder. */
   serve: (question: JsonObject) => Promise<JsonObject> = async () => ({});
   readonly #team: Team;
   readonly #envelope: Envelope;
@@ -33,7 +33,7 @@ export class PeerRequests {
     this.#team = team;
     this.#envelope = envelope;
     this.#clock = clock;
-    // What cannot be opened was not sent by this team.
+    // A message that cannot be decrypted or parsed was not sent by this team, and is ignored.
     team.onMessage = (text) => void this.#take(text).catch(() => {});
   }
 
@@ -72,7 +72,7 @@ export class PeerRequests {
       .catch((error: unknown) => this.#tell(from, { id, fault: messageOf(error) }));
   }
 
-  /** Says whether it is listening. */
+  /** Publishes a message to another Larder, and returns whether that Larder is subscribed. */
   async #tell(larder: string, message: Omit<Message, 'from'>): Promise<boolean> {
     const channel = this.#channelOf(larder);
     const whole = { ...message, from: this.#team.id };

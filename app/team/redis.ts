@@ -3,7 +3,7 @@ import { EventEmitter } from 'node:events';
 import { setTimeout as delay } from 'node:timers/promises';
 import { messageOf } from '../runtime/errors.ts';
 
-/** A Redis that is slower than this is as good as down. These are real times: they are the network's. */
+/** A Redis slower than this counts as down. These network timeouts use real time, not the service's injected clock. */
 const ANSWER_MS = 1000;
 const RETRY_MS = 500;
 
@@ -22,8 +22,8 @@ interface Options {
 }
 
 /**
- * A connection that is kept up. Nothing is queued or sent again: after any failure the connection is
- * given up, so that whoever uses it knows that something may have been missed.
+ * A Redis connection that reconnects by itself. Commands are never queued or retried. Any failure closes the
+ * connection, so that its users know that a command may have been lost.
  */
 export class Redis extends EventEmitter<{ down: [why: string]; up: []; message: [text: string] }> {
   /** Changes when Redis restarts or another takes its place, after which it may hold old data. */
@@ -44,7 +44,7 @@ export class Redis extends EventEmitter<{ down: [why: string]; up: []; message: 
     void this.#keepUp(options);
   }
 
-  /** Nothing if Redis cannot be had. */
+  /** Resolves to undefined if Redis is not connected, or the command fails. */
   async send<Answer>(words: string[]): Promise<Answer | undefined> {
     const [client, lose] = [this.#client, this.#lose];
     try {
@@ -97,11 +97,11 @@ export class Redis extends EventEmitter<{ down: [why: string]; up: []; message: 
         client = own.on('error', lose);
         await inTime(own.connect());
         const send = (words: string[]) => inTime(own.sendCommand(words));
-        // Where it will not say, every connection counts as a restart, and no entry is shared.
+        // If Redis does not report its run id, every connection counts as a restart, and no entry is shared.
         this.runId =
           /run_id:(\w+)/.exec((await send(['INFO', 'server']).catch(() => '')) as string)?.[1] ??
           randomUUID();
-        // An account that may not use channels loses only the errands.
+        // If the account may not use pub/sub, only requests between Larders are lost.
         await inTime(own.subscribe(channel, (text) => this.emit('message', text))).catch(() => {});
         await catchUp(send);
         if (alive) {

@@ -1,13 +1,15 @@
 /**
- * One hash for each server holds all that says whether its entries are fresh, so that Redis can
- * lose it only whole. A lost one comes back with a new `epoch`, which no entry has.
+ * Each server has one Redis hash with all the state that decides whether its entries are fresh, so Redis cannot lose
+ * only a part of that state. A lost hash is recreated with a new `epoch`, which matches no entry.
  *
- * - `epoch`: random, and replaced when all of the server's entries end.
- * - `t:XXXX`: how often the tags in that bucket have been dropped.
- * - `narrow`, `narrow:BASIS`: how many writes named tags, in all and under each set of rules. Tags
- *   from other rules may mean other things, so such a write invalidates all of a reader's entries.
- * - `open`: the writes under way, as JSON. One whose Larder has died invalidates everything when it is due.
- * - `members`: when each Larder's lease ends, as JSON. `roster` is random, and tells when that was lost.
+ * - `epoch`: random, and replaced when all of the server's entries are invalidated.
+ * - `t:XXXX`: how often the tags in that bucket have been invalidated.
+ * - `narrow`, `narrow:BASIS`: how many writes named tags, in total and under each basis (a digest of the rules). Tags
+ *   from other rules may mean other things, so a write under another basis invalidates all of a reader's entries.
+ * - `open`: the writes in flight, as JSON. A write that is still there at its deadline, because its Larder has died,
+ *   invalidates everything.
+ * - `members`: when each Larder's lease ends, as JSON.
+ * - `roster`: a random id for the member list, by which a Larder can tell that Redis has lost the list.
  * - `run`: the `run_id` of the Redis process in which the roster was made.
  */
 const PRELUDE = `
@@ -56,13 +58,19 @@ local parts = { epoch, count('narrow') - count('narrow:' .. basis) }
 for i = 5, #ARGV do parts[#parts + 1] = count(ARGV[i]) end
 return parts`;
 
-/** ARGV: unused, the write's id, its basis or nothing for the whole server, its buckets, its longest time. */
+/**
+ * Records a write in flight. ARGV: unused, the write's id, its basis (empty if it affects the whole server), its
+ * buckets, its timeout in milliseconds.
+ */
 export const BEGIN = `${PRELUDE}
 open[ARGV[2]] = { basis = ARGV[3], buckets = ARGV[4], due = now + tonumber(ARGV[5]) }
 saveOpen()
 return 1`;
 
-/** ARGV: a new epoch, the id of a write that is over, the basis if rules named the tags, the buckets. Without any, all are invalidated. */
+/**
+ * Invalidates entries. ARGV: a new epoch, the id of a finished write, the basis if rules named the tags, the buckets.
+ * With no buckets, all of the server's entries are invalidated.
+ */
 export const DROP = `${PRELUDE}
 if #ARGV == 3 then redis.call('HSET', state, 'epoch', fresh) end
 for i = 4, #ARGV do redis.call('HINCRBY', state, ARGV[i], 1) end
@@ -77,10 +85,10 @@ end
 return 1`;
 
 /**
- * ARGV: a new roster, the member's id, the end of its lease (0 to leave), an id of its own to retire,
- * the roster that it last saw and the members that were on it. If Redis has lost that roster, they
- * are put back as expired. A Redis that has restarted may have loaded an old snapshot, so its roster
- * counts as lost, and its leases as only just expired. Returns the roster and its members.
+ * Renews or releases a lease. ARGV: a new roster id, the member's id, the end of its lease (0 to leave), its id from
+ * before a restart (to remove), the roster id that it last saw, and the members on that roster. If Redis has lost that
+ * roster, those members are added back with expired leases. A restarted Redis may have loaded an old snapshot, so its
+ * roster counts as lost, and its expired leases as only just expired. Returns the roster id and the members' ids.
  */
 export const RENEW = `${PRELUDE}
 local info = redis.pcall('INFO', 'server')

@@ -9,7 +9,7 @@ import type { Envelope } from './envelope.ts';
 import { FETCH } from './scripts.ts';
 import type { Team } from './team.ts';
 
-/** A larger answer would hold up the checks behind it on the connection. */
+/** A larger answer is not shared, as it would delay the freshness checks queued behind it on the Redis connection. */
 const MAX_SHARED_CHARACTERS = 1024 * 1024;
 
 const sharedSchema = z.object({
@@ -29,7 +29,10 @@ interface Parts {
 
 type Place = Pick<Slot, 'id' | 'policy'>;
 
-/** Entries in Redis, behind the local ones. Each is under its stamp, so an invalidated one is never found. */
+/**
+ * A second cache tier in Redis, behind the local one. Each key includes the entry's stamp (see `Team.stampOf`), which
+ * every invalidation changes, so an invalidated entry is never found.
+ */
 export class SharedCache {
   readonly #parts: Parts;
 
@@ -37,7 +40,7 @@ export class SharedCache {
     this.#parts = parts;
   }
 
-  /** Copies the team's entry into the cache, unless that has a fresh one. */
+  /** Copies the entry from Redis into the local cache, unless the local cache already has a fresh one. */
   async adopt(slot: Slot, stamp: string): Promise<void> {
     const { cache } = this.#parts;
     const held = cache.find(slot);
@@ -48,11 +51,11 @@ export class SharedCache {
     )
       return;
     const shared = await this.find(slot, stamp);
-    // A fetch that is under way here would lose its place, and those who wait for it could not be joined.
+    // `beginFetch` would supersede a local fetch in flight, which could then not be stored or joined by other calls.
     if (!shared || cache.isFetching(slot)) return;
     const { ttlMs, graceMs, leftMs, ...content } = shared;
     const ticket = cache.beginFetch(slot);
-    // Its age is measured by Redis's clock, so that those of the Larders need not agree.
+    // The entry's age comes from its remaining TTL in Redis, so that the Larders' clocks need not agree.
     ticket.startedAt -= Math.max(0, Math.ceil(ttlMs - leftMs));
     cache.store(ticket, { ...content, validators: { [TEAM_STAMP]: stamp } }, { ttlMs, graceMs });
     cache.endFetch(ticket);

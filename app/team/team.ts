@@ -15,18 +15,18 @@ import { Outbox } from './outbox.ts';
 import { Redis, type SendCommand } from './redis.ts';
 import { BEGIN, CHECK, DROP, TAKE } from './scripts.ts';
 
-/** How long the cache stays unused for a Larder whose lease has expired, unless `redis.strict` is set. */
+/** How long the cache is bypassed after another Larder's lease expires. With `redis.strict` there is no time limit. */
 const PATIENCE_MS = 35_000;
-/** Starts the id of a write in the outbox, as against that of a clear. */
+/** The prefix that tells a write's id in the outbox from a clear's. */
 const WRITE_ID = 'write:';
 
 /** A write as the team knows of it. */
 export interface TeamWrite {
-  /** Present for a shared server. Await it before sending the write, which it may forbid with a reason. */
+  /** Present for a shared server. Await it before sending the write. A string is the reason not to send the write. */
   announced?: Promise<string | undefined>;
-  /** Resolves once no Larder will serve what it may have changed. */
+  /** Call when the write is over. Resolves once no Larder will serve an entry that the write may have made stale. */
   end(): Promise<void>;
-  /** Its caller is given an error, and it may still land within this time. */
+  /** Call when the write's caller is given an error, but the write may still take effect within this time. */
   lostTrack(withinMs: number): Promise<unknown>;
 }
 
@@ -43,9 +43,9 @@ interface OpenWrite {
 
 /** Keeps the entries of shared servers fresh across the Larders on one Redis. */
 export class Team {
-  /** This Larder's, until it stops. */
+  /** The id of this Larder process. It changes at each start. */
   readonly id = randomBytes(6).toString('hex');
-  /** Hears what another Larder has sent to this one. */
+  /** Called with each message that another Larder sends to this one. */
   onMessage: (text: string) => void = () => {};
   readonly #notices: Notices;
   readonly #fill: (setting: string) => string;
@@ -114,7 +114,10 @@ export class Team {
     return this.#redis?.send<Answer>(words);
   }
 
-  /** What an entry of this slot must have been fetched under to be fresh now, or why that cannot be checked. */
+  /**
+   * The slot's current stamp, a digest of the invalidation counters in Redis that apply to it. An entry is fresh only
+   * if it was fetched under the same stamp. Returns a `Reason` instead if freshness cannot be checked.
+   */
   async stampOf(
     slot: Pick<Slot, 'server' | 'id' | 'tool' | 'partition' | 'tags'>,
   ): Promise<string | Reason> {
@@ -172,7 +175,7 @@ export class Team {
     };
   }
 
-  /** For a change that has happened. It is sent before any later check is. */
+  /** Invalidates a scope across the team, after a change has happened. Redis gets this before any later `stampOf`. */
   async drop({ server, tags = [] }: Scope): Promise<void> {
     if (this.shares(server))
       await this.#deliver(this.#outbox.add(server), server, '', bucketsOf(tags));
@@ -208,7 +211,7 @@ export class Team {
     );
   }
 
-  /** Releases its leases, so that the others need not wait for it, unless it leaves a write unreported. */
+  /** Disconnects. Releases this Larder's leases so that the others need not wait, unless a write is still unreported. */
   async close(): Promise<void> {
     const redis = this.#redis;
     this.#redis = undefined;
@@ -232,7 +235,10 @@ export class Team {
     return this.#script(BEGIN, server, id, basis, buckets.join(' '), String(ms));
   }
 
-  /** Without a lease to expire, nothing would tell the others that they have missed a write. */
+  /**
+   * In strict mode, refuses a write that Redis was not told of if this Larder has never held a lease for the server.
+   * With no lease to expire, the other Larders could not tell that they had missed a write.
+   */
   #refusalOf(writes: OpenWrite[], told: boolean[]): string | undefined {
     const unknown = writes.some(({ server }) => !this.#leases.hasJoined(server));
     return this.#config?.redis.strict && unknown && told.includes(false)
@@ -241,8 +247,8 @@ export class Team {
   }
 
   /**
-   * Resolves once no Larder will serve what the change has outdated: Redis has been told, or else
-   * this Larder's leases have expired. They are not renewed until it has been told.
+   * Sends an invalidation to Redis. Resolves once no Larder will serve the stale entries: either Redis has received it,
+   * or this Larder's leases have expired. The leases are not renewed until Redis has received it.
    */
   async #deliver(id: string, server: string, basis: string, buckets: string[]): Promise<void> {
     const told = await this.send(this.#script(DROP, server, id, basis, ...buckets));
@@ -254,7 +260,10 @@ export class Team {
     await this.#leases.lapse(() => !this.#outbox.isUndelivered(id));
   }
 
-  /** After an outage every Larder invalidates all shared entries, as another may have written and not be back yet. */
+  /**
+   * Runs on each new connection. After an outage it invalidates all shared entries, because another Larder may have
+   * written during the outage and not have reconnected yet.
+   */
   async #catchUp(send: SendCommand, wasDown: boolean): Promise<void> {
     for (const server of wasDown ? this.#sharedServers() : [])
       await send(this.#script(DROP, server, '', ''));
@@ -266,14 +275,14 @@ export class Team {
     await this.#flushAndRenew(send);
   }
 
-  /** A failure has given up the connection, and the next one catches up. */
+  /** Errors are ignored here: a failure closes the connection, and the next connection runs `#catchUp`. */
   async #renew(): Promise<void> {
     if (this.#redis) await this.#flushAndRenew(commandsTo(this.#redis)).catch(() => {});
   }
 
   async #flushAndRenew(send: SendCommand): Promise<void> {
     for (const { id, server, inherited } of this.#outbox.undelivered()) {
-      // A write that a crash cut off may still land, so it stays open for the server's timeout.
+      // A write interrupted by a crash may still take effect, so it stays open for the server's timeout.
       const cutOff = inherited && id.startsWith(WRITE_ID);
       const dueAt = performance.now() + (this.#config?.mcpServers[server]?.timeout ?? 0) * 1000;
       if (cutOff) await send(this.#beginScript({ server, id, basis: '', buckets: [], dueAt }));

@@ -14,7 +14,7 @@ export interface Body {
   data: Uint8Array;
 }
 
-/** What encrypts a value, and the place that the ciphertext is bound to. */
+/** What encrypts a value, and the storage location that is authenticated along with the ciphertext. */
 export interface Seal {
   sealer: Sealer | undefined;
   place: string;
@@ -27,7 +27,7 @@ export function packBody(value: string, seal?: Seal): Body {
   return sealBody({ form, checksum: crc32(plain), data }, seal);
 }
 
-/** Encryption has its own check of integrity, and a checksum would give the value away. */
+/** Encrypts a body. Its checksum is dropped: AES-GCM checks integrity, and a checksum would leak the plaintext. */
 export function sealBody(body: Body, seal?: Seal): Body {
   return seal?.sealer
     ? { form: body.form + SEALED, checksum: 0, data: seal.sealer.seal(body.data, seal.place) }
@@ -64,7 +64,7 @@ export class PackedValue {
     }
   }
 
-  /** The same, on a thread. With `mostBytes` it needs only one buffer. */
+  /** Like `readSync`, but inflates on a thread. `mostBytes` is the largest possible size, so one buffer is enough. */
   async read(mostBytes: number): Promise<Buffer | undefined> {
     if (!this.#data || !this.#isDeflated) return this.readSync();
     const plain = promisify(inflateRaw)(this.#data, { chunkSize: mostBytes + 64 });

@@ -22,7 +22,7 @@ export interface NewEntry extends Content, Lifetime {
   packed?: Packed;
 }
 
-/** The entries in SQLite, behind a memory tier that only those asked for twice get into. */
+/** The entries in SQLite, behind a memory tier. An entry gets into that tier when it is first read, not when stored. */
 export class Entries {
   readonly #database: Database;
   readonly #generations: Generations;
@@ -45,7 +45,7 @@ export class Entries {
     });
   }
 
-  /** The entry, expired or not, or what became of it. */
+  /** The entry, expired or not, or the reason that there is none. */
   find({ id, server }: Pick<Slot, 'id' | 'server'>): Entry | Reason {
     const remembered = this.memory.get(id);
     const found =
@@ -181,7 +181,10 @@ export class Entries {
     this.#unsavedHits.clear();
   }
 
-  /** Encrypts those after this serial that are plain and should not be. Returns the last one looked at, if any. */
+  /**
+   * Looks at up to `most` entries after this serial, and encrypts those that are sensitive but stored as plain text.
+   * Returns the serial of the last entry that it looked at, if any.
+   */
   reseal(after: number, most: number): number | undefined {
     const rows = this.#database.all<EntryRow>(
       `${SELECT_ROW} WHERE serial > ? ORDER BY serial LIMIT ?`,

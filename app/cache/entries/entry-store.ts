@@ -12,10 +12,10 @@ import { Generations } from './generations.ts';
 import { Tags } from './tags.ts';
 import { watchedTime } from './time.ts';
 
-/** Timers stand still while the computer sleeps. */
+/** The longest wait between sweeps. It is capped because timers do not advance while the computer sleeps. */
 const LONGEST_REST_MS = 5 * 60_000;
 
-/** Entries in one database, aged and swept. The cache and the stored values are each one. */
+/** The entries in one database, with expiry and a background sweep. The base of `Cache` and `StoredValues`. */
 export class EntryStore extends EventEmitter<{
   change: [];
   evicted: [count: number];
@@ -33,7 +33,7 @@ export class EntryStore extends EventEmitter<{
   readonly #clock: Clock;
   #sweepEveryMs = 2000;
   #cancelSweep: () => void;
-  /** The last sweep found nothing to do for a while, and nothing has happened since. */
+  /** The next sweep has been put off until an entry is due. A commit or a hit restores the usual interval. */
   #resting = false;
 
   constructor(database: Database, clock: Clock, sealer?: Sealer) {
@@ -53,7 +53,7 @@ export class EntryStore extends EventEmitter<{
     this.#cancelSweep = clock.after(this.#sweepEveryMs, this.#sweep);
   }
 
-  /** The entry, which may be past its TTL but within its grace, or the reason that there is none. */
+  /** The entry, which may be past its TTL but still servable as stale, or the reason that there is none. */
   find(slot: Pick<Slot, 'id' | 'server'>): Entry | Reason {
     const now = this.now();
     const found = this.entries.find(slot);
@@ -109,7 +109,7 @@ export class EntryStore extends EventEmitter<{
     this.#cancelSweep = this.#clock.after(this.#sweepEveryMs, this.#sweep);
   }
 
-  /** Works in batches, with calls served in between, and then rests until an entry is due. */
+  /** Sweeps in batches, with calls served in between, and then waits until the next entry is due for deletion. */
   readonly #sweep = (): void => {
     this.#resting = false;
     const { more } = this.#sweepOnce();

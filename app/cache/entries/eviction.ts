@@ -9,9 +9,8 @@ export interface Limits {
 }
 
 /**
- * Segmented LRU: entries that were never hit make way first, unless they fill less than this
- * share of the cache. One pass over cold keys then cannot push the hot ones out, and new keys
- * still stay long enough to be asked for again.
+ * Segmented LRU: entries that were never hit are evicted first, unless they fill less than this share of the cache. A
+ * scan over cold keys then cannot push the hot ones out, and new keys still stay long enough to be asked for again.
  */
 const UNHIT_SHARE = 0.2;
 const BATCH = 500;
@@ -30,7 +29,10 @@ export class Eviction {
     this.#entries = entries;
   }
 
-  /** Evicts until the cache, with `incoming` added, is within `limits`, but no entry from the serial `spared` on. With `partition`, only its entries. Returns how many. */
+  /**
+   * Evicts until the cache, with `incoming` added, is within `limits`, and returns the number evicted. Entries with a
+   * serial of `spared` or higher are never evicted. With `partition`, only that partition's entries are.
+   */
   makeRoom(
     limits: Limits,
     incoming: { entries: number; bytes: number },
@@ -86,7 +88,7 @@ export class Eviction {
     });
   }
 
-  /** When the first entry that is held will end. */
+  /** The earliest time at which an entry is due for deletion. */
   nextEnd(): number {
     const sql = 'SELECT min(discard_at) AS at FROM entries';
     return (

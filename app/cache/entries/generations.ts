@@ -8,13 +8,13 @@ export interface Totals {
   unhitBytes: number;
 }
 
-/** SQL for "this entry has not been dropped with the rest of its server's". */
+/** SQL for "this entry's generation has not been invalidated". */
 export const IN_CURRENT_GENERATION = '+shelf IN (SELECT id FROM shelves WHERE ended IS NULL)';
 
 /** Each server's entries belong to one generation, so invalidating them all takes constant time. */
 export class Generations {
   readonly #database: Database;
-  /** Null where a server is known to have none. */
+  /** Each server's current generation, cached from the database. Null if the server is known to have none. */
   readonly #open = new Map<string, number | null>();
 
   constructor(database: Database) {
@@ -22,7 +22,7 @@ export class Generations {
     database.on('replaced', () => this.forget());
   }
 
-  /** For when a transaction that may have opened one was rolled back. */
+  /** Clears the cached ids. Call after the rollback of a transaction that may have created a generation. */
   forget(): void {
     this.#open.clear();
   }

@@ -4,17 +4,23 @@ import type { Sealer } from '../../secrets/secrets.ts';
 /** Marks encrypted labels. No JSON text starts with it. */
 const SEALED = '!';
 
-/** The columns that say which call an entry answers, each as JSON. In an encrypted entry all are sealed into `arguments`. */
+/**
+ * The columns that say which call an entry answers, each as JSON. In an encrypted entry, all three are encrypted
+ * together and stored in `arguments`.
+ */
 export interface Labels {
   arguments: string;
   tags: string;
   validators: string | null;
 }
 
-/** The labels as they are sealed. The stored format calls the validators `proof`. */
+/** The labels in the form that is encrypted. There, as in the `proof` column, the validators are named `proof`. */
 type SealedLabels = Omit<Labels, 'validators'> & { proof: string | null };
 
-/** A stored value's id changes when it becomes an older version, so it is bound to its key's digest. */
+/**
+ * The string that an entry's ciphertext is bound to, usually the entry's id. A `@store` value's id changes when a newer
+ * version is stored, so it is bound to the digest of its key instead, which is kept in `policy`.
+ */
 export function placeOf({
   id,
   server,

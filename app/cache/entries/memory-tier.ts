@@ -13,7 +13,7 @@ export class MemoryTier {
     return { entries: size, bytes: calculatedSize, maxBytes: maxSize > 1 ? maxSize : 0 };
   }
 
-  /** Keeps to this share of its full size, and lets go of what was used longest ago. */
+  /** Resizes the tier to this share of its full size, evicting the least recently used entries. */
   resize(share: number): void {
     const resized = holding(Math.max(1, FULL_BYTES * share));
     if (resized.maxSize === this.#held.maxSize) return;

@@ -9,11 +9,11 @@ import type { EntryStore } from './entry-store.ts';
 const AT_ONCE = 200;
 const BUSY_MS = 100;
 
-/** When more has come to count as sensitive, encrypts what is already held, between calls. */
+/** When the settings make more data count as sensitive, encrypts the existing entries, in batches between calls. */
 export class Reencryption extends EventEmitter<{ begun: [] }> {
   readonly #store: EntryStore;
   readonly #clock: Clock;
-  /** The settings that every entry has been looked at under. It outlasts a restart in the middle. */
+  /** A digest of the settings for which the last pass finished. It is saved, so a pass cut off by a restart reruns. */
   readonly #done: Records<string>;
   #wanted: string | undefined;
   #cancel = () => {};

@@ -12,7 +12,7 @@ export type EntryRow = Omit<Entry, 'value' | 'fault' | 'tags' | 'validators' | '
   Record<'server' | 'policy', string> &
   Record<'ended' | 'fault', string | null> & { bytes: number };
 
-/** In the schema, a generation is called a shelf, and validators a proof. */
+/** In the schema, an entry's generation is the `shelf` column, and its validators are the `proof` column. */
 export const SELECT_ROW = `SELECT entries.id, serial, shelf AS generation, server, policy, arguments,
     tags, fault, proof AS validators, entries.bytes, fetched_at AS fetchedAt, fetch_ms AS fetchMs,
     expires_at AS expiresAt, discard_at AS discardAt, ended, form, checksum, data

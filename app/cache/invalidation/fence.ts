@@ -1,7 +1,10 @@
 import type { Reason } from '../../protocol/reasons.ts';
 import type { Slot } from '../slot.ts';
 
-/** A fetch under way. Its answer may be joined and stored only until something overtakes it. */
+/**
+ * A fetch in flight. Once a write, an invalidation or a newer fetch sets `overtaken`, other calls may not join the
+ * fetch and its answer may not be stored.
+ */
 export interface Ticket {
   readonly slot: Slot;
   startedAt: number;
@@ -11,7 +14,7 @@ export interface Ticket {
 /** What a write may change. */
 export interface Scope {
   server: string;
-  /** Without them, all of the server's entries. */
+  /** If absent, the scope is all of the server's entries. */
   tags?: string[];
 }
 
@@ -31,8 +34,8 @@ export function covers(scope: Scope | undefined, slot: Slot): boolean {
 }
 
 /**
- * Keeps old answers out of the cache. Invalidating entries is not enough for that: a read that set
- * off before a write, or alongside it, can come back afterwards with the old state.
+ * Keeps stale answers out of the cache. Invalidating entries is not enough for that: a read that was sent before a
+ * write, or during it, can return afterwards with the old data.
  */
 export class Fence {
   readonly tickets = new Set<Ticket>();

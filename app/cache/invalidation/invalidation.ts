@@ -9,7 +9,7 @@ import type { Lifetime } from '../slot.ts';
 import { covers, type Fence, type Scope } from './fence.ts';
 import type { WriteVersions } from './write-versions.ts';
 
-/** Most tags have an entry or two. The rest of a large one is left to the sweep. */
+/** How many of a tag's entries are deleted at once. Most tags have one or two, and the sweep deletes any others. */
 const DELETED_AT_ONCE = 8;
 
 interface Parts {
@@ -24,10 +24,10 @@ interface Parts {
   outdated(scope: Scope): void;
 }
 
-/** How one operation's entries are to be kept from now on. */
+/** How a change of rules affects one operation's existing entries. */
 export interface Revision {
   policy: string;
-  /** Why no entry stored under that earlier policy can stay, if none can. */
+  /** Why all the entries stored under the `earlier` policy must be removed, if they must. */
   notCacheable(earlier: string): Reason | undefined;
   /** The entry's new lifetime, if it can stay. */
   lifetimeOf(entry: ListedEntry): Lifetime | undefined;
@@ -55,7 +55,7 @@ export class Invalidation {
     });
   }
 
-  /** For a change that has already happened, and so also outdates the fetches under way. */
+  /** Like `drop`, for a change that has already happened: fetches in flight may not store their answers either. */
   invalidate(scope: Scope, reason: Reason): void {
     this.#parts.fence.overtake(reason, (slot) => covers(scope, slot));
     if (!scope.tags) this.#parts.versions.end(scope.server);
@@ -64,7 +64,7 @@ export class Invalidation {
     this.#parts.changed();
   }
 
-  /** Clears the entries that the filter takes, and returns how many. */
+  /** Clears the entries that match the filter, and returns how many. */
   clear(filter: Filter, reason: Reason = { code: 'cleared' }): number {
     const { database, generations, entries, listing, fence } = this.#parts;
     fence.overtake(reason, (slot) => mayTake(filter, slot));
@@ -73,7 +73,7 @@ export class Invalidation {
     if (count > 0 || !filter.ids) this.#parts.versions.end(server);
     database.durably(() => {
       if (!isEmpty(narrower)) {
-        // The expired ones too, which a clock that is set back would otherwise bring to life.
+        // Delete expired entries too, or they would become valid again if the clock were set back.
         const { sql, values } = conditionOf(filter, -Infinity);
         entries.remove(reason, sql, ...values);
         return;
@@ -92,7 +92,7 @@ export class Invalidation {
     }
   }
 
-  /** Brings a server's entries, and its calls under way, in line with today's rules. */
+  /** Brings a server's entries, and its calls in flight, in line with the current rules. */
   revise(server: string, revisionOf: (tool: string) => Revision): void {
     const { database, generations, entries, listing, fence } = this.#parts;
     const changed: Reason = { code: 'rule-changed' };
@@ -100,7 +100,7 @@ export class Invalidation {
       changed,
       (slot) => slot.server === server && slot.policy !== revisionOf(slot.tool).policy,
     );
-    // Their tags come from the old rules, and may not name what the new ones would.
+    // Writes in flight got their tags from the old rules, so widen them to cover all of the server's entries.
     for (const write of fence.writes) write.widen(server);
 
     for (const { tool, policy } of listing.policies(server)) {
@@ -112,7 +112,7 @@ export class Invalidation {
           const lifetime = revision.lifetimeOf(entry);
           if (lifetime) entries.retime(entry.id, revision.policy, lifetime);
         }
-        // What is left includes the expired, which a longer TTL must not bring back.
+        // Remove the entries still under the old policy. That includes expired ones, which a longer TTL must not revive.
         const left = 'shelf = ? AND tool = ? AND policy = ?';
         entries.remove(notCacheable ?? changed, left, generations.find(server) ?? 0, tool, policy);
       });

@@ -1,8 +1,8 @@
 import { dirname, sep } from 'node:path';
 
-/** On an entry that depends on this path. */
+/** The prefix of the tag on an entry that depends on exactly this path. */
 const AT = 'larder:file:';
-/** On an entry that depends on a path somewhere inside this folder. */
+/** The prefix of the tag on an entry that depends on a path somewhere inside this folder. */
 const UNDER = 'larder:under:';
 /** Each folder above a path becomes a tag, so the tags' size grows with the square of its depth. */
 const MAX_TAG_CHARACTERS = 2_000_000;

@@ -4,8 +4,8 @@ import type { Database } from '../../database/database.ts';
 import { Records } from '../../database/records.ts';
 
 /**
- * For each server, a text that stays the same only until a write to it, or a clear. A copy of an answer that
- * is kept outside the cache carries one, and so can tell when it is out of date.
+ * A random version string for each server, which changes with every write to the server and every clear. A copy of an
+ * answer that is kept outside the cache records the version, and is out of date once the version differs.
  */
 export class WriteVersions {
   readonly #database: Database;
@@ -20,7 +20,7 @@ export class WriteVersions {
     database.on('replaced', () => this.#current.clear());
   }
 
-  /** Nothing while a write is under way. */
+  /** The server's current version, or undefined while a write to it is in flight. */
   of(server: string): string | undefined {
     if (this.#writing.values().some((affects) => affects(server))) return undefined;
     const known = this.#current.get(server);
@@ -31,7 +31,7 @@ export class WriteVersions {
     return version;
   }
 
-  /** One server's, or every one's. */
+  /** Discards the current version of one server, or of all servers. The next `of` makes a new one. */
   end(server?: string): void {
     const ended = server === undefined ? [...this.#current.keys()] : [server];
     for (const name of ended)

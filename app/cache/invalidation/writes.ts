@@ -13,14 +13,14 @@ const recordSchema = z.object({
   server: z.string(),
   tool: z.string(),
   timeoutMs: z.number(),
-  /** The identity of each server that it cannot change, by name. */
+  /** The identity of each server that the write cannot affect, by name. */
   unaffected: z.record(z.string(), z.string()).default({}),
 });
 type WriteRecord = z.output<typeof recordSchema>;
 
 export interface NewWrite {
   tool: string;
-  /** At most one for each server. The first is that of the server that gets the call. */
+  /** At most one scope for each server. The first is for the server that receives the call. */
   scopes: [Scope, ...Scope[]];
   timeoutMs: number;
   /** A stored value's loader makes the call, so the values that other loaders have stored stay valid. */
@@ -29,24 +29,24 @@ export interface NewWrite {
 
 interface Guard {
   scopes: Scope[];
-  /** The servers as they were when the scopes were found. */
+  /** The identity of each server, by name, at the time that the scopes were computed. */
   identities: Map<string, string>;
   isLoader: boolean;
 }
 
 export interface Write {
-  /** Its caller has been given an error, but it may still land. */
+  /** Call when the write's caller has been given an error, but the write may still take effect. */
   lostTrack(): void;
-  /** It has landed, or never will. */
+  /** Call when the write has taken effect, or never will. */
   end(): void;
 }
 
 /**
- * The writes that may still land. Nothing in the scope of one is stored. A server that is added,
- * renamed or changed meanwhile may lead to the same data, so it counts as wholly in scope.
+ * Tracks the writes that may still take effect. No answer in the scope of such a write is stored. A server that is
+ * added, renamed or changed meanwhile may reach the same data, so all of its entries count as in scope.
  *
- * Each write is on record, so that this lasts through a crash. It is in the database, and also has
- * an empty marker file, which a full disk still takes.
+ * Each write is recorded in the database, so that this protection survives a crash. It also gets an empty marker file,
+ * which can be created even on a full disk.
  */
 export class Writes {
   readonly versions: WriteVersions;
@@ -72,7 +72,7 @@ export class Writes {
     this.#records = new Records(database, 'open-writes', recordSchema);
     this.#markers = path ? new Markers(dirname(path), `${basename(path)}.write`) : undefined;
     for (const [id, record] of this.leftOpen()) {
-      // Without its tags, as the rules that gave them may have changed since.
+      // Cover the whole server rather than the write's tags, as the rules that gave those may have changed since.
       const scopes = [{ server: record.server }];
       const identities = new Map(Object.entries(record.unaffected));
       const write = this.#hold(id, record, { scopes, identities, isLoader: false });
@@ -104,7 +104,10 @@ export class Writes {
     this.#closed = true;
   }
 
-  /** The writes on record. A marker alone tells only how long to wait, so it guards every server. */
+  /**
+   * The writes recorded as unfinished. If only a write's marker file exists, nothing but its timeout is known, so it
+   * blocks storing for every server.
+   */
   leftOpen(): Map<string, WriteRecord> {
     const marked = (this.#markers?.all() ?? []).flatMap((marker) => {
       const [, id, ms] = /^([\w-]+)\.(\d+)$/.exec(marker) ?? [];

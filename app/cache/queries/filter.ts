@@ -1,14 +1,14 @@
 import { NOT_DROPPED } from '../entries/tags.ts';
 import type { Slot } from '../slot.ts';
 
-/** Which entries to list or clear. An empty filter takes them all. */
+/** Which entries to list or clear. An empty filter matches them all. */
 export interface Filter {
   server?: string;
   tool?: string;
   /** Text to find in the server's name, the tool's name, the arguments, the tags or the key. */
   search?: string;
   ids?: string[];
-  /** That of a private token, or empty for the entries that the others share. */
+  /** A private token's partition, or the empty string for the entries that all other tokens share. */
   partition?: string;
 }
 
@@ -29,7 +29,7 @@ export function conditionOf(
     values.push(...own);
   };
 
-  // The plus signs keep SQLite from choosing these two over an index that gives the order.
+  // A unary + keeps SQLite from using an index for these two conditions, so it can use the index that gives the order.
   add('+discard_at > ?', now);
   add(NOT_DROPPED);
   if (server !== undefined)
@@ -60,7 +60,7 @@ export function isEmpty(filter: Filter): boolean {
   return Object.values(filter).every((value) => value === undefined);
 }
 
-/** Whether the filter may take the entry of a fetch still under way. Errs on the side of yes. */
+/** Whether the filter may match the entry that a fetch in flight will store. Errs on the side of yes. */
 export function mayTake({ server, tool, ids, partition }: Filter, slot: Slot): boolean {
   return (
     (partition === undefined || partition === (slot.partition ?? '')) &&

@@ -27,7 +27,7 @@ export class Inventory {
     };
   }
 
-  /** How many entries the filter takes, how many of them are stored values, and one page. */
+  /** How many entries match the filter, how many of those are stored values, and one page of them. */
   async list(
     filter: Filter,
     page: Page,
@@ -37,7 +37,7 @@ export class Inventory {
     );
     const [proxied = 0, stored = 0] = counts;
     const { offset, limit } = page;
-    // However the two interleave, this many of each come before the page.
+    // However the two sorted lists interleave, at least this many rows of each come before the page.
     const skipped = [Math.max(0, offset - stored), Math.max(0, offset - proxied)];
     const parts = this.stores.map(async ({ listing }, index) => {
       const from = skipped[index] ?? 0;
@@ -58,7 +58,7 @@ export class Inventory {
     return this.#cache.listing.detail(id) ?? this.#stored.listing.detail(id);
   }
 
-  /** A stored value goes only where it is named: by its id, or by `@store` as the server. */
+  /** Stored values are cleared only if the filter asks for them explicitly: by id, or with `@store` as the server. */
   clear(filter: Filter): number {
     const named = filter.server === STORE || filter.ids;
     return this.#cache.invalidation.clear(filter) + (named ? this.#stored.clear(filter) : 0);

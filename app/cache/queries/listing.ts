@@ -8,7 +8,7 @@ import { isSealed, openLabels, placeOf } from '../entries/labels.ts';
 import { DROPPED_BY_TAG, NOT_DROPPED } from '../entries/tags.ts';
 import { conditionOf, isEmpty, type Condition, type Filter } from './filter.ts';
 
-/** So few are gone through sooner than a thread could be asked. */
+/** Up to this many entries, a query on the main thread is quicker than a round trip to a worker. */
 const QUICK_ENTRIES = 2000;
 
 const ORDERS = {
@@ -57,7 +57,7 @@ const COLUMNS = `id, serial, (SELECT server FROM shelves WHERE shelves.id = shel
   arguments, hits, bytes, fetch_ms AS fetchMs, fetched_at AS fetchedAt, expires_at AS expiresAt,
   tags, proof AS validators, fault, partition, policy`;
 
-/** The order that `Listing.list` gives, as far as a listed entry shows it. */
+/** A comparator for the order that `Listing.list` gives, without its tie-breakers. */
 export function comparing({ sort, order }: Page): (a: ListedEntry, b: ListedEntry) => number {
   const sign = order === 'asc' ? 1 : -1;
   return (a, b) => sign * (a[sort] < b[sort] ? -1 : Number(a[sort] > b[sort]));
@@ -114,7 +114,7 @@ export class Listing {
     return (isEmpty(filter) ? this.totals() : this.totalsOf(filter)).entries;
   }
 
-  /** The same, without holding up calls. */
+  /** Like `count`, but a large query runs on a worker thread, so that it does not block calls. */
   async countOnThread(filter: Filter): Promise<number> {
     if (isEmpty(filter)) return this.count(filter);
     const { sql, values } = conditionOf(filter, this.#now());

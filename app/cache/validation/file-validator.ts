@@ -11,16 +11,16 @@ import { listTree, TreeTooLarge } from './folder-tree.ts';
 import { gitFolderOf, headOf } from './git-head.ts';
 
 /**
- * A file changed within one tick of its timestamp can change again without the timestamp moving,
- * so its content is compared too, as git does. FAT's tick of two seconds is the longest.
+ * A file changed within one tick of its timestamp can change again without the timestamp moving, so its content is
+ * compared too, as git does. FAT has the coarsest timestamps, with a tick of two seconds.
  */
 const TICK_MS = 2500;
 const MAX_HASHED_BYTES = 64 * 1024 * 1024;
 const MAX_PATHS = 2000;
-/** Their content changes while their size and timestamps stay the same. */
+/** Files whose content changes while their size and timestamps stay the same. */
 const VIRTUAL_FILES = /^\/(proc|sys|dev(?!\/shm\/))(\/|$)/;
 
-/** As a dependency: the path and, if it is a folder, all that is inside it. */
+/** Makes a dependency that covers the path and, if it is a folder, everything inside it. */
 export function deep(path: string): string {
   return join(path, '**');
 }
@@ -35,7 +35,7 @@ export class FileValidator {
   /** Digests of content that was read when its timestamps could be trusted. */
   readonly #settled = new LRUCache<string, string>({ max: 5000 });
 
-  /** Folders with files on the disk of Larder's home, which every call waits for anyway. */
+  /** Folders on the same disk as Larder's home. A synchronous stat is safe there, as every call needs that disk. */
   readonly #localFolders = new LRUCache<string, true>({ max: 5000 });
   /** Folders that were too large to check, so that each call does not list them again. */
   readonly #tooLarge = new LRUCache<string, true>({ max: 1000, ttl: 60_000 });
@@ -46,8 +46,8 @@ export class FileValidator {
   }
 
   /**
-   * `earlier` is the validator that this one will be compared with. Returns `undefined` if a change
-   * might go unseen.
+   * Returns the current state of each path, or `undefined` if a change might go undetected. `earlier` holds the
+   * validators that the result will be compared with.
    */
   async take(paths: string[], earlier: Validators = {}): Promise<Validators | undefined> {
     if (paths.length > MAX_PATHS || paths.some((path) => VIRTUAL_FILES.test(path)))
@@ -65,7 +65,10 @@ export class FileValidator {
     }
   }
 
-  /** Asking a thread takes longer than a hit. But a network drive can hang, and must not stop the service. */
+  /**
+   * An async stat takes longer than a whole cache hit, so folders known to be local use `statSync`. The rest use the
+   * async call, because a network drive can hang and must not block the service.
+   */
   async #stat(path: string): Promise<BigIntStats | string> {
     try {
       if (this.#localFolders.has(dirname(path))) return statSync(path, { bigint: true });
@@ -78,14 +81,20 @@ export class FileValidator {
     }
   }
 
-  /** A missing `.git` counts, and so fails to be listed: git would then use a repository further up. */
+  /**
+   * Whether the path is a folder to list. `.git` always counts, even if missing, so that listing it fails and nothing
+   * is cached: git would use a repository further up.
+   */
   async #hasTree(path: string): Promise<boolean> {
     if (path.endsWith(`${sep}.git`)) return true;
     const stats = await this.#stat(path);
     return typeof stats !== 'string' && stats.isDirectory();
   }
 
-  /** A digest of every name and timestamp, then the places of the recent files, then a digest of their content. */
+  /**
+   * The state of a folder tree, in three parts joined by `#`: a digest of every name and timestamp, the indexes of the
+   * recently changed files, and a digest of those files' content.
+   */
   async #stateOfTree(root: string, earlier: string | undefined): Promise<string> {
     if (this.#tooLarge.has(root)) throw new TreeTooLarge();
     const now = Date.now();
@@ -142,7 +151,7 @@ export class FileValidator {
   }
 }
 
-/** Equal while a file is unchanged, unless it was recent when they were taken. */
+/** A file's inode, size and timestamps. If `isRecent` is true, the file may change without this changing. */
 export function fingerprintOf(stats: BigIntStats): string {
   return `${stats.ino}:${stats.size}:${stats.mtimeNs}:${stats.ctimeNs}`;
 }
@@ -161,7 +170,7 @@ async function digestOfContent(path: string, stats: BigIntStats): Promise<string
   if (stats.isDirectory()) return hash('sha256', (await readdir(path)).join('/'), 'base64url');
   if (!stats.isFile() || stats.size > MAX_HASHED_BYTES) throw new Error('It cannot be compared');
   const digest = createHash('sha256');
-  // No further than its size, so that a file that keeps growing is not followed.
+  // Read no further than the size from `stat`, in case the file keeps growing.
   if (stats.size > 0)
     await pipeline(createReadStream(path, { end: Number(stats.size) - 1 }), digest);
   return digest.digest('base64url');
