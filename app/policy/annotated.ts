@@ -30,7 +30,8 @@ export function fromAnnotations(tool: Tool, ttl: number, preset: Preset | undefi
   const live = preset?.live ?? (kind === 'pass' ? why : resembles && `it looks like ${resembles}`);
   const passing = live ? sourceFor({ kind: 'pass', why: live }) : undefined;
   const acting = kind === 'write' ? sourceFor({ kind, why }) : undefined;
-  // Such a tool reads in some calls and acts in others, and its description speaks of them all.
+  // A tool whose argument selects the operation may read in some calls and write in others. Its description covers them
+  // all, so each call is judged by its arguments.
   if (selectorsOf(tool).some(({ choices }) => choices.length > 1) && (!acting || !actsByName(tool)))
     return { ...fallback('read', read), caution: passing, withoutSelector: acting };
   if (acting) return fallback('write', acting);
@@ -59,7 +60,7 @@ function sqlArgumentOf(tool: Tool): string | undefined {
   });
 }
 
-/** `manage_contexts` leaves it to the selector, where `delete_context` does not. */
+/** Whether the name alone shows a write, as in `delete_context`. With `manage_contexts`, an argument decides. */
 function actsByName({ name }: Tool): boolean {
   const verb = verbInName(name);
   return verb?.sense === 'acts' && verb.word !== 'manage';

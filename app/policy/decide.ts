@@ -19,11 +19,14 @@ interface ReadDecision {
   files: string[];
   /** The arguments that the key is made from. */
   keyed: JsonObject;
-  /** Those of them whose names say that they hold paths. */
+  /** The members of `keyed` whose names say that they hold paths. */
   pathArguments: JsonObject;
-  /** Rules narrow what its server's writes invalidate, so a change to the server's data file must not end it. */
+  /**
+   * Rules limit what writes to this server invalidate. The server's data files are then not used as validators, because
+   * every write changes them.
+   */
   narrowed?: boolean;
-  /** Its tool speaks of git, so a folder in its arguments stands for the repository around that. */
+  /** The tool or its arguments mention git, so a path in the arguments makes the entry depend on the whole work tree. */
   readsRepository?: boolean;
 }
 
@@ -120,7 +123,7 @@ function invalidatedBy(
   return written && [...named, ANY_TABLE, ...written.map(tagOf)];
 }
 
-/** Without the schema or the case, which two statements may spell differently for one table. */
+/** A table's tag omits the schema and ignores case, because two statements may write one table's name differently. */
 function tagOf({ name }: Table): string {
   return `table:${name.toLowerCase()}`;
 }

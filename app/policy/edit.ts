@@ -8,7 +8,7 @@ import { summarise } from './summary.ts';
 type Field = keyof RuleFields;
 const FIELDS = ruleFieldsSchema.keyof().options;
 
-/** Whether a rule is the kind that the dashboard keeps: for this one operation, and all its calls. */
+/** Whether this is an operation's "own" rule, as the dashboard writes: exact server and tool, and no `when`. */
 function isOwn(rule: Rule, server: string, tool: string): boolean {
   return rule.server === literalGlob(server) && rule.tool === literalGlob(tool) && !rule.when;
 }
@@ -22,9 +22,9 @@ export function ownFields(rules: Rule[], server: string, tool: string): RuleFiel
 }
 
 /**
- * Makes `fields` the operation's own. A field that changes is put where it wins over every other
- * rule, except those that single calls out by their arguments; a TTL wins over those too. A field
- * that does not change stays where it is.
+ * Returns the rules with the operation's own rules set to exactly `fields`. A changed field is placed so that it wins
+ * over every other rule except those with a `when`; a TTL wins over those too. An unchanged field stays where it is,
+ * unless it is in `insisted`.
  */
 export function withOwnFields(
   rules: Rule[],
@@ -64,14 +64,14 @@ export function withOwnFields(
   return result;
 }
 
-/** `sql` also decides the kind. */
+/** Whether the rule sets this field. A rule with `sql` also sets the kind. */
 function competes(rule: Rule, field: Field): boolean {
   return rule[field] !== undefined || (field === 'kind' && rule.sql !== undefined);
 }
 
 /**
- * The rules after "cache this tool for `ttl` seconds". The kind is left alone where some calls
- * are reads already, and for 0, which must not stop a write from invalidating.
+ * The rules after "cache this tool for `ttl` seconds". This also makes the tool a read, unless some of its calls are
+ * reads already, or `ttl` is 0, which must not stop a write from invalidating.
  */
 export function withTtl(
   rules: Rule[],

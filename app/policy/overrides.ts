@@ -23,8 +23,9 @@ interface SoFar {
 }
 
 /**
- * What makes one call a write or a pass although its tool is a read, if anything does. `namedByTtl`
- * says that the person has set a TTL for this very tool, which overrules a suspicion of live state, but never a write.
+ * What makes one call a write or a pass although its tool is a read, if anything does. `namedByTtl` means that the user
+ * has set a TTL in a rule that names this tool exactly. That overrides a suspicion that the tool reports live state,
+ * but never a finding that the call writes.
  */
 export function overrideOf(
   plan: Plan,

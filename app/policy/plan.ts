@@ -17,7 +17,7 @@ export const HINTED_READS = {
 };
 export type HintedRead = keyof typeof HINTED_READS;
 
-/** However long a server says that an answer is good for. */
+/** The cap on the TTL that a server can give in its answer. */
 const LONGEST_HINT_SECONDS = 86_400;
 
 /** What is known of a tool from outside its definition. */
@@ -27,7 +27,7 @@ export interface Circumstances {
   local?: boolean;
   /** A check has found its answer changed, with no write between. */
   changing?: boolean;
-  /** The TTL that auto-tuning has saved in a rule. Unlike one of the user's, it does not end probation. */
+  /** The TTL that auto-tuning has saved in a rule. Unlike a TTL set by the user, it does not end probation. */
   tunedTtl?: number;
 }
 
@@ -38,7 +38,7 @@ export interface Plan extends Omit<Circumstances, 'preset'>, Defaults {
   readsRepository?: boolean;
   /** In order of precedence. */
   sources: Source[];
-  /** It is not a tool, and its answers say for themselves how long they are good. */
+  /** The operation reads a resource or a prompt rather than calling a tool, and each answer gives its own TTL. */
   hinted: boolean;
   /** Tags that its entries carry whatever the rules say. */
   tags: string[];
@@ -72,7 +72,7 @@ export function planTool(
   });
 }
 
-/** Only a rule that names it exactly applies: a glob is written with tools in mind. */
+/** Plans a resource or prompt read. Only rules whose `tool` is exactly the method apply, as globs are meant for tools. */
 export function planHintedRead(config: Config, server: string, method: HintedRead): Plan {
   return complete(config, server, {
     sources: sourcesIn(config).filter(
@@ -88,7 +88,7 @@ export function planHintedRead(config: Config, server: string, method: HintedRea
   });
 }
 
-/** What it answers is never cached, whatever a rule's glob takes in. */
+/** Plans a call to a built-in server. Its answers are never cached, even if a rule's glob matches. */
 export function planBuiltIn(hinted: boolean): Plan {
   const fallback: Plan['fallback'] = {
     rule: { kind: 'pass', ttl: 0 },

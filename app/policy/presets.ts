@@ -23,7 +23,8 @@ export function presetRulesFor(
       const concerned =
         tools.some((glob) => matchesGlob(glob, tool.name)) &&
         matchesGlob(described, descriptionOf(tool));
-      // A later version of a known server may have taught one of its reads to write.
+      // Ignore a preset's read or pass if the tool declares that it writes: a later version of the
+      // server may have changed it.
       const outdated =
         rule.kind !== undefined && rule.kind !== 'write' && declaresWrite(tool) && !overridesHint;
       return concerned && !outdated ? { rule, because, probation } : [];

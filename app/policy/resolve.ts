@@ -14,7 +14,10 @@ export interface Resolved extends RuleFields {
   hinted: boolean;
   /** A preset or the user's own TTL covers the tool, so its hits are not checked against the server. */
   trusted: boolean;
-  /** Nothing says which files it reads, so every path in its arguments counts with all that is below it. */
+  /**
+   * No rule or preset says which files the tool reads, so the entry depends on every path in its arguments, and on
+   * everything below those paths.
+   */
   guessesFiles: boolean;
 }
 

@@ -6,7 +6,10 @@ import { recommend } from './classifier/recommend.ts';
 import { withFields } from './edit.ts';
 import { summarise } from './summary.ts';
 
-/** With such tools beside it, `get_element_text` reads whatever is on the screen just now. */
+/**
+ * Tool names that show that a server controls a browser, a device or a debugger. On such a server, even a read like
+ * `get_element_text` returns live state.
+ */
 const CONTROLS =
   /\b(navigate|click|tap|swipe|hover|(send|press) keys?|screenshot|(start|launch|open|close) browser|breakpoint|step (over|into))\b/;
 const LIVE_BY_ITS_SERVER: Classification = {
@@ -16,7 +19,7 @@ const LIVE_BY_ITS_SERVER: Classification = {
 
 export interface ReviewedTool {
   tool: string;
-  /** What it is now. */
+  /** The tool's current kind. */
   kind: Kind;
   proposal: Kind;
   why: string;
@@ -32,7 +35,7 @@ export function review(operations: Planned[]): ReviewedTool[] {
     if (!isUndecided(plan)) return { tool: tool.name, kind, proposal: kind, why };
     const own = recommend(tool);
     const found = own.kind === 'read' && controlsLiveThing ? LIVE_BY_ITS_SERVER : own;
-    // A pass invalidates nothing, so it needs a sign of reading as much as a read does.
+    // A pass invalidates nothing, so like a read it is proposed only if the name or description says that the tool reads.
     const holds = found.kind === 'read' || (found.kind === 'pass' && saysThatItReads(tool));
     const reason = found.kind === 'pass' && !holds ? `${found.why}, and may also act` : found.why;
     const proposal = holds && found.kind !== 'unclear' ? found.kind : 'write';
@@ -49,7 +52,10 @@ export function changesIn(tools: ReviewedTool[]): ReviewedTool[] {
   return tools.filter(({ kind, proposal }) => kind !== proposal);
 }
 
-/** The rules with the proposals in force. One that is not `accepted` gets a rule that keeps its kind, which ends the review. */
+/**
+ * The rules with the proposals applied. A tool that is not in `accepted` gets a rule that keeps its current kind, so
+ * that it is not proposed again.
+ */
 export function withReview(
   rules: Rule[],
   server: string,

@@ -2,7 +2,7 @@ import type { Rule } from '../config/rule.ts';
 import { canonicalJson, isObject, type JsonObject } from '../text/json.ts';
 import { matchesGlob } from '../text/patterns.ts';
 
-/** Whether a rule speaks of this operation, for some arguments at least. */
+/** Whether a rule matches this server and tool, ignoring its `when`. */
 export function concerns(rule: Rule, server: string, tool: string): boolean {
   return matchesGlob(rule.server, server) && matchesGlob(rule.tool, tool);
 }
@@ -28,7 +28,7 @@ export function argumentAt(args: JsonObject, path: string): unknown {
     );
 }
 
-/** The arguments with the one at `path` replaced, or with `undefined` left out. */
+/** The arguments with the one at `path` replaced by `value`. Pass `undefined` to leave that argument out. */
 export function withArgument(args: JsonObject, path: string, value: unknown): JsonObject {
   if (Object.hasOwn(args, path)) return { ...args, [path]: value };
   const [step = '', ...rest] = path.split('.');

@@ -7,7 +7,7 @@ export interface Source {
   origin: 'rule' | 'preset' | 'annotation' | 'default';
   /** For the dashboard: "Rule 2 in config.json". */
   label: string;
-  /** Why a call is not cached when this source decides its kind, if not simply that kind. */
+  /** The reason to report for not caching a call whose kind this source decides. If absent, the kind is the reason. */
   reason?: Reason;
   /** A preset's read that is still watched for changes, as agents may poll it. */
   probation?: boolean;

@@ -3,7 +3,7 @@ import { textsIn } from '../text/json.ts';
 
 const SEARCHED_CHARACTERS = 50_000;
 
-/** A description says what a tool does. These address the model behind the person's back. */
+/** Signs of prompt injection: text that instructs the model without the user knowing, rather than describing the tool. */
 const SIGNS: [RegExp, string][] = [
   [
     /\b(ignore|disregard|forget|override)\b.{0,30}\b(previous|prior|above|earlier|other|system|all)\b.{0,20}\b(instructions?|prompts?|rules)\b/is,

@@ -1,6 +1,6 @@
 import { isObject, type JsonObject } from '../text/json.ts';
 
-/** More labels than this from one template count as a missing value, which is the safe reading. */
+/** A template that expands to more strings than this is treated as if a value were missing, which is the safe choice. */
 const MAX_LABELS = 1000;
 
 /**

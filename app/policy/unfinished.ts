@@ -14,7 +14,7 @@ const UNFINISHED_CELL = new RegExp(
   `(^|[|,\\t]|  ) ?(?:[^\\w\\s|,"]{1,3} ?)?(${UNFINISHED.replaceAll(' ?', ' ').replaceAll(' ', '[ _-]?')}) ?($|[|,\\t"]|  )`,
   'im',
 );
-/** Words in -ing that name no work under way. */
+/** Status words that end in -ing but do not mean that work is in progress. */
 const SETTLED =
   /^(missing|passing|failing|warning|outstanding|existing|nothing|string|wyoming|beijing|trialing|recurring|standing|matching|living|reading|listing)$/;
 

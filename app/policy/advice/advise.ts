@@ -9,7 +9,7 @@ import type { Plan } from '../plan.ts';
 import { summarise } from '../summary.ts';
 import { replay, type Observation, type Replayed, type Trial, type WriteIds } from './replay.ts';
 
-/** In order of preference, where they save about as much. */
+/** The TTLs to try, in seconds. Of those that save about as many calls as the best, the earliest listed wins. */
 const TTLS = [60, 300, 900, 3600, 10];
 const ABOUT_AS_MUCH = 0.95;
 
@@ -25,7 +25,10 @@ interface AdvisedRead extends Omit<Replayed, 'stale'> {
   tags: string[];
 }
 
-/** For one server. The figures hold for the whole: a read left out goes on invalidating the others. */
+/**
+ * Advice for one server. The savings assume that all of it is applied: a read that is left out still counts as a write,
+ * and invalidates the other reads.
+ */
 export interface Advice extends Omit<Replayed, 'stale'> {
   reads: AdvisedRead[];
   writes: { tool: string; invalidates: string[] }[];
@@ -37,7 +40,7 @@ export function isIdArgument(name: string): boolean {
   return /^[\w-]+$/.test(name) && /(^| )(id|ids|uuid|key|slug|number)$/.test(wordsOf(name));
 }
 
-/** Nothing but the default has made it a write. */
+/** Whether the tool counts as a write only by default, because no rule, preset or annotation gives its kind. */
 export function isUndecided(plan: Plan): boolean {
   return (
     plan.fallback.origin === 'default' &&
@@ -62,7 +65,7 @@ export function advise(operations: Planned[], calls: Observation[], leftOut: str
     .filter(({ plan }) => summarise(plan).kind !== 'write' && !resolve(plan, {}).sql)
     .map(({ tool }) => tool.name);
   const isWrite = (tool: string) => !candidates.includes(tool) && !harmless.includes(tool);
-  // Tags that the person has chosen could not be kept in step with ours.
+  // If the user has set tags by hand, advise no id tags, as the two sets could not be kept consistent.
   const handTagged = operations.some(({ plan }) =>
     plan.sources.some(({ rule }) => !isAdvised(rule)),
   );
@@ -102,7 +105,7 @@ export function advise(operations: Planned[], calls: Observation[], leftOut: str
         savedMs: reads.reduce((sum, { savedMs }) => sum + savedMs, 0),
       };
     }
-    // These stay writes, which changes what the others would have saved.
+    // The failed candidates remain writes, which changes what the others would save, so replay again without them.
     withheld.push(...failed.map((tool) => ({ tool, why: 'its answers changed within seconds' })));
     candidates = candidates.filter((tool) => !failed.includes(tool));
   }
@@ -115,7 +118,8 @@ export function withAdvice(rules: Rule[], server: string, { reads, writes }: Adv
     result = withFields(result, server, tool, { kind: 'read', ttl, tags });
   for (const { tool, invalidates } of writes)
     result = withFields(result, server, tool, { invalidates });
-  // Before, these writes invalidated every entry, and they still do for the server's other reads.
+  // A write with `invalidates` stops invalidating every entry. Tag the server's other reads so that
+  // it still invalidates them.
   const rest = { server: literalGlob(server), tags: [ANY_WRITE] };
   const missing =
     writes.length > 0 &&
@@ -151,8 +155,9 @@ function isAdvised({ when, tags, invalidates, byTable }: Rule): boolean {
 }
 
 /**
- * A write that takes a read's id invalidates the records that any of its ids may name, as a transfer
- * names two accounts. One that does not take it invalidates them all.
+ * The `invalidates` tags to advise for each write. If a write takes the id argument that a read is tagged by, it
+ * invalidates that tag for the value of each of its id arguments, since a transfer, say, names two accounts. If it does
+ * not take that argument, it invalidates all of the read's entries.
  */
 function writesFor(
   reads: AdvisedRead[],

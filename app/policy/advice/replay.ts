@@ -5,7 +5,7 @@ export interface Observation {
   ms: number;
   /** The values of its id arguments. */
   ids: Record<string, string[]>;
-  /** Present for a tool that may be a read, and `answer` too unless it could not be stored. */
+  /** Digests of the cache key and the answer, for a tool that may be a read. No `answer` if it could not be stored. */
   key?: string;
   answer?: string;
 }
@@ -25,10 +25,10 @@ export interface Replayed {
   stale: number;
 }
 
-/** For a tool whose calls would invalidate entries, all of its id arguments. Otherwise nothing. */
+/** The names of a tool's id arguments if the tool counts as a write, and otherwise undefined. */
 export type WriteIds = (tool: string) => string[] | undefined;
 
-/** What the trial would have made of these calls. */
+/** Simulates caching these calls with the trial's settings, and counts the saved calls and the stale answers. */
 export function replay(
   calls: Observation[],
   { tool, ttl, id }: Trial,

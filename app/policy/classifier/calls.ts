@@ -11,17 +11,17 @@ import { isObject, textsIn, type JsonObject } from '../../text/json.ts';
 import { liveStateInName } from './live-state.ts';
 import { verbInName } from './verbs.ts';
 
-/** What one call's arguments show, where that is more than a read. */
+/** A finding that one call's arguments make it a write or a pass, rather than a read. */
 export interface CallFinding {
   kind: 'write' | 'pass';
   why: string;
 }
 
-/** Arguments whose value always names an operation, and those whose value only may. */
+/** Names of arguments that always select an operation. Those in `WEAK_SELECTOR` only sometimes do. */
 const SELECTOR =
   /^(sub ?)?(action|operation|op|command|cmd|verb)( (type|name|id))?$|^(tool|function) name$/;
 const WEAK_SELECTOR = /^((http|request) )?(method|mode)$/;
-/** As a `mode` or a `method`, these are ways to search or to present. */
+/** As the value of `mode` or `method`, these verbs name a way to search or to present results, not a write. */
 const MANNER =
   /^(select|scale|fill|use|skip|join|fix|sync|duplicate|merge|index|stage|type|tag|label|link)$/;
 const ACTING_FLAG =
@@ -65,7 +65,10 @@ export function actingArgumentOf(tool: Tool): string | undefined {
   });
 }
 
-/** Looks at the arguments, at the default of a selector that is left out, and into objects among them. */
+/**
+ * Checks whether a call's arguments make it a write or a pass. Nested objects are checked too, and so is the default
+ * value of an omitted selector (an argument that selects the operation).
+ */
 export function classifyCall(tool: Tool, args: JsonObject): CallFinding | undefined {
   const defaults = selectorsOf(tool).flatMap(({ name }) =>
     (args[name] ?? undefined) === undefined
@@ -78,7 +81,7 @@ export function classifyCall(tool: Tool, args: JsonObject): CallFinding | undefi
   return findings.find(({ kind }) => kind === 'write') ?? findings[0] ?? privateUrlIn(args);
 }
 
-/** The part of `classifyCall` that also holds for a tool that a preset knows as a read. */
+/** The checks of `classifyCall` that apply even to a preset's reads: output paths and private network addresses. */
 export function classifyPlaces(tool: Tool, args: JsonObject): CallFinding | undefined {
   const output = Object.entries(args).find(
     ([name, value]) => typeof value === 'string' && value && isOutput(tool, name, value),
@@ -139,13 +142,16 @@ function bySelector(tool: Tool, name: string, value: string): CallFinding | unde
   if (verb?.sense.startsWith('acts') && (always || !MANNER.test(verb.word)))
     return { kind: 'write', why };
   if (liveStateInName(value) || verb?.sense === 'produces') return { kind: 'pass', why };
-  // An unknown value is a filter in `list_events`, and elsewhere an unknown operation.
+  // An unknown value is taken for a filter if the tool's name reads, as `list_events` does, and otherwise for a write.
   return always && !verb && verbInName(tool.name)?.sense !== 'reads'
     ? { kind: 'write', why }
     : undefined;
 }
 
-/** Whatever its name, an argument selects an operation if its values are such as `list` and `use`. */
+/**
+ * Whatever its name, an argument selects an operation if its enum has both a read and a write, such
+ * as `list` and `use`.
+ */
 function offersReadAndAct(tool: Tool, name: string): boolean {
   const senses = textsIn(argumentSchemaOf(tool, name).enum)
     .slice(0, 100)

@@ -9,20 +9,21 @@ export interface Classification {
   kind: 'read' | 'write' | 'pass' | 'unclear';
   /** Such as `its name says “send”`. */
   why: string;
-  /** It is unclear because its name ends in a word that may be a verb of acting. */
+  /** The kind is unclear because the tool's name ends in a word that may be a noun or a verb that writes. */
   mayAct?: boolean;
 }
 
 /** A tool that takes one of these may do whatever the argument says. */
 const OPEN_ENDED = /^(action|command|cmd|operation|op|method|sql|statement|script|code)$/;
 const QUERY_LANGUAGE = /\b(sql|graphql|cypher)\b|^query$|\bquery (the|a) (\w+ )?database\b/;
-/** Names of that kind only wait, or draw a value, whichever verb they have. */
+/** Tools with such names only wait or produce a fresh value, so they are passes even if their verb suggests a write. */
 const ONLY_UNREPEATABLE =
   /\blong running\b|\btake (\w+ )?(screenshot|snapshot)$|\b(uuid|guid|ulid)s?$/;
 
 /**
- * The one judge of tools, by their names and descriptions. A `readOnlyHint` holds unless this finds
- * a write or a pass. Advice wants a read, and a loader anything but a write.
+ * Classifies a tool by its name and description, for every part of Larder that needs to. A `readOnlyHint` is trusted
+ * unless this finds a write or a pass. Advice recommends caching only if this finds a read, and a stored value's loader
+ * may be anything but a write.
  */
 export function classify(tool: Tool): Classification {
   if (declaresWrite(tool)) return { kind: 'write', why: 'its annotations say that it writes' };
@@ -44,7 +45,10 @@ export function classify(tool: Tool): Classification {
   return { kind: verb.sense === 'reads' ? 'read' : 'pass', why: by(verb) };
 }
 
-/** The name decides, unless its verb may be a noun, or it only looks like a read, as `check_in` does. */
+/**
+ * Chooses between the verb in a tool's name and the verb in its description. The name wins, unless its verb may be a
+ * noun, or it looks like a read while the description says that the tool writes.
+ */
 function decidingVerb(named: Verb | undefined, described: Verb | undefined): Verb | undefined {
   if (named?.sense === 'acts') return named;
   if (!named)
@@ -59,7 +63,7 @@ function decidingVerb(named: Verb | undefined, described: Verb | undefined): Ver
   return described?.sense === 'acts' ? described : named;
 }
 
-/** Why nothing can be said of all of a tool's calls at once, if that is so. */
+/** Why the tool's effect depends on each call's input, such as a command or a query, if it does. */
 export function openEndedness(tool: Tool): string | undefined {
   const filters = verbInName(tool.name)?.sense === 'reads' ? harmlessSelectorsOf(tool) : [];
   const open = argumentNamesOf(tool).find(

@@ -54,14 +54,14 @@ const SIGNS: Sign[] = [
 /** `search_docker_docs` reads a manual, whatever the manual is about. */
 const ABOUT_DOCUMENTS = /\b(docs|documentation|guides?|manual)$/;
 
-/** What a name resembles, if answers under it plainly differ from one call to the next. */
+/** The kind of live state that a name suggests, such as "a clock", if any. Such answers differ from call to call. */
 export function liveStateInName(name: string): string | undefined {
   const words = wordsOf(name);
   if (ABOUT_DOCUMENTS.test(words)) return undefined;
   return SIGNS.find((sign) => sign.name.test(words))?.resembles;
 }
 
-/** The same for a tool, by its name or its description. */
+/** Like `liveStateInName`, but also checks the tool's description and the names of its arguments. */
 export function liveStateIn(tool: Tool): string | undefined {
   if (ABOUT_DOCUMENTS.test(wordsOf(tool.name))) return undefined;
   const [summary = ''] = descriptionOf(tool)

@@ -9,7 +9,7 @@ import { textsIn, type JsonObject } from '../../text/json.ts';
 
 const PATH_ARGUMENT =
   /(^| )(paths?|files?|file ?names?|filepaths?|dirs?|director(y|ies)|folders?|cwd|root|workspace|workdir)$/;
-/** Arguments that end like a path's, and hold none. */
+/** Argument names that match `PATH_ARGUMENT` but hold no file path, such as `json_path` or `max_files`. */
 const NOT_A_PATH =
   /^(json|x|url|key|field|property|api|category|max|include|exclude|ignore|is|only|with|show|num)\b/;
 const ABSOLUTE = /^(~?[/\\]|~$|[a-z]:[/\\]|[a-z][\w+.-]+:\/\/)/i;
@@ -34,8 +34,8 @@ export function relativePathsIn(args: JsonObject): { name: string; path: string 
 }
 
 /**
- * Why a read from a local server may depend on files that its arguments do not locate. Only the
- * server knows which folder it takes a relative path, or none, to mean.
+ * Why a read from a local server may depend on files that Larder cannot locate from its arguments, if it may. When a
+ * path is relative or omitted, only the server knows which folder is meant.
  */
 export function unlocatedFiles(tool: Tool, args: JsonObject): string | undefined {
   const names = argumentNamesOf(tool);

@@ -5,8 +5,9 @@ import { classify, openEndedness, type Classification } from './classify.ts';
 import { openingVerb, verbInName } from './verbs.ts';
 
 /**
- * The kind to recommend for every call of a tool that no rule, preset or annotation covers. An answer that never
- * changes proves nothing, as "sent" never changes either, so a read needs a sign of reading.
+ * The kind to recommend for every call of a tool that no rule, preset or annotation covers. A stable answer does not
+ * show that a tool is a read, since a write may answer "sent" every time. So the name or description must say that it
+ * reads.
  */
 export function recommend(tool: Tool): Classification {
   const found = classify(tool);

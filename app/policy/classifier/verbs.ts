@@ -37,7 +37,7 @@ const IDIOMS: [RegExp, Verb][] = [
     { word: 'resolve', sense: 'reads' },
   ],
 ];
-/** These do whatever their object says: `run_search` reads. */
+/** Verbs that take their sense from their object: `run_search` is not a write. */
 const AUXILIARY = /^(run|execute|perform|do|conduct)(s|es)?$/;
 const QUERY_NOUN = /^(search(es)?|quer(y|ies)|lookups?|reports?|analysis|geocoding)$/;
 /** Nouns in `land_use` and `price_change`, but never at the start of a name. */
@@ -56,7 +56,7 @@ const ALSO_CHANGES =
 const SECOND_VERB =
   /(?:\b(?:and|then|also|each call|it will)|,(?= \w+ing\b)) (\w+) (?=(?:it|them|one|the|an?|all|additional|as|to)\b)/g;
 
-/** The verb that says what a name does. An act anywhere after "and" or "or" outweighs a read. */
+/** The verb that says what a tool of this name does. A writing verb after "and" or "or" wins over a reading verb. */
 export function verbInName(name: string): Verb | undefined {
   const idiom = IDIOMS.find(([pattern]) => pattern.test(wordsOf(name)))?.[1];
   if (idiom) return idiom;
@@ -86,7 +86,7 @@ export function verbInName(name: string): Verb | undefined {
     verbs.find(({ sense }) => sense === 'acts' || sense === 'reads') ??
     verbs.find(({ sense }) => sense === 'produces');
   const last = words.at(-1) ?? '';
-  // In `post_search` and `order_lookup` alike, only the description can tell.
+  // `post_search` and `order_lookup` are both ambiguous, so return the first verb and let the description decide.
   if (decisive?.sense === 'reads')
     return first?.index === 0 && !/^(get|list|read)$/.test(decisive.word) ? first : decisive;
   if (decisive) return decisive;
@@ -114,7 +114,7 @@ export function openingVerb(tool: Tool): Verb | undefined {
   return sense && { word, sense };
 }
 
-/** The words in which the start of a description owns up to changing something besides. */
+/** The words near the start of a description that state a side effect, if there are any. */
 export function statedEffect(tool: Tool): string | undefined {
   const text = descriptionOf(tool).slice(0, 600).trim().toLowerCase().replace(DENIED, '');
   // Later sentences, and what follows "to" or "how", tell the model what it can go on to do.

@@ -68,7 +68,7 @@ export function senseOf(word: string): Sense | undefined {
   return ACTING.has(stem) || ACTING_OR_THING.has(stem) || stem === 'generate' ? 'acts' : undefined;
 }
 
-/** The same for a verb in a sentence, where it may end in -s or -ing. */
+/** Like `senseOf`, for a verb in a sentence, where it may end in -s or -ing. */
 export function senseInProse(word: string): Sense | undefined {
   const bare = word.replace(/ing$/, '');
   const singulars = [word.replace(/s$/, ''), word.replace(/es$/, ''), word.replace(/ies$/, 'y')];

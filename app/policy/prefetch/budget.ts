@@ -1,6 +1,6 @@
 import type { Model } from './model.ts';
 
-/** How long an unused answer is held, and so how soon a guess has to come true. */
+/** How long an unused prefetched answer is kept, and so how soon a predicted read must arrive to count as correct. */
 export const PREFETCH_LIFETIME_MS = 30_000;
 
 const MAX_CREDIT = 40;
@@ -20,7 +20,7 @@ export function countRead(model: Model, wasPrefetched: boolean): void {
   model.prefetchedShare += LATEST * (Number(wasPrefetched) - model.prefetchedShare);
 }
 
-/** Takes a credit if a read of this chance is worth one. The fewer are left, the likelier it must be. */
+/** Spends a credit on a prefetch if its probability is high enough. The threshold rises as credits run out. */
 export function spend(model: Model, chance: number): boolean {
   const { unpredictable, fullCredit, noCredit } = LEAST_CHANCE;
   const least =
@@ -32,7 +32,7 @@ export function spend(model: Model, chance: number): boolean {
   return true;
 }
 
-/** For a prefetch that was not sent after all. */
+/** Returns the credit for a prefetch that was not sent after all. */
 export function refund(model: Model): void {
   model.credit++;
 }

@@ -5,7 +5,7 @@ import { leavesOfArguments, leavesOfResult } from './read-leaves.ts';
 import { argumentsIn } from './pattern.ts';
 
 const KEPT_STEPS = 12;
-/** A run of calls to one tool must not push out the list that they work through. */
+/** Limits the steps per tool, so that a run of calls to one tool cannot evict the list result that they iterate over. */
 const KEPT_PER_TOOL = 3;
 const KEPT_MS = 10 * 60_000;
 const KEPT_KEYS = 300;
@@ -25,7 +25,7 @@ export interface ObservedCall {
 
 /** A call whose values later calls may take their arguments from. */
 export interface Step {
-  /** With the operation, where an argument selects one: `issue_read (get_comments)`. */
+  /** The tool's name, plus the operation if an argument selects one: `issue_read (get_comments)`. */
   tool: string;
   key: string;
   at: number;
@@ -56,7 +56,7 @@ export function stepOf(call: ObservedCall): Step {
 export class Conversation {
   /** Oldest first. */
   steps: Step[] = [];
-  /** The value that each argument was last given, by its place, in a call to any tool. */
+  /** The last value of each argument, by its path, in a call to any tool. */
   readonly recent = new Map<string, unknown>();
   readonly #reads = new Map<string, { at: number; writes: number }>();
   #writes = 0;

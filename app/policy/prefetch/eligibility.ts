@@ -12,7 +12,7 @@ const BARE_HOST = /^(localhost|\d+(\.\d+){3}|\[?[\da-f]*:[\da-f:]*:[\da-f.]*\]?)
 const ACTING_LINK =
   /(?<![a-z])(unsubscribe|opt-?out|confirm(ation)?|verif(y|ication)|activate|approve|accept|invit(e|ation)s?|log-?(in|out)|sign-?(in|out)|reset|delete|cancel|magic)(?![a-z])|[?&](token|code|otp|key|sig|signature)=/i;
 
-/** Returns the rule's fields for a call that may be prefetched. SQL is proven later, as the call is routed. */
+/** Returns the rule's fields if the call may be prefetched. Any SQL is checked later, when the call is routed. */
 export function prefetchable(plan: Plan, args: JsonObject): Resolved | undefined {
   const fields = resolve(plan, args);
   const isAllowed = fields.prefetch ?? !fields.price;
@@ -24,7 +24,10 @@ export function prefetchable(plan: Plan, args: JsonObject): Resolved | undefined
     : undefined;
 }
 
-/** A server chooses the text of its results, and must not have Larder reach into the person's network. */
+/**
+ * Whether prefetching this text could reach a private address or open a link with side effects. Prefetch arguments come
+ * from a server's results, and a server must not be able to steer Larder into the user's network.
+ */
 function isUnsafeAddress(text: string): boolean {
   if (BARE_HOST.test(text.trim())) {
     const host = /:.*:/.test(text) && !text.includes('[') ? `[${text.trim()}]` : text.trim();

@@ -11,7 +11,7 @@ const MAX_LEAVES_READ = 200;
 export interface Candidate {
   key: string;
   arguments: JsonObject;
-  /** The flags or the state in which its record differs from others of its list. */
+  /** The flags or status, such as `open=true`, that set the candidate's record apart from the others in its list. */
   trait?: string;
 }
 
@@ -89,7 +89,7 @@ function valuesOf(source: Source, place: string, step: Step, conversation: Conve
   return source.tool ? values.slice(0, 1) : values;
 }
 
-/** The value from the same record as another, or else from the closest record around it. */
+/** Picks the value that is in the same record as `other`, or else in the closest enclosing record. */
 function nearest(values: Value[], other: Value | undefined): Value | undefined {
   const shared = ({ items }: Value) =>
     items.filter((item, depth) => other?.items[depth] === item).length;

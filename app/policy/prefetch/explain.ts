@@ -61,7 +61,7 @@ export function explain(
       ),
     ]);
     const patterns = cheapest(options)
-      // Only the call just before may be followed by a read that takes nothing from it.
+      // A pattern that takes no argument from its step is allowed only if that step is the most recent call.
       .filter((sources) => age === 0 || sources.some(isFromStep))
       .map((sources): Pattern => ({
         after: step.tool,
@@ -82,7 +82,7 @@ export function isFromStep(source: Source): source is ValueSource {
   return 'path' in source && source.tool === undefined;
 }
 
-/** The first value at a path in the latest call to another tool, such as the login that `get_me` gave. */
+/** Sources in the latest call to another tool, at a path with a single value, such as the login that `get_me` gave. */
 function optionsInOtherCalls(steps: Step[], inSteps: Map<Step, Option[]> | undefined): Option[] {
   return steps
     .filter((step) => steps.find(({ tool }) => tool === step.tool) === step)
@@ -114,7 +114,7 @@ function optionsIn(step: Step, { place, value }: Argument): Option[] {
     .slice(0, SOURCES_PER_STEP);
 }
 
-/** For a text that is a value with constant text around it, such as `refs/pull/12/head`. */
+/** Sources for an argument that embeds one of the step's values in constant text, such as `refs/pull/12/head`. */
 function optionsWithin(
   step: Step,
   { place, value }: Argument,

@@ -16,7 +16,7 @@ const PRIORS = {
   nextInList: 0.4,
   later: 0.03,
 };
-/** A read that was given this chance needs no further pattern. */
+/** If a read was predicted with at least this probability, no new pattern is sought for it. */
 const WELL_EXPLAINED = 0.6;
 const CALIBRATION_WEIGHT = 20;
 const CALIBRATION_FADE = 0.995;
@@ -31,7 +31,7 @@ export interface Prediction extends Candidate {
 
 /** What the learner needs to know of its server. */
 export interface Surroundings {
-  /** Of the conversation's token. A constant is used only in the partition that it was seen in. */
+  /** The partition of the conversation's token. A constant is used only in the partition that it was seen in. */
   partition?: string;
   lookups(): Lookup[];
   /** Whether a text may be saved. */
@@ -43,14 +43,14 @@ interface Expansion {
   learned: Learned;
   step: Step;
   candidates: Candidate[];
-  /** The positions of those that have been asked for since, in the order that they were. */
+  /** The indexes of the candidates that the client has since asked for, in the order that it asked. */
   asked: number[];
 }
 
 interface Guess extends Prediction {
   situations: string[];
   band: string;
-  /** It was made after its call, to score a new pattern. */
+  /** The guess was made after the call that it predicts, to score a new pattern. */
   isHindsight?: boolean;
   at: number;
 }
@@ -65,7 +65,7 @@ export class Learner {
   /** The guesses that may still come true, by the key of the call. */
   readonly #guesses = new Map<string, Guess[]>();
 
-  /** All conversations with a server share its `model`, and `seenValues`, which tells its constants. */
+  /** All conversations with a server share its `model` and `seenValues`, which is used to detect constant arguments. */
   constructor(model: Model, server: Surroundings, seenValues: LRUCache<string, string>) {
     this.#model = model;
     this.#server = server;
@@ -92,13 +92,13 @@ export class Learner {
     return likeliestOf(guesses);
   }
 
-  /** The reads that may follow one which has only been prefetched. Nothing is learned from it. */
+  /** The reads that may follow a prefetched read that no client has asked for yet. Nothing is learned from it. */
   lookAhead(call: ObservedCall): Prediction[] {
     const step = stepOf(call);
     return likeliestOf(this.#expand(step).flatMap((own) => this.#guess(own, step)));
   }
 
-  /** Counts the guesses at this call as wrong, as its prefetch has failed. */
+  /** Call when a prefetch has failed. The open guesses for that call then count as wrong. */
   giveUp(key: string): void {
     this.#guesses.delete(key);
   }
@@ -106,7 +106,8 @@ export class Learner {
   #learnFrom(call: ObservedCall, { key }: Step): void {
     const guesses = this.#guesses.get(key) ?? [];
     if (call.result && guesses.every(({ chance }) => chance < WELL_EXPLAINED)) {
-      // A value may be a secret only by its neighbours, as in {name: 'DB_PASSWORD', value}.
+      // Check the arguments together: a value may be a secret only because of a sibling, as in
+      // {name: 'DB_PASSWORD', value}.
       const isPlain = this.#server.mayKeep(canonicalJson(call.arguments));
       const isConstant = (argument: Argument) =>
         isPlain && this.#mayBeConstant(call, key, argument);
@@ -128,7 +129,7 @@ export class Learner {
     }
   }
 
-  /** A new pattern is scored as if it had been there since its step, unless it takes nothing from that. */
+  /** Adds a new pattern. If it takes an argument from `step`, it is also scored as if it had existed at that step. */
   #tryOut(pattern: Pattern, step: Step, now: number): void {
     const takesFromStep = pattern.arguments.some(({ source }) => isFromStep(source));
     const learned = this.#adopt(pattern, takesFromStep ? PRIORS.fromStep : PRIORS.fromNothing);
@@ -147,7 +148,10 @@ export class Learner {
       : undefined;
   }
 
-  /** A flag or a small number at once. Any other value once two different calls have had it. */
+  /**
+   * Whether an argument may be saved as a constant. A flag, a small number or an empty value qualifies at once, and any
+   * other value once an earlier call has had it too.
+   */
   #mayBeConstant({ tool }: ObservedCall, key: string, { place, value }: Argument): boolean {
     const json = canonicalJson(value);
     if (json.length > 100) return false;
@@ -167,7 +171,10 @@ export class Learner {
     });
   }
 
-  /** A candidate is guessed at anew after each call, as an agent that has begun on a list tends to go on. */
+  /**
+   * Estimates each candidate's probability. This is redone after every call, as an agent that has
+   * started on a list tends to continue.
+   */
   #guess({ learned, step, candidates, asked }: Expansion, latest: Step): Guess[] {
     const guesses = candidates.flatMap((candidate, position): Guess[] => {
       const history = this.#conversation.historyOf(candidate.key, latest.at);
@@ -201,7 +208,10 @@ export class Learner {
 
 type Situations = [situations: string[], prior: number];
 
-/** Straight after the step: by the candidate's position in its list, the list's length, and what sets its record apart. */
+/**
+ * The situations (keys into `Odds`) and prior for a guess made straight after its step. They go by the candidate's
+ * position in its list, the list's length, and what sets its record apart.
+ */
 function situationsAtOnce(
   position: number,
   length: number,
@@ -222,7 +232,10 @@ function situationsAtOnce(
   ];
 }
 
-/** After a later call: by how much of the list has been asked for, whether it is next in it, and that call's tool. */
+/**
+ * The situations and prior for a guess made after a later call. They go by how much of the list has been asked for,
+ * whether the candidate is next in the list, and that later call's tool.
+ */
 function situationsLater(
   position: number,
   asked: number[],
@@ -238,20 +251,21 @@ function situationsLater(
 }
 
 /**
- * Of the many patterns that were right once, most were so by chance. So each estimate is corrected by
- * how this server's earlier guesses of the same size, from patterns as young, turned out.
+ * The calibration bucket for a guess. Most patterns that were right once were right by chance. So each estimate is
+ * corrected by the outcome of this server's earlier guesses with a similar estimate, from patterns with a similar
+ * record.
  */
 function bandOf({ weight, prior }: Learned, estimate: number, isAtOnce: boolean): string {
   const age = weight < 3 ? `young ${prior}` : weight < 6 ? 'proving' : 'proven';
   return `${age} ${isAtOnce} ${Math.max(-8, Math.round(2 * Math.log2(estimate)))}`;
 }
 
-/** Exact up to 4, and then ever coarser. */
+/** Buckets a count: exact up to 4, and above that rounded up to a power of two. */
 function bucketOf(count: number): number {
   return count <= 4 ? count : 2 ** Math.ceil(Math.log2(count));
 }
 
-/** One for each call. A call that a switched-off pattern proposes is left out. */
+/** The likeliest prediction for each call, best first. A call that any disabled pattern proposes is left out. */
 function likeliestOf<Own extends Prediction>(predictions: Own[]): Own[] {
   const byKey = Map.groupBy(
     predictions.toSorted((a, b) => b.chance - a.chance),

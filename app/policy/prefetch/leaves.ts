@@ -7,7 +7,7 @@ const MAX_OUTLINE_CHARACTERS = 96 * 1024;
 /** One text or number in a result. */
 export interface Leaf {
   text: string;
-  /** The list items that it lies in, outermost first. Leaves of one record have the same. */
+  /** The ids of the list items that contain the leaf, outermost first. Leaves of one record have the same ids. */
   items: readonly number[];
   /** The result of `partsOf`, once it has been needed. */
   parts?: [name: string, part: string][];

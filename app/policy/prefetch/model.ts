@@ -17,13 +17,13 @@ const scoreSchema = z.object({ fetched: sum, used: sum, savedMs: sum });
 const learnedSchema = z.object({
   pattern: patternSchema,
   odds: oddsSchema,
-  /** The chance that its first candidates are given while it has no record. */
+  /** The prior probability of the pattern's first candidates, before it has any history. */
   prior: z.number(),
   /** How often it has been right, fading with time. */
   weight: z.number(),
   /** The person has switched it off. */
   disabled: z.boolean().optional(),
-  /** What it has fetched, and what it would have while prefetching was off. */
+  /** Scores for the pattern's real prefetches and, in `trial`, for those it would have made while prefetching was off. */
   real: scoreSchema.prefault({}),
   trial: scoreSchema.prefault({}),
 });
@@ -38,7 +38,7 @@ export const modelSchema = z.object({
   credit: sum,
   /** The running share of reads that had been prefetched, or would have been. */
   prefetchedShare: sum,
-  /** Over the time that prefetching was off. */
+  /** What prefetching would have achieved while it was off. */
   trial: scoreSchema.extend({ reads: sum }).prefault({}),
   fadedAt: z.number().optional(),
 });
@@ -61,7 +61,7 @@ export function addPattern(model: Model, pattern: Pattern, prior: number): Learn
   return (model.patterns[id] = learnedSchema.parse({ pattern, odds: {}, prior, weight: 1 }));
 }
 
-/** `now` is the time of day, as this goes on while Larder is stopped. */
+/** Decays the patterns' weights and counts. `now` is wall-clock time, as decay continues while Larder is stopped. */
 export function fadeModel(model: Model, now: number): void {
   model.fadedAt = Math.min(model.fadedAt ?? now, now);
   if (now - model.fadedAt < DAY_MS) return;

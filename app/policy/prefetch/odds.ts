@@ -1,16 +1,19 @@
 import { z } from 'zod';
 
-/** Each new guess makes the earlier ones in its situation count this much less. */
+/** Each new guess multiplies the earlier counts for its situation by this factor. */
 const FADE = 0.98;
-/** How many guesses the estimate for a broader situation is worth in a narrower one. */
+/** The weight, in guesses, of a broader situation's estimate when it serves as the prior for a narrower one. */
 const PRIOR_WEIGHT = 2;
 const MAX_SITUATIONS = 120;
 
-/** For each situation in which a pattern has proposed calls: how many were then asked for, and of how many. */
+/** For each situation in which a pattern has proposed calls: [calls then asked for, calls proposed]. */
 export const oddsSchema = z.record(z.string(), z.tuple([z.number(), z.number()]));
 export type Odds = z.output<typeof oddsSchema>;
 
-/** `situations` go from the broadest to the narrowest, each of which refines the estimate as far as its count allows. */
+/**
+ * Estimates the probability that a proposed call will be asked for. `situations` go from broadest to narrowest. Each
+ * estimate is the prior for the next situation, whose counts move it further the larger they are.
+ */
 export function chanceIn(
   odds: Odds,
   situations: string[],
@@ -23,7 +26,7 @@ export function chanceIn(
   }, prior);
 }
 
-/** A guess counts as wrong until `countAsked` says otherwise, so one that is abandoned needs no settling. */
+/** A guess counts as wrong until `countAsked` is called for it, so an abandoned guess needs no further update. */
 export function countGuess(odds: Odds, situations: string[], factor = FADE): void {
   for (const situation of situations) {
     if (!odds[situation] && Object.keys(odds).length >= MAX_SITUATIONS) continue;

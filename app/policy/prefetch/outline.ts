@@ -33,7 +33,7 @@ export function readOutline(
     while ((open.at(-1) ?? root).indent >= indent) open.pop();
     return open.at(-1) ?? root;
   };
-  /** A label is also found by its name alone, as the labels above it may be titles that differ each time. */
+  /** Adds a value under its full path and under its label alone, as parent labels may be titles that vary. */
   const addLabelled = (parent: string, name: string, value: string, items: readonly number[]) => {
     leaves.add(childPath(parent, name), value, items);
     leaves.add(`${base}**.${name}`, value, items);

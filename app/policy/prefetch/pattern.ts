@@ -6,12 +6,12 @@ const MAX_VALUE_LENGTH = 1000;
 
 const valueSourceSchema = z.object({
   from: z.enum(['result', 'arguments']),
-  /** The latest call to this tool, where the value is not from the call that the pattern follows. */
+  /** Set if the value comes from the latest call to this tool, rather than from the call that the pattern follows. */
   tool: z.string().optional(),
   path: z.string(),
   /** The name of a piece of the value, such as `URL segment 2`. */
   part: z.string().optional(),
-  /** The path of an argument that names the folder which the value is a file in. */
+  /** The path of an argument that holds a folder. The value is a file name, which is joined to that folder. */
   within: z.string().optional(),
   /** Constant text before and after the value, as in `parent = KEY`. */
   around: z.tuple([z.string(), z.string()]).optional(),
@@ -55,7 +55,10 @@ export function hasConstant(pattern: Pattern): boolean {
   return pattern.arguments.some(({ source }) => source.from === 'constant' || 'around' in source);
 }
 
-/** A list of several values counts as one. Returns undefined when there are too many, or one is long. */
+/**
+ * Flattens arguments into their values. A list of several items counts as one value. Returns undefined if there are too
+ * many values, or one is too long.
+ */
 export function argumentsIn(args: JsonObject): Argument[] | undefined {
   const found = Object.keys(args)
     .toSorted()

@@ -37,7 +37,7 @@ function withLimit(text: string, limit: number, dialect: Dialect | undefined): s
   return `${text.slice(0, end)} ${clause}${text.slice(end)}`;
 }
 
-/** The SQL only reads if it does so in every dialect that it may be in, and has the same tokens in each. */
+/** Without a dialect, the SQL counts as a read only if it is a read, with the same tokens, in every common dialect. */
 function readCautiously(question: SqlQuestion): Statement {
   const { text, dialect } = question;
   const readings = (dialect ? [dialect] : COMMON_DIALECTS).map((name) => {
@@ -75,7 +75,7 @@ function combine(readings: { name: Dialect; tokens: Token[]; statement: Statemen
   };
 }
 
-/** All that the database acts on. Words are in lower case, as the tree keeps the case of names. */
+/** The tokens that affect what the database does. Words are lower-cased, as the parse tree keeps the case of names. */
 function codeOf(tokens: Token[]): string[] {
   const kept = tokens.filter(({ type, text }) => type !== 'comment' || HINT.test(text));
   return kept
@@ -122,7 +122,7 @@ function read({ text, functions = [] }: SqlQuestion, dialect: Dialect, tokens: T
       kind === 'read'
         ? digestOf([
             normalForm(statements),
-            // The tree alone would do if the parser kept everything, but it drops backslashes, for one.
+            // The parse tree alone is not enough, because the parser drops some details, such as backslashes.
             codeOf(tokens),
             dialect === 'postgresql' ||
               outer.flatMap((select) => columnSpellings(text, tokens, select)),
@@ -143,7 +143,7 @@ function shapeOf(statement: unknown): Statement['shape'] {
   return type !== 'CreateView' && tree.includes('"Select":') ? 'wrapper' : 'definition';
 }
 
-/** It has a limit, or gives a single row by its nature. */
+/** Whether the query has a row limit, or by its nature gives a single row. */
 function isLimited(query: unknown): boolean {
   const limit = at(query, 'limit_clause');
   const select = at(query, 'body', 'Select');

@@ -71,7 +71,7 @@ export const POSTGRESQL_FUNCTIONS = new Map(
   ),
 );
 
-/** These look like functions, but are part of PostgreSQL's grammar, so nothing can take their place. */
+/** These look like functions, but are part of PostgreSQL's grammar, so a user's function cannot shadow them. */
 const POSTGRESQL_KEYWORDS =
   /^(array|coalesce|cube|greatest|grouping|least|nullif|rollup|row|trim|user|current_(catalog|date|role|time|timestamp)|localtime(stamp)?)$/;
 

@@ -9,7 +9,7 @@ export const CAUTION: Kind[] = ['read', 'pass', 'write'];
 export const CHANGES_ROWS = ['Insert', 'Update', 'Delete', 'Merge'];
 
 const PRESENT = /^(now|today|tomorrow|yesterday|subsec(ond)?)$/;
-/** What may stand beside such a word in a date: a time zone, "am", "allballs". */
+/** Other words that a date literal may hold beside a `PRESENT` word: a time zone, "am", "allballs". */
 const BESIDE_PRESENT = /^(.{1,4}|allballs|infinity|epoch|\w+\/.*)$/;
 /** Views of what the database is doing at this moment. */
 const LIVE_VIEW = /(^|\.)(pg_stat|pg_locks|processlist|performance_schema\.|dm_[a-z]+_|g?v\$)/i;
@@ -17,7 +17,7 @@ const LIVE_VIEW = /(^|\.)(pg_stat|pg_locks|processlist|performance_schema\.|dm_[
 /** SQL Server needs no semicolon, so what looks like an alias may begin the next statement. */
 const STATEMENT_WORD =
   /^(alter|call|commit|create|delete|drop|exec|execute|grant|insert|merge|revoke|rollback|shutdown|truncate|update)$/;
-/** The parser takes these for the table's name, and the real name for its alias. */
+/** The parser mistakes these modifiers for the table's name, and the real name for an alias. */
 const MODIFIER = /^(delayed|high_priority|ignore|low_priority|only|quick|top)$/i;
 
 interface Place {
@@ -161,7 +161,7 @@ export class Effects {
       : [at(table, 'schema_name'), at(table, 'table_name')].filter(Boolean);
     const only = parts.length === 1 ? (at(parts[0], 'Identifier') ?? parts[0]) : undefined;
     if (only && defined.includes(spellingOf(only))) {
-      // Some databases write through such a name, and others to the table that it hides.
+      // Given a CTE's name as a write target, some databases write through the CTE, and others to the table it shadows.
       if (writing) this.tables = undefined;
     } else if (at(only, 'quote_style') === "'") {
       this.#raise('pass', 'it reads a file');
@@ -214,7 +214,7 @@ export class Effects {
   }
 }
 
-/** Whether a database may turn the text into the present moment. It skips punctuation, as in `now()`. */
+/** Whether a database may read this string as a date relative to the present. Punctuation is ignored, as in `now()`. */
 function namesPresent(text: string): boolean {
   const words = text.toLowerCase().match(/[a-z][a-z_/]*/g) ?? [];
   return (

@@ -51,7 +51,7 @@ const REPEATABLE = words(`
   pragma_foreign_key_list pragma_index_info pragma_index_list pragma_table_info pragma_table_xinfo
 `);
 
-/** These change nothing either, but read the clock, chance or the session. Some need no brackets. */
+/** Built-ins that change nothing, but depend on the clock, randomness or the session. Some need no parentheses. */
 export const UNREPEATABLE_WORDS = words(`
   current_catalog current_date current_role current_schema current_time current_timestamp
   current_user localtime localtimestamp session_user sysdate system_user systimestamp utc_date
@@ -68,7 +68,7 @@ const UNREPEATABLE = words(`
   uuid_string uuidv4 uuidv7 version
 `);
 
-/** With fewer arguments than this, these take the present moment. */
+/** With fewer arguments than this, these functions use the current time. */
 const ARGUMENTS_NEEDED = new Map([
   ...[...words('date datetime julianday time unix_timestamp unixepoch')].map(
     (name) => [name, 1] as const,

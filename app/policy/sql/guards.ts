@@ -3,7 +3,7 @@ import { matchesGlob } from '../../text/patterns.ts';
 import type { Resolved } from '../resolve.ts';
 import type { Statement, Table } from './statement.ts';
 
-/** The schemas in which PostgreSQL, SQLite and SQL Server look for a table that names none. */
+/** The schemas in which PostgreSQL, SQLite and SQL Server look for an unqualified table name. */
 const DEFAULT_SCHEMAS = ['public', 'main', 'dbo'];
 
 /** Why the guards refuse this SQL, if they do. What cannot be checked is refused. */

@@ -22,7 +22,7 @@ const HARMLESS_SET =
 const SETS_PRAGMA = /^pragma (?:\w+ \. )?(\w+) [=(]/;
 const HARMLESS_PRAGMA =
   /_(x?info|list|check|checkpoint)$|^(foreign_keys|journal_mode|synchronous|busy_timeout|cache_size|user_version)$/;
-/** In the body of an anonymous block, which is one quoted token. */
+/** Finds session changes in the body of a `DO` block, which is a single quoted token. */
 const BLOCK_ALTERS = /^do\b.*\b(set_config|search_path|set (role|session|time)|create temp)/s;
 
 /** Works on tokens, so that it also holds for SQL that the parser cannot read. */

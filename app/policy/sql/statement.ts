@@ -28,12 +28,15 @@ export interface Statement {
   key: string;
   /** Absent if it may reach tables that it does not name. */
   tables?: Table[];
-  /** `rows` reads or changes rows. `wrapper` runs such a statement inside it, and `definition` does not. */
+  /**
+   * `rows` reads or changes rows. `wrapper` runs such a statement inside it, as EXPLAIN ANALYZE does. `definition` is
+   * any other single statement.
+   */
   shape: 'rows' | 'wrapper' | 'definition' | 'several' | 'unparsed';
   /** It holds a query that may return any number of rows. */
   unlimited: boolean;
   flags: Flag[];
-  /** The text with the LIMIT added, which is then what the rest describes. */
+  /** The SQL with the LIMIT added. If present, the other fields describe this text rather than the original. */
   rewritten?: string;
   /** Present if it changes the state of its database connection. */
   session?: SessionEffect;

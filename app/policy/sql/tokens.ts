@@ -14,7 +14,7 @@ interface Lexicon {
   quoted: RegExp;
 }
 
-/** Ends at the next lone quote, as a doubled one stands for itself. */
+/** The pattern for quoted text without backslash escapes, in which a doubled quote is a literal quote. */
 const plain = (quote: string) => `${quote}(?:[^${quote}]|${quote}${quote})*${quote}`;
 const escaped = (quote: string) =>
   String.raw`${quote}(?:[^${quote}\\]|\\[^]|${quote}${quote})*${quote}`;
