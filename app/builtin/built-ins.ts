@@ -5,7 +5,7 @@ import { BuiltInServer, type Toolset } from './server.ts';
 
 /** The servers that live in Larder, as far as config.json turns them on. */
 export class BuiltIns extends EventEmitter<BackendEvents> implements Backends {
-  /** Also those that are off. */
+  /** All built-in servers, including those that are turned off. */
   readonly known: BuiltInServer[] = [];
 
   add(...toolsets: Toolset[]): void {

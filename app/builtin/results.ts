@@ -42,7 +42,7 @@ export function resultsToolset({ pages, savings }: Dependencies): Toolset {
         search === undefined
           ? all[number - 1] + footerOf(handle, number, all.length)
           : placesOf(search, all, number);
-      // The first page was credited with all that it left out.
+      // The first page counted all the omitted tokens as saved, so this answer counts against the savings.
       savings.note({ server: RESULTS, tool: PAGE_TOOL, plain: 0, sent: answer });
       return new TextAnswer(answer, {
         status: 'pass',
@@ -61,7 +61,9 @@ export function resultsToolset({ pages, savings }: Dependencies): Toolset {
   };
 }
 
-/** From a page on, whatever the case, also across the end of a page. It is no longer than a page. */
+/**
+ * Lists the matches of `search` from `fromPage` on, ignoring case and page boundaries. The list is at most a page long.
+ */
 function placesOf(search: string, pages: string[], fromPage: number): string {
   const whole = pages.join('');
   let offset = 0;

@@ -15,7 +15,7 @@ import type { AccessControl } from '../config/client.ts';
 export type Switches = Pick<Config['store'], 'enabled' | 'listAll'>;
 
 export interface Toolset {
-  /** As a server it has an @ in front. */
+  /** The toolset's server is named `@` followed by this name. */
   name: string;
   switchesIn(config: Config): Switches;
   tools: BuiltInTool[];

@@ -9,7 +9,7 @@ import { isObject, type JsonObject } from '../text/json.ts';
 
 const ANNOTATIONS = {
   reads: { readOnlyHint: true, openWorldHint: false },
-  /** Changes something, and loses nothing by it. */
+  /** Changes something, but destroys no data. */
   adjusts: { readOnlyHint: false, destructiveHint: false, openWorldHint: false },
   /** May overwrite or delete. */
   writes: { readOnlyHint: false, destructiveHint: true, openWorldHint: false },
@@ -19,12 +19,12 @@ const ANNOTATIONS = {
 
 export type Context = Party & Pick<SendOptions, 'onProgress' | 'transaction'> & { grant: Grant };
 
-/** An answer that is more than a report. */
+/** A tool's answer as text with its own cache status. Any other return value of a tool is sent as JSON. */
 export class TextAnswer {
   readonly text: string;
   readonly cacheStatus: CacheStatus;
   readonly isError: boolean;
-  /** Sent as JSON in a second block, so that the text stays as programs know it. */
+  /** Sent as JSON in a second content block, so that the first keeps the format that programs parse. */
   readonly details: JsonObject | undefined;
 
   constructor(text: string, cacheStatus: CacheStatus, isError = false, details?: JsonObject) {
@@ -38,7 +38,7 @@ export class TextAnswer {
 export interface BuiltInTool {
   name: string;
   effect: keyof typeof ANNOTATIONS;
-  /** It is listed on `/mcp` without the switch for the whole toolset. */
+  /** The tool is listed on `/mcp` even if its toolset's `listAll` is off. */
   starred?: boolean;
   /** Whether a call with these arguments changes nothing but stored values. */
   transactional?(args: JsonObject): boolean;
@@ -80,7 +80,10 @@ export const anyObject = z
   .custom<JsonObject>(isObject, 'must be an object')
   .meta({ type: 'object' });
 
-/** Without bounds and other words that cost a model tokens on every turn. A refusal names them. */
+/**
+ * The JSON Schema without bounds, patterns and other keywords that cost a model tokens on every turn. They are still
+ * enforced, and the error for a bad argument states them.
+ */
 export function compactSchemaOf(schema: z.ZodType): JsonObject {
   const { $schema: _dialect, ...compact } = z.toJSONSchema(schema, {
     io: 'input',

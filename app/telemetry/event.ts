@@ -18,7 +18,7 @@ export interface CallEvent {
   /** The name of its token, unless that is the owner's. */
   token?: string;
   status: Status;
-  /** Its answer had been fetched before it was made. */
+  /** The call was answered by a prefetch. */
   prefetched?: true;
   /** Present unless the call was a hit. */
   reason?: Reason;
@@ -26,13 +26,13 @@ export interface CallEvent {
   entryId?: string;
   ageMs?: number;
   durationMs: number;
-  /** What the server took over the reused answer, less what this call took. */
+  /** How long the server took to produce the reused answer, minus how long this call took. */
   savedMs: number;
   /** The price of the call to the server that it spared. */
   savedMoney: number;
 }
 
-/** A read that Larder made before any client asked for it. It counts as no call. */
+/** A read that Larder made before any client asked for it. It is not counted as a call. */
 export interface PrefetchEvent extends Omit<CallEvent, 'status'> {
   status: 'prefetch';
   price?: number;
@@ -43,14 +43,14 @@ export interface RenewalEvent {
   server: string;
   tool: string;
   cause: 'revalidate' | 'preheat' | 'check';
-  /** Of the entry that was there. */
+  /** The age of the entry that was refetched. */
   ageMs: number;
   /** Whether the new answer differs. Absent where the two cannot be compared. */
   changed?: boolean;
   price?: number;
 }
 
-/** The tokens of a call's answer and of a plain one, which are counted after it has been sent. */
+/** The tokens in the answer that was sent, and in the unshortened (`plain`) answer. Counted after sending. */
 export interface SavingEvent {
   server: string;
   tool: string;

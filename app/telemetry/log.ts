@@ -14,7 +14,7 @@ const RETRY_MS = 60_000;
 /** Lines are buffered for this long, and then written together. */
 const GATHER_MS = 100;
 
-/** JSON lines in `logs/larder.log`. A log that cannot be written costs nothing but its lines. */
+/** JSON lines in `logs/larder.log`. If the log cannot be written, its lines are dropped and nothing else fails. */
 export class Log {
   readonly logger: Logger;
   readonly folder: string;
@@ -42,7 +42,7 @@ export class Log {
     );
   }
 
-  /** Neither arguments nor answers, which can be private. An error's text only at `debug`. */
+  /** Logs a call without its arguments or answer, which can be private. Error text is logged only at `debug`. */
   record(event: CallEvent | PrefetchEvent, sensitive: Sensitive): void {
     const { id, trace, server, tool, client, token, status, reason, durationMs, error } = event;
     const level = error === undefined ? 'info' : 'warn';

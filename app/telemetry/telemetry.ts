@@ -10,7 +10,7 @@ import { Statistics } from './statistics/statistics.ts';
 import { addPrefetch, addRenewal, addSaving, type Tally } from './statistics/tally.ts';
 import { Timeline, type Range } from './statistics/timeline.ts';
 
-/** Hands the one event per call to everything that is kept of it. */
+/** Passes each call's event to the statistics, the timeline, the activity log and the list of slow calls. */
 export class Telemetry {
   readonly statistics: Statistics;
   readonly observations: Observations;

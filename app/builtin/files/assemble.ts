@@ -64,7 +64,8 @@ export function assembleFiles(deps: Dependencies) {
   scanIfOn();
   settings.on('change', scanIfOn);
   deps.pipeline.on('call', () => indexer.noteCall());
-  // They can be read again, under the new settings.
+  // When the encryption settings change, drop the cached files and their index. They are read again
+  // under the new settings.
   deps.reencryption.on('begun', () => {
     library.cache.forget();
     database.run(`INSERT INTO words (words) VALUES ('delete-all')`);

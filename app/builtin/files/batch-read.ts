@@ -12,7 +12,7 @@ import type { Roots } from './roots.ts';
 const DEFAULT_BUDGET = 50_000;
 const MAX_FILES = 1000;
 const SKIPPED = '==> skipped <==\n';
-/** For the words beside a skipped file's name. */
+/** The tokens reserved for the reason that is given beside a skipped file's name. */
 const REASON_TOKENS = 12;
 
 const pathList = listOrItsText(
@@ -30,16 +30,16 @@ function itemsOf(given: string | string[]): string[] {
 }
 
 export function batchReadTool({ rootsFor, reader, jobs, tokens, settings }: Files): BuiltInTool {
-  /** No text has more tokens than bytes. */
+  /** If tokens cannot be counted, the byte length is used, as no text has more tokens than bytes. */
   const costOf = async (section: string) =>
     (await tokens.count(section)) ?? Buffer.byteLength(section);
 
-  /** Real paths, in order. What names no file that may be read is added to `faults`. */
+  /** Expands paths and globs into real paths, in order. An item that gives no readable file is reported in `faults`. */
   async function expand(roots: Roots, items: string[], faults: string[]): Promise<string[]> {
     const paths: string[] = [];
     for (const item of items) {
       try {
-        // A name such as [id].tsx is a file's before it is a glob.
+        // A name such as [id].tsx looks like a glob, so use it as a plain path if that file exists.
         const isFile =
           !isGlob(item) ||
           (await roots

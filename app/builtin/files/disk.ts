@@ -22,10 +22,10 @@ const CAUSES: Partial<Record<string, string>> = {
   ENAMETOOLONG: 'its name is too long',
 };
 
-/** `stray` is present for UTF-8 with a few bytes that are not. */
+/** `stray` is present if the file is UTF-8 except for a few invalid bytes. */
 export type TextFile = DecodedText & { stray?: MostlyUtf8 };
 
-/** Of a `long` file, the text is only its start. */
+/** For a `long` file, `text` holds only the start of the file. */
 export type OnDisk = { stats: BigIntStats } & (
   ({ kind: 'text' | 'long' } & TextFile) | { kind: 'binary'; head: Buffer }
 );
@@ -34,7 +34,7 @@ export function hashOf(text: string): string {
   return hash('sha256', text).slice(0, 16);
 }
 
-/** Puts the path in front of whatever goes wrong with it. */
+/** Runs `work`, and rethrows any error as a `Refusal` whose message starts with the path. */
 export async function about<Result>(path: string, work: () => Promise<Result>): Promise<Result> {
   try {
     return await work();
@@ -78,7 +78,9 @@ export async function typeOf(head: Buffer): Promise<string> {
   );
 }
 
-/** Bytes that are not Unicode decode to something all the same, so they get a closer look. */
+/**
+ * Any bytes can be decoded as text, so unless they are UTF-8 or have a byte-order mark, control characters are counted.
+ */
 function isBinary({ text, encoding, marked }: DecodedText): boolean {
   const start = text.slice(0, 8000);
   if (start.includes('\0') || start.startsWith('%PDF-')) return true;

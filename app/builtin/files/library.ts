@@ -50,7 +50,10 @@ export class Library {
     return partition ? this.#usedBy.get(partition)?.has(path) === true : usedAt > 0;
   }
 
-  /** Returns how many. A private token forgets only which files it has used. */
+  /**
+   * Clears the file cache, and returns how many files had been used. For a private token it clears
+   * only that token's list of used files.
+   */
   clear(partition: string): number {
     if (!partition) return this.cache.forget();
     const { length } = this.usedBy(partition);
@@ -109,7 +112,7 @@ export class Library {
     const text = async () => {
       const cached = this.cache.textOf(path, hash);
       if (cached !== undefined) return cached;
-      // The cache's copy is damaged, or has just made way for others.
+      // The cached copy is damaged, or has just been evicted.
       const again = await this.#reload(path);
       if (again.kind === 'text' && again.hash === hash) return again.text();
       throw new Error('it changed while it was read. Try again');

@@ -1,6 +1,6 @@
 export type LineEnding = '\n' | '\r\n' | '\r';
 
-/** The one that most of its lines have. Nothing for a text without any. */
+/** The line ending that most of the text's lines have, or undefined if it has no line break. */
 export function lineEndingOf(text: string): LineEnding | undefined {
   let [all, windows] = [0, 0];
   for (let at = text.indexOf('\n'); at >= 0; at = text.indexOf('\n', at + 1)) {

@@ -1,7 +1,7 @@
 import type { DecodedText } from '../../text/text-file.ts';
 import { openToRead } from './disk.ts';
 
-/** Of a longer line in a long file, only this much is seen. */
+/** When a large file is streamed, a line is cut off at about this length. */
 const MAX_LINE_CHARACTERS = 1024 * 1024;
 
 /** A file's lines with their endings, some at a time. */

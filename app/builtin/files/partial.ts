@@ -45,7 +45,7 @@ export async function rangeOf(
   throw new Refusal('invalid', `offset ${offset} is past its end: it has ${number} lines`);
 }
 
-/** The file's landmarks with their line numbers or, where it has few, lines at even distances. */
+/** An outline of a file: its headings and declarations with line numbers or, if it has few, evenly spaced lines. */
 export async function outlineOf(lines: Lines, size: number, maxSize: number): Promise<string> {
   const [landmarks, others] = [new Sample(), new Sample()];
   const deadline = performance.now() + WALK_MS;

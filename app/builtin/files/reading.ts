@@ -18,7 +18,7 @@ export interface Reading {
   /** A header line, and what follows it. */
   text: string;
   cacheStatus: CacheStatus;
-  /** Present if the answer stands for this file's whole text. */
+  /** Present if the answer gives the caller the file's whole text: in full, as a diff, or as "unchanged". */
   whole?: Current;
 }
 
@@ -27,7 +27,7 @@ const PARTIAL: CacheStatus = {
   reason: { code: 'built-in', detail: 'a part of a file' },
 };
 
-/** Answers a read with the least that brings the caller up to date. */
+/** Answers a read with the shortest reply that brings the caller up to date: "unchanged", a diff or the full text. */
 export class Reader {
   readonly #library: Library;
   readonly #jobs: Jobs;
@@ -62,7 +62,7 @@ export class Reader {
     return whole ?? { text: await outlineOf(await lines(), size, maxSize), cacheStatus: PARTIAL };
   }
 
-  /** Call once the answer is sure to be sent. Only one that stands for the whole text can save tokens. */
+  /** Counts a read and the tokens it saved. Call once the answer is sure to be sent. A partial read saves none. */
   account(tool: string, path: string, { whole, text }: Reading, partition: string): void {
     const { cache } = this.#library;
     if (!partition) cache.count(path, { reads: 1 });

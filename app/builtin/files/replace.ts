@@ -30,9 +30,9 @@ export async function whenNotInUse<Result>(
 }
 
 /**
- * Writes a file's new content, keeping its mode and owner. Returns false, and changes nothing, if it is
- * no longer as `before` says: another program has written to it. That is checked before each try at the
- * rename, which `atomically`, used for Larder's own files, cannot do.
+ * Replaces a file's content, keeping its mode and owner. Returns false, and changes nothing, if the file differs from
+ * `before` because another program has written to it. That is checked before each attempt at the rename. The
+ * `atomically` package, which writes Larder's own files, cannot make that check.
  */
 export async function replaceFile(
   path: string,

@@ -8,7 +8,7 @@ import type { Clock } from '../../runtime/clock.ts';
 import { codeOf, Refusal } from '../../runtime/errors.ts';
 
 const MAX_LINKS = 40;
-/** Where the roots themselves lead is looked up this often. A caller's path is followed at every call. */
+/** How long the roots' resolved real paths are cached. A path from a caller is resolved at every call. */
 const RESOLVED_FOR_MS = 1000;
 
 /** Where the file tools may go, as real paths. */
@@ -34,7 +34,7 @@ export class Roots {
   readonly bounds: Bounds;
   /** Where a relative path is looked for. */
   readonly bases: string[];
-  /** Of the caller's token. A private token sees only the cached files that it has used itself. */
+  /** The partition of the caller's token. A private token sees only the cached files that it has used itself. */
   readonly partition: string;
 
   constructor(bounds: Bounds, bases: string[], partition = '') {
@@ -43,7 +43,10 @@ export class Roots {
     this.bases = bases;
   }
 
-  /** The path need not exist. With `ofLink`, a link at its end stands for itself. */
+  /**
+   * Resolves a path, which need not exist, and refuses it if it is outside the roots. With `ofLink`, a symlink in the
+   * last component is not followed.
+   */
   async resolve(given: string, { ofLink = false } = {}): Promise<string> {
     if (given.includes('\0')) throw new Refusal('invalid', 'A path cannot hold a NUL character');
     const named = await this.#absolute(expandTilde(given));
@@ -88,7 +91,10 @@ export class Roots {
   }
 }
 
-/** Returns the roots for a call. A client that works inside one has its relative paths taken from its own folder. */
+/**
+ * Returns a function that gives the roots for a call. If the client's folder is inside a root, relative paths are
+ * resolved against that folder.
+ */
 export function rootsIn(
   settings: Settings,
   clock: Clock,
@@ -129,7 +135,9 @@ async function resolveRoots(
   return new Roots(bounds, folder && allows(bounds, folder) ? [folder] : [...new Set(roots)]);
 }
 
-/** With every link followed, also one whose target does not exist yet: a write would create that. */
+/**
+ * Resolves every symlink in a path, including one whose target does not exist yet, as a write would create the target.
+ */
 async function realPathOf(path: string, links = 0): Promise<string> {
   try {
     return await realpath(path);

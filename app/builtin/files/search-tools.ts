@@ -22,7 +22,10 @@ const phrase = text.max(2000, 'must be at most 2,000 characters');
 export function searchTools(files: Files): BuiltInTool[] {
   const { rootsFor, library, jobs, search } = files;
 
-  /** A file that is named is read if it is not cached yet. A path that names nothing may be the end of others. */
+  /**
+   * The files to search for a `path` argument. A file that it names is read if not cached yet. If the path does not
+   * exist, it is matched as a glob, or as a suffix of the cached files' paths.
+   */
   async function filesAt(roots: Roots, given: string | undefined): Promise<Current[]> {
     const usedIn = (folder?: string) => library.all(roots, folder, library.usedBy(roots.partition));
     if (given === undefined) return usedIn();

@@ -92,7 +92,7 @@ export function writeTools({ rootsFor, writer, jobs }: Files): BuiltInTool[] {
             );
           }),
         );
-        // A hash says that its holder has the whole text in view.
+        // Return the hash only if the caller has the file's whole text, because sending it as `known_hash` claims that.
         return args.append || args.dry_run || report.formatted ? report : { ...report, hash };
       },
     }),

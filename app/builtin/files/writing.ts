@@ -48,7 +48,7 @@ export interface Written {
   };
 }
 
-/** Changes files one call at a time, each from what the last one left. */
+/** Writes and deletes files. Changes to one file are queued, so each starts from the result of the one before. */
 export class Writer {
   readonly #deps: WriterDependencies;
   readonly #library: Library;
@@ -61,7 +61,7 @@ export class Writer {
     this.#jobs = jobs;
   }
 
-  /** `change` is asked again if another program writes to the file meanwhile. */
+  /** `change` computes the new text. It is called again if another program writes to the file meanwhile. */
   write(
     roots: Roots,
     path: string,
@@ -86,7 +86,7 @@ export class Writer {
     });
   }
 
-  /** `path` is the link itself, where it is one. Returns whether there was such a file. */
+  /** If `path` is a symlink, deletes the link and not its target. Returns whether the file existed. */
   delete(roots: Roots, path: string, dryRun: boolean): Promise<boolean> {
     return this.#inTurn(path, async () => {
       const stats = await lstat(path).catch((error: unknown) => {
@@ -156,7 +156,7 @@ export class Writer {
       return replaceFile(path, bytes, before?.stats);
     });
     if (!done) return undefined;
-    // So that it can be searched, and a later change can be sent as a diff.
+    // Cache the new text, so that it can be searched and a later change can be sent as a diff.
     if (!text.includes('\0'))
       this.#library.cache.keep({ path, hash, text, bytes: bytes.length, fingerprint: null });
     this.#library.noteUse(path, roots.partition);
@@ -181,8 +181,9 @@ export class Writer {
   }
 
   /**
-   * Ends the proxied entries that depend on the file, or on a folder above it, whose own timestamps
-   * need not show the change. Before it, in case of a crash, and after it, for the fetches under way.
+   * Runs `work`, invalidating the proxied entries that depend on the file or on a folder above it, since a folder's
+   * timestamps need not show the change. It invalidates before the work, in case of a crash, and again afterwards, for
+   * fetches that were in flight.
    */
   async #endingEntries<Result>(
     roots: Roots,
@@ -211,7 +212,7 @@ export class Writer {
     return work().finally(end);
   }
 
-  /** A file with hard links has other paths, whose calls take their turns with these. */
+  /** Queues work by path. A file with hard links is also queued by inode, so changes through its other paths wait too. */
   #inTurn<Result>(path: string, work: () => Promise<Result>): Promise<Result> {
     return this.#queued(path, async () => {
       const stats = await stat(path, { bigint: true }).catch(() => undefined);

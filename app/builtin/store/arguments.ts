@@ -5,7 +5,7 @@ import { anyValue } from '../tool.ts';
 const MAX_KEY_CHARACTERS = 1024;
 const MAX_ITEMS = 10_000;
 
-/** A character outside the basic plane is one, though JavaScript counts it as two. */
+/** Counts code points, so a character outside the Basic Multilingual Plane is one, although its `length` is two. */
 function isShort(text: string): boolean {
   return text.length <= 2 * MAX_KEY_CHARACTERS && Array.from(text).length <= MAX_KEY_CHARACTERS;
 }

@@ -29,7 +29,7 @@ const DEFAULT_PARALLEL = 10;
 /** Results are escaped once more in the answer, which can double them. */
 const MAX_RESULT_BYTES = MAX_MESSAGE_BYTES / 2;
 
-/** A model is told of text alone, and a program may number its operations. */
+/** The schema that models see says string, but numbers are accepted too, as programs may number their operations. */
 const id = z
   .custom<string | number>(
     (given) => typeof given === 'string' || typeof given === 'number',
@@ -59,7 +59,7 @@ export function batchTool(deps: BatchDependencies): BuiltInTool {
   ): Promise<Set<Operation['id']>> {
     const writes = new Set<Operation['id']>();
     for (const operation of operations) {
-      // An unknown tool fails in its turn.
+      // An unknown tool is skipped here, and fails when its operation runs.
       const call = await prepare(operation, context).catch(() => undefined);
       const builtIn = call && deps.builtIns.get(call.server)?.toolNamed(call.tool);
       if (!call || (builtIn ? builtIn.effect === 'reads' : !(await deps.namedCalls.whyWrite(call))))
@@ -134,7 +134,7 @@ export function batchTool(deps: BatchDependencies): BuiltInTool {
         stopsAtFailure: failsFast,
         finished: (progress) => context.onProgress?.({ progress, total: operations.length }),
         async perform(operation) {
-          // Built-in tools answer without waiting, which would leave no turn for a timeout or another client.
+          // Built-in tools may never yield to the event loop, so yield here to let the timeout and other clients run.
           await nextTurn();
           stop.signal.throwIfAborted();
           const call = await prepare(operation, {

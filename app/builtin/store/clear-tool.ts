@@ -21,7 +21,7 @@ export interface ClearToolDependencies {
   operations: Operations;
 }
 
-/** Keys are matched for this long before other calls get a turn. */
+/** Matching keys yields to the event loop after this long, so that other calls are served. */
 const TURN_MS = 10;
 
 /** Each token clears only what it could read: its own partition, its servers and tools, and no restricted key. */

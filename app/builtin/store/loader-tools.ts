@@ -62,12 +62,14 @@ export function loaderTools(deps: LoaderToolDependencies, values: Values): Built
         if (!args.loader) return values.answer(args.key, found);
 
         const call = await deps.namedCalls.prepare(args.loader, context);
-        // Its answer is stored, and it may be joined rather than sent, so the gateway would be too late to refuse it.
+        // Check access here: the answer is stored, and a call that joins another's load never
+        // reaches the gateway's check.
         context.grant.check('set');
         const denial = context.grant.denialOf(call.server, call.tool);
         if (denial) throw denial;
         await refuseWrite(call);
-        // Finding the loader may have had to start its server, and another caller's may be done by now.
+        // Look again: preparing the loader may have had to start its server, and another caller's
+        // load may have finished since.
         const meanwhile = values.stored.holds(address) ? await look() : found;
         if (!('code' in meanwhile)) return values.answer(args.key, meanwhile);
         const { text: value, counted, merged } = await loads.load(address, call, args.ttl);

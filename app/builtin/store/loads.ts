@@ -24,7 +24,10 @@ const EMPTY_FOR_MS = 30_000;
 const MAX_EMPTY_KEYS = 10_000;
 const CHANGES_UNSEEN: ReasonCode[] = ['unfinished', 'changing', 'unprovable', 'sql-session'];
 
-/** The server's write version when the loader started. Absent if a write was under way, or might come through another Larder. */
+/**
+ * Where a loaded value came from. `version` is the server's write version when the loader started. It is undefined if a
+ * write was in flight, or if the server is shared, so that writes may come through another Larder.
+ */
 interface Origin {
   server: string;
   tool: string;
@@ -34,7 +37,7 @@ interface Origin {
 interface Loaded {
   /** The value as JSON, or nothing if it was empty. */
   text: string | undefined;
-  /** Its call counted as a hit or a miss. */
+  /** The loader's own call was already counted as a hit or a miss. */
   counted: boolean;
 }
 
@@ -128,7 +131,7 @@ export class Loads {
     const files = outcome?.read?.validators;
     if (value === undefined) {
       const until = this.#values.stored.now() + Math.min(EMPTY_FOR_MS, (ttl ?? Infinity) * 1000);
-      // An empty answer is remembered without validators, so not where it depends on a file.
+      // An empty answer is remembered without validators, so it is not remembered if it depends on a file.
       if (keeps && !files) this.#empty.set(storedId(address), { ...origin, address, until });
       return { text: undefined, counted };
     }
@@ -152,7 +155,9 @@ export class Loads {
     return version !== undefined && this.#values.writeVersionOf(server) === version;
   }
 
-  /** The caller asked for the value, and gets it even if the store has no room. */
+  /**
+   * Stores the loaded value if possible. A refusal is ignored, so the caller gets the value even if the store is full.
+   */
   #keep(value: NewValue): void {
     try {
       this.#values.stored.commit([value]);
@@ -161,7 +166,9 @@ export class Loads {
     }
   }
 
-  /** Without the first caller's signal: its cancelling must not fail those who have joined. */
+  /**
+   * Runs the loader without the first caller's abort signal, so that its cancellation does not fail callers who joined.
+   */
   async #run(call: Call): Promise<{ value: unknown; outcome?: Outcome }> {
     try {
       let outcome: Outcome | undefined;
@@ -186,7 +193,10 @@ function mayChangeUnseen({ reason, reply, read }: Outcome): boolean {
   return !read && 'result' in reply && unfinishedIn(JSON.stringify(reply.result)) !== undefined;
 }
 
-/** A single text, as the JSON that it holds if it holds any. Otherwise the structured content, or the blocks. */
+/**
+ * The value to store for a result. A single text block gives its text, parsed if it is JSON. Any other result gives its
+ * structured content, or else its blocks.
+ */
 function valueIn({ content, structuredContent }: JsonObject): unknown {
   const blocks: unknown[] = Array.isArray(content) ? content : [];
   const [only] = blocks;

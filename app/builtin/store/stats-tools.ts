@@ -78,7 +78,7 @@ export function statsTools(deps: StatsToolDependencies): BuiltInTool[] {
             const args = parseObject(entry.arguments);
             if (server === STORE)
               return grant.allowsKey(String(args.key)) ? [{ ...args, accessCount }] : [];
-            // The entry of a write's pages names that write.
+            // Skip `@results` entries: the pages of a write's result would reveal that write.
             const allowed = server !== '@results' && grant.allowsTool(server, tool);
             return allowed
               ? [

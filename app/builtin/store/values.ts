@@ -35,7 +35,10 @@ export class Values {
     this.#deps = deps;
   }
 
-  /** Equal until the server is written to. A shared one has none, as its writes may come through another Larder. */
+  /**
+   * A string that changes with each write to the server. Undefined for a shared server, as its
+   * writes may come through another Larder.
+   */
   writeVersionOf(server: string): string | undefined {
     const { team, cache } = this.#deps;
     return team.shares(server) ? undefined : cache.writes.versions.of(server);
@@ -51,7 +54,7 @@ export class Values {
     return { partition: grant.partition, key };
   }
 
-  /** For an item that fails alone, and so does not show as a refused call. */
+  /** Audits the denial of one item in a batch. The call as a whole is not refused, so nothing else would record it. */
   denied({ grant }: Context, { message }: Denial): void {
     this.#deps.audit.record('refusal', grant.name, message);
   }
@@ -76,7 +79,10 @@ export class Values {
     );
   }
 
-  /** Counts a hit. With `checksFiles` false, only a write to its loader's server invalidates it. */
+  /**
+   * Looks up a value, checks its validators and counts the hit. With `checksFiles` false, only a write to its loader's
+   * server invalidates the value.
+   */
   async find(
     context: Context,
     key: string,
@@ -84,7 +90,7 @@ export class Values {
     checksFiles = true,
   ): Promise<Entry | Reason> {
     const entry = this.valueStoreIn(context).get(this.address(context, 'get', key), version);
-    // As a miss, it would lead the caller to store another value over it.
+    // Reporting a value that cannot be decrypted as a miss would lead the caller to overwrite it.
     if ('code' in entry && entry.code === 'sealed')
       throw new Refusal(
         'conflict',
@@ -117,7 +123,10 @@ export class Values {
     });
   }
 
-  /** A relative path is found as `read` finds it. A private token may not learn when a file outside the roots changes. */
+  /**
+   * Resolves a dependency's path. A relative path is resolved as the `read` tool does. A private token is limited to
+   * the roots, so that it cannot learn when a file outside them changes.
+   */
   async #pathOf(given: string, context: Context): Promise<string> {
     const { grant } = context;
     const path = absolutePath(given);

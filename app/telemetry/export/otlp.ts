@@ -23,7 +23,9 @@ export class Otlp {
   readonly #tracer: Tracer;
   readonly #metrics: OTLPMetricExporter;
   readonly #heard: (error: Error | undefined) => void;
-  /** A call's ids were chosen when it began, and its server has been told them. */
+  /**
+   * The ids for the next span. They were chosen when the call began and sent to its server, so the span must use them.
+   */
   #ids = { traceId: '', spanId: '' };
 
   /** `heard` receives the result of each export. */
@@ -60,7 +62,7 @@ export class Otlp {
     this.#tracer = this.#provider.getTracer(PRODUCT.name, PRODUCT.version);
   }
 
-  /** Arguments, answers and the text of errors stay here. */
+  /** Exports a call as a span. Arguments, answers and error text are never exported. */
   record({
     id,
     trace: place,

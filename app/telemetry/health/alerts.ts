@@ -27,7 +27,7 @@ const COMPARE: Record<
   '!=': (a, b) => a !== b,
 };
 
-/** `calls` is how many calls the value rests on, where it rests on any. */
+/** Each metric's current value. For a metric computed from calls, `calls` is how many it was computed from. */
 export type Readings = Record<AlertMetric, { value: number; calls?: number }>;
 
 const alertSchema = z.object({
@@ -79,7 +79,7 @@ export class Alerts extends EventEmitter<{ raised: [Alert]; resolved: [Alert]; c
       if (this.#isDue(rule)) this.#raise(rule, readings[rule.condition.metric].value);
   }
 
-  /** It is raised again if its condition still holds after a further cooldown. */
+  /** Resolves an alert by hand. It is raised again if its condition still holds after a further cooldown. */
   resolve(id: string): Alert {
     const alert = this.#alerts.find((own) => own.id === id);
     if (!alert) throw new Refusal('missing', `There is no alert with the id "${id}"`);

@@ -20,7 +20,7 @@ const MB = 1024 * 1024;
 const LOW_DISK_BYTES = 100 * MB;
 
 interface Component {
-  /** A `degraded` one still lets calls through. */
+  /** A `degraded` component still lets calls through. */
   status: 'ok' | 'degraded' | 'down';
   detail: string;
 }

@@ -8,7 +8,7 @@ import { Alerts, type Readings } from './alerts.ts';
 import { Pressure } from './pressure.ts';
 import { Refusals } from './refusals.ts';
 
-/** While something is wrong, how soon to look again though nothing has happened. */
+/** While an alert is active or memory is under pressure, how often to check again even without activity. */
 const LOOK_AGAIN_MS = 30_000;
 
 interface Parts {

@@ -1,7 +1,7 @@
 import type { EntryStore } from '../../cache/entries/entry-store.ts';
 import type { Config } from '../../config/schema.ts';
 
-/** From the worst down, with how much of its full size the memory tier keeps. */
+/** The pressure levels, worst first, each with the share of its full size that the memory tier keeps. */
 const LEVELS = [
   ['critical', 0],
   ['high', 0.25],
@@ -20,7 +20,10 @@ export class Pressure {
     this.#settings = settings;
   }
 
-  /** Takes a reading, and sizes the tiers by it. The system's free memory is no guide: some keep none. */
+  /**
+   * Measures the process's memory, and resizes the tiers to match. The system's free memory is not used, because some
+   * systems keep almost none free.
+   */
   check() {
     const { limit, ...thresholds } = this.#settings();
     const limitBytes = Math.min(limit, process.constrainedMemory() || Infinity);
@@ -41,7 +44,7 @@ export class Pressure {
     };
   }
 
-  /** Under the names that mcp-cache has. A collection is a run of `shed`, or a release of the tiers when idle. */
+  /** Uses mcp-cache's field names. `gcExecutions` counts runs of `shed` and `release`, not V8's garbage collections. */
   summary(): { memoryPressureLevel: string; gcExecutions: number } {
     return { memoryPressureLevel: this.check().level, gcExecutions: this.#collections };
   }

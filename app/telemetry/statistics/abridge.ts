@@ -6,7 +6,7 @@ const LABEL_CHARACTERS = 250;
 /** These say whether the value beside them is a secret. */
 const LABELS = new Set(['key', 'name', 'keys', 'sensitive']);
 
-/** Ends between words, as half a secret would no longer be recognised. */
+/** Truncates a text at a word boundary, because a secret that is cut in half would not be recognised and masked. */
 export function shorten(text: string, most = KEPT_CHARACTERS): string {
   if (text.length <= most) return text;
   // Through a buffer, because a slice would keep the whole of a long string alive.
@@ -14,7 +14,7 @@ export function shorten(text: string, most = KEPT_CHARACTERS): string {
   return `${start.slice(0, -100)}${start.slice(-100).replace(/[^\s,"]+$/, '')}…`;
 }
 
-/** The start of a value as JSON that is still whole, so that its secrets can be recognised by their names. */
+/** Truncates a value but keeps it valid JSON, so that its secrets can still be recognised by their member names. */
 export function abridgedJson(whole: unknown): string {
   const text = JSON.stringify(whole);
   if (text.length <= KEPT_CHARACTERS) return text;

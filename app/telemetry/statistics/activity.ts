@@ -10,7 +10,7 @@ export interface LoggedCall extends Omit<CallEvent, 'arguments' | 'status'> {
   status: (CallEvent | PrefetchEvent)['status'];
   serial: number;
   arguments: string;
-  /** Something in it is hidden. */
+  /** A secret in the call's arguments, error or reason has been masked. */
   masked?: boolean;
 }
 
@@ -33,7 +33,7 @@ export class Activity {
     };
   }
 
-  /** Newest first. They are masked only as they are taken, which keeps that work from the path of a call. */
+  /** The matching calls, newest first. Secrets are masked here, lazily, to keep that work off the path of a call. */
   latest(takes: (call: LoggedCall) => boolean): IteratorObject<LoggedCall> {
     return this.#calls
       .toSorted((a, b) => b.serial - a.serial)

@@ -48,7 +48,7 @@ export class Statistics {
     if (event.reason) reasons[event.reason.code] = (reasons[event.reason.code] ?? 0) + 1;
   }
 
-  /** The tallies that something which befell this operation counts in. */
+  /** The tallies in which an event for this operation is counted: the overall one, and the operation's own. */
   talliesOf(operation: { server: string; tool: string }): Tally[] {
     return [this.overall.tally, this.#recordOf(operation).tally];
   }

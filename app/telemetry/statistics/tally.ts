@@ -12,15 +12,15 @@ export const tallySchema = z.object({
   write: sum,
   errors: sum,
   savedMs: sum,
-  /** Less the price of the calls that Larder made by itself. */
+  /** Net of the price of the calls that Larder made on its own initiative. */
   savedMoney: sum,
-  /** What plain answers would have taken, over the answers that might have been shorter. */
+  /** The tokens that answers would have had if unshortened, summed over the answers that were eligible for shortening. */
   plainTokens: sum,
   savedTokens: sum,
   hitMs: sum,
-  /** Over the calls that went to the server themselves. */
+  /** The total duration of the calls that were sent to the server. */
   serverMs: sum,
-  /** Over the calls that waited for another's answer, or got an expired one. */
+  /** The total duration of the calls that joined another call's fetch, or were served a stale entry. */
   otherMs: sum,
   prefetches: sum,
   /** The calls that a prefetch answered. */
@@ -90,9 +90,9 @@ export function figuresOf(tally: Tally) {
     writes: tally.write,
     errors: tally.errors,
     hitRate: tally.hit / (tally.hit + tally.miss || 1),
-    /** Of all calls, writes and passes too, those that did not wait for a request of their own. */
+    /** The share of all calls, writes and passes included, that needed no request of their own to the server. */
     shareOfCallsSaved: spared / (sent + spared || 1),
-    /** Of the time that all calls would have taken without Larder. */
+    /** The time saved, as a share of the time that all calls would have taken without Larder. */
     shareOfWaitingSaved: tally.savedMs / (tally.savedMs + waitedMs || 1),
     prefetches: tally.prefetches,
     prefetchesUsed: tally.prefetchesUsed,

@@ -8,7 +8,9 @@ import { addCall, emptyTally, figuresOf, sumOf, tallySchema, type Tally } from '
 const MINUTE_MS = 60_000;
 const HALF_HOUR_MS = 30 * MINUTE_MS;
 
-/** How many buckets of each width are kept. Half hours, as some time zones begin their days on one. */
+/**
+ * How many buckets of each width are kept. The widest is half an hour, because some time zones have half-hour offsets.
+ */
 const KEPT = new Map([
   [10_000, 30],
   [MINUTE_MS, 60],
@@ -41,7 +43,7 @@ export class Timeline {
   readonly #saved: Records<Bucket>;
   readonly #buckets: Map<string, Bucket>;
   readonly #unsaved = new Set<string>();
-  /** Those that the last call went into, while they count as unsaved. */
+  /** The buckets that the last call was counted in. Cleared on save, so that the next call marks them unsaved again. */
   #current: Bucket[] = [];
 
   constructor(database: Database) {
@@ -52,7 +54,7 @@ export class Timeline {
     );
   }
 
-  /** At its end, or a long call would be outside the last five minutes as soon as it was counted. */
+  /** Counts a call at its end time. By its start time, a long call could already be outside the last five minutes. */
   record(event: CallEvent, now: number): void {
     for (const { tally, latencies } of this.#bucketsAt(now)) {
       addCall(tally, event);
@@ -134,7 +136,7 @@ export class Timeline {
     });
   }
 
-  /** By their number and not their age, so that a clock that is wrong for a moment costs no history. */
+  /** Keeps a fixed number of buckets rather than pruning by age, so that a briefly wrong clock erases no history. */
   #prune(widthMs: number, newest: number, kept: number): void {
     const own = [...this.#buckets].filter(([, bucket]) => bucket.widthMs === widthMs);
     const furthest = own

@@ -5,7 +5,7 @@ import type { Tokens } from './tokens.ts';
 /** A number of tokens, or a text whose tokens are still to be counted. */
 type Amount = number | string | Promise<string>;
 
-/** Counts what shortened answers have saved, behind the calls, so that none waits for the tokenizer. */
+/** Counts the tokens that shortened answers have saved, in the background, so that no call waits for the tokenizer. */
 export class Savings extends EventEmitter<{ saving: [SavingEvent] }> {
   readonly #tokens: Tokens;
   readonly #counting = new Set<Promise<unknown>>();

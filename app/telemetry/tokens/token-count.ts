@@ -5,7 +5,7 @@ const AS_TEXT = { disallowedSpecial: new Set<string>() };
 /** The tokenizer's time grows with the square of a run's length, so long runs are counted in pieces. */
 const LONG_RUN = /[\p{L}\p{M}]{1,500}|[^\s\p{L}\p{M}\p{N}]{1,500}|\s{1,500}/gu;
 
-/** For threads alone: importing this loads the vocabulary. */
+/** Import this only in a worker thread, because the import loads the tokenizer's vocabulary. */
 export function tokensIn(text: string): number {
   let [total, from] = [0, 0];
   for (const { 0: run, index } of text.matchAll(LONG_RUN)) {

@@ -10,7 +10,7 @@ export class Tokens {
   });
   readonly #known = new LRUCache<string, Promise<number | undefined>>({ max: 2000 });
 
-  /** Nothing for a text that takes too long. */
+  /** Resolves to undefined if counting takes too long. */
   count(text: string): Promise<number | undefined> {
     const key = hash('sha256', text);
     const count = this.#known.get(key) ?? this.#thread.ask(text).catch(() => undefined);

@@ -1,11 +1,11 @@
 import { createTwoFilesPatch, FILE_HEADERS_ONLY } from 'diff';
 
-/** The time grows with the square of the differences, and so many are of no use to a reader. */
+/** Diff time is quadratic in the number of differences, and a diff that takes longer is too large to be useful. */
 const DIFF_MS = 1000;
 
 type Side = [name: string, text: string];
 
-/** Unified. Empty for equal texts. */
+/** A unified diff, or the empty string for equal texts. */
 export function diff({ from, to, context }: { from: Side; to: Side; context: number }): string {
   if (from[1] === to[1]) return '';
   const patch = createTwoFilesPatch(from[0], to[0], from[1], to[1], undefined, undefined, {

@@ -26,7 +26,7 @@ interface Span {
   to: number;
   text: string;
   edit: number;
-  /** The edit is of line endings, so its text keeps its own. */
+  /** The edit changes line endings, so its text is not converted to the file's line ending. */
   verbatim?: boolean;
 }
 
@@ -64,7 +64,7 @@ interface Source {
   plain: Lines;
 }
 
-/** Every edit is placed in the text as it was. The lines that none touches keep their own endings. */
+/** Applies the edits. Each is located in the original text. Lines that no edit touches keep their line endings. */
 export function edit({ text, edits }: { text: string; edits: Edit[] }): Edited {
   const raw = new Lines(text);
   const source = { raw, plain: new Lines(text.replace(lineBreaksIn(text), '\n')) };
@@ -110,7 +110,10 @@ function changesOnlyLineEndings({ old, new: text }: Edit): boolean {
   return forms.some((form) => form(old) === form(text));
 }
 
-/** Other edits match whatever the line endings, and take the file's. This one is made to the letter. */
+/**
+ * The spans for an edit that changes only line endings. Other edits ignore line endings when matching, and their new
+ * text takes the file's. This edit's new text is inserted exactly as given.
+ */
 function lineEndingSpans(source: Source, one: Edit, edit: number): Span[] {
   const { text } = source.raw;
   const old = one.old ?? '';

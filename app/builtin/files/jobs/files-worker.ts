@@ -5,7 +5,9 @@ import { edit } from './edit.ts';
 import { glob } from './glob.ts';
 import { grep } from './grep.ts';
 
-/** `walk` is the indexer's, on a thread of its own, so that a client's `glob` never waits for it. */
+/**
+ * `walk` is `glob` for the indexer. The separate name gives it its own thread, so a client's `glob` never waits for it.
+ */
 export const JOBS = { diff, edit, glob, grep, walk: glob };
 
 parentPort?.on('message', ({ name, input }: { name: keyof typeof JOBS; input: never }) => {

@@ -16,7 +16,7 @@ const MAX_MATCHES = 1000;
 const WALK_MS = 3000;
 
 interface Input {
-  /** Real, and inside the roots. */
+  /** A real path (symlinks resolved) inside the roots. */
   folder: string;
   pattern: string;
   bounds: Bounds;
@@ -86,7 +86,7 @@ function isReadable(entry: Dirent, path: string, bounds: Bounds): boolean {
   );
 }
 
-/** The nearest .gitignore that speaks of a path decides, as in git. */
+/** The nearest .gitignore with a rule that matches the path decides, as in git. */
 function isIgnored(all: Rules[], path: string, isFolder: boolean): boolean {
   for (const { folder, rules } of all) {
     const cacheStatus = attempt(() =>
@@ -109,7 +109,7 @@ function rulesIn(folder: string): Rules[] {
   });
 }
 
-/** Up to the top of the work tree or, outside one, to the root folder. Nearest first. */
+/** The ignore rules of the folders above, nearest first, up to the top of the git work tree or else the root folder. */
 function rulesAbove(folder: string, bounds: Bounds): Rules[] {
   const above: string[] = [];
   let place = folder;

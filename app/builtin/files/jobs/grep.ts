@@ -46,7 +46,9 @@ export function grep({ pattern, fixed, caseSensitive, context, most, texts }: In
   });
 }
 
-/** The Unicode mode knows `\p{L}`, and refuses needless escapes that people write all the same. */
+/**
+ * Tries Unicode mode first, for `\p{L}`. That mode rejects needless escapes, which are common, so fall back without it.
+ */
 function compile(source: string, flags: string): RegExp {
   try {
     return new RegExp(source, `${flags}u`);

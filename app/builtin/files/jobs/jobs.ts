@@ -5,7 +5,9 @@ import type { JOBS } from './files-worker.ts';
 type Name = keyof typeof JOBS;
 const ANSWER_MS = 5000;
 
-/** Runs what a pattern or a file could make slow on threads, one for each kind, where it can be stopped. */
+/**
+ * Runs jobs that a pattern or a file could make slow on worker threads, one per kind of job, so they can be timed out.
+ */
 export class Jobs {
   readonly #threads = new Map<Name, Thread<unknown, { result: unknown } | { error: string }>>();
 

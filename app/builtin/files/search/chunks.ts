@@ -4,7 +4,7 @@ import { linesOf } from '../lines.ts';
 const CHUNK_CHARACTERS = 1000;
 
 export interface Chunk {
-  /** Its first. */
+  /** The number of the chunk's first line. */
   line: number;
   text: string;
 }

@@ -9,15 +9,15 @@ import { bestOfEachFile, type Scored } from './ranking.ts';
 import { asProse, titleOf } from './words.ts';
 import { EventEmitter } from 'node:events';
 
-/** A query waits behind one batch, and the local model takes its texts one by one. */
+/** Passages per batch. The local batch is small: that model embeds texts one by one, and a query waits behind a batch. */
 const BATCH = { local: 2, endpoint: 16 };
 /** A search waits this long for vectors. The work goes on without it. */
 const WAIT_MS = 5000;
 /** With more passages than this to embed, a search uses the vectors that there are and does not wait. */
 const WORTH_WAITING_FOR = 100;
-/** After a failure, searches go straight to words for this long. */
+/** After a failure, searches skip embeddings and rank by keywords alone for this long. */
 const REST_MS = 30_000;
-/** Raised when the text that is embedded for a passage changes. */
+/** Increase this when the text that is embedded for a passage changes. */
 const INPUT_FORMAT = 2;
 
 /** The text of a query, or the path of a file whose own vectors are used instead. */
@@ -43,7 +43,7 @@ export class Embeddings extends EventEmitter<{ change: [] }> {
     this.#parts = parts;
   }
 
-  /** Why the last try failed, while the settings are still those. */
+  /** Why the last attempt failed, unless the settings have changed since. */
   get fault(): string | undefined {
     return this.#failure?.settings === this.#settingsDigest ? this.#failure.why : undefined;
   }
@@ -58,7 +58,10 @@ export class Embeddings extends EventEmitter<{ change: [] }> {
     if (this.#parts.settings().provider === 'local' && local.installed) void this.#fillOnce();
   }
 
-  /** Each file's nearest passage, with its cosine. Nothing if embeddings are off. Rejects if there are none in time. */
+  /**
+   * Each file's nearest passage, with its cosine similarity. Undefined if embeddings are off.
+   * Rejects if no vectors are ready in time.
+   */
   async nearest(meaning: Meaning): Promise<Map<string, Scored> | undefined> {
     const { clock } = this.#parts;
     if (this.#parts.settings().provider === 'none') return undefined;

@@ -8,7 +8,7 @@ import type { Embeddings } from './embeddings.ts';
 import type { Passages } from './passages.ts';
 import { LRUCache } from 'lru-cache';
 
-/** A larger file is mostly generated. It is searched once a client has read it. */
+/** Larger files are usually generated, so they are indexed only once a client has read them. */
 const MAX_INDEXED_BYTES = 256 * 1024;
 const SKIPPED_FOLDERS = ['node_modules', '__pycache__', 'site-packages'];
 const START_AFTER_MS = 2000;
@@ -33,7 +33,7 @@ export class Indexer extends EventEmitter<{ change: [] }> {
   /** The last scan stopped at a limit of the file cache, or of the folder walk. */
   isCutShort = false;
   readonly #parts: Parts;
-  /** When each file that is no text last changed, so that a scan does not read it again. */
+  /** The ctime of each file that turned out not to be text, so that a scan does not read it again until it changes. */
   readonly #notText = new LRUCache<string, number>({ max: 10_000 });
   /** The files that the last walk of the roots found. */
   #found: Set<string> | undefined;
@@ -66,7 +66,7 @@ export class Indexer extends EventEmitter<{ change: [] }> {
     });
   }
 
-  /** Runs `wait` on a scan that takes no pauses meanwhile. */
+  /** Starts or joins a scan, and passes it to `wait`. Until `wait` resolves, the scan does not pause for other calls. */
   async scanNow(wait: (scan: Promise<void>) => Promise<void>): Promise<void> {
     this.#hurry.abort();
     await wait(this.#start());

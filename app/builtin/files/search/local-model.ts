@@ -8,7 +8,7 @@ import { Thread, workerBeside } from '../../../runtime/thread.ts';
 import { digestOf } from '../../../text/json.ts';
 import { explainFailure } from '../../../upstream/connection/failures.ts';
 
-/** As a model's repository on Hugging Face has them. */
+/** The paths of a model's files, as laid out in a Hugging Face repository. */
 export const MODEL_FILES = {
   tokenizer: 'tokenizer.json',
   settings: 'tokenizer_config.json',
@@ -20,7 +20,7 @@ const DOWNLOAD_MS = 30 * 60_000;
 
 export interface Download {
   bytes: number;
-  /** Of the files that have begun, where their server says. */
+  /** The total size of the files whose download has begun, if the server reports it. */
   total?: number;
   error?: string;
 }
@@ -60,7 +60,10 @@ export class LocalModel extends EventEmitter<{ change: [] }> {
     return this.#run(this.#folder, texts);
   }
 
-  /** It counts as installed only once it is whole, and has run. `download` tells how that goes. */
+  /**
+   * Downloads the model. It counts as installed only once it is complete and a test run works.
+   * `download` shows progress.
+   */
   async install(): Promise<void> {
     if (this.installed || (this.download && !this.download.error)) return;
     const [source, folder] = [this.#source().replace(/\/+$/, ''), this.#folder];
@@ -69,7 +72,7 @@ export class LocalModel extends EventEmitter<{ change: [] }> {
     this.download = download;
     this.emit('change');
     try {
-      // The model is nearly all of it, so the progress is true from the start.
+      // The model file is nearly all of the download, so fetching it first makes the progress accurate from the start.
       for (const name of [MODEL_FILES.model, MODEL_FILES.tokenizer, MODEL_FILES.settings]) {
         const names = name === MODEL_FILES.model ? [name, FULL_MODEL] : [name];
         await this.#fetch(source, names, join(part, name), download);

@@ -7,7 +7,7 @@ import { messageOf } from '../../../runtime/errors.ts';
 import { parseObject } from '../../../text/json.ts';
 import { MODEL_FILES, type ModelQuestion } from './local-model.ts';
 
-/** What the usual sentence models were trained on. */
+/** The input length, in tokens, that the usual sentence models were trained on. */
 const MAX_TOKENS = 256;
 
 interface Tokenizer {
@@ -40,7 +40,7 @@ async function embed(
   text: string,
 ): Promise<number[]> {
   const all = tokenizer.encode(text).ids;
-  // The last token closes the text, and is kept.
+  // When truncating, keep the last token, which is the end-of-text marker.
   const ids = all.length > MAX_TOKENS ? [...all.slice(0, MAX_TOKENS - 1), ...all.slice(-1)] : all;
   const inputs: Record<string, number[]> = {
     input_ids: ids,

@@ -13,7 +13,7 @@ export const INDEXED_CHARACTERS = 1024 * 1024;
 /** How many passages are handled before other calls get a turn. */
 const AT_ONCE = 50;
 const VECTORS_AT_ONCE = 1000;
-/** Raised when files are split differently, so that they are indexed again. */
+/** Increase this when files are split differently, so that they are indexed again. */
 const INDEX_FORMAT = '2';
 /** BM25's k1, as FTS5 has it. */
 const K1 = 1.2;
@@ -22,7 +22,7 @@ const COUNT = 'SELECT count(*) AS "all" FROM passages';
 export interface Passage {
   id: number;
   path: string;
-  /** Its first. */
+  /** The number of the passage's first line. */
   line: number;
   text: string;
 }
@@ -30,11 +30,11 @@ export interface Passage {
 /** Its text is bytes where it is encrypted. */
 type Row = Omit<Passage, 'text'> & { text: string | Uint8Array };
 
-/** The cached files in pieces, with the words and the vector of each. Their secrets are masked first. */
+/** The search index: cached files split into passages, each with its words and its vector. Secrets are masked first. */
 export class Passages {
   readonly #database: Database;
   readonly #secrets: Secrets;
-  /** Indexing gives other calls turns, and neither a search nor another update may see it half done. */
+  /** Serialises updates and searches. Indexing yields to the event loop, and neither may see it half done. */
   readonly #inTurn = pLimit(1);
 
   constructor(database: Database, secrets: Secrets) {
@@ -49,7 +49,7 @@ export class Passages {
     return new Set(rows.flatMap((row) => (row.indexed === this.#stampOf(row) ? row.path : [])));
   }
 
-  /** Indexes those that have changed. A passage that is as before keeps its vector. */
+  /** Indexes the files that have changed. An unchanged passage keeps its vector. */
   update(files: Current[]): Promise<void> {
     return this.#inTurn(async () => {
       const sql = 'SELECT 1 FROM files WHERE path = ? AND indexed = ?';
@@ -70,7 +70,7 @@ export class Passages {
           `"${word}"`,
         );
         const odds = (all - passages.length + 0.5) / (passages.length + 0.5);
-        // FTS5's weight is next to nothing for a word in half of the passages, so it is divided out.
+        // Divide out FTS5's IDF, which is almost zero for a word in half of the passages. `weight` takes its place.
         const most = (K1 + 1) * (odds > 1 ? Math.log(odds) : 1e-6);
         for (const passage of passages) passage.score = Math.min(1, passage.score / most);
         matches.push({ weight: Math.log(1 + odds), passages });
@@ -128,7 +128,7 @@ export class Passages {
     }
   }
 
-  /** Where everything is encrypted, the index holds keyed digests, and so knows no stems. */
+  /** The words as the index stores them. With `encryptAll` they are keyed hashes, so stemming does not work. */
   #asIndexed(words: string[]): string[] {
     return this.#secrets.encryptsAll
       ? words.map((word) => this.#secrets.keyring.blind(word))
@@ -143,7 +143,10 @@ export class Passages {
     };
   }
 
-  /** What is indexed under one key, or under none, is of no use under another. */
+  /**
+   * The value of `files.indexed` for an up-to-date file. With `encryptAll` it depends on the key, because an index
+   * built with another key, or with none, cannot be searched.
+   */
   #stampOf({ hash }: Pick<Current, 'hash'>): string {
     return [INDEX_FORMAT, ...this.#asIndexed([hash])].join();
   }
@@ -170,7 +173,7 @@ export class Passages {
     const name = this.#asIndexed(wordsIn(titleOf(path))).join(' ');
     for (let from = 0; from < pieces.length; from += AT_ONCE) {
       database.transaction(() => {
-        // It may have been forgotten while other calls had their turn.
+        // The file may have been removed from the cache while this loop yielded.
         if (!database.get('SELECT 1 FROM files WHERE path = ?', path)) return;
         for (const { line, text } of pieces.slice(from, from + AT_ONCE)) {
           const { model = null, vector = null } = vectors.get(text) ?? {};

@@ -1,17 +1,17 @@
 // These were chosen with `npm run bench:search`. Results change little over a wide range of each.
-/** The weight of meaning in a score. Words have the rest. */
+/** The weight of embedding similarity in a score. The keyword score has the rest. */
 const MEANING = 0.5;
-/** A score keeps this share of that by words, as a model makes nothing of a rare name. */
+/** A score is at least this share of the keyword score, because embeddings match rare names poorly. */
 const WORDS_ALONE = 0.75;
 /** The cosines that count as no match and as a full one. */
 const [UNRELATED, RELATED] = [0.15, 0.65];
 /** The weight of the words in a whole file, against those in its best passage. */
 const WHOLE_FILE = 0.25;
-/** A file is relevant from this score, and this share of the best file's. */
+/** A file is returned only if it has at least this score, and at least this share of the best file's score. */
 const [LEAST_SCORE, LEAST_OF_BEST] = [0.2, 0.5];
 
 export interface Scored {
-  /** Of a passage. */
+  /** The passage's id. */
   id: number;
   path: string;
   /** From 0 to 1. */

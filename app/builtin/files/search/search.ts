@@ -37,7 +37,7 @@ interface Parts {
   indexer: Indexer;
 }
 
-/** Ranks the roots' files by their words and, where that can be had, by their meaning. */
+/** Ranks the roots' files by keywords and, if embeddings are available, by meaning. */
 export class Search {
   readonly #parts: Parts;
 
@@ -57,7 +57,7 @@ export class Search {
   async #rank(words: string[], meaning: Meaning, { roots, folder, most }: Scope): Promise<Found> {
     const { clock, library, passages, embeddings, indexer } = this.#parts;
     await indexer.scanNow((scan) => waitAtMost(clock, SCAN_MS, scan));
-    // Any other file is cached only because a token of another partition has read it.
+    // Hide the files that are cached only because a token in another partition has read them.
     const visible = library.cache
       .all()
       .filter(

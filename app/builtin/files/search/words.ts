@@ -11,7 +11,10 @@ const STOP_WORDS = new Set(
   with would you your`.split(/\s+/),
 );
 
-/** In lower case. An identifier gives its parts, and itself as one word, which an exact query then also meets. */
+/**
+ * The words of a text, in lower case. An identifier gives its parts and also their concatenation, so that a query for
+ * the exact identifier matches too.
+ */
 export function wordsIn(text: string): string[] {
   return (text.match(WORD) ?? []).flatMap((word) => {
     if (word.length > MAX_WORD_LENGTH && /^\w+$/.test(word)) return [];
