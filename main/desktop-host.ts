@@ -16,7 +16,7 @@ export function desktopHost(
     port,
     openStore: (name, options) => new Store({ ...options, name }),
     keychain: {
-      // Without a keyring, Linux "encrypts" with a password that is the same everywhere, and marks that v10.
+      // Without a keyring, Linux "encrypts" with a hard-coded password. Such ciphertext starts with "v10".
       available: async () =>
         (await safeStorage.isAsyncEncryptionAvailable()) &&
         (process.platform !== 'linux' ||

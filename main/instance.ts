@@ -30,7 +30,10 @@ export function readLaunch(): Launch {
   };
 }
 
-/** Electron's lock belongs to its data folder, so this makes it one instance per home. */
+/**
+ * Takes Electron's single-instance lock. The lock is per data folder, so putting that in the home
+ * gives one app per home.
+ */
 export function claimInstance(home: string): boolean {
   const folder = join(home, 'desktop');
   mkdirSync(folder, { recursive: true });

@@ -6,7 +6,7 @@ import type { CommandLine } from '../app/host.ts';
 import { isTemporaryPlace, MOVE_FIRST } from '../app/desktop/system-checks.ts';
 import { Refusal } from '../app/runtime/errors.ts';
 
-/** How the app is started again. An AppImage is mounted at a new path each time, so its file is named. */
+/** The command that starts the app. An AppImage is mounted at a new path each time, so the .AppImage file is used. */
 export function appCommand(): { command: string; args: string[] } {
   return {
     command: process.env.APPIMAGE ?? process.execPath,
@@ -15,8 +15,9 @@ export function appCommand(): { command: string; args: string[] } {
 }
 
 /**
- * The app's own binary runs the command line, so clients need no Node. It is given a script in the
- * home, which finds the command line from wherever that binary is at the time.
+ * Writes the script that runs Larder's CLI, and returns the command that runs the script. The app's own binary acts as
+ * Node, so clients need none installed. The script is in the home, and finds the CLI relative to wherever that binary
+ * is at the time.
  */
 export function writeAppScript(home: string): CommandLine {
   if (isTemporaryPlace(process.execPath, process.platform))
@@ -24,7 +25,7 @@ export function writeAppScript(home: string): CommandLine {
   const path = join(home, 'larder.mjs');
   const cli = relative(dirname(process.execPath), join(import.meta.dirname, 'cli.js'));
   const { command, args } = appCommand();
-  // An AppImage may put this switch first unless it is there already, and Node would refuse it there.
+  // An AppImage may prepend --no-sandbox unless it is already given. Node rejects it before the script, so add it after.
   const switches = process.env.APPIMAGE ? ['--no-sandbox'] : [];
   const commandLine = { command, args: [path, ...switches], env: { ELECTRON_RUN_AS_NODE: '1' } };
   const desktopApp: DesktopApp = { words: [command, ...args], commandLine };

@@ -42,7 +42,7 @@ export class LoginItem {
     }
   }
 
-  /** macOS passes no arguments to a login item, so `--hidden` cannot tell there. */
+  /** Whether macOS started this run at login. It passes no arguments to a login item, so `--hidden` is absent there. */
   startedThisRun(): boolean {
     return process.platform === 'darwin' && app.getLoginItemSettings().wasOpenedAtLogin;
   }

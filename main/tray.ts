@@ -6,7 +6,7 @@ import { trayIconPath } from './icons.ts';
 import type { LoginItem } from './login-item.ts';
 import type { DashboardWindow } from './window.ts';
 
-/** Nothing else tells of midnight, when the time saved today starts again. */
+/** The tray also refreshes on a timer, because no event fires at midnight, when "saved today" resets. */
 const REFRESH_MS = 10 * 60_000;
 
 export function createTray(service: Service, window: DashboardWindow, loginItem: LoginItem): void {
@@ -31,7 +31,9 @@ export function createTray(service: Service, window: DashboardWindow, loginItem:
     tray.setContextMenu(buildMenu(rate, summary, paused));
   }
 
-  /** Linux shows a changed item only once the menu is set again. */
+  /**
+   * Wraps a menu action, and rebuilds the menu afterwards: Linux shows a changed item only once the menu is set again.
+   */
   const act = (action: () => unknown) => () => {
     service.notices.withdraw('tray');
     // No dialog: it would block the process that answers every call.

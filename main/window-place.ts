@@ -14,7 +14,7 @@ function openStore(home: string) {
   return new Store({ cwd: home, name: 'window', clearInvalidConfig: true });
 }
 
-/** Where the window was last, less a position on a display that has since gone. */
+/** The window's last size and position. The position is dropped if it is not within reach on any current display. */
 export function recallPlace(home: string): { bounds: Partial<Rectangle>; maximized: boolean } {
   const place = placeSchema.safeParse(openStore(home).store);
   if (!place.success) return { bounds: {}, maximized: false };

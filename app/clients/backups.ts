@@ -16,7 +16,10 @@ const indexSchema = z.object({
       written: z.string(),
       /** The name of the token that was made for it. */
       token: z.string(),
-      /** Each entry that was pointed at Larder, and a digest of its server if that was added for it. */
+      /**
+       * Each entry that was pointed at Larder. `added` is a digest of its server's config, if
+       * connecting added the server.
+       */
       entries: z.array(
         z.object({ path: z.array(z.string()), server: z.string(), added: z.string().optional() }),
       ),
@@ -62,7 +65,7 @@ export class Backups {
     return join(this.#folder, name);
   }
 
-  /** They hold the servers' credentials. */
+  /** Writes with owner-only permissions, because the backups hold the servers' credentials. */
   #write(name: string, content: string | Buffer): void {
     mkdirSync(this.#folder, { recursive: true, mode: 0o700 });
     writeFileSync(this.pathOf(name), content, { mode: 0o600 });

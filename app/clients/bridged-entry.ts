@@ -8,8 +8,8 @@ import type { Replacement } from './rewrite.ts';
 import { keepsFolder } from './translate.ts';
 
 /**
- * What takes the place of a client's entry. A client gives a bridge only the variables that it would have
- * given the server, so the entry also names each one that the server's placeholders read.
+ * The entry that replaces a client's own, and runs the bridge. A client gives a bridge only the variables that it would
+ * have given the server, so the entry also names each variable that the server's placeholders read.
  */
 export function bridgedEntry(
   found: Found,

@@ -9,11 +9,11 @@ export interface Client {
   userFiles(): string[];
   /** Where its settings for a project are, within the project's folder. */
   projectFiles?: string[];
-  /** Its own command for adding a server writes the project's file, unless told otherwise. */
+  /** The client's own command for adding a server writes to the project's file by default. */
   addsToProject?: boolean;
   /** It merges a project's entry into the user's, key by key, where others replace the whole entry. */
   mergesLayers?: boolean;
-  /** It hands `${...}` to the server as it is. */
+  /** The client does not expand `${...}`, and passes it to the server as it is. */
   hasNoPlaceholders?: boolean;
   /** How many of its units of `timeout` make a second. */
   timeoutUnits?: number;
@@ -165,7 +165,7 @@ export function identify(path: string): { client?: Client; project?: string } {
       .find((own) => path.endsWith(own));
     if (tail) return { client, project: resolve(path.slice(0, -tail.length + 1)) };
   }
-  // A copy of a file, kept under its own name.
+  // Otherwise go by the file name alone, which recognises a copy of a client's file in another folder.
   const name = basename(path);
   return {
     client: CLIENTS.find(

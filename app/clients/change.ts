@@ -6,15 +6,15 @@ import type { Imported } from './import.ts';
 /** A change to a client's file, before or after it is made. */
 export interface Change {
   path: string;
-  /** Unified. Empty if there is nothing to change. */
+  /** A unified diff. Empty if there is nothing to change. */
   diff: string;
-  /** Given back, it makes sure that what is done is what was shown. */
+  /** A digest of the diff. The caller sends it back to confirm, so that the change applied is the one that was shown. */
   digest: string;
   /** In connecting, what becomes of each of the client's servers. */
   servers: Imported[];
   /** In disconnecting, the servers that leave Larder. */
   removed: string[];
-  /** In disconnecting, those that were edited in Larder. The client does not get these edits. */
+  /** When disconnecting, the servers that were edited in Larder. The client does not get these edits. */
   edited: string[];
   /** Where the file as it was is kept, once the change is made. */
   backup?: string;
@@ -26,7 +26,7 @@ export function changeOf({ path, text: before }: ClientFile, after: string): Cha
     before === after
       ? ''
       : createTwoFilesPatch(path, path, before, after, undefined, undefined, options);
-  // Of the changed lines alone: some clients rewrite other parts of their file every few seconds.
+  // The digest covers only the changed lines, as some clients rewrite other parts of their file every few seconds.
   return {
     path,
     diff,

@@ -35,7 +35,7 @@ export interface Found {
   project?: string;
   /** Its file was not Unicode, so its encoding was guessed. */
   guessed?: boolean;
-  /** Why the client must keep it, for a reason outside the entry itself. */
+  /** Why this server cannot be moved to Larder, if the reason lies outside the entry itself. */
   obstacle?: string;
 }
 
@@ -48,7 +48,10 @@ export interface ClientFile extends DecodedText {
   servers: Found[];
 }
 
-/** Refuses, naming the file and the line, what it cannot read. `copy` holds the bytes in its place. */
+/**
+ * Reads a client's config file, or throws a `Refusal` that names the file and the line. With `copy`, reads that backup
+ * as if it were at `path`.
+ */
 export function readClientFile(path: string, copy = path): ClientFile {
   return namingFile(copy, () => {
     const bytes = readFileSync(copy);
@@ -103,7 +106,7 @@ export function encodeLike(file: ClientFile, text: string): Buffer {
   return namingFile(file.path, () => encodeText({ ...file, text }));
 }
 
-/** All or nothing, keeping the file's mode and any link to it. */
+/** Replaces the file atomically, keeping its mode and any symlink to it. */
 export function replaceFile(file: ClientFile, bytes: Buffer): void {
   namingFile(file.path, () => {
     if (!readFileSync(file.path).equals(file.bytes))

@@ -26,7 +26,7 @@ import { rewrite, valueAt, type Replacement } from './rewrite.ts';
 import { bridgedServer, bridgeEntry, type Self } from './self.ts';
 import { plainSecretsIn } from '../secrets/in-settings.ts';
 
-/** Connecting a second client may lengthen these, which is no edit by the person. */
+/** Timeouts are left out of a server's digest: connecting a second client may raise them, which is not a user's edit. */
 const WITHOUT_TIMEOUTS = { timeout: undefined, startTimeout: undefined };
 
 export interface Proposal {
@@ -54,7 +54,10 @@ export class Connections {
     this.backups = new Backups(this.#home);
   }
 
-  /** Each server keeps its key in the client's file, so the names of its tools and their approvals hold. */
+  /**
+   * Points a client's servers at Larder. Each keeps its key in the client's file, so tool names and
+   * approvals stay valid.
+   */
   connect(path: string): Proposal {
     this.#self.settings.checkWritable();
     const file = readClientFile(path);
@@ -85,7 +88,7 @@ export class Connections {
       if (!change.diff) return change;
       const bytes = encodeLike(file, text);
       const earlier = this.backups.connections();
-      // One that was added for another client leaves with whichever of them goes last.
+      // A server that was added for another client is removed when the last client that uses it disconnects.
       const addedEarlier = new Map(
         earlier.flatMap(({ entries }) =>
           entries.map(({ server, added }) => [server, added] as const),
@@ -179,7 +182,7 @@ export class Connections {
     return [...new Set(this.backups.connections().map(({ path }) => path))];
   }
 
-  /** A file that cannot be changed does not stop the others. One that is not there is left on record, as its disk may come back. */
+  /** Disconnects every file, continuing past failures. A missing file stays on record, as its disk may be remounted. */
   async disconnectAll({ dryRun = false } = {}): Promise<Disconnected> {
     const result: Disconnected = { changes: [], failures: [] };
     for (const path of this.connectedPaths().filter((own) => existsSync(own))) {
@@ -193,7 +196,7 @@ export class Connections {
     return result;
   }
 
-  /** With the secrets of the file and of its earlier versions masked in the diff. */
+  /** Like `changeOf`, but masks in the diff the secrets of the file and of its earlier versions. */
   #changeOf(file: ClientFile, text: string, earlier: ClientFile[] = []): Change {
     const { sensitive } = this.#self.secrets;
     const change = changeOf(file, text);
@@ -204,7 +207,7 @@ export class Connections {
     return { ...change, diff: sensitive.mask(change.diff, { known }) };
   }
 
-  /** The one that the file has already, or else a free one after its client and its project. */
+  /** The name of the file's existing token, or else an unused name made from its client and its project. */
   #tokenNameFor(path: string): string {
     const all = this.backups.connections();
     const own = all.find((connection) => connection.path === path);
@@ -230,7 +233,10 @@ export class Connections {
       if (hasToken(settings, token)) revokeToken(settings, token);
   }
 
-  /** A server stays if another client uses it, or the person has since edited it or given it rules. */
+  /**
+   * The servers to remove when the `ending` connections are undone. A server stays if another client uses it, or the
+   * user has since edited it or given it rules.
+   */
   #unneeded(ending: Connection[], staying: Connection[]): string[] {
     const { mcpServers = {}, rules = [] } = this.#self.settings.document;
     const used = staying.flatMap(({ entries }) => entries.map(({ server }) => server));

@@ -1,6 +1,6 @@
 export const ADDRESS_KEYS = ['command', 'httpUrl', 'serverUrl', 'url'];
 
-/** The keys with which clients say how a server is reached. The rest, such as approvals, are their own. */
+/** The keys with which clients say how a server is reached. Other keys, such as approvals, are left to the client. */
 export const REACH_KEYS = [
   ...ADDRESS_KEYS,
   ...`type transport transportType args env environment env_vars envFile cwd headers http_headers

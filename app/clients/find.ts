@@ -13,7 +13,7 @@ export interface ClientFileView {
   /** Absent for a file that is no known client's. */
   client?: { id: string; label: string };
   project?: string;
-  /** For one that goes through the bridge, `server` is its name in Larder and `program` what runs that. */
+  /** For a bridged server, `server` is its name in Larder, and `program` is the command that runs the bridge. */
   servers: { name: string; throughLarder: boolean; server?: string; program: string[] }[];
   /** Larder has changed it, and can undo that. */
   connected: boolean;

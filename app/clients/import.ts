@@ -17,7 +17,7 @@ import { translate } from './translate.ts';
 
 /** What became of one of a client's servers. */
 export interface Imported {
-  /** In the client. */
+  /** The server's name in the client. */
   name: string;
   project?: string;
   /** `larder` is an entry that already leads to Larder. */
@@ -34,8 +34,9 @@ export interface Planned extends Imported {
 }
 
 /**
- * In `connecting`, a server that might not work in Larder is skipped rather than added. One that
- * another client has under another name is shared, so that the writes of each reach both.
+ * Plans what to do with each of a client's servers. When `connecting`, a server that might not work in Larder is
+ * skipped rather than added. Also, a server that Larder already has under another name is reused, so that each client's
+ * writes invalidate the other's entries.
  */
 export function planImport(self: Self, servers: Found[], connecting = false): Planned[] {
   const held = new Map(
@@ -92,7 +93,7 @@ export function addPlanned(
     if (!server || !config) return [];
     if (outcome === 'added')
       return (document: ConfigDocument) => putServer(document, server, config);
-    // A server that clients share waits as long as the most patient of them.
+    // A server that several clients share gets the longest of their timeouts.
     return (['timeout', 'startTimeout'] as const)
       .filter((key) => (config[key] ?? 0) > (mcpServers[server]?.[key] ?? Infinity))
       .map(
@@ -146,7 +147,7 @@ function reachOf({ secrets }: Self, config: ServerDocument): string {
   ]);
 }
 
-/** Its own name first, and then others for when another server has that. */
+/** Candidate names for a server in Larder: its name in the client first, then alternatives in case that is taken. */
 function* namesFor({ name, project }: Found): Generator<string> {
   const fit = (text: string) =>
     text

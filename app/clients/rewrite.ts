@@ -11,7 +11,7 @@ export interface Replacement {
   path: string[];
   /** How the server is to be reached from now on. */
   reach: JsonObject;
-  /** Keys of that kind that stay as they are. */
+  /** Keys in `REACH_KEYS` that stay as they are. */
   keeps?: string[];
 }
 
@@ -50,7 +50,7 @@ export function rewrite(text: string, format: Format, replacements: Replacement[
           .join(separator);
       } else {
         put += GAP;
-        // The comma on the anchor's side, which is sure to be there.
+        // Remove the comma between this member and the anchor. The one on its other side may not exist.
         if (listed)
           cutComma(
             start < (anchor?.start ?? 0) ? bare.indexOf(',', end) : bare.lastIndexOf(',', start),

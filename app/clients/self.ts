@@ -17,7 +17,7 @@ export interface Self {
   secrets: Pick<Secrets, 'vault' | 'sensitive'>;
 }
 
-/** Whether an entry leads to Larder, which would then call itself for ever. */
+/** Whether an entry points at Larder itself. Importing such an entry would make Larder call itself in a loop. */
 export function leadsToLarder(entry: unknown, { settings, url }: Self): boolean {
   const words = textsIn(entry).flatMap((text) => text.split(' '));
   const program = words.findIndex((word) => PROGRAM.test(word));
@@ -37,7 +37,10 @@ export function leadsToLarder(entry: unknown, { settings, url }: Self): boolean 
   });
 }
 
-/** What a client must run to reach this server, or all of them, in this home. It names its token, and holds none. */
+/**
+ * The command that a client runs to reach this server, or all servers, in this home. It holds the name of the client's
+ * token, never the token itself.
+ */
 export function bridgeEntry(
   { command, args, env }: CommandLine,
   server: string | undefined,

@@ -25,7 +25,7 @@ function isEntry(value: unknown): value is Record<string, unknown> {
   return isObject(value) && ADDRESS_KEYS.some((key) => typeof value[key] === 'string');
 }
 
-/** From its package, or its host. */
+/** A name for an unnamed entry, made from its package or its host. */
 function nameFor(entry: Record<string, unknown>): string {
   if (typeof entry.name === 'string') return entry.name;
   const [address = ''] = ADDRESS_KEYS.flatMap((key) => textsIn(entry[key]));

@@ -12,9 +12,9 @@ export interface Span {
 /** The place in a file of one key of an entry, with its value. A TOML key may have several. */
 interface Member extends Span {
   key: string;
-  /** It is one of a list that commas divide. */
+  /** The member is in a comma-separated list: a JSON object or a TOML inline table. */
   listed: boolean;
-  /** What stands before the key, where TOML's dots name the entry on each line. */
+  /** The text before the key in a dotted TOML key, such as `wiki.` in `wiki.command`. */
   prefix: string;
 }
 

@@ -10,7 +10,7 @@ import type { Client } from './catalog.ts';
 import { oauthOf, unsupportedOAuthKeys } from './oauth-settings.ts';
 import { timeoutsOf } from './timeouts.ts';
 
-/** Larder's own, which an entry written for Larder may have. */
+/** Larder's own server keys, which are copied as they are from an entry that was written for Larder. */
 const OWN_KEYS = [
   'probe',
   'preset',
@@ -78,7 +78,7 @@ export function translate(given: unknown, origin: Origin): Translation {
     ...timeoutsOf(entry, origin),
     disabled: entry.disabled === true || entry.enabled === false || undefined,
     ...Object.fromEntries(OWN_KEYS.map((key) => [key, entry[key]])),
-    // A connected client goes on leaving these out by itself.
+    // A connected client still hides these tools itself, so they are copied only on a plain import.
     hiddenTools:
       entry.hiddenTools ??
       (origin.connecting
@@ -119,7 +119,7 @@ export function translate(given: unknown, origin: Origin): Translation {
   return { config: withoutEmpty({ clientEnv, ...config, cwd }), doubts };
 }
 
-/** Whether the entry's `cwd` stays with a connected client, which alone can tell what it comes to. */
+/** Whether `cwd` stays in a connected client's entry, because only the client can tell which folder it resolves to. */
 export function keepsFolder({ command, cwd }: JsonObject, { client, project }: Origin): boolean {
   if (command === undefined) return false;
   return client?.mergesLayers === true || (typeof cwd === 'string' && !project && !isAbsolute(cwd));
@@ -138,7 +138,7 @@ function local(entry: JsonObject, origin: Origin): JsonObject {
       !(origin.connecting && origin.client?.id === 'gemini' && BLOCKED_BY_GEMINI.test(name)),
   );
   const env = Object.fromEntries<unknown>([...passedOn, ...own]);
-  // With `--header "Authorization:${AUTH}"` and AUTH in `env`, it is the server that fills it in.
+  // With `--header "Authorization:${AUTH}"` and AUTH in `env`, the server expands the placeholder, so escape it.
   const forServer = (text: string) =>
     text.replace(/(?<!\$)\$\{(\w+)\}/g, (whole, name: string) =>
       Object.hasOwn(env, name) && env[name] !== whole ? `$${whole}` : whole,

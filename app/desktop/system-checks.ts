@@ -1,6 +1,9 @@
-// What the desktop app decides by its system. They take that as an argument, so that each is tested everywhere.
+// The desktop app's platform-specific decisions. Each takes the platform as an argument, so it can be tested on any OS.
 
-/** macOS runs a downloaded app from a random read-only path until it has been moved, and a disk image is ejected. */
+/**
+ * Whether the app runs from a path that will disappear. macOS runs a downloaded app from a random read-only path until
+ * the app is moved, and a disk image will be ejected.
+ */
 export function isTemporaryPlace(executable: string, platform: NodeJS.Platform): boolean {
   return (
     platform === 'darwin' &&
@@ -11,7 +14,7 @@ export function isTemporaryPlace(executable: string, platform: NodeJS.Platform):
 export const MOVE_FIRST =
   'Larder is running from a temporary place, which clients would lose. Move it to the Applications folder, and open it from there';
 
-/** What the system says of the login item, straight after it was turned on. */
+/** Checks the login item's state straight after it was turned on. Returns a message for the user if that did not work. */
 export function loginItemProblem(
   { openAtLogin, status }: { openAtLogin: boolean; status?: string },
   platform: NodeJS.Platform,

@@ -11,7 +11,7 @@ interface Dependencies {
   pipeline: Pipeline;
 }
 
-/** Puts on record what the rest of the service announces. Clears and reveals record themselves. */
+/** Writes the service's events to the audit log. Clears and reveals are recorded where they happen, not here. */
 export function auditEvents({ audit, pipeline, settingsHistory, definitions }: Dependencies): void {
   pipeline.on('call', ({ token, server, tool, reason }) => {
     if (reason?.code === 'refused')

@@ -42,7 +42,7 @@ interface Dependencies {
   pipeline: Pipeline;
 }
 
-/** Hands each event to all that keeps count of it, and announces that something has changed. */
+/** Passes each event to the statistics, meters, advisor and tuner, and emits `change` for the dashboard and tray. */
 export function recordEvents(deps: Dependencies): void {
   const { telemetry, meters, monitor, advisor, tuner, changes } = deps;
   const changed = () => void changes.emit('change');
