@@ -8,7 +8,7 @@ const placeSchema = z.object({
 });
 
 /** How much of the window must be on a display for a person to get hold of it. */
-const GRIP = 80;
+const MIN_VISIBLE_PX = 80;
 
 function openStore(home: string) {
   return new Store({ cwd: home, name: 'window', clearInvalidConfig: true });
@@ -19,7 +19,7 @@ export function recallPlace(home: string): { bounds: Partial<Rectangle>; maximiz
   const place = placeSchema.safeParse(openStore(home).store);
   if (!place.success) return { bounds: {}, maximized: false };
   const { bounds, maximized } = place.data;
-  const reachable = screen.getAllDisplays().some(({ workArea }) => canGrip(bounds, workArea));
+  const reachable = screen.getAllDisplays().some(({ workArea }) => isReachable(bounds, workArea));
   return { bounds: reachable ? bounds : { width: bounds.width, height: bounds.height }, maximized };
 }
 
@@ -31,11 +31,11 @@ export function keepPlace(home: string, window: BrowserWindow): void {
   }
 }
 
-function canGrip(bounds: Rectangle, area: Rectangle): boolean {
+function isReachable(bounds: Rectangle, area: Rectangle): boolean {
   return (
-    bounds.x + bounds.width >= area.x + GRIP &&
-    bounds.x <= area.x + area.width - GRIP &&
-    bounds.y >= area.y - GRIP / 4 &&
-    bounds.y <= area.y + area.height - GRIP
+    bounds.x + bounds.width >= area.x + MIN_VISIBLE_PX &&
+    bounds.x <= area.x + area.width - MIN_VISIBLE_PX &&
+    bounds.y >= area.y - MIN_VISIBLE_PX / 4 &&
+    bounds.y <= area.y + area.height - MIN_VISIBLE_PX
   );
 }

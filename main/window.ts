@@ -56,12 +56,12 @@ export class DashboardWindow {
 
   /** The page may follow the service to a new port, write to the clipboard, and nothing else. */
   #confine(contents: WebContents): void {
-    const stayHome = (event: { url: string; preventDefault(): void }) => {
+    const blockOtherOrigins = (event: { url: string; preventDefault(): void }) => {
       if (URL.parse(event.url)?.origin !== this.#service.url) event.preventDefault();
     };
-    contents.on('will-navigate', stayHome);
-    contents.on('will-frame-navigate', stayHome);
-    contents.on('will-redirect', stayHome);
+    contents.on('will-navigate', blockOtherOrigins);
+    contents.on('will-frame-navigate', blockOtherOrigins);
+    contents.on('will-redirect', blockOtherOrigins);
     contents.setWindowOpenHandler(() => ({ action: 'deny' }));
     contents.session.setPermissionCheckHandler((_contents, permission) => isAllowed(permission));
     contents.session.setPermissionRequestHandler((_contents, permission, answer) =>

@@ -19,7 +19,7 @@ export function resultsToolset({ pages, savings }: Dependencies): Toolset {
     description:
       'Get another page of a long result by its handle, or the places in it where the text in search is.',
     effect: 'reads',
-    starred: true,
+    listedByDefault: true,
     input: {
       handle: text,
       page: count.optional(),

@@ -35,7 +35,8 @@ export class BuiltInServer implements Backend {
   switches: Switches = { enabled: false, listAll: false };
   accessControl: AccessControl | undefined;
   readonly builtIn = {
-    listsOnMcp: (name: string) => this.switches.listAll || this.toolNamed(name)?.starred === true,
+    listsOnMcp: (name: string) =>
+      this.switches.listAll || this.toolNamed(name)?.listedByDefault === true,
   };
   readonly #channel: Channel = {
     instanceKey: '',

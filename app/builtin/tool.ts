@@ -39,7 +39,7 @@ export interface BuiltInTool {
   name: string;
   effect: keyof typeof ANNOTATIONS;
   /** The tool is listed on `/mcp` even if its toolset's `listAll` is off. */
-  starred?: boolean;
+  listedByDefault?: boolean;
   /** Whether a call with these arguments changes nothing but stored values. */
   transactional?(args: JsonObject): boolean;
   define(): Tool;

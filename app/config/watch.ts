@@ -19,13 +19,13 @@ export function followFile(path: string, changed: () => void): () => void {
     clearTimeout(timer);
     timer = setTimeout(() => arm() && changed(), ms).unref();
   }
-  const stirred = () => lookIn(SETTLE_MS);
+  const onFileEvent = () => lookIn(SETTLE_MS);
 
   /** Restarts the watcher, and returns whether the file exists. */
   function arm(): boolean {
     watcher?.close();
     try {
-      watcher = watch(path, { persistent: false }, stirred).on('error', () => {});
+      watcher = watch(path, { persistent: false }, onFileEvent).on('error', () => {});
     } catch (error) {
       if (codeOf(error) !== 'ENOENT') return true;
       lookIn(MISSING_MS);
@@ -34,11 +34,11 @@ export function followFile(path: string, changed: () => void): () => void {
     return true;
   }
 
-  watchFile(path, { interval: POLL_MS, persistent: false }, stirred);
+  watchFile(path, { interval: POLL_MS, persistent: false }, onFileEvent);
   arm();
   return () => {
     clearTimeout(timer);
     watcher?.close();
-    unwatchFile(path, stirred);
+    unwatchFile(path, onFileEvent);
   };
 }

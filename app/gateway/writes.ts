@@ -60,9 +60,9 @@ export class WriteSender {
       return reply;
     } finally {
       if (unsettled) {
-        write.lostTrack();
+        write.markUnsettled();
         invalidateLists();
-        await inTeam.lostTrack(timeoutMs);
+        await inTeam.markUnsettled(timeoutMs);
         void unsettled.then(end);
       } else {
         await end();

@@ -3,13 +3,13 @@ import { HomeLock, runningService } from './lock.ts';
 import { readToken } from './token.ts';
 
 /** Long enough for a service that was told to stop a moment ago. */
-const PATIENCE_MS = 1500;
+const LONGEST_WAIT_MS = 1500;
 /** Long enough for a service that has to kill all of its servers by force. */
 const TAKEOVER_MS = 15_000;
 
 export async function claimHome({ home, mode }: Host): Promise<HomeLock> {
   const yielding = mode === 'desktop' && (await askHeadlessToStop(home));
-  return HomeLock.take(home, yielding ? TAKEOVER_MS : PATIENCE_MS);
+  return HomeLock.take(home, yielding ? TAKEOVER_MS : LONGEST_WAIT_MS);
 }
 
 /** Asks a headless service that holds this home to stop, and says whether it agreed. */

@@ -5,7 +5,7 @@ import { pathArgumentsOf, relativePathsIn, speaksOfGit } from './classifier/loca
 import type { Plan } from './plan.ts';
 import { resolve, type Resolved } from './resolve.ts';
 import { withArgument } from './rules.ts';
-import { breachOf, unguarded } from './sql/guards.ts';
+import { violationOf, unguarded } from './sql/guards.ts';
 import type { Statement, Table } from './sql/statement.ts';
 import { fill, fillAll } from './templates.ts';
 
@@ -46,7 +46,7 @@ export type Decision = KindDecision & {
   /** Present if a rule says that an argument holds SQL. */
   statement?: Statement;
   /** Why the rule's SQL guards forbid sending it, if they do. */
-  breach?: string;
+  violation?: string;
 };
 
 /** Parses the argument that `fields.sql` names. It runs on a thread, so the caller supplies it. */
@@ -56,8 +56,8 @@ export type ParseSql = (args: JsonObject, fields: Resolved) => Promise<Statement
 export async function decide(plan: Plan, args: JsonObject, parseSql: ParseSql): Promise<Decision> {
   const fields = resolve(plan, args);
   const statement = await parseSql(args, fields);
-  const breach = statement ? breachOf(fields.guards ?? {}, statement) : unguarded(fields);
-  return { ...decideKind(plan, fields, args, statement), fields, statement, breach };
+  const violation = statement ? violationOf(fields.guards ?? {}, statement) : unguarded(fields);
+  return { ...decideKind(plan, fields, args, statement), fields, statement, violation };
 }
 
 function decideKind(
@@ -91,7 +91,7 @@ function readDecision(
   const tables = fields.byTable ? statement?.tables?.map(tagOf) : undefined;
   const tags = [
     ...[...(fields.tags ?? []), ...plan.tags].flatMap((tag) => fill(tag, args) ?? ANY_WRITE),
-    ...(tables ?? (plan.besideTables ? [ANY_TABLE] : [])),
+    ...(tables ?? (plan.invalidatesByTable ? [ANY_TABLE] : [])),
   ];
   const kept = (fields.ignoreArgs ?? []).reduce(
     (rest, name) => withArgument(rest, name, undefined),

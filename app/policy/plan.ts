@@ -21,7 +21,7 @@ export type HintedRead = keyof typeof HINTED_READS;
 const LONGEST_HINT_SECONDS = 86_400;
 
 /** What is known of a tool from outside its definition. */
-export interface Circumstances {
+export interface PlanContext {
   preset?: Preset;
   /** Its server runs on this computer. */
   local?: boolean;
@@ -32,7 +32,7 @@ export interface Circumstances {
 }
 
 /** All that can be known of an operation before its arguments are. */
-export interface Plan extends Omit<Circumstances, 'preset'>, Defaults {
+export interface Plan extends Omit<PlanContext, 'preset'>, Defaults {
   /** Absent for resources, prompts and built-in tools, whose arguments are not classified. */
   tool?: Tool;
   readsRepository?: boolean;
@@ -43,7 +43,7 @@ export interface Plan extends Omit<Circumstances, 'preset'>, Defaults {
   /** Tags that its entries carry whatever the rules say. */
   tags: string[];
   /** Some write to its server invalidates entries by table. */
-  besideTables: boolean;
+  invalidatesByTable: boolean;
   /** The person's rules say which entries some write to its server invalidates. */
   narrowed?: boolean;
   /** Changes whenever the decision on some call may. */
@@ -56,13 +56,13 @@ export function planTool(
   config: Config,
   server: string,
   tool: Tool,
-  { preset, ...circumstances }: Circumstances = {},
+  { preset, ...context }: PlanContext = {},
 ): Plan {
   const own = sourcesIn(config)
     .filter(({ rule }) => concerns(rule, server, tool.name))
     .map((source) => ({ ...source, namesTool: source.rule.tool === literalGlob(tool.name) }));
   return complete(config, server, {
-    ...circumstances,
+    ...context,
     ...fromAnnotations(tool, config.cache.defaultTtl, preset),
     tool,
     readsRepository: speaksOfGit(tool),
@@ -96,7 +96,15 @@ export function planBuiltIn(hinted: boolean): Plan {
     label: 'Built into Larder',
     reason: { code: 'built-in' },
   };
-  return { sources: [], fallback, hinted, tags: [], besideTables: false, digest: '', basis: '' };
+  return {
+    sources: [],
+    fallback,
+    hinted,
+    tags: [],
+    invalidatesByTable: false,
+    digest: '',
+    basis: '',
+  };
 }
 
 function sourcesIn({ rules }: Config): Source[] {
@@ -122,7 +130,7 @@ function sourcesOf(preset: Preset | undefined, tool: Tool): Source[] {
 function complete(
   config: Config,
   server: string,
-  plan: Omit<Plan, 'besideTables' | 'narrowed' | 'digest' | 'basis'>,
+  plan: Omit<Plan, 'invalidatesByTable' | 'narrowed' | 'digest' | 'basis'>,
 ): Plan {
   const rules = [...plan.sources, plan.fallback].map(({ rule }) => rule);
   const narrowing = config.rules.filter(
@@ -136,7 +144,7 @@ function complete(
   );
   return {
     ...plan,
-    besideTables: narrowing.some(({ byTable }) => byTable),
+    invalidatesByTable: narrowing.some(({ byTable }) => byTable),
     narrowed: narrowing.length > 0,
     digest: digestOf(plan.changing ? [rules, 'changing'] : rules),
     basis: digestOf([

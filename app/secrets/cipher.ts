@@ -5,7 +5,7 @@ const [ID_BYTES, IV_BYTES, TAG_BYTES] = [4, 12, 16];
 const HEAD_BYTES = ID_BYTES + IV_BYTES + TAG_BYTES;
 
 /** Encrypted data cannot be decrypted. The message is a clause ("it has been altered…") for use in a longer one. */
-export class Unopenable extends Refusal {
+export class DecryptionError extends Refusal {
   constructor(message: string) {
     super('conflict', message);
   }
@@ -36,7 +36,7 @@ export function unseal(
 ): Buffer {
   const key = keys.find((own) => idOf(own).equals(sealed.subarray(0, ID_BYTES)));
   if (!key)
-    throw new Unopenable(
+    throw new DecryptionError(
       `it was encrypted with a key that this Larder does not have${advice ? `. ${advice()}` : ''}`,
     );
   try {
@@ -51,6 +51,6 @@ export function unseal(
       .setAuthTag(sealed.subarray(ID_BYTES + IV_BYTES, HEAD_BYTES));
     return Buffer.concat([decipher.update(sealed.subarray(HEAD_BYTES)), decipher.final()]);
   } catch {
-    throw new Unopenable('it has been altered since it was encrypted');
+    throw new DecryptionError('it has been altered since it was encrypted');
   }
 }

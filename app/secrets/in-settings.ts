@@ -99,12 +99,12 @@ export function withSecretsInVault<Value>(
     if (given === MASK && (text === MASK || (secrets.length === 0 && text.includes('${'))))
       throw new Refusal('invalid', `A masked value (${MASK}) has moved. Type it again`);
     if (secrets.length === 0 && given !== MASK) return text;
-    if (!text.includes('${')) return vault.deposit(text, shared);
+    if (!text.includes('${')) return vault.add(text, shared);
     // Placeholders inside a vault secret are not expanded, so store only the secret parts of this text.
     const parts = [...placeholdersIn(text), ...secrets.toSorted((a, b) => b.length - a.length)];
     return text.replace(
       new RegExp(parts.map((part) => RegExp.escape(part)).join('|'), 'g'),
-      (part) => (secrets.includes(part) ? vault.deposit(part, shared) : part),
+      (part) => (secrets.includes(part) ? vault.add(part, shared) : part),
     );
   }) as Value;
 }

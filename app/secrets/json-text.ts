@@ -3,7 +3,7 @@ import { mentionsSecret, type Span } from './signs.ts';
 
 const PAUSE_EVERY = 64 * 1024;
 /** The members that can mark a sibling as a secret, or be marked by one, as in `{"name": "password", "value": …}`. */
-const TELLING = new Set(['key', 'name', 'sensitive', 'value', 'keys', 'data']);
+const LABEL_MEMBERS = new Set(['key', 'name', 'sensitive', 'value', 'keys', 'data']);
 
 /** An object or an array whose closing bracket the scan has not reached yet. */
 interface Open {
@@ -44,7 +44,7 @@ export function* spansInJson(
     } else if (open && (character === ',' || character === '}' || character === ']')) {
       const { name, from } = open.member ?? { name: '', from: at };
       open.member = undefined;
-      if (TELLING.has(name)) (open.telling ??= {})[name] = [from, at];
+      if (LABEL_MEMBERS.has(name)) (open.telling ??= {})[name] = [from, at];
       if (name && isSecretName(name)) yield* valuesIn(text, [from, at]);
       if (character !== ',' && opened.pop()?.telling) yield* labelledIn(text, open);
       if (at < pauseAt) continue;

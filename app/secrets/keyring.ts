@@ -79,7 +79,7 @@ export class Keyring {
   }
 
   /** A keyed hash (HMAC) of the text: equal for equal texts, and of no use without the key. */
-  blind(text: string): string {
+  keyedDigest(text: string): string {
     return createHmac('sha256', this.#first()).update(text).digest('hex').slice(0, 16);
   }
 

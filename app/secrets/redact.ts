@@ -13,7 +13,7 @@ const ENCODED = ['data', 'blob'];
  * Masks the secrets in a text without blocking other calls. A long text is processed in chunks, cut between lines or
  * words, with a yield to the event loop between them.
  */
-export async function maskedInTurns(
+export async function maskedInChunks(
   sensitive: Sensitive,
   whole: string,
   mask = MASK,
@@ -55,7 +55,7 @@ export async function redacted(
   secret = false,
 ): Promise<unknown> {
   if (typeof value === 'string')
-    return secret ? REDACTED : maskedInTurns(sensitive, value, REDACTED);
+    return secret ? REDACTED : maskedInChunks(sensitive, value, REDACTED);
   if (Array.isArray(value)) {
     const items = [];
     for (const item of value) {

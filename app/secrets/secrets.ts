@@ -2,7 +2,7 @@ import { fillPlaceholders } from '../config/launch.ts';
 import type { Config } from '../config/schema.ts';
 import type { Notices } from '../runtime/notices.ts';
 import { isObject, parseJson, parseObject } from '../text/json.ts';
-import { Unopenable } from './cipher.ts';
+import { DecryptionError } from './cipher.ts';
 import type { Keyring } from './keyring.ts';
 import { Sensitive } from './sensitive.ts';
 import { Vault } from './vault.ts';
@@ -69,7 +69,7 @@ export class Secrets {
     try {
       return this.keyring.open(sealed, place);
     } catch (error) {
-      if (error instanceof Unopenable)
+      if (error instanceof DecryptionError)
         this.#notices.raise(
           'key',
           'warning',

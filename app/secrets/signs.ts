@@ -7,16 +7,16 @@ const SECRET_NAME = String.raw`pass(?:word|wd|phrase)|secret|(?<!(?:page|progres
 const IDENTIFIERS =
   'issue|ticket|task|story|sprint|page|doc|document|project|space|epic|board|parent|item|file|node|component|object|s3|cache|primary|foreign|unique|sort|partition|hash|range|row|column|field|group|lookup|shard|routing|idempotency|dedup|message|translation|flag|feature|public|host|start|next|last|evaluated|search|query|config|setting|tag|entity|record|resource|user|team|repo|metric|event|type';
 /** A name with one of these endings may hold a secret, or something else: its value decides. */
-const DOUBTFUL_NAME = String.raw`(?:(?<![a-z])(?:auth|pwd|dsn)|[_-](?:pass|pw|pat)|(?-i:(?<=[a-z\d])(?:Pwd|Pass|Auth))|(?:[_-]key|(?-i:Key))(?<=[a-z\d][_-]?key)(?<!(?:${IDENTIFIERS})[_-]?key))`;
-const DOUBTFUL = new RegExp(`${DOUBTFUL_NAME}$`, 'i');
+const AMBIGUOUS_NAME = String.raw`(?:(?<![a-z])(?:auth|pwd|dsn)|[_-](?:pass|pw|pat)|(?-i:(?<=[a-z\d])(?:Pwd|Pass|Auth))|(?:[_-]key|(?-i:Key))(?<=[a-z\d][_-]?key)(?<!(?:${IDENTIFIERS})[_-]?key))`;
+const DOUBTFUL = new RegExp(`${AMBIGUOUS_NAME}$`, 'i');
 /** Values that are not credentials: a path, a URL, several words, or the name of an authentication method. */
 const NO_CREDENTIAL =
   /^(?:[/~]|\.\.?\/|[a-z]:[\\/]|https?:|(?:none|oauth2?|basic|bearer|token|api[_-]?key|required|optional|enabled|disabled|true|false|null)$)|^\S+ \S+ /i;
 /** Further names that count as secret in a server's settings, where encrypting a harmless value costs nothing. */
 const SETTING_NAME = /(^|[._-])(key|pass|pwd?|pat|auth|dsn|session)($|[._-])|[a-z]{4}(key|pwd)$/i;
-const PATH_TO_ONE = /[._-](file|path|dir|url)$/i;
+const PATH_TO_SECRET = /[._-](file|path|dir|url)$/i;
 /** What goes with a credential without being one, such as `AUTH_USER`, and keys that are identifiers. */
-const BESIDE_ONE = new RegExp(
+const NOT_SECRET_ITSELF = new RegExp(
   `(?:[._-](?:user|username|name|email|host|domain|endpoint|uri|type|method|mode|scheme|provider|issuer|audience|scopes?|realm|region|(?:user|client|tenant|project)[_-]?id)|(?:^|[._-])(?:${IDENTIFIERS})[._-]?key)$`,
   'i',
 );
@@ -24,7 +24,8 @@ const BESIDE_ONE = new RegExp(
 const NAME = new RegExp(`(?:${SECRET_NAME})$`, 'i');
 const IN_NAME = new RegExp(SECRET_NAME, 'i');
 /** Names about a language model's tokens, such as `max_tokens`, which are not credentials. */
-const OF_MODELS = /(?:max|min|num|total|input|output|prompt|completion)[_-]?tokens|tokeni[sz]/gi;
+const MODEL_TOKEN_NAME =
+  /(?:max|min|num|total|input|output|prompt|completion)[_-]?tokens|tokeni[sz]/gi;
 
 /**
  * The built-in patterns. The secret is the last capture group that matched, or else the whole match. Every repetition
@@ -43,7 +44,7 @@ const SIGNS = [
     'dgi',
   ),
   new RegExp(
-    String.raw`${DOUBTFUL_NAME}\\{0,7}["']?[ \t]{0,8}[:=][ \t]{0,8}\\{0,7}["']?(?!(?:oauth2|bearer|required|optional|enabled|disabled|undefined|string|https?)\b|[\w.]{1,60}\(|(?-i:[a-z][a-zA-Z.]{0,40}(?:Auth|Key|Pass|Pwd))[\s,;)}])(\w[\w.~+/=@!#%*-]{5,4000})`,
+    String.raw`${AMBIGUOUS_NAME}\\{0,7}["']?[ \t]{0,8}[:=][ \t]{0,8}\\{0,7}["']?(?!(?:oauth2|bearer|required|optional|enabled|disabled|undefined|string|https?)\b|[\w.]{1,60}\(|(?-i:[a-z][a-zA-Z.]{0,40}(?:Auth|Key|Pass|Pwd))[\s,;)}])(\w[\w.~+/=@!#%*-]{5,4000})`,
     'dgi',
   ),
   /(?:[?&](?:key|sig|signature)=|(?:^|[\s"'])--key[= ])(\w[\w.~+/%=-]{7,4000})/dg,
@@ -78,13 +79,13 @@ function mayBeCredential(value: unknown): boolean {
 export function namesCredential(name: string): boolean {
   return (
     (mentionsSecret(name) || SETTING_NAME.test(name) || isDoubtfulName(name)) &&
-    !PATH_TO_ONE.test(name)
+    !PATH_TO_SECRET.test(name)
   );
 }
 
 /** Narrower than `namesCredential`: the value under such a name is also looked for in results. */
 export function namesCredentialItself(name: string): boolean {
-  return namesCredential(name) && !BESIDE_ONE.test(name);
+  return namesCredential(name) && !NOT_SECRET_ITSELF.test(name);
 }
 
 /** Whether these arguments say that their value, or their answer, is a secret. */
@@ -99,7 +100,7 @@ export function asksForSecret({ key, name, sensitive }: JsonObject): boolean {
 
 /** Whether a secret word appears anywhere in the name. For keys that callers choose, such as `db_password_prod`. */
 export function mentionsSecret(key: string): boolean {
-  return IN_NAME.test(key) && IN_NAME.test(key.replace(OF_MODELS, ''));
+  return IN_NAME.test(key) && IN_NAME.test(key.replace(MODEL_TOKEN_NAME, ''));
 }
 
 /** Where the built-in patterns find secrets. */

@@ -54,7 +54,7 @@ export class Vault {
   }
 
   /** Saves a secret from the settings, and returns the `${secret:ID}` placeholder to write in its place. */
-  deposit(secret: string, shared: boolean): string {
+  add(secret: string, shared: boolean): string {
     const id = randomBytes(4).toString('hex');
     this.set(`secret ${id}`, secret, shared);
     return `\${secret:${id}}`;

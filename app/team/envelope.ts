@@ -1,5 +1,5 @@
 import type { Config } from '../config/schema.ts';
-import { seal, Unopenable, unseal } from '../secrets/cipher.ts';
+import { seal, DecryptionError, unseal } from '../secrets/cipher.ts';
 import { keyFromPassphrase } from '../secrets/keyring.ts';
 import type { Secrets } from '../secrets/secrets.ts';
 import { parseJson } from '../text/json.ts';
@@ -32,7 +32,7 @@ export class Envelope {
   unwrap(text: string, place: string): unknown {
     const key = this.#teamKey();
     if (!key && !text.startsWith('{'))
-      throw new Unopenable('it is encrypted, and redis.teamKey is not set here');
+      throw new DecryptionError('it is encrypted, and redis.teamKey is not set here');
     return parseJson(key ? unseal([key], Buffer.from(text, 'base64'), place).toString() : text);
   }
 

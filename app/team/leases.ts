@@ -37,12 +37,12 @@ export class Leases {
     return this.#rosters.has(server);
   }
 
-  /** Renews the leases for these servers and releases the rest. Does nothing if `isOwed`: Redis has missed a write. */
-  async renew(send: SendCommand, servers: string[], isOwed: () => boolean): Promise<void> {
+  /** Renews the leases for these servers and releases the rest. Does nothing if `hasUnsentWrite`: Redis has missed a write. */
+  async renew(send: SendCommand, servers: string[], hasUnsentWrite: () => boolean): Promise<void> {
     const left = [...this.#rosters.keys()].filter((server) => !servers.includes(server));
     if (servers.length + left.length === 0) return;
     const [seconds, micros] = (await send(['TIME'])) as string[];
-    if (isOwed()) return;
+    if (hasUnsentWrite()) return;
     // An absolute end, so that a command that is delayed on its way cannot lengthen the lease.
     const end = Number(seconds) * 1000 + Math.floor(Number(micros) / 1000) + LEASE_MS;
     this.#renewedAt = performance.now();

@@ -35,7 +35,7 @@ export class Redis extends EventEmitter<{ down: [why: string]; up: []; message: 
   #lose = (_why: unknown) => {};
   /** Settles when the next try to connect, which has not begun yet, has succeeded or failed. */
   #nextTry = Promise.withResolvers<void>();
-  #hurry = Promise.withResolvers<void>();
+  #skipWait = Promise.withResolvers<void>();
 
   constructor(options: Options) {
     super();
@@ -58,7 +58,7 @@ export class Redis extends EventEmitter<{ down: [why: string]; up: []; message: 
   /** Unless it is connected, tries to connect now. Resolves when that has succeeded or failed. */
   async reconnect(): Promise<void> {
     if (this.#client || this.#stop.signal.aborted) return;
-    this.#hurry.resolve();
+    this.#skipWait.resolve();
     await new Promise<void>((resolve) => {
       const done = () => (this.off('up', done), resolve());
       this.on('up', done);
@@ -77,7 +77,7 @@ export class Redis extends EventEmitter<{ down: [why: string]; up: []; message: 
     while (!signal.aborted) {
       const tried = this.#nextTry.resolve;
       this.#nextTry = Promise.withResolvers();
-      this.#hurry = Promise.withResolvers();
+      this.#skipWait = Promise.withResolvers();
       const lost = Promise.withResolvers<unknown>();
       let client: Client | undefined;
       let alive = true;
@@ -116,7 +116,7 @@ export class Redis extends EventEmitter<{ down: [why: string]; up: []; message: 
       await Promise.try(() => client?.destroy()).catch(() => {});
       if (!signal.aborted) this.emit('down', messageOf(why) || 'the connection was refused');
       const rest = delay(RETRY_MS, undefined, { signal, ref: false }).catch(() => {});
-      await Promise.race([rest, this.#hurry.promise]);
+      await Promise.race([rest, this.#skipWait.promise]);
     }
     this.#nextTry.resolve();
   }

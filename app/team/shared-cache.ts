@@ -3,7 +3,7 @@ import type { Cache } from '../cache/cache.ts';
 import { TEAM_STAMP, type Content, type Lifetime, type Slot } from '../cache/slot.ts';
 import { messageOf } from '../runtime/errors.ts';
 import type { Notices } from '../runtime/notices.ts';
-import { Unopenable } from '../secrets/cipher.ts';
+import { DecryptionError } from '../secrets/cipher.ts';
 import { parseObject } from '../text/json.ts';
 import type { Envelope } from './envelope.ts';
 import { FETCH } from './scripts.ts';
@@ -78,7 +78,7 @@ export class SharedCache {
       notices.raise(
         'team-key',
         'warning',
-        `An entry in Redis was not used: ${error instanceof Unopenable ? error.message : 'it is damaged'}.`,
+        `An entry in Redis was not used: ${error instanceof DecryptionError ? error.message : 'it is damaged'}.`,
       );
       return undefined;
     }

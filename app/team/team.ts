@@ -16,7 +16,7 @@ import { Redis, type SendCommand } from './redis.ts';
 import { BEGIN, CHECK, DROP, TAKE } from './scripts.ts';
 
 /** How long the cache is bypassed after another Larder's lease expires. With `redis.strict` there is no time limit. */
-const PATIENCE_MS = 35_000;
+const LONGEST_WAIT_MS = 35_000;
 /** The prefix that tells a write's id in the outbox from a clear's. */
 const WRITE_ID = 'write:';
 
@@ -27,7 +27,7 @@ export interface TeamWrite {
   /** Call when the write is over. Resolves once no Larder will serve an entry that the write may have made stale. */
   end(): Promise<void>;
   /** Call when the write's caller is given an error, but the write may still take effect within this time. */
-  lostTrack(withinMs: number): Promise<unknown>;
+  markUnsettled(withinMs: number): Promise<unknown>;
 }
 
 /** A write under way on one server, which may come to be shared before it ends. */
@@ -126,7 +126,7 @@ export class Team {
       ...tags,
       ...[{ id }, { tool }, { partition }, { tool, partition }].map(clearingTag),
     ];
-    const patience = String(this.#config?.redis.strict ? 0 : PATIENCE_MS);
+    const patience = String(this.#config?.redis.strict ? 0 : LONGEST_WAIT_MS);
     const parts = await this.send<unknown[] | 'lapsed' | 'write'>(
       this.#script(CHECK, server, this.id, patience, this.#basisOf(server), ...bucketsOf(named)),
     );
@@ -157,7 +157,7 @@ export class Team {
     return {
       announced:
         shared.length > 0 ? announced.then((told) => this.#refusalOf(shared, told)) : undefined,
-      lostTrack: async (withinMs) => {
+      markUnsettled: async (withinMs) => {
         const told = await announce(withinMs);
         await Promise.all(
           writes.map(async ({ server }, index) => told[index] || this.drop({ server })),

@@ -9,8 +9,8 @@ const REPLACEMENT_BYTES = Buffer.from(REPLACEMENT).toString('latin1');
  * The UTF-8 lead bytes of accented Latin letters, punctuation and emoji. In Windows-1252 text these bytes almost never
  * begin a valid UTF-8 sequence, so such a sequence is strong evidence of UTF-8.
  */
-const TELLING = '\xC2\xC3\xC4\xC5\xE2\xEF\xF0';
-const STRAYS_PER_TELLING = 4;
+const UTF8_LEAD_BYTES = '\xC2\xC3\xC4\xC5\xE2\xEF\xF0';
+const STRAYS_PER_SEQUENCE = 4;
 /**
  * For matching a U+FFFD in edited text to one in the original: how many characters are compared on each side, and how
  * many of the original's U+FFFDs are tried.
@@ -31,7 +31,7 @@ export function decodeMostlyUtf8(bytes: Uint8Array): MostlyUtf8 | undefined {
     .toString('latin1')
     .replace(BEYOND_ASCII, (found) => {
       if (found.length === 1) balance--;
-      else balance += TELLING.includes(found.charAt(0)) ? STRAYS_PER_TELLING : 1;
+      else balance += UTF8_LEAD_BYTES.includes(found.charAt(0)) ? STRAYS_PER_SEQUENCE : 1;
       if (found.length > 1 && found !== REPLACEMENT_BYTES) return found;
       replaced.push(found);
       return REPLACEMENT_BYTES;

@@ -13,7 +13,7 @@ import { exceededLimit } from '../../app/text/message-limits.ts';
 import { faultyParamHeader, paramHeaders } from '../../app/protocol/param-headers.ts';
 import { traceOf, withParent } from '../../app/protocol/trace.ts';
 import { Refusal } from '../../app/runtime/errors.ts';
-import { seal, Unopenable, unseal } from '../../app/secrets/cipher.ts';
+import { seal, DecryptionError, unseal } from '../../app/secrets/cipher.ts';
 import { Sensitive } from '../../app/secrets/sensitive.ts';
 import { literalGlob, matchesGlob } from '../../app/text/patterns.ts';
 
@@ -149,7 +149,7 @@ test('what is sealed opens whole, and not once any bit of it or its place has ch
     const key = Buffer.alloc(32, 1);
     const sealed = seal(key, plain, 'here');
     expect([...unseal([key], sealed, 'here')]).toEqual([...plain]);
-    expect(() => unseal([key], sealed, 'there')).toThrow(Unopenable);
+    expect(() => unseal([key], sealed, 'there')).toThrow(DecryptionError);
     sealed[pick % sealed.length] ^= 1 << (pick % 8);
-    expect(() => unseal([key], sealed, 'here')).toThrow(Unopenable);
+    expect(() => unseal([key], sealed, 'here')).toThrow(DecryptionError);
   }));

@@ -2,7 +2,7 @@ import { init } from '@guanmingchiu/sqlparser-ts';
 import * as fc from 'fast-check';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { analyse } from '../../app/policy/sql/analyse.ts';
-import { breachOf } from '../../app/policy/sql/guards.ts';
+import { violationOf } from '../../app/policy/sql/guards.ts';
 
 beforeAll(init);
 
@@ -260,7 +260,7 @@ test.each([
 });
 
 describe('guards', () => {
-  const breach = (guards, text) => breachOf(guards, read(text, { limit: guards.limit }));
+  const breach = (guards, text) => violationOf(guards, read(text, { limit: guards.limit }));
 
   test.each([
     [{ readOnly: true }, 'SELECT now()'],

@@ -7,7 +7,7 @@ const MAX_OUTLINE_LINES = 150;
 const WALK_MS = 10_000;
 
 /** Headings, sections and the declarations of common languages, indented at most once. */
-const LANDMARK =
+const OUTLINE_LINE =
   /^(#{1,4} \S|\[[\w.-]+\]\s*$|( {0,4}|\t)((export|default|pub(\(\w+\))?|public|private|protected|static|abstract|async|final) )*(function\*?|class|interface|enum|type|def|fn|func|struct|trait|impl|module|namespace|describe|CREATE)[ (<]|export (const|let|var) )/;
 
 /** Some lines, but no more than `maxSize` bytes of them. */
@@ -54,7 +54,7 @@ export async function outlineOf(lines: Lines, size: number, maxSize: number): Pr
     for (const line of some) {
       const start = line.slice(0, SHOWN_CHARACTERS);
       number++;
-      if (LANDMARK.test(start)) landmarks.add(number, start);
+      if (OUTLINE_LINE.test(start)) landmarks.add(number, start);
       if (start.trim()) others.add(number, start);
     }
     whole = performance.now() < deadline;

@@ -15,7 +15,7 @@ const RESOLVED_FOR_MS = 1000;
 export interface Bounds {
   roots: string[];
   /** Larder's own files, which hold its token and can make it start programs. */
-  barred: string[];
+  excluded: string[];
 }
 
 /** Both are absolute and normalised. */
@@ -23,9 +23,9 @@ export function isInside(folder: string, path: string): boolean {
   return path === folder || path.startsWith(folder.endsWith(sep) ? folder : folder + sep);
 }
 
-export function allows({ roots, barred }: Bounds, path: string): boolean {
+export function allows({ roots, excluded }: Bounds, path: string): boolean {
   return (
-    roots.some((root) => isInside(root, path)) && !barred.some((place) => isInside(place, path))
+    roots.some((root) => isInside(root, path)) && !excluded.some((place) => isInside(place, path))
   );
 }
 
@@ -126,12 +126,12 @@ async function resolveRoots(
   }
   const real = (paths: string[]) =>
     Promise.all(paths.map((own) => realPathOf(resolve(own)).catch(() => own)));
-  const [roots, barred, [folder]] = await Promise.all([
+  const [roots, excluded, [folder]] = await Promise.all([
     real(given),
     real([home, path]),
     real(clientFolder ? [clientFolder] : []),
   ]);
-  const bounds = { roots, barred };
+  const bounds = { roots, excluded };
   return new Roots(bounds, folder && allows(bounds, folder) ? [folder] : [...new Set(roots)]);
 }
 

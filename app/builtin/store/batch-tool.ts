@@ -80,7 +80,7 @@ export function batchTool(deps: BatchDependencies): BuiltInTool {
     description:
       'Call many tools in one request, in parallel unless depends_on orders them. What depends on a failure is skipped.',
     effect: 'calls',
-    starred: true,
+    listedByDefault: true,
     input: {
       operations: z.array(operationSchema, 'must be a list'),
       mode: oneOf([

@@ -83,7 +83,7 @@ export function clearTool(deps: ClearToolDependencies, values: Values): BuiltInT
     description:
       "Delete stored values: one key, keys matching a glob, or with no arguments all. With server, instead clear that server's cached answers, or one tool's.",
     effect: 'writes',
-    starred: true,
+    listedByDefault: true,
     transactional: ({ server = STORE }) => server === STORE,
     input: {
       key: key.optional(),

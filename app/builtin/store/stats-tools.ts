@@ -49,7 +49,7 @@ export function statsTools(deps: StatsToolDependencies): BuiltInTool[] {
       name: 'get_cache_stats',
       description: 'Entries, bytes, hits, misses, hit rate in percent, evictions and time saved.',
       effect: 'reads',
-      starred: true,
+      listedByDefault: true,
       input: {},
       run: (_args, { grant }) => cacheStatsOf(deps, grant),
     }),

@@ -96,7 +96,7 @@ export function valueTools(values: Values): BuiltInTool[] {
       description:
         'Store a value under a key, in place of any other. It is kept across restarts until it expires (an hour by default).',
       effect: 'writes',
-      starred: true,
+      listedByDefault: true,
       transactional: always,
       input: { key, value: ITEM.value, ttl },
       run: store,
@@ -105,7 +105,7 @@ export function valueTools(values: Values): BuiltInTool[] {
       name: 'retrieve_data',
       description: 'Get the value stored under a key, as JSON. A miss is an error.',
       effect: 'reads',
-      starred: true,
+      listedByDefault: true,
       input: { key, validateFreshness: validates.describe('false skips checking its files') },
       run: (args, context) => retrieve(context, args.key, undefined, args.validateFreshness),
     }),

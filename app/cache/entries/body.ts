@@ -34,12 +34,12 @@ export function sealBody(body: Body, seal?: Seal): Body {
     : body;
 }
 
-/** Returns undefined when the value is not what was stored. Throws `Unopenable`. */
+/** Returns undefined when the value is not what was stored. Throws `DecryptionError`. */
 export function unpackBody(body: Body, seal: Seal): string | undefined {
   return new PackedValue(body, seal).readSync()?.toString();
 }
 
-/** A value that has been decrypted but not yet decompressed. The constructor throws `Unopenable`. */
+/** A value that has been decrypted but not yet decompressed. The constructor throws `DecryptionError`. */
 export class PackedValue {
   readonly #body: Omit<Body, 'data'>;
   readonly #data: Uint8Array | undefined;

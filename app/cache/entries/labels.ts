@@ -1,4 +1,4 @@
-import { Unopenable } from '../../secrets/cipher.ts';
+import { DecryptionError } from '../../secrets/cipher.ts';
 import type { Sealer } from '../../secrets/secrets.ts';
 
 /** Marks encrypted labels. No JSON text starts with it. */
@@ -52,10 +52,10 @@ export function sealLabels(
   };
 }
 
-/** Throws `Unopenable`. */
+/** Throws `DecryptionError`. */
 export function openLabels(sealer: Sealer | undefined, place: string, labels: Labels): Labels {
   if (!isSealed(labels)) return labels;
-  if (!sealer) throw new Unopenable('there is no key');
+  if (!sealer) throw new DecryptionError('there is no key');
   const { proof, ...opened } = JSON.parse(
     sealer.open(Buffer.from(labels.arguments.slice(1), 'base64'), `labels ${place}`).toString(),
   ) as SealedLabels;

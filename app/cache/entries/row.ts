@@ -1,6 +1,6 @@
 import { LARGE_MESSAGE_BYTES } from '../../text/message-limits.ts';
 import type { Reason } from '../../protocol/reasons.ts';
-import { Unopenable } from '../../secrets/cipher.ts';
+import { DecryptionError } from '../../secrets/cipher.ts';
 import type { Sealer } from '../../secrets/secrets.ts';
 import type { Validators, Entry } from '../slot.ts';
 import { PackedValue, type Body } from './body.ts';
@@ -44,7 +44,7 @@ export function entryIn(row: EntryRow, sealer: Sealer | undefined): Entry | Reas
     };
     return isLarge ? withPackedValue(entry, packed, bytes) : entry;
   } catch (error) {
-    return error instanceof Unopenable
+    return error instanceof DecryptionError
       ? { code: 'sealed', detail: error.message }
       : { code: 'damaged' };
   }

@@ -3,7 +3,7 @@ import type { Reason } from '../../protocol/reasons.ts';
 import type { Entries } from '../entries/entries.ts';
 import type { Generations } from '../entries/generations.ts';
 import type { Tags } from '../entries/tags.ts';
-import { conditionOf, isEmpty, mayTake, type Filter } from '../queries/filter.ts';
+import { conditionOf, isEmpty, mayMatch, type Filter } from '../queries/filter.ts';
 import type { ListedEntry, Listing } from '../queries/listing.ts';
 import type { Lifetime } from '../slot.ts';
 import { covers, type Fence, type Scope } from './fence.ts';
@@ -67,7 +67,7 @@ export class Invalidation {
   /** Clears the entries that match the filter, and returns how many. */
   clear(filter: Filter, reason: Reason = { code: 'cleared' }): number {
     const { database, generations, entries, listing, fence } = this.#parts;
-    fence.overtake(reason, (slot) => mayTake(filter, slot));
+    fence.overtake(reason, (slot) => mayMatch(filter, slot));
     const { server, ...narrower } = filter;
     const count = listing.count(filter);
     if (count > 0 || !filter.ids) this.#parts.versions.end(server);

@@ -36,7 +36,7 @@ interface Guard {
 
 export interface Write {
   /** Call when the write's caller has been given an error, but the write may still take effect. */
-  lostTrack(): void;
+  markUnsettled(): void;
   /** Call when the write has taken effect, or never will. */
   end(): void;
 }
@@ -76,7 +76,7 @@ export class Writes {
       const scopes = [{ server: record.server }];
       const identities = new Map(Object.entries(record.unaffected));
       const write = this.#hold(id, record, { scopes, identities, isLoader: false });
-      write.lostTrack();
+      write.markUnsettled();
       clock.after(record.timeoutMs, () => write.end());
     }
   }
@@ -141,7 +141,7 @@ export class Writes {
     fence.writes.add(write);
     overtake();
     return {
-      lostTrack() {
+      markUnsettled() {
         write.reason = { code: 'write-unsettled', detail: record.tool };
         overtake();
       },

@@ -61,7 +61,7 @@ export function isEmpty(filter: Filter): boolean {
 }
 
 /** Whether the filter may match the entry that a fetch in flight will store. Errs on the side of yes. */
-export function mayTake({ server, tool, ids, partition }: Filter, slot: Slot): boolean {
+export function mayMatch({ server, tool, ids, partition }: Filter, slot: Slot): boolean {
   return (
     (partition === undefined || partition === (slot.partition ?? '')) &&
     (server ?? slot.server) === slot.server &&

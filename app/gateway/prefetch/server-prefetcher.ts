@@ -3,7 +3,7 @@ import type { Config } from '../../config/schema.ts';
 import { countRead, PREFETCH_LIFETIME_MS, refund, spend } from '../../policy/prefetch/budget.ts';
 import { keyOfCall, type ObservedCall } from '../../policy/prefetch/conversation.ts';
 import { prefetchable } from '../../policy/prefetch/eligibility.ts';
-import { Learner, type Prediction, type Surroundings } from '../../policy/prefetch/learner.ts';
+import { Learner, type Prediction, type LearnerContext } from '../../policy/prefetch/learner.ts';
 import { latencyOf, recordLatency, type Learned, type Model } from '../../policy/prefetch/model.ts';
 import { lookupOf } from '../../policy/prefetch/seeds.ts';
 import type { Backends, Channel } from '../../protocol/backend.ts';
@@ -135,7 +135,7 @@ export class ServerPrefetcher {
     return learner;
   }
 
-  #surroundings(partition: string | undefined): Surroundings {
+  #surroundings(partition: string | undefined): LearnerContext {
     const { operations, backends, sensitive } = this.#shared;
     return {
       partition,

@@ -124,7 +124,7 @@ export class Router {
 
     const refused =
       definitions.refusalOf(backend.name, call.tool) ??
-      (decision.breach && refusal(decision.breach));
+      (decision.violation && refusal(decision.violation));
     if (refused) return { ...pass({ code: 'refused' }), send: async () => refused };
     if (decision.kind === 'pass') return pass(decision.reason);
     if (decision.kind === 'write') {

@@ -30,7 +30,7 @@ export interface Prediction extends Candidate {
 }
 
 /** What the learner needs to know of its server. */
-export interface Surroundings {
+export interface LearnerContext {
   /** The partition of the conversation's token. A constant is used only in the partition that it was seen in. */
   partition?: string;
   lookups(): Lookup[];
@@ -58,7 +58,7 @@ interface Guess extends Prediction {
 /** Learns from one conversation which read follows which call, and predicts its next reads. */
 export class Learner {
   readonly #model: Model;
-  readonly #server: Surroundings;
+  readonly #server: LearnerContext;
   readonly #seenValues: LRUCache<string, string>;
   readonly #conversation = new Conversation();
   #expansions: Expansion[] = [];
@@ -66,7 +66,7 @@ export class Learner {
   readonly #guesses = new Map<string, Guess[]>();
 
   /** All conversations with a server share its `model` and `seenValues`, which is used to detect constant arguments. */
-  constructor(model: Model, server: Surroundings, seenValues: LRUCache<string, string>) {
+  constructor(model: Model, server: LearnerContext, seenValues: LRUCache<string, string>) {
     this.#model = model;
     this.#server = server;
     this.#seenValues = seenValues;

@@ -7,7 +7,7 @@ import type { Statement, Table } from './statement.ts';
 const DEFAULT_SCHEMAS = ['public', 'main', 'dbo'];
 
 /** Why the guards refuse this SQL, if they do. What cannot be checked is refused. */
-export function breachOf(guards: Guards, statement: Statement): string | undefined {
+export function violationOf(guards: Guards, statement: Statement): string | undefined {
   const { readOnly, schemas, tables, limit, cost } = guards;
   const { kind, why, shape } = statement;
   if (readOnly && kind === 'write') return `only reads are allowed, and ${why}`;

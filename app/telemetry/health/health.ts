@@ -55,7 +55,7 @@ export async function applyRemedy(
   const { upstreams, inventory, monitor } = deps;
   if (remedy === 'shed') {
     const { swept, freedTierBytes } = monitor.pressure.shed(true);
-    return `Emptied the memory tier of ${freedTierBytes} bytes, and deleted ${swept} ended entries`;
+    return `Emptied the memory tier of ${freedTierBytes} bytes, and deleted ${swept} expired or invalidated entries`;
   }
   if (remedy === 'reopen') {
     for (const { database } of inventory.stores) database.reopen();

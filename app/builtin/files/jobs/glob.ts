@@ -89,10 +89,10 @@ function isReadable(entry: Dirent, path: string, bounds: Bounds): boolean {
 /** The nearest .gitignore with a rule that matches the path decides, as in git. */
 function isIgnored(all: Rules[], path: string, isFolder: boolean): boolean {
   for (const { folder, rules } of all) {
-    const cacheStatus = attempt(() =>
+    const match = attempt(() =>
       rules.test(slashed(relative(folder, path)) + (isFolder ? '/' : '')),
     );
-    if (cacheStatus?.ignored || cacheStatus?.unignored) return cacheStatus.ignored;
+    if (match?.ignored || match?.unignored) return match.ignored;
   }
   return false;
 }

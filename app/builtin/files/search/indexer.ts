@@ -41,7 +41,7 @@ export class Indexer extends EventEmitter<{ change: [] }> {
   #cancelStart = () => {};
   #lastCallAt = -Infinity;
   /** Aborted while a search waits for the scan, which then takes no pauses. */
-  #hurry = new AbortController();
+  #skipWait = new AbortController();
   #closed = false;
 
   constructor(parts: Parts) {
@@ -68,9 +68,9 @@ export class Indexer extends EventEmitter<{ change: [] }> {
 
   /** Starts or joins a scan, and passes it to `wait`. Until `wait` resolves, the scan does not pause for other calls. */
   async scanNow(wait: (scan: Promise<void>) => Promise<void>): Promise<void> {
-    this.#hurry.abort();
+    this.#skipWait.abort();
     await wait(this.#start());
-    this.#hurry = new AbortController();
+    this.#skipWait = new AbortController();
   }
 
   close(): void {
@@ -129,7 +129,7 @@ export class Indexer extends EventEmitter<{ change: [] }> {
 
   async #untilQuiet(): Promise<void> {
     const { clock } = this.#parts;
-    while (!this.#hurry.signal.aborted && clock.steady() - this.#lastCallAt < QUIET_MS)
-      await pause(clock, QUIET_MS, this.#hurry.signal);
+    while (!this.#skipWait.signal.aborted && clock.steady() - this.#lastCallAt < QUIET_MS)
+      await pause(clock, QUIET_MS, this.#skipWait.signal);
   }
 }

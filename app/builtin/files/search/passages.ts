@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Database } from '../../../database/database.ts';
-import { maskedInTurns } from '../../../secrets/redact.ts';
+import { maskedInChunks } from '../../../secrets/redact.ts';
 import type { Secrets } from '../../../secrets/secrets.ts';
 import type { Current } from '../library.ts';
 import { chunksOf } from './chunks.ts';
@@ -131,7 +131,7 @@ export class Passages {
   /** The words as the index stores them. With `encryptAll` they are keyed hashes, so stemming does not work. */
   #asIndexed(words: string[]): string[] {
     return this.#secrets.encryptsAll
-      ? words.map((word) => this.#secrets.keyring.blind(word))
+      ? words.map((word) => this.#secrets.keyring.keyedDigest(word))
       : words;
   }
 
@@ -155,7 +155,7 @@ export class Passages {
     const database = this.#database;
     const { path } = file;
     const pieces = chunksOf(
-      await maskedInTurns(
+      await maskedInChunks(
         this.#secrets.sensitive,
         (await file.text()).slice(0, INDEXED_CHARACTERS),
       ),
