@@ -26,7 +26,7 @@ export function clearingIn(
   };
 }
 
-/** The text of a search may be the very secret that is being cleared away. */
+/** Describes a filter for the audit log. The search text is left out, as it may be the secret that is being cleared. */
 function describe({ server, tool, search, ids }: Filter): string {
   const parts = [
     server && `server ${server}`,

@@ -13,11 +13,11 @@ import { isHidden } from './shaping/shaper.ts';
 /** On whose behalf a built-in tool calls another. */
 export interface Party extends Pick<Call, 'caller' | 'client' | 'signal' | 'mode'> {
   traceContext: JsonObject;
-  /** Tools are named as on this server's own path, and no other server's can be called. */
+  /** If set, only this server's tools can be called, by their unprefixed names as on `/mcp/SERVER`. */
   only?: string;
 }
 
-/** Calls that built-in tools make by a tool's name on `/mcp`. They take the path of any other. */
+/** Lets built-in tools call other tools by their names on `/mcp`. These calls go through the pipeline like any other. */
 export class NamedCalls {
   readonly #backends: Backends;
   readonly #directory: Directory;

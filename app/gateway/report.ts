@@ -14,7 +14,8 @@ export function eventOf(
 ): CallEvent {
   const safe = (text: string | undefined) => text && without(credentials, text);
   const { status, reply, reason, read } = outcome;
-  // These calls spared the server a request. A prefetch or a renewal behind one is charged when it runs.
+  // These calls saved a request to the server. If a prefetch or renewal made that possible, its cost is counted
+  // separately, when it runs.
   const spared = status === 'hit' || status === 'merged' || reason?.code === 'revalidating';
   return {
     ...timing,
@@ -60,7 +61,7 @@ export function errorIn(reply: Reply): string | undefined {
     : 'The tool reported an error';
 }
 
-/** Equal for replies that say the same. `_meta` often holds a request id or a time. */
+/** A digest for comparing replies. It leaves out `_meta`, which often holds a request id or a time. */
 export function digestOfReply(reply: Reply): string {
   const said = 'result' in reply ? { ...reply.result, _meta: undefined } : errorIn(reply);
   return digestOf(said).slice(0, 32);

@@ -23,7 +23,7 @@ export function serverFailure(server: string, why: string): RpcFailure {
   );
 }
 
-/** The server's result, or its error thrown. */
+/** Returns the server's result, or throws its error. */
 export function resultIn(server: string, reply: Reply): JsonObject {
   if ('result' in reply) return reply.result;
   if ('error' in reply)
@@ -35,7 +35,7 @@ export function resultIn(server: string, reply: Reply): JsonObject {
   );
 }
 
-/** The server's result with the one thing that Larder adds to it. */
+/** The result for the client, with Larder's cache status added to its `_meta`. */
 export function markedResult(server: string, outcome: Outcome): JsonObject {
   const result = outcome.shaped ?? resultIn(server, outcome.reply);
   const meta = isObject(result._meta) ? result._meta : {};

@@ -5,8 +5,9 @@ import { isObject, type JsonObject } from '../text/json.ts';
 const MAX_ROUNDS = 20;
 
 /**
- * A 2026-07-28 server answers a call with its questions, and wants the call again with the
- * answers. A 2025-era client knows nothing of that, so it is done here on its behalf.
+ * A 2026-07-28 server asks for input by returning `input_required`, and expects the call to be repeated
+ * with the answers. A 2025-era client does not know that flow, so this asks the client each question
+ * and repeats the call for it.
  */
 export async function inRounds(
   caller: Caller,
@@ -21,7 +22,7 @@ export async function inRounds(
       async ([key, question]) => {
         const { method, params } = isObject(question) ? question : {};
         const given = isObject(params) ? params : {};
-        // Only the older protocol names its elicitations.
+        // The 2025 protocol requires an id on a URL elicitation, and the 2026-07-28 protocol does not supply one.
         const named = given.mode === 'url' ? { elicitationId: randomUUID(), ...given } : given;
         return [key, await caller.ask({ method: String(method), params: named }, signal)] as const;
       },

@@ -6,15 +6,15 @@ import type { Catalog, List, Announcement, ListName } from './catalog.ts';
 import type { Answer, Era, RpcError, Request } from './messages.ts';
 import type { Tool } from './tool.ts';
 
-/** What a server on this computer may read without being given its absolute path. */
+/** The local paths that a server on this computer may read even though a call does not give them as absolute paths. */
 export interface Machine {
-  /** Where it may look for a relative path. */
+  /** The folders against which the server may resolve a relative path. */
   folders: string[];
-  /** The databases and other data files that its launch names. */
+  /** The databases and other data files named in the server's arguments or environment. */
   dataFiles: string[];
 }
 
-/** One client's way to a server. */
+/** One client's handle for sending requests to an instance of a server. */
 export interface Channel {
   /** Part of each key. Present where this client's answers may differ from other clients', as with other roots. */
   readonly keyScope?: string;
@@ -22,21 +22,21 @@ export interface Channel {
   readonly instanceKey: string;
   /** The server is running, as far as Larder knows. */
   readonly connected: boolean;
-  /** It is connected, and is not in the middle of taking in a new tool list or new roots. */
+  /** The server is connected, and no new tool list or new roots are being applied. */
   readonly isReady: boolean;
-  /** A background request could be sent now without costing a real one anything. */
+  /** A background request could be sent without delaying a client's request or using up the rate that it needs. */
   readonly hasSpareCapacity?: boolean;
   /** Present for a server on this computer. */
   readonly machine?: Machine;
   /** The process of a local server, while it runs. */
   readonly pid?: number;
-  /** Resolves once the catalog is that of the running server. Rejects with `NoAnswer`. */
+  /** Starts the server if needed, and resolves once the catalog has been read from it. Rejects with `NoAnswer`. */
   ready(): Promise<void>;
   /** Rejects with `NoAnswer`. */
   send(request: Request, options: SendOptions): Promise<Answer>;
-  /** Asks the server only if the list that is held is no longer fresh. Rejects with `NoAnswer`. */
+  /** Returns the cached list while it is fresh, and otherwise asks the server. Rejects with `NoAnswer`. */
   list(name: ListName): Promise<List>;
-  /** Has the server announce changes to a resource, if it can. Returns its refusal, if it refuses. */
+  /** Subscribes to a resource's changes, if the server supports that. Resolves to the server's error if it refuses. */
   watch(uri: string): Promise<RpcError | undefined>;
 }
 
@@ -49,38 +49,38 @@ export interface Backend {
     ServerConfig,
     'command' | 'timeout' | 'probe' | 'preset' | 'hiddenTools' | 'allowedTools' | 'holdChanges'
   >;
-  /** Present for one that lives in Larder. No rule applies to it, and its tools keep their names. */
+  /** Present for a server that is built into Larder. No rule applies to it, and its tools get no prefix on `/mcp`. */
   readonly builtIn?: { listsOnMcp(tool: string): boolean };
-  /** Two servers that have one of these in common may serve the same data. */
+  /** Identifies where the server's data comes from. Two servers that share a source may serve the same data. */
   readonly sources?: string[];
-  /** The secrets that it is given, which an error of its may quote. */
+  /** The secrets that the server is configured with. Its error messages may quote them. */
   readonly credentials?: string[];
-  /** Its answers are for whoever has signed in here, which its identity does not tell. */
+  /** The server's answers depend on the user who signed in on this computer, which `identity` does not reflect. */
   readonly personal?: boolean;
-  /** The tools that any of its clients may still be offered, where not all are offered the same. */
+  /** The tools listed by all of the server's open connections, which may differ from one connection to another. */
   readonly toolsOnOffer?: Tool[];
-  /** The last known one. */
+  /** The most recently seen catalog. The server need not be running. */
   readonly catalog: Catalog | undefined;
-  /** For how long it has been starting, or 0. */
+  /** How long the server has been starting, or 0 if it is not starting. */
   readonly startingMs: number;
   /** Rejects with `NoAnswer`. */
   channelFor(caller?: Caller): Promise<Channel>;
-  /** What a client of that era would be told of it, if that is known. */
+  /** The catalog that a client of this era would see, if it is known. */
   catalogFor(era: Era): Catalog | undefined;
-  /** Starts it, to learn that. */
+  /** Starts the server to learn the catalog that `catalogFor` returns. */
   loadCatalog(era: Era, location?: ClientLocation): Promise<void>;
   invalidateLists(): void;
 }
 
 export interface BackendEvents {
-  /** What this server offers has changed, or it has come or gone. */
+  /** The server's catalog has changed, or the server has been added or removed. */
   catalog: [server: string];
   /** This server has stopped or been replaced, so its earlier answers no longer hold. */
   reset: [server: string];
   announced: [server: string, announcement: Announcement];
-  /** Announcements may have been missed. */
+  /** The server's change notifications may have been missed. */
   unwatched: [server: string];
-  /** A log message that belongs to no one call. */
+  /** A log message that is not tied to a particular call. */
   log: [server: string, message: JsonObject];
 }
 

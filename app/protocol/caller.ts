@@ -4,7 +4,7 @@ import type { Refusal } from '../runtime/errors.ts';
 import type { JsonObject } from '../text/json.ts';
 import type { Era, Request } from './messages.ts';
 
-/** What a caller's token allows. It follows the settings, so a change holds for sessions that are open. */
+/** What a caller's token allows. It reads the current settings, so a change also applies to open sessions. */
 export interface Grant {
   /** Absent for the owner's token, which may do anything. */
   readonly name: string | undefined;
@@ -17,37 +17,40 @@ export interface Grant {
   /** For resources and prompts, `tool` is the method that reads them. */
   allowsTool(server: string, tool: string): boolean;
   allowsKey(key: string): boolean;
-  /** The same token, bound also by the store's rules for every client. */
+  /** This grant, further restricted by the store's access rules that apply to every client. */
   under(accessControl: AccessControl): Grant;
   /** The error that says that the token may not do `what`. */
   denial(what: string): Refusal;
-  /** Returns that error if the token may not call the tool or, without a tool, use the server. */
+  /** Returns a denial if the token may not call the tool or, when no tool is given, may not use the server. */
   denialOf(server: string, tool?: string): Refusal | undefined;
-  /** Throws that error if the token may not do this in the store. */
+  /** Throws a denial if the token may not perform this operation in the store. */
   check(operation: StoreOperation, key?: string): void;
 }
 
-/** The client behind a request, as far as a server may have dealings with it. */
+/** The client behind a request: what is needed to route for it, and to relay a server's requests to it. */
 export interface Caller {
   /** Equal only for requests that are sure to come from one client. */
   id: string;
   /** What its token allows. */
   grant: Grant;
-  /** Whose process it gets of a server that runs one for each client. */
+  /** Selects the client's instance of a server that runs one instance for each client. */
   owner: string;
   /** Present for a client behind a bridge. */
   location?: ClientLocation;
   era: Era;
   capabilities: JsonObject;
-  /** The least severe log messages that it takes, if it takes any. */
+  /** The lowest log level that the client receives. Undefined if it receives no log messages. */
   logLevel?: string;
-  /** That level, if the client has asked for it rather than left it to the server. */
+  /** The log level that the client has explicitly asked for. Unlike `logLevel`, it has no default. */
   wantsLogs?: string;
-  /** Nothing if it has none, or cannot be asked just now. */
+  /** The client's roots. Undefined if it has none, or cannot be asked during this request. */
   roots(): Promise<JsonObject[] | undefined>;
-  /** Puts a server's question to it. Rejects at once if it could not answer. */
+  /**
+   * Relays a server's request, such as an elicitation, to the client. Rejects at once if the client
+   * does not support it.
+   */
   ask(question: Request, signal?: AbortSignal): Promise<JsonObject>;
-  /** Sends it a notification, if it can still be reached. */
+  /** Sends the client a notification, if the client can still be reached. */
   tell(notification: Request): void;
 }
 
@@ -55,7 +58,7 @@ export interface SendOptions {
   caller?: Caller;
   /** The client's own name for itself. */
   client?: string;
-  /** The transaction that the request is part of. Only a built-in server knows what to do with one. */
+  /** The transaction that the request is part of. Only built-in servers support transactions. */
   transaction?: object;
   /** `refresh` replaces the entry, and `bypass` neither uses nor changes it. */
   mode?: 'refresh' | 'bypass';
@@ -63,6 +66,9 @@ export interface SendOptions {
   onProgress?: (progress: JsonObject) => void;
   /** The request changes nothing, so it may be sent a second time. */
   repeatable?: boolean;
-  /** No client has asked for it. It gives way to other requests, asks no client anything, and its failure counts for nothing. */
+  /**
+   * Larder sends this request by itself, as for a prefetch. It yields to clients' requests, the server's questions
+   * about it are not relayed to any client, and its failure does not count against the server.
+   */
   background?: boolean;
 }

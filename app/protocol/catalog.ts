@@ -12,14 +12,14 @@ export interface Catalog extends Partial<Record<ListName, JsonObject[]>> {
   tools: Tool[];
 }
 
-/** One of a server's lists, with what is left of its caching hints. */
+/** One of a server's lists, with its caching hints. `ttlMs` is the time that remains. */
 export interface List {
   items: JsonObject[];
   ttlMs?: number;
   cacheScope?: 'public' | 'private';
 }
 
-/** A server's word that a list has changed, or a resource. */
+/** A server's notification that one of its lists, or one resource, has changed. */
 export type Announcement = { list: 'tools' | 'prompts' | 'resources' } | { uri: string };
 
 export const LISTS = {
@@ -34,7 +34,7 @@ export const LISTS = {
 } as const;
 export const LIST_NAMES = Object.keys(LISTS) as ListName[];
 
-/** The whole is as fresh as its least fresh part, and public only if every part is. */
+/** Concatenates lists. The result has the shortest TTL of any part, and is public only if every part is. */
 export function joinLists(parts: List[]): List {
   const items = parts.flatMap((part) => part.items);
   if (parts.every(({ ttlMs }) => ttlMs === undefined)) return { items };

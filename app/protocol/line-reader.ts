@@ -13,7 +13,7 @@ export class LineReader {
   readonly #handlers: Handlers;
   #parts: Buffer[] = [];
   #length = 0;
-  /** Set while the rest of an oversized line goes by. */
+  /** The start of the current line, once that line is oversized and the rest of it is being discarded. */
   #head: string | undefined;
 
   constructor(maxBytes: number, handlers: Handlers) {
@@ -57,7 +57,7 @@ export function edgesOf(text: string): [head: string, tail: string] {
   return [text.slice(0, EDGE_BYTES), text.slice(-EDGE_BYTES)];
 }
 
-/** The id of a message that was too long to parse. It is written before the bulk or after it. */
+/** Finds the id of a message that is too long to parse, by looking at its start and at its end. */
 export function idAtEdges(head: string, tail: string): unknown {
   const found =
     /^\{\s*(?:"(?:jsonrpc|method)"\s*:\s*"[^"]*"\s*,\s*)*"id"\s*:\s*(\d+|"[\w-]*")\s*,/.exec(

@@ -4,10 +4,10 @@ import type { Reason } from './reasons.ts';
 export const STATUSES = ['hit', 'miss', 'merged', 'stale', 'pass', 'write'] as const;
 export type Status = (typeof STATUSES)[number];
 
-/** The one revision of the modern era. */
+/** The only protocol revision in the `modern` era. */
 export const MODERN_REVISION = '2026-07-28';
 
-/** The requests in the course of which a server may put a question to the client. */
+/** The methods during which a server may send the client a request of its own, such as an elicitation. */
 export const MAY_ASK = ['tools/call', 'prompts/get', 'resources/read'];
 
 /** Larder's own method, which runs many calls in one request. */
@@ -27,7 +27,7 @@ export interface RpcError {
   data?: unknown;
 }
 
-/** How a call went, in the words of a server that keeps entries of its own. */
+/** How the cache handled a call. A built-in server that keeps its own entries reports this with its answer. */
 export interface CacheStatus {
   status: Status;
   reason?: Reason;
@@ -43,16 +43,16 @@ export interface CacheStatus {
 export type Answer = ({ result: JsonObject } | { error: RpcError }) & {
   /** The server asked the client something meanwhile. */
   interactive?: boolean;
-  /** Why a guard answered in the server's place. */
+  /** Present if one of Larder's guards refused the call and made this answer itself. It gives the reason. */
   refused?: string;
   cacheStatus?: CacheStatus;
 };
 
-/** The server said nothing. */
+/** A request got no answer from the server, for example because it timed out or the connection failed. */
 export class NoAnswer extends Error {
   /**
-   * Present if the request may have arrived. Resolves when the server answers after all, or a
-   * further timeout has passed.
+   * Present if the request may have reached the server. Resolves when the server answers late, or when
+   * a second timeout has passed.
    */
   readonly settled: Promise<void> | undefined;
   /** Another try may well succeed. */

@@ -2,7 +2,10 @@ import { isObject } from '../text/json.ts';
 
 export const HEADER_MISMATCH = -32_020;
 
-/** Each must be a header's name, used once, on a text, an integer or a boolean that `properties` alone lead to. */
+/**
+ * Whether every `x-mcp-header` in an input schema is valid. Each must be a valid header name, be used only once, and be
+ * on a string, integer or boolean that is reached from the root through `properties` alone.
+ */
 export function hasValidParamHeaders(schema: unknown): boolean {
   const names = new Set<string>();
   function isValid(part: unknown, reachable: boolean): boolean {
@@ -43,7 +46,7 @@ export function paramHeaders(schema: unknown, args: unknown): Record<string, str
   return headers;
 }
 
-/** The first such header that a client left out, or that disagrees with the arguments. */
+/** The name of the first `Mcp-Param-*` header that a client left out, or that disagrees with the arguments. */
 export function faultyParamHeader(
   schema: unknown,
   args: unknown,
@@ -56,7 +59,7 @@ export function faultyParamHeader(
   })?.[0];
 }
 
-/** Null for what is absent, or is not the Base64 that it claims to be. */
+/** Decodes a header value that may be wrapped as `=?base64?…?=`. Null if it is absent, or its Base64 is invalid. */
 function decode(header: string | null): string | null {
   const [, base64] = /^=\?base64\?(.*)\?=$/.exec(header ?? '') ?? [];
   if (base64 === undefined) return header;

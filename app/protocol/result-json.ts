@@ -2,7 +2,7 @@ import { isObject, parseJson, type JsonObject } from '../text/json.ts';
 
 /** A serialized result, taken apart so that its `_meta` can be replaced without parsing the rest. */
 export interface SplitResult {
-  /** All of it up to its `_meta`, or else up to its closing brace. It has at least one member. */
+  /** The JSON text before `_meta`, or before the closing brace if there is no `_meta`. It holds at least one member. */
   head: string | Buffer;
   meta: JsonObject | undefined;
 }
@@ -16,8 +16,8 @@ export function serializeResult({ _meta, ...rest }: JsonObject): string {
 }
 
 /**
- * Returns undefined when the result has to be parsed before it is sent. Inside a JSON string every
- * quote is escaped, so the texts that are searched for can only be names of members.
+ * Splits off a result's `_meta`. Returns undefined when the result has to be parsed before it is sent. A plain text
+ * search is safe: quotes inside JSON strings are escaped, so the search strings can only match member names.
  */
 export function splitResult(json: string | Buffer): SplitResult | undefined {
   if (json.includes('"resultType":') || hasBareStructuredContent(json)) return undefined;

@@ -5,12 +5,12 @@ const OLDEST_REVISION = '2024-11-05';
 const REPAIRABLE =
   /"(error|result|params|_meta|nextCursor|isError|structuredContent)"\s*:\s*null|"(serverInfo|protocolVersion|capabilities)"|"id"\s*:\s*"\d/;
 
-/** A quick test of a server's message, so that most need not be parsed twice. */
+/** A quick test of whether a server's message may need repair, so that most messages are not parsed twice. */
 export function mayNeedRepair(json: string): boolean {
   return REPAIRABLE.test(json) || !json.includes('"jsonrpc"');
 }
 
-/** Mends, in place, what the MCP SDK would refuse in a client's message and lenient servers accept. */
+/** Repairs, in place, the faults in a client's message that lenient servers accept but the MCP SDK would refuse. */
 export function repairFromClient(message: unknown): unknown {
   if (Array.isArray(message)) return message.map(repairFromClient);
   if (!isObject(message)) return message;
@@ -22,7 +22,7 @@ export function repairFromClient(message: unknown): unknown {
   return message;
 }
 
-/** The same for a server's message. */
+/** Like `repairFromClient`, for a server's message. */
 export function repairFromServer(message: unknown): unknown {
   if (!isObject(message)) return message;
   repairEnvelope(message);

@@ -1,8 +1,8 @@
 import { isObject, type JsonObject } from '../text/json.ts';
 
 /**
- * Clients refuse a whole list over one malformed definition. Returns the tool as they accept it, with
- * the names of the members that had to change. A sound tool is returned as it is.
+ * Clients refuse a whole tool list if one definition is malformed. Returns the tool in a form that they accept, with
+ * the names of the members that had to change. A valid tool is returned unchanged.
  */
 export function repairTool(given: JsonObject): { tool: JsonObject; repaired: string[] } {
   const changes: JsonObject = {};
@@ -26,7 +26,7 @@ export function repairTool(given: JsonObject): { tool: JsonObject; repaired: str
   return { tool: repaired.length > 0 ? { ...given, ...changes } : given, repaired };
 }
 
-/** Returns undefined when the schema is sound. */
+/** Returns undefined when the schema needs no repair. */
 function repairedSchema(given: unknown): JsonObject | undefined {
   const schema = isObject(given) ? given : {};
   const { type, properties, required } = schema;

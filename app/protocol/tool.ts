@@ -30,7 +30,10 @@ export function argumentNamesOf({ inputSchema }: Tool): string[] {
     : [];
 }
 
-/** The JSON Schema of one argument. An optional one may be a choice between that and null. */
+/**
+ * The JSON Schema of one argument. An optional argument is often `anyOf` its type and null, so the
+ * first alternative is merged in.
+ */
 export function argumentSchemaOf({ inputSchema }: Tool, name: string): JsonObject {
   const { properties } = isObject(inputSchema) ? inputSchema : {};
   const schema = isObject(properties) && Object.hasOwn(properties, name) ? properties[name] : {};

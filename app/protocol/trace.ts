@@ -6,7 +6,7 @@ import type { Request } from './messages.ts';
 const CARRIERS = ['traceparent', 'tracestate', 'baggage'];
 const PARENT = /^(?!ff)[\da-f]{2}-(?!0{32})([\da-f]{32})-(?!0{16})([\da-f]{16})-([\da-f]{2})$/;
 
-/** Where a call stands in a trace. Its own id is that of its span. */
+/** A call's position in a trace. The call's own id serves as its span id. */
 export interface Trace {
   traceId: string;
   parentId?: string;
@@ -40,7 +40,7 @@ export function withParent(request: Request, { traceId, sampled }: Trace, spanId
   return withMeta(request, { traceparent: `00-${traceId}-${spanId}-0${Number(sampled)}` });
 }
 
-/** For a client that sends its trace context as HTTP headers alone. */
+/** Copies the trace context from the HTTP headers into `_meta`, for a client that sends it only in headers. */
 export function withTraceHeaders(
   request: Request,
   header: ((name: string) => string | undefined) | undefined,

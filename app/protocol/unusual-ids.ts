@@ -5,8 +5,8 @@ const PREFIX = `id-${randomUUID()}-`;
 const SUBSTITUTE = new RegExp(`"${PREFIX}([\\w-]+)"`, 'g');
 
 /**
- * The MCP SDK takes only strings and small integers as ids. This puts a string in place of any other
- * in a client's message, and returns whether it did. `restoreIds` undoes it in what is sent back.
+ * The MCP SDK accepts only strings and safe integers as ids. This replaces any other id in a client's message with a
+ * string that encodes it, and returns whether it replaced any. `restoreIds` puts the originals back in the response.
  */
 export function substituteIds(message: unknown): boolean {
   if (Array.isArray(message)) return message.map(substituteIds).includes(true);

@@ -5,7 +5,7 @@ export interface Step {
   depends_on?: (string | number)[];
 }
 
-/** A step, with its place among the others. */
+/** A step in the dependency graph. */
 export interface Node<Given extends Step> {
   step: Given;
   needs: Node<Given>[];

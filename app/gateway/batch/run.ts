@@ -10,7 +10,7 @@ export type StepResult = { id: Step['id']; duration_ms: number } & (
 export interface Schedule<Given extends Step> {
   limit: number;
   stopsAtFailure: boolean;
-  /** Its reason is a sentence, such as "The batch was cancelled". */
+  /** Aborts the batch. The abort reason must be a sentence, such as "The batch was cancelled". */
   signal: AbortSignal;
   clock: Clock;
   /** Rejects if the step has failed. */
@@ -37,7 +37,7 @@ export class BatchRun<Given extends Step> {
     this.#waitsFor = new Map(nodes.map((node) => [node, node.needs.length]));
   }
 
-  /** In the order that the steps were listed in. */
+  /** Runs the batch, and returns the results in the order in which the steps were listed. */
   async results(): Promise<StepResult[]> {
     const { signal } = this.#schedule;
     signal.addEventListener('abort', this.#abort);

@@ -3,7 +3,7 @@ import type { Backends } from '../../protocol/backend.ts';
 import type { Announcement } from '../../protocol/catalog.ts';
 import { withParents } from '../../upstream/connection/subscribers.ts';
 
-/** Ends the resource reads and prompts that a server says have changed. */
+/** Invalidates cached resources and prompts when their server announces that they have changed. */
 export function followAnnouncements(backends: Backends, cache: Cache): void {
   backends.on('announced', (server, announcement) => {
     const tags = tagsEndedBy(announcement);

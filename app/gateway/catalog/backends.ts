@@ -1,6 +1,6 @@
 import type { Backend, Backends } from '../../protocol/backend.ts';
 
-/** Several sets of servers as one. No two of them use one name. */
+/** Presents several sets of servers as a single set. Server names must be unique across the sets. */
 export function joinBackends(...sets: Backends[]): Backends {
   return {
     get: (name) =>

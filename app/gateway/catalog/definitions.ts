@@ -10,7 +10,7 @@ import { Refusal } from '../../runtime/errors.ts';
 import { canonicalJson, digestOf } from '../../text/json.ts';
 import type { Reply } from '../call.ts';
 
-/** `approved` is false for a definition that was merely the first to be seen. */
+/** The baseline definitions of a server's tools. `approved` is false if the definition was only the first one seen. */
 const knownSchema = z.array(
   z.object({ name: z.string(), definition: z.string(), approved: z.boolean() }),
 );
@@ -22,7 +22,7 @@ export interface ToolFlag {
   /** Canonical JSON. There is no `before` for a tool that is new. */
   before?: string;
   now: string;
-  /** Given back, it makes sure that what is approved is what was shown. */
+  /** A digest of `now`. An approval must quote it, which ensures that the approved definition is the one shown. */
   digest: string;
   suspicions: string[];
 }
@@ -53,7 +53,7 @@ export class Definitions extends EventEmitter<{ flagged: [ToolFlag]; change: [se
     );
   }
 
-  /** What a call of a held tool gets. */
+  /** The error reply for a call of a tool that is held for approval. Undefined if the tool is not held. */
   refusalOf(server: string, tool: string): Reply | undefined {
     if (!this.isHeld(server, tool)) return undefined;
     const message = `Larder holds ${tool} of "${server}" until its definition is approved on the Security screen`;
@@ -76,13 +76,13 @@ export class Definitions extends EventEmitter<{ flagged: [ToolFlag]; change: [se
     this.emit('change', server);
   }
 
-  /** Call before a server gets a new name, under which its tools would be seen for the first time. */
+  /** Call before renaming a server. Otherwise its current tools would become the baseline under the new name. */
   carryOver(server: string, newName: string): void {
     const known = this.#known.get(server);
     if (known) this.#known.set(newName, known);
   }
 
-  /** Forgets the servers that are no longer configured, as another may come to have their name. */
+  /** Forgets the servers that are no longer configured, so that a new server of the same name starts afresh. */
   keepOnly(servers: string[]): void {
     this.#database.ifPossible(() => this.#known.keepOnly(servers));
   }
@@ -104,7 +104,8 @@ export class Definitions extends EventEmitter<{ flagged: [ToolFlag]; change: [se
         ? []
         : [{ server, tool: tool.name, before, now, digest: digestOf(now), suspicions }];
     });
-    // One of its connections may list the old definition while another has the new one.
+    // Keep an earlier flag while any connection still lists the flagged definition. A server's connections may list
+    // different versions of a tool.
     const lasting = [...(earlier?.values() ?? [])].filter(
       ({ tool, now }) =>
         known.get(tool)?.definition !== now &&
@@ -126,7 +127,7 @@ export class Definitions extends EventEmitter<{ flagged: [ToolFlag]; change: [se
   }
 }
 
-/** What a model reads of it, and what Larder decides by. */
+/** The parts of a tool's definition that a model reads, or that Larder's decisions depend on. */
 function definitionOf({
   title,
   description,

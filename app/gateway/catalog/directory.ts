@@ -14,13 +14,13 @@ import type { Shaper } from '../shaping/shaper.ts';
 import { mayBelongTo, mergedName } from './names.ts';
 import type { Operations } from './operations.ts';
 
-/** How long a listing waits for a slow server. Its tools are announced when it arrives. */
+/** How long a list request waits for a slow server. If its list arrives later, clients get a `list_changed`. */
 const LISTING_WAIT_MS = 3000;
 const ROOTS_WAIT_MS = 1000;
 
 type Named = 'tools' | 'prompts';
 
-/** What `/mcp` offers: every server's lists as one, and the way back from a name or a URI. */
+/** Merges every server's lists for `/mcp`, and finds the server that a merged name or a resource URI belongs to. */
 export class Directory extends EventEmitter<{ arrived: [ListName] }> {
   readonly #backends: Backends;
   readonly #operations: Operations;
@@ -52,7 +52,8 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
 
   /** One server's list. Rejects with `NoAnswer`. */
   async listOf(backend: Backend, name: ListName, caller?: Caller): Promise<List> {
-    // A client that is slow to give its roots must not keep a list from it. Tools never wait.
+    // Wait only briefly for the client's roots, so that a slow client still gets its list. A tool list
+    // does not wait for roots at all.
     const roots = async () => {
       let given: JsonObject[] | undefined;
       if (name === 'tools' || !caller) return given;
@@ -67,13 +68,16 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
     return this.#asOffered(backend, name, await channel.list(name), caller?.grant);
   }
 
-  /** The list on `/mcp/SERVER`. If its results may be paged, it also has the tool that gives further pages. */
+  /**
+   * The list on `/mcp/SERVER`. If the server's results may be paged, its tools include the one that
+   * reads further pages.
+   */
   async listAlone(backend: Backend, name: ListName, caller: Caller): Promise<List> {
     const list = await this.listOf(backend, name, caller);
     return name === 'tools' ? { ...list, items: this.#withPageTool(backend, list.items) } : list;
   }
 
-  /** The tools of one server, or of `/mcp`, from the saved catalogs. Returns undefined when one is missing. */
+  /** The tools of one server, or of `/mcp`, from the saved catalogs. Undefined if any needed catalog is missing. */
   knownTools(only: Backend | undefined, grant: Grant, era: Era): JsonObject[] | undefined {
     const lists = (only ? [only] : this.allowedTo(grant)).map((backend) => {
       const items = backend.catalogFor(era)?.tools;
@@ -99,7 +103,7 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
     return { server: isPageTool ? RESULTS : server, name: tool };
   }
 
-  /** Starts those that have never run, and waits a little for what they say of themselves. */
+  /** Starts the servers whose catalog is not known yet, and waits briefly for their catalogs. */
   async loadCatalog(backends: Backend[], era: Era, location?: ClientLocation): Promise<void> {
     const unknown = backends.filter((backend) => !backend.catalogFor(era));
     await Promise.all(
@@ -107,7 +111,7 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
     );
   }
 
-  /** The tool of that name on `/mcp`, among those that are known without asking a server. */
+  /** Finds the tool with this name on `/mcp`, using only the known catalogs and without asking any server. */
   locateListed(merged: string): { server: string; name: string } | undefined {
     return findListed(this.#backends.all(), 'tools', merged);
   }
@@ -119,7 +123,8 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
       .all()
       .filter(({ name, builtIn }) => builtIn ?? mayBelongTo(name, merged));
     await Promise.allSettled(candidates.map((backend) => this.listOf(backend, kind)));
-    // A server that is down, or does not list the name, still gets to say so itself.
+    // If no server lists the name, fall back to the server in its prefix, so that the client gets that server's own
+    // error, or learns that it is down.
     const owner = candidates.find(
       ({ name, builtIn }) => !builtIn && merged.startsWith(`${name}__`),
     );
@@ -129,7 +134,10 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
     );
   }
 
-  /** URIs pass through unchanged. One that no server claims may be any server's. */
+  /**
+   * The servers that may own a resource. URIs get no server prefix, so if no server is known to have this URI, every
+   * allowed server that offers resources is returned.
+   */
   async ownersOf(uri: string, grant: Grant): Promise<string[]> {
     const allowed = () =>
       this.#backends.all().filter(({ name }) => grant.allowsTool(name, 'resources/read'));
@@ -173,7 +181,7 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
     return grant.allowsTool(backend.name, method) ? list : { ...list, items: [] };
   }
 
-  /** The wait is counted from the server's start, so that one that hangs delays only the first listing. */
+  /** The time limit runs from when the server began to start, so a server that hangs delays only the first listing. */
   async #waitFor(backend: Backend, work: Promise<unknown>): Promise<void> {
     const left = LISTING_WAIT_MS - backend.startingMs;
     if (left > 0) await waitAtMost(this.#clock, left, work);
@@ -206,7 +214,7 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
   }
 }
 
-/** Lists differ by token, so a client's token gets them marked as private to any cache on the way. */
+/** Lists differ by token, so for any token but the owner's they are marked private, for caches along the way. */
 function scopeFor({ name }: Grant, { cacheScope }: Omit<List, 'items'>): Omit<List, 'items'> {
   return name !== undefined && cacheScope ? { cacheScope: 'private' } : {};
 }

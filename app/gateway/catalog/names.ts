@@ -1,11 +1,11 @@
 import { digestOf } from '../../text/json.ts';
 
-/** Clients put their own prefix in front, such as `mcp__larder__`, and some stop at 60. */
+/** Clients add their own prefix, such as `mcp__larder__`, and some limit the whole name to 60 characters. */
 const MAX_LENGTH = 47;
 const SHORT_SERVER_LENGTH = 16;
 const DIGEST_LENGTH = 6;
 
-/** No double or trailing underscore, so that the first `__` in a name always ends the server's. */
+/** No double or trailing underscore, so that the first `__` in a merged name always marks the end of the server name. */
 const PLAIN_SERVER = /^[a-zA-Z0-9-]+(_[a-zA-Z0-9-]+)*$/;
 const PLAIN_NAME = /^[\w-]+$/;
 

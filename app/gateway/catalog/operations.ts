@@ -24,7 +24,7 @@ export function presetOf({ catalog, settings }: Backend): Preset | undefined {
   return presetFor(catalog?.info.name, settings.preset);
 }
 
-/** Every server's operations. When rules or tools change, the entries held are changed to match. */
+/** Holds every server's operations. When rules or tools change, it updates or invalidates the cached entries to match. */
 export class Operations extends EventEmitter<{ repaged: [server: string] }> {
   readonly #backends: Backends;
   readonly #cache: Cache;
@@ -81,7 +81,7 @@ export class Operations extends EventEmitter<{ repaged: [server: string] }> {
     return this.#byServer.get(server)?.get(tool);
   }
 
-  /** A tool that its server does not list is still called: the server may know it. */
+  /** The operation for a call. A tool that the server does not list gets one too, as the server may still accept it. */
   of(backend: Backend, { tool, request }: { tool: string; request: Request }): Operation {
     const hinted = request.method !== 'tools/call';
     const listed = this.listed(backend.name, tool);

@@ -4,12 +4,12 @@ import { errorIn } from '../report.ts';
 
 const FIRST_PAUSE_MS = { overloaded: 15_000, errors: 1000 };
 const LONGEST_PAUSE_MS = 10 * 60_000;
-/** One error may only mean that a guessed id does not exist. */
+/** A single error does not pause prefetching, as it may only mean that a predicted id does not exist. */
 const ERRORS_IN_A_ROW = 4;
 const OVERLOADED =
   /\b(HTTP|status|code|error)\W{0,3}(429|50[234])\b|^\W*429\b|rate.?limit|too many (requests|calls)|quota|throttl|overloaded|temporarily unavailable/i;
 
-/** A server that is slower than this shows clearly whether calls have waited for each other. */
+/** Below this latency, timings are too noisy to show whether the server queues concurrent calls. */
 const MEASURABLE_MS = 50;
 const QUEUED_IN_A_ROW = 2;
 const SERIAL_PAUSE_MS = 3_600_000;
@@ -30,7 +30,7 @@ export class Backoff {
     this.#clock = clock;
   }
 
-  /** Why nothing is prefetched now, if that is so. */
+  /** Why prefetching is paused, or undefined if it is not. */
   get why(): string | undefined {
     return this.#pause && this.#clock.steady() < this.#pause.until ? this.#pause.why : undefined;
   }
@@ -42,7 +42,7 @@ export class Backoff {
 
   afterPrefetch(reply: Reply): void {
     const error = errorIn(reply);
-    // Larder has stopped it itself, to make room for a real call.
+    // Larder cancelled the prefetch to make room for a real call, so this is not the server's failure.
     if ('failure' in reply && /cancelled/i.test(reply.failure.message)) return;
     if (error === undefined) [this.#errors, this.#pauses] = [0, this.why ? this.#pauses : 0];
     else if ('failure' in reply || ('error' in reply && reply.error.code === 429))
@@ -52,11 +52,14 @@ export class Backoff {
     this.afterRealCall(error);
   }
 
-  /** A prefetch was sent behind `ahead` others, and took `ratio` times the tool's usual latency. */
+  /**
+   * Detects a server that answers one call at a time. Call this for a prefetch that was sent while `ahead` others were
+   * in flight, and took `ratio` times the tool's usual latency.
+   */
   timed(ahead: number, ratio: number, usualMs: number): void {
     if (ahead === 0 || usualMs < MEASURABLE_MS) return;
     this.#queued = ratio >= 0.9 * (ahead + 1) ? this.#queued + 1 : 0;
-    // Twice the usual time may be chance, so behind only one other it has to happen more often.
+    // With only one prefetch ahead, twice the usual latency may be chance, so require more occurrences in a row.
     if (this.#queued < QUEUED_IN_A_ROW + (ahead < 2 ? 2 : 0)) return;
     const why = 'It answers one call at a time, so a prefetch could delay a real call';
     this.#pause = { until: this.#clock.steady() + SERIAL_PAUSE_MS, why };

@@ -9,7 +9,7 @@ import type { Call, Outcome } from '../call.ts';
 import { ServerPrefetcher, type PrefetchDependencies } from './server-prefetcher.ts';
 
 const SAVE_AFTER_MS = 5000;
-/** The values of a conversation are not held for longer than they could be of use. */
+/** After this long without a call, forget the recent calls' arguments and results. They can no longer predict anything. */
 const IDLE_MS = 10 * 60_000;
 
 /** Hands each finished call to its server's prefetcher, and saves what those have learned. */
@@ -23,7 +23,9 @@ export class Prefetcher extends EventEmitter<{ prefetch: [PrefetchEvent]; change
   #cancelIdleTimer = () => {};
   #closed = false;
 
-  /** Constants are values from calls, so with a `cipher` the models are encrypted. */
+  /**
+   * A model can hold constant argument values taken from calls, so the models are saved encrypted if `cipher` is given.
+   */
   constructor(deps: PrefetchDependencies, database: Database, cipher?: Cipher) {
     super();
     const { clock, pipeline } = deps;
@@ -55,7 +57,7 @@ export class Prefetcher extends EventEmitter<{ prefetch: [PrefetchEvent]; change
     this.emit('change');
   }
 
-  /** After a clear, a read that was made before it is no repeat. */
+  /** Forgets the recent calls. Call this after a clear, so that an earlier read is not skipped as already made. */
   forgetConversations(): void {
     for (const server of this.#servers.values()) server.forgetConversations();
   }
@@ -67,7 +69,7 @@ export class Prefetcher extends EventEmitter<{ prefetch: [PrefetchEvent]; change
     this.emit('change');
   }
 
-  /** Forgets the servers that are no longer configured, as another may come to have their name. */
+  /** Forgets the servers that are no longer configured, so that a new server of the same name starts afresh. */
   keepOnly(servers: string[]): void {
     for (const name of new Set([...this.#servers.keys(), ...this.#saved.names()]))
       if (!servers.includes(name)) this.forgetModel(name);
@@ -88,12 +90,12 @@ export class Prefetcher extends EventEmitter<{ prefetch: [PrefetchEvent]; change
     this.#saveSoon();
     if (!server.count(event, outcome)) return;
     const at = clock.steady();
-    // After the reply has been sent.
+    // Deferred, so that the reply is sent first.
     setImmediate(() => {
       try {
         if (!this.#closed) server.observe(event, call, outcome, at);
       } catch {
-        // A result that cannot be learned from must not end the service.
+        // An error while learning from a result must not crash the service.
         server.forgetConversations();
       }
     });
@@ -108,7 +110,7 @@ export class Prefetcher extends EventEmitter<{ prefetch: [PrefetchEvent]; change
       try {
         if (Object.keys(model.patterns).length > 0) this.#saved.set(name, model);
       } catch {
-        // No key could be saved to encrypt it with. It is still in use until Larder stops.
+        // The encryption key could not be saved. The model stays in use, in memory, until Larder stops.
       }
     }
     this.#unsaved.clear();

@@ -23,7 +23,10 @@ import { Backoff } from './backoff.ts';
 const MAX_CONVERSATIONS = 8;
 const MAX_UNDER_WAY = 10;
 const MAX_RESULT_CHARACTERS = 1024 * 1024;
-/** A read two steps ahead gets another chance once the first step is really taken. */
+/**
+ * The minimum probability for prefetching two steps ahead. It can be high, because a skipped read is considered again
+ * when the client really makes the first call.
+ */
 const LEAST_CHANCE_AHEAD = 0.5;
 
 export interface PrefetchDependencies {
@@ -40,7 +43,7 @@ interface Shared extends PrefetchDependencies {
   report(event: PrefetchEvent): void;
 }
 
-/** While prefetching is off it is a `trial`: the same reads are chosen and scored, and none is sent. */
+/** While prefetching is off, the mode is `trial`: the same reads are chosen and scored, but none is sent. */
 type Mode = 'real' | 'trial';
 
 /** The real call that a prefetch follows, whose caller and channel it uses. */
@@ -66,7 +69,7 @@ export class ServerPrefetcher {
   readonly #issued = new LRUCache<string, { learned: Learned; mode: Mode; at: number }>({
     max: 300,
   });
-  /** The tools that have put a question to a prefetch. */
+  /** The tools that asked for client input during a prefetch. They are not prefetched again. */
   readonly #interactive = new WeakSet<Operation>();
 
   constructor(server: string, model: Model, shared: Shared) {
@@ -81,13 +84,13 @@ export class ServerPrefetcher {
     return mcpServers[this.#server]?.prefetch ?? prefetch.enabled;
   }
 
-  /** Some tool takes long enough for prefetching it to pay. Until one does, no result is read. */
+  /** Whether any tool is slow enough to be worth prefetching. Until one is, results are not analysed. */
   get isSlow(): boolean {
     const { minLatencyMs } = this.#shared.config().prefetch;
     return this.model.latencies.some(([, ms]) => ms >= minLatencyMs);
   }
 
-  /** The quick part of taking in a finished call. Returns whether `observe` should follow. */
+  /** Does the cheap bookkeeping for a finished call. Returns whether the costlier `observe` should follow. */
   count(
     { tool, status, durationMs, error, reason }: CallEvent,
     { read, fetchMs }: Outcome,
@@ -120,7 +123,7 @@ export class ServerPrefetcher {
     for (const prediction of learner.observe(observed)) this.#consider(prediction, trigger, true);
   }
 
-  /** What has been learned stays. */
+  /** Forgets the recent calls and outstanding prefetches, but keeps the learned model. */
   forgetConversations(): void {
     this.#learners.clear();
     this.#issued.clear();
@@ -220,7 +223,7 @@ export class ServerPrefetcher {
     const tool = operation.tool.name;
     const call = { server, tool, arguments: args, request: toolCall(tool, args), caller, client };
     const [at, started, ahead] = [clock.now(), clock.steady(), this.underWay++];
-    // A prefetch that cannot even be routed is of no concern to anyone.
+    // Ignore a prefetch that fails in routing, as no client is waiting for it.
     const reply = await pipeline.prefetch(call, channel).catch(() => undefined);
     this.underWay--;
     if (!reply) return undefined;
@@ -237,7 +240,7 @@ export class ServerPrefetcher {
     return reply;
   }
 
-  /** Goes one step further from a prefetched answer, unless its real call has come meanwhile. */
+  /** Prefetches the reads predicted from a prefetched answer, unless the client has made that call meanwhile. */
   #chain(first: Prediction, trigger: Trigger, reply: Reply): void {
     const isWaiting = this.#issued.has(issuedKey(trigger.call, trigger.channel, first.key));
     if (!isWaiting || first.chance < LEAST_CHANCE_AHEAD) return;

@@ -59,7 +59,7 @@ export class Coalescer<Terms, Result> {
     return request && !request.signal.aborted && accepts(request.terms) ? request : undefined;
   }
 
-  /** Starts a request, which takes the place of any other under this key for those who come later. */
+  /** Starts a request. Later callers with this key join it, rather than any earlier request that is still in flight. */
   start(
     key: string,
     terms: Terms,
@@ -72,7 +72,7 @@ export class Coalescer<Terms, Result> {
     return request;
   }
 
-  /** Keeps later callers from joining the request under this key, or without a key any request. */
+  /** Stops later callers from joining the request under this key. Without a key, this applies to all requests. */
   detach(key?: string): void {
     if (key === undefined) this.#inFlight.clear();
     else this.#inFlight.delete(key);

@@ -45,7 +45,7 @@ export class Fetcher {
     return this.#find(read) !== undefined;
   }
 
-  /** Waits for such a fetch. Returns undefined when there is none. */
+  /** Waits for a fetch in flight that this read can share. Returns undefined when there is none. */
   join(read: Read): Promise<Fetched> | undefined {
     return this.#find(read)
       ?.wait(read.call)
@@ -78,7 +78,10 @@ export class Fetcher {
     return (await shared.wait(call)) ?? CANCELLED;
   }
 
-  /** A fetch that a write has overtaken, or that began before a file changed, may bring the old state. */
+  /**
+   * Finds a fetch in flight that this read can share. A fetch that overlapped a write, or began before a file changed,
+   * does not qualify, as it may return stale data.
+   */
   #find({ slot, validators, unverifiable }: Read): SharedRequest<Terms, Fetched> | undefined {
     return unverifiable
       ? undefined
@@ -89,7 +92,7 @@ export class Fetcher {
         );
   }
 
-  /** The ticket must be held until this resolves. */
+  /** Stores the reply if it is cacheable. The caller must hold the fence ticket until this resolves. */
   async store(
     read: Read,
     ticket: Ticket,
@@ -102,7 +105,7 @@ export class Fetcher {
     if ('failure' in reply) return { reply, notCacheable: { code: 'error' } };
     const content = { ...contentOf(reply), validators: read.validators, fetchMs };
     const json = content.fault ? undefined : content.value;
-    // The ticket is held meanwhile, so a write that comes during any wait still keeps the answer out.
+    // The ticket is held across the awaits below, so a write during any of them still keeps the answer out of the cache.
     const isLarge = content.value.length >= LARGE_MESSAGE_BYTES;
     if (isLarge) await nextTurns();
     if (keepsEntry && !ticket.overtaken && (await keepsEntry(reply, content.value)))
@@ -116,7 +119,7 @@ export class Fetcher {
     const notCacheable = this.#cache.store(ticket, { ...content, packed }, lifetime);
     if (!notCacheable) read.share?.(content, lifetime);
     if (!isLarge || !json) return { reply, json, notCacheable };
-    // Encoded here, so that sending it does not take that time as well.
+    // Encode in a separate turn of the event loop, so that encoding and sending do not block it in one stretch.
     const bytes = await inOwnTurn(() => Buffer.from(json));
     await nextTurns();
     return { reply, json: bytes, notCacheable };
@@ -129,8 +132,8 @@ function whyUnwatched(reply: Reply, { fields }: Read): Reason {
 }
 
 /**
- * The server has read a file that is not there for Larder. It has mounts or a base folder of its
- * own, so a change to that file would go unseen.
+ * Returns a reason not to cache if a file that the read depends on does not exist for Larder. The server then has its
+ * own mounts or base folder, so Larder would not see that file change.
  */
 export function unseenFiles({ required = [], validators = {} }: Read): Reason | undefined {
   const missing = required.find((places) => places.every((path) => isAbsent(validators[path])));

@@ -25,19 +25,19 @@ interface Held extends Terms {
   reply: Reply;
   fetchMs: number;
   cancelTimer(): void;
-  /** A call has taken it, and its ticket with it. */
+  /** A call has claimed this answer, and is responsible for releasing its ticket. */
   taken?: boolean;
 }
 
 /**
- * Answers that were fetched before anyone asked. Each stays in memory, holding its ticket from the
- * fence, so whatever would overtake a fetch under way also discards it. Only its first use stores it as an entry.
+ * Holds prefetched answers until a client asks for them. Each stays in memory and keeps its fence ticket, so anything
+ * that would invalidate a fetch in flight also invalidates it. It becomes a cache entry only when it is first used.
  */
 export class PrefetchedAnswers {
   readonly #cache: Cache;
   readonly #fetcher: Fetcher;
   readonly #clock: Clock;
-  /** Of the prefetches that are under way or held. */
+  /** The tickets of all prefetches that are in flight or held. */
   readonly #tickets = new Set<Ticket>();
   readonly #inFlight = new Coalescer<Terms, Reply>();
   readonly #held = new LRUCache<string, Held>({
@@ -87,8 +87,8 @@ export class PrefetchedAnswers {
   }
 
   /**
-   * Answers a real call from a prefetch, which it waits for if need be. Returns undefined at once when
-   * there is none, and resolves to undefined when it came to nothing.
+   * Answers a real call from a prefetch, waiting for it if it is still in flight. Returns undefined at once when there
+   * is no prefetch, and resolves to undefined when the prefetch gave no usable answer.
    */
   claim(read: Read): Promise<Outcome | undefined> | undefined {
     const hit = this.#take(read, 'hit');

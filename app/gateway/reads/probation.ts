@@ -25,8 +25,8 @@ interface Subject {
 }
 
 /**
- * Tracks the reads that neither a preset nor the user's own TTL covers. An agent that repeats such a
- * call may be waiting for a change, so its hits are compared with the server's answer until several have agreed.
+ * Tracks the reads that neither a preset nor the user's own TTL covers. An agent that repeats such a call may be
+ * polling for a change, so the tool's hits are compared with the server's answer until several checks have matched.
  */
 export class Probation extends EventEmitter<{ change: [server: string] }> {
   readonly #saved: Records<ToolRecord>;
@@ -47,7 +47,7 @@ export class Probation extends EventEmitter<{ change: [server: string] }> {
     return Math.max(0, CHECKS_TO_PASS - (definition === origin ? agreed : 0));
   }
 
-  /** Checks that agree in one burst count as one, since a change would hardly have fallen between them. */
+  /** Matching checks in quick succession count as one, since the answer is unlikely to change in so short a time. */
   recordCheck(subject: Subject, changed: boolean, checkedAt: number): void {
     const { server, tool, origin } = subject;
     const since = checkedAt - (this.of(server, tool.name).checkedAt ?? -Infinity);
@@ -62,7 +62,7 @@ export class Probation extends EventEmitter<{ change: [server: string] }> {
     if (changed) this.emit('change', server);
   }
 
-  /** Call before Larder saves a TTL by itself. */
+  /** Records that a TTL comes from auto-tuning, so that it is not trusted like the user's own. Call before saving it. */
   recordTuning(server: string, tool: string, tunedTtl: number | undefined): void {
     this.#update(server, tool, { tunedTtl });
   }
@@ -73,7 +73,7 @@ export class Probation extends EventEmitter<{ change: [server: string] }> {
     this.emit('change', server);
   }
 
-  /** Forgets the servers that are no longer configured, as another may come to have their name. */
+  /** Forgets the servers that are no longer configured, so that a new server of the same name starts afresh. */
   keepOnly(servers: string[]): void {
     for (const key of this.#records.keys()) {
       if (servers.includes(key.slice(0, key.indexOf('/')))) continue;

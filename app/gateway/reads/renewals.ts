@@ -16,10 +16,10 @@ interface Parts {
   config(): Pick<Config, 'preheat' | 'staleCheck'>;
 }
 
-/** The two opt-in reasons to fetch an entry that is being hit: to preheat it, and to check it. */
+/** Refetches entries that are being hit, for two opt-in features: preheating before expiry, and staleness checks. */
 export class Renewals {
   readonly #parts: Parts;
-  /** By entry serial, so each fetch of a key must earn its own hits before it is preheated. */
+  /** Keyed by entry serial, so the hit count starts from zero each time a key is fetched again. */
   readonly #watched = new LRUCache<number, { hits: number; cancel?: () => void }>({
     max: WATCHED_ENTRIES,
     dispose: ({ cancel }) => cancel?.(),
@@ -59,7 +59,7 @@ export class Renewals {
     watched.cancel = this.#parts.clock.after(Math.max(0, wait), preheat);
   }
 
-  /** Takes a call from the budget if the entry is still there to be renewed. */
+  /** Whether to preheat the entry: it must still be cached, and the per-minute budget must have a call left to take. */
   #mayPreheat(server: string, { id, serial }: Entry): boolean {
     const { cache } = this.#parts;
     const { preheat } = this.#parts.config();

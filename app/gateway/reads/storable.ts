@@ -8,7 +8,7 @@ import { isObject, parseJson, parseObject, type JsonObject } from '../../text/js
 import type { Reply, Read } from '../call.ts';
 import { digestOfReply } from '../report.ts';
 
-/** Links that mean the same after the server's connection has gone. */
+/** Link schemes that stay valid after the connection to the server has closed. */
 const LASTING_LINK = /^(https?|file):/i;
 
 /** Whether the reply is one step of an exchange with a particular client. */
@@ -38,7 +38,7 @@ export function lifetimeOf(reply: Reply, fields: Resolved): Lifetime | Reason {
   return lifetimeUnder({ ...fields, ttl }, false) ?? { code: 'no-hint' };
 }
 
-/** An error is never served stale. */
+/** The TTL and stale period that these fields give, or undefined for a TTL of 0. An error gets no stale period. */
 export function lifetimeUnder(fields: Resolved, isError: boolean): Lifetime | undefined {
   const { ttl, errorTtl = 0, staleWhileRevalidate = 0, staleIfError = 0 } = fields;
   const ttlMs = Math.round((isError ? errorTtl : ttl) * 1000);
@@ -59,7 +59,7 @@ export function replyIn(json: string | Buffer, fault: string | undefined): Answe
     : new StoredAnswer(json);
 }
 
-/** Whether an entry says the same as a reply, whose result is `json`. Only unequal texts are parsed. */
+/** Whether an entry holds the same answer as `reply`, serialized in `json`. It parses only if the two texts differ. */
 export async function holdsAnswer(entry: Entry, reply: Answer, json: string): Promise<boolean> {
   const stored = entry.large ? await entry.large.read() : entry.value;
   if (stored === undefined) return false;
@@ -75,7 +75,7 @@ export function unfinishedWork({ fields }: Read, json: string): Reason | undefin
   return detail === undefined ? undefined : { code: 'unfinished', detail };
 }
 
-/** Parsed only if its result is read, which never happens to a hit that is sent as it was stored. */
+/** Parses its JSON lazily, so a hit that is sent straight from its stored bytes is never parsed. */
 class StoredAnswer {
   readonly #json: string | Buffer;
   #result: JsonObject | undefined;

@@ -15,15 +15,15 @@ const MAX_GUESSES = 20;
 export interface FileDependencies {
   /** The files and folders whose state is compared at each call. */
   checked: string[];
-  /** For each file that a rule or a preset names, the places where it may be. */
+  /** For each file that must exist for the read to be cached, the paths at which it may be. */
   required: string[][];
-  /** The paths by which a write finds the entry. A server behind a URL may share these too. */
+  /** The paths that the entry is tagged with, so that a write to one invalidates it. Remote servers get these too. */
   tagged: string[];
 }
 
 /**
- * The files that a read depends on: those that its rule names and, for a local server, those in its
- * arguments and its launch. Where no rule says which, a folder counts with all that is inside it.
+ * The files that a read depends on: those that its rule names and, for a local server, those in the call's arguments
+ * and in the server's launch settings. If no rule names the files, a folder counts with everything inside it.
  */
 export function dependenciesOf(
   decision: Decision & { kind: 'read' },

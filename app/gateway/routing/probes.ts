@@ -22,7 +22,7 @@ interface Asked {
 /** Asks a server's probe whether its data has changed, and invalidates its entries if so. */
 export class Probes {
   readonly #cache: Cache;
-  /** The answer that each server's entries were stored under. It outlasts a restart, as they do. */
+  /** The probe checksums that each server's entries were stored under. Saved, because the entries survive a restart. */
   readonly #checksums: Records<Record<string, string>>;
   readonly #latest = new WeakMap<Backend, LRUCache<string, Asked>>();
 
@@ -53,7 +53,10 @@ export class Probes {
     return unverifiable;
   }
 
-  /** Call after a write. If the probe then gave its old answer, that would be a change too: the write undone. */
+  /**
+   * Call after a write, so that the next probe counts as a change whatever it answers. If the old checksum were kept,
+   * an outside change that undid the write would go unnoticed.
+   */
   forget(server: string): void {
     this.#checksums.delete(server);
   }

@@ -20,9 +20,9 @@ interface Dependencies {
 }
 
 /**
- * Finds a read's key, and the present state of all that its entry depends on: its server's probe,
- * its files and the team's writes. That state is taken before any fetch, so that a change during the
- * fetch shows as a change.
+ * Computes a read's key, and the current state of everything that its entry depends on: the server's
+ * probe, files, and the team's write counters. The state is captured before the fetch, so a change
+ * during the fetch invalidates the entry.
  */
 export class ReadLocator {
   readonly #deps: Dependencies;
@@ -62,13 +62,14 @@ export class ReadLocator {
       if (!read.validators) return undefined;
     }
     if (read.unverifiable || !team.shares(backend.name)) return read;
-    // Another computer has other files, notifications and sign-ins, and other tokens of the same name.
+    // Do not share an entry that depends on local files, notifications, a sign-in or a private token. These differ on
+    // another computer, where even a token of the same name is a different token.
     const isPortable =
       files.tagged.length === 0 && !operation.plan.hinted && !backend.personal && !slot.partition;
     return this.#inTeam(read, isPortable);
   }
 
-  /** Adds the team's write counters to the validators, so that a write through any Larder ends the entry. */
+  /** Adds the team's write counters to the validators, so that a write through any Larder invalidates the entry. */
   async #inTeam(read: Read, isPortable: boolean): Promise<Read> {
     const { team, sharedCache } = this.#deps;
     const { call, slot, validators } = read;

@@ -2,14 +2,14 @@ import type { Backend, Channel } from '../../protocol/backend.ts';
 import type { Watch } from '../call.ts';
 
 /**
- * A resource is subscribed to before it is read, or a change during the read would go unheard. That
- * is wasted on a server whose answers may not be kept, so it stops once one has shown that.
+ * Subscribes to a resource before it is read, so that a change during the read is not missed. The subscription is
+ * wasted if the answer is not cached, so it is skipped for a server whose answers so far had no positive `ttlMs`.
  */
 export class Watches {
-  /** Whether the server has ever allowed an answer to be kept. Absent until it has given one. */
+  /** Whether any answer of the server has had a positive `ttlMs`. Absent until its first answer. */
   readonly #hints = new WeakMap<Backend, boolean>();
 
-  /** `hinted` is false where a rule keeps the answer whatever the server says. */
+  /** `hinted` is false if a rule caches the answer regardless of the server's `ttlMs`. */
   of(backend: Backend, channel: Channel, uri: string, hinted: boolean): Watch {
     return {
       begin: async () =>

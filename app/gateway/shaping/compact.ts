@@ -1,9 +1,9 @@
 import { decode, encode } from '@toon-format/toon';
 
-/** Strings, whose white space matters, or else white space. */
+/** Matches a whole JSON string, whose white space must be kept, or white space outside strings. */
 const STRING_OR_SPACE = /"[^"\\]*(?:\\.[^"\\]*)*"|\s+/g;
 
-/** The forms of a JSON text that lose nothing of it. None for any other text. */
+/** The lossless compact forms of a JSON text: minified, and TOON if it round-trips. Empty if the text is not JSON. */
 export function formsOf(text: string, withToon: boolean): string[] {
   let value: unknown;
   try {
@@ -12,7 +12,7 @@ export function formsOf(text: string, withToon: boolean): string[] {
     return [];
   }
   if (value === undefined) return [];
-  // On the text and not the value, so that numbers keep their digits and keys their order and repeats.
+  // Minify the text rather than the parsed value, to keep the digits of numbers, key order and duplicate keys.
   const minified = text.replace(STRING_OR_SPACE, (part) =>
     part.startsWith('"') ? JSON.stringify(JSON.parse(part)) : '',
   );

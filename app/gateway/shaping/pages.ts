@@ -14,12 +14,18 @@ const PAGES_TAG = 'pages';
 /** In Redis, pages are found by their handle alone. */
 const UNSTAMPED = { policy: '', stamp: '' };
 
-/** The call that pages came from. A read of a shared server has the team's stamp, and what that was worked out from. */
+/**
+ * The call that the pages came from. For a read of a shared server, `stamped` holds the team's stamp (a digest of its
+ * invalidation counters), with the id and tags that are needed to compute it again.
+ */
 export interface Origin extends Pick<Slot, 'server' | 'tool' | 'partition'> {
   stamped?: Pick<Slot, 'id' | 'tags'> & { stamp: string };
 }
 
-/** A place for the pages of a call's result, taken before the call so that a write can overtake it. */
+/**
+ * A slot for the pages of a call's result. It is reserved before the call, so that a write during the
+ * call invalidates it.
+ */
 export interface Reservation {
   handle: string;
   ticket: Ticket;
@@ -39,7 +45,7 @@ export function footerOf(handle: string, page: number, pages: number): string {
   return `\n[Page ${page} of ${pages}.${next}]`;
 }
 
-/** The pages of long results, as entries of the cache. Those of a read end as its own entry would. */
+/** Stores the pages of long results as cache entries. A read's pages are invalidated by the same writes as its entry. */
 export class Pages {
   readonly #cache: Cache;
   readonly #team: Team;
@@ -62,7 +68,7 @@ export class Pages {
     return { handle, origin, ticket: this.#cache.beginFetch(slot) };
   }
 
-  /** Says whether they are kept. */
+  /** Stores the pages, and returns whether that succeeded. */
   keep({ ticket, origin }: Reservation, pages: string[]): boolean {
     const kept: Kept = { content: pages.map((text) => ({ type: 'text', text })), origin };
     const content = { value: JSON.stringify(kept), fetchMs: 0 };
@@ -81,7 +87,7 @@ export class Pages {
     this.#cache.endFetch(ticket);
   }
 
-  /** Throws a `Denial` if the token may not call the tool that they came from. */
+  /** The pages under a handle. Throws a `Denial` if the token may not call the tool that they came from. */
   async read(
     handle: string,
     grant: Grant,

@@ -61,7 +61,10 @@ export class Paging implements Transform {
     };
   }
 
-  /** A page has no structured content, and a client refuses a result without one if the tool promises it. */
+  /**
+   * Removes `outputSchema` from paged tools. A page has no structured content, and a client refuses a result without it
+   * if the tool declares an output schema.
+   */
   adaptTools(server: string, tools: JsonObject[]): JsonObject[] {
     const paged = this.#parts.operations.pagedOf(server);
     return tools.map((tool) =>
@@ -73,7 +76,10 @@ export class Paging implements Transform {
     this.#thread.close();
   }
 
-  /** A read's pages end as its entry would. Those of a write or a pass cannot be fetched again, so no write ends them. */
+  /**
+   * A read's pages are invalidated along with its entry. The pages of a write or a pass cannot be fetched again, so
+   * they are stored under `@results`, where no write invalidates them.
+   */
   #reserve(route: Route): Reservation {
     const { pages, operations } = this.#parts;
     const { server, tool, caller } = route.call;
@@ -116,7 +122,7 @@ export class Paging implements Transform {
       ? [JSON.stringify(structuredContent)]
       : textBlocks.map(({ text }) => text);
     const mayCompact = how.compact && texts.some((text) => /^\s*[[{]/.test(text));
-    // No text has more tokens than bytes.
+    // A text never has more tokens than bytes, so a short one needs no token count.
     if (!mayCompact && Buffer.byteLength(texts.join('')) <= (how.maxTokens ?? Infinity))
       return undefined;
 

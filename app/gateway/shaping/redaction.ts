@@ -12,7 +12,7 @@ export function redaction(sensitive: Sensitive, config: () => Config): Transform
     const { reply } = outcome;
     if ('error' in reply)
       return { ...outcome, reply: { ...reply, error: await masked(reply.error) } };
-    // A question's state goes back to the server, which must find it as it was.
+    // Leave `input_required` results alone: their `requestState` must go back to the server unchanged.
     if ('failure' in reply || reply.result.resultType === 'input_required') return outcome;
     return { ...outcome, shaped: await masked(outcome.shaped ?? reply.result) };
   }

@@ -1,7 +1,7 @@
 import { tokensIn } from '../../telemetry/tokens/token-count.ts';
 import { formsOf } from './compact.ts';
 
-/** For the line under each page that says how to get the next. */
+/** Tokens reserved on each page for the footer that says how to get the next page. */
 const FOOTER_TOKENS = 55;
 
 export interface Shaping {
@@ -12,7 +12,7 @@ export interface Shaping {
 
 export interface Shaped {
   texts: string[];
-  /** Present if the texts are over the limit. Together they are the texts, joined by line breaks. */
+  /** Present if the texts exceed `maxTokens`. Concatenated, the pages equal the texts joined by line breaks. */
   pages?: string[];
   tokens: { plain: number; compact: number };
 }
@@ -38,7 +38,7 @@ export function shape({ texts, compact, maxTokens }: Shaping): Shaped {
     : shaped;
 }
 
-/** Cut between lines, and within one only if it is long. */
+/** Splits text into pages of at most `budget` tokens. It splits at line breaks, unless one line exceeds the budget. */
 function pagesOf(text: string, budget: number): string[] {
   const pages: string[] = [];
   let [page, used] = ['', 0];

@@ -7,13 +7,13 @@ import { isObject, type JsonObject } from '../../text/json.ts';
 import { ask, toolCall, type Call, type Reply, type Send } from '../call.ts';
 import { errorIn } from '../report.ts';
 
-/** A result rather than a protocol error, so that the model reads it and mends its SQL. */
+/** A tool result rather than a protocol error, so that the model reads it and fixes its SQL. */
 export function refusal(why: string): Reply {
   const text = `Larder did not send this SQL: ${why}.`;
   return { result: { content: [{ type: 'text', text }], isError: true }, refused: why };
 }
 
-/** Sends the statement with its added LIMIT, once its cost is found to be under the ceiling. */
+/** Applies the SQL guards to a send: adds the LIMIT, if any, and refuses a query whose estimated cost is too high. */
 export function guardedSend(
   channel: Channel,
   call: Call,
@@ -61,7 +61,8 @@ function overCeiling(reply: Reply, { field, max }: CostGuard, sql: string): stri
     .flatMap((rest) => /^[\\"':=\s]{0,20}(\d+(?:\.\d+)?(?:e[+-]?\d+)?)/i.exec(rest)?.[1] ?? [])
     .map(Number);
   if (costs.length === 0) return `the answer to its cost check holds no "${field}"`;
-  // A plan gives its total first. But some servers echo the SQL, which may mention the field too.
+  // A query plan gives its total cost first. But if the SQL itself mentions the field, a server that echoes the SQL
+  // could put a false figure first, so take the largest.
   const cost = costs.reduce((a, b) => (sql.includes(field) ? Math.max(a, b) : a));
   return cost > max ? `its estimated cost of ${cost} is over the ceiling of ${max}` : undefined;
 }

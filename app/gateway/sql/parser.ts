@@ -19,7 +19,7 @@ export class SqlParser {
     { answerMs: 5000, idleMs: 60_000 },
   );
 
-  /** What the call's SQL is, if a rule says that it holds any. */
+  /** Analyses the call's SQL. Resolves to undefined unless a rule names an argument that holds SQL. */
   readonly statementIn: ParseSql = async (args, fields) => {
     const { sql, dialect, functions, guards } = fields;
     if (sql === undefined) return undefined;

@@ -10,7 +10,7 @@ import { errorIn } from '../report.ts';
 
 const stateSchema = z.object({
   inTransaction: z.boolean(),
-  /** What has changed the connection for good, such as `SET`. */
+  /** The statement that changed the connection's state permanently, such as `SET`. */
   altered: z.string().optional(),
 });
 type State = z.output<typeof stateSchema>;
@@ -18,13 +18,13 @@ type State = z.output<typeof stateSchema>;
 const OVERLAP = 'calls that overlapped in a transaction';
 
 /**
- * Follows what SQL has left behind on a server's database connections. In a transaction, or after
- * a statement such as `SET search_path`, a query's text no longer tells its answer.
+ * Tracks the state that SQL statements leave on a server's database connections. In a transaction, or after a statement
+ * such as `SET search_path`, a query's answer depends on more than its text, so it must not be cached.
  */
 export class SqlSessions {
   /** By process, so a local server's SQL state is forgotten when it exits. */
   readonly #local = new LRUCache<string, State>({ max: 1000 });
-  /** By name. A remote server keeps its connections while Larder restarts. */
+  /** By server name, and saved, because a remote server keeps its database connections while Larder restarts. */
   readonly #remote: Map<string, State>;
   readonly #saved: Records<State>;
   readonly #running = new Map<string, number>();
@@ -45,14 +45,15 @@ export class SqlSessions {
     return inTransaction ? { code: 'sql-session', detail: 'a transaction is open' } : undefined;
   }
 
-  /** Wraps the sending of a statement. A failed one may still have begun a transaction, but ends none. */
+  /** Wraps `send` to track a statement's effect. A failed statement may still begin a transaction, but never ends one. */
   track(server: string, channel: Channel, effect: SessionEffect | undefined, send: Send): Send {
     return async (options) => {
       const key = keyOf(server, channel);
       const running = this.#running.get(key) ?? 0;
       const before = this.#stateOf(server, channel);
       const inTransaction = before.inTransaction || (effect?.begins ?? false);
-      // The server may then use a second connection, and a COMMIT need not reach the first.
+      // If calls overlap in a transaction, the server may use a second connection, and a later COMMIT may not reach the
+      // first. The state is then unknown, so the session counts as permanently altered.
       const selfContained = !before.inTransaction && effect?.ends;
       const overlap = inTransaction && running > 0 && !selfContained ? OVERLAP : undefined;
       if (inTransaction || effect?.alters)

@@ -4,6 +4,6 @@ import { analyse } from '../../policy/sql/analyse.ts';
 import type { SqlQuestion } from '../../policy/sql/statement.ts';
 
 await init();
-// A throw ends the thread, as it must: after running out of stack, the parser's memory is ruined.
+// Errors are deliberately not caught. A stack overflow corrupts the parser's memory, so the thread has to end.
 parentPort?.on('message', (question: SqlQuestion) => parentPort?.postMessage(analyse(question)));
 parentPort?.postMessage('ready');

@@ -21,13 +21,13 @@ import { digestOfReply } from '../report.ts';
 
 const MAX_IDS = 20;
 
-/** Watches the calls of tools that nothing calls a read, and says what caching them would save. */
+/** Observes the tools that count as writes only by default, and estimates what caching them would save. */
 export class Advisor {
   readonly #operations: Operations;
   readonly #observations: Observations;
   readonly #settings: Settings;
   readonly #reviews = new WeakMap<Operation, ReviewedTool[]>();
-  /** The dashboard asks again after every call, and most calls change nothing here. */
+  /** The last advice for each server. The dashboard asks again after every call, and most calls do not change it. */
   readonly #latest = new Map<
     string,
     { operation: Operation | undefined; leftOut: string; advice: Advice }
@@ -78,10 +78,10 @@ export class Advisor {
     this.#settings.editRules((rules) => withAdvice(rules, server, advice));
   }
 
-  /** The same judgement of a server's tools without any calls, for its first day. */
+  /** Proposes a kind for each of a server's tools from its definition alone, so it works before any call is made. */
   reviewOf(server: string): ReviewedTool[] {
     const operations = this.#operations.ofServer(server);
-    // A server's operations are made anew together.
+    // A server's operations are all rebuilt together, so the first can serve as the cache key for all of them.
     const [first] = operations;
     if (!first) return [];
     const reviewed = this.#reviews.get(first) ?? review(operations);
@@ -89,7 +89,7 @@ export class Advisor {
     return reviewed;
   }
 
-  /** How many of a server's tools have a proposal that is waiting for the person. */
+  /** How many of a server's tools have a proposal that is waiting for the user. */
   proposalsFor(server: string): number {
     return changesIn(this.reviewOf(server)).length;
   }

@@ -16,7 +16,7 @@ import { digestOfReply } from '../report.ts';
 
 /** A TTL doubles after this many expired answers in a row came back the same. */
 const SAME_TO_LENGTHEN = 10;
-/** It halves once this many have changed, before that. */
+/** A TTL halves as soon as this many answers have changed within one run of `SAME_TO_LENGTHEN` comparisons. */
 const CHANGED_TO_SHORTEN = 2;
 const KEPT_CHANGES = 200;
 
@@ -38,11 +38,11 @@ interface Parts {
   clock: Clock;
 }
 
-/** Moves TTLs within the person's bounds, by whether answers changed when they were fetched again. */
+/** Adjusts TTLs within the user's bounds, based on whether answers had changed when they were fetched again. */
 export class Tuner {
   readonly #parts: Parts;
   readonly #log: Records<TtlChange[]>;
-  /** By entry id. It outlasts the entry, which is gone by the time that its key is asked for again. */
+  /** The digest of the last answer, by entry id. It is kept here because an expired entry may be gone at the next miss. */
   readonly #answers = new LRUCache<string, { digest: string; at: number }>({ max: 20_000 });
   readonly #evidence = new LRUCache<string, { same: number; changed: number }>({ max: 5000 });
 
@@ -85,11 +85,11 @@ export class Tuner {
     const plan = this.#parts.operations.listed(server, tool)?.plan;
     if (!enabled || !plan || changed === undefined) return;
     const { ttl } = summarise(plan);
-    // One TTL for the whole tool would override those that the person set for some of its calls.
+    // One TTL for the whole tool would override the TTLs that the user set for some of its calls with `when`.
     const singledOut = plan.sources.some(({ rule }) => rule.when && rule.ttl !== undefined);
     if (singledOut || ttl < minTtl || ttl > maxTtl) return;
-    // A young answer that is the same says nothing for a longer TTL, and an old one that has
-    // changed says nothing against this one.
+    // Ignore weak evidence. An answer that is unchanged in a check before expiry does not justify a longer TTL, and one
+    // that has changed after more than twice the TTL does not justify a shorter one.
     if (changed ? ageMs > ttl * 2000 : cause === 'check') return;
 
     const key = JSON.stringify([server, tool, ttl]);
@@ -123,7 +123,7 @@ export class Tuner {
       this.#parts.settings.editRules((rules) => withFields(rules, server, tool, { ttl: to }));
     } catch (error) {
       probation.recordTuning(server, tool, tunedBefore);
-      // config.json is broken or cannot be saved. The evidence will gather again.
+      // config.json is broken or cannot be saved. Later comparisons will lead to another attempt.
       if (error instanceof Refusal) return;
       throw error;
     }
