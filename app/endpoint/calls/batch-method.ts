@@ -14,8 +14,8 @@ import { parsed } from './result-json.ts';
 import { progressTo, serveCall, type CallDependencies } from './serve-call.ts';
 
 /**
- * The `batch` tool as a method of its own: its arguments are the parameters, and its report the result.
- * On one server's path it takes that server's own tool names.
+ * Serves `batch/execute` by running the `batch` tool: the method's parameters are the tool's arguments, and its result
+ * is the tool's report. On `/mcp/SERVER` the batch uses that server's unprefixed tool names.
  */
 export async function executeBatch(
   deps: CallDependencies & { builtIns: BuiltIns },
@@ -30,14 +30,14 @@ export async function executeBatch(
     const result = parsed(
       await serveCall(deps, session, { method: 'tools/call', params }, context),
     );
-    // A question to the client. The batch goes on when the request is sent again.
+    // The batch needs input from the client. It continues when the client repeats the request with the answers.
     if (result.resultType === 'input_required') return result;
     const text = textsIn(result.content).at(-1) ?? '';
     if (result.isError) throw new RpcFailure(INVALID_PARAMS, text);
     return parseObject(text);
   }
 
-  // It needs no right to the store, as each operation is admitted by itself.
+  // Run the tool directly. The token needs no access to `@store`, as each call in the batch is admitted separately.
   const tool = deps.builtIns.known.find(({ name }) => name === STORE)?.toolNamed(BATCH);
   const party = {
     only,

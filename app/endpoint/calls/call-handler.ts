@@ -8,14 +8,14 @@ import type { PlainCall } from './plain-call.ts';
 import { errorResponse, resultResponse, type RpcResponse } from './response.ts';
 import { serveCall, type CallDependencies } from './serve-call.ts';
 
-/** What a transport gives a call besides its message. */
+/** What the transport provides for one call: a way to send notifications and, over HTTP, the request headers. */
 export interface CallTransport {
   /** Sends a 2026-07-28 client a notification about this call, as JSON. */
   notify(json: string): void;
   header?: RequestContext['header'];
 }
 
-/** Answers one client's plain calls, over either transport and in either era. */
+/** Answers one client's plain calls (see `PlainCall`), over either transport and in either era. */
 export class CallHandler {
   readonly session: ClientSession;
   readonly #deps: CallDependencies & { backends: Backends };

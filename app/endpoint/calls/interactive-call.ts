@@ -2,13 +2,13 @@ import type { Request } from '../../protocol/messages.ts';
 import { isObject, type JsonObject } from '../../text/json.ts';
 import type { RequestContext } from '../session/request-context.ts';
 
-/** One request of a conversation. */
+/** One of the requests that make up an interactive call. */
 export type Round = Pick<RequestContext, 'inputResponses' | 'signal' | 'notify' | 'progressToken'>;
 
-/** One call of a 2026-07-28 client, which may take several requests: one more for each question. */
+/** One call by a 2026-07-28 client. It may span several requests, as the client repeats it to answer questions. */
 export class InteractiveCall {
   readonly abort = new AbortController();
-  /** The request that is now waiting. */
+  /** The client's latest request for this call. */
   round: Round;
   result: Promise<JsonObject> | undefined;
   readonly #open = new Map<string, { question: Request; answer(response: JsonObject): void }>();
@@ -38,7 +38,7 @@ export class InteractiveCall {
     return this.round.notify(notification);
   }
 
-  /** Takes the answers that this request brings. Returns the result, or else the open questions. */
+  /** Applies the answers in this request. Resolves to the call's result, or to the questions that are still open. */
   async proceed(round: Round): Promise<{ result: JsonObject } | { inputRequests: JsonObject }> {
     this.round = round;
     for (const [key, response] of Object.entries(round.inputResponses ?? {})) {

@@ -17,13 +17,14 @@ export interface InteractiveCallDependencies {
   peerRequests: PeerRequests;
 }
 
-/** Which Larder of a team holds the call, and then the call. */
+/** Matches a `requestState` that Larder issued, `larder:ID:CALL`. It captures the id of the Larder that holds the call. */
 const STATE = /^larder:(\w*):?/;
 
 /**
- * A 2025-era server asks its questions in the middle of a call, while a 2026-07-28 client wants
- * its request answered with them and then sends it again. So the call is kept open here, and the
- * second request takes it up, whichever Larder of a team it reaches. The server is never sent it twice.
+ * Connects the two eras' ways of asking a client for input. A 2025-era server sends its questions in the middle of a
+ * call. A 2026-07-28 client expects them in a result, and then repeats the request with the answers. So the call to the
+ * server is held open here, and the repeated request resumes it, whichever Larder of a team it reaches. The server
+ * never gets the call twice.
  */
 export class InteractiveCalls {
   readonly #deps: InteractiveCallDependencies;
@@ -37,7 +38,7 @@ export class InteractiveCalls {
     deps.peerRequests.serve = (question) => this.#resumeForAnother(question);
   }
 
-  /** `about` tells this request from others, so that one cannot take up another's call. */
+  /** Begins a call, or resumes a held one. `about` identifies the request, so that it cannot resume a different call. */
   async hold(
     round: RequestContext,
     about: () => unknown,
@@ -93,7 +94,7 @@ export class InteractiveCalls {
     return this.#proceed(waiting.interactive, round, () => subject);
   }
 
-  /** Progress and log messages do not follow the client to the other Larder. */
+  /** Resumes a call whose repeated request reached another Larder. Progress and log messages are not forwarded there. */
   async #resumeForAnother({ state, subject, inputResponses }: JsonObject): Promise<Answer> {
     const round = {
       inputResponses: isObject(inputResponses) ? inputResponses : {},

@@ -25,7 +25,7 @@ const ENVELOPE_KEYS: string[] = [
 export interface PlainCall extends Request {
   id: RequestId;
   progressToken: RequestId | undefined;
-  /** Present for a 2026-07-28 client, and then taken out of the parameters' `_meta`. */
+  /** A 2026-07-28 client's protocol version, info, capabilities and log level. They are removed from `params._meta`. */
   envelope: JsonObject | undefined;
 }
 

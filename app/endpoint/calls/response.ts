@@ -10,13 +10,16 @@ import { messageOf } from '../../runtime/errors.ts';
 import { isObject, type JsonObject } from '../../text/json.ts';
 import { ResultJson } from './result-json.ts';
 
-/** A JSON-RPC response as text. A large stored result is a piece of its own, and is never copied. */
+/**
+ * A JSON-RPC response as pieces of text to write in order. A large stored result is a separate piece,
+ * to avoid copying it.
+ */
 export interface RpcResponse {
   pieces: (string | Buffer)[];
   errorCode?: number;
 }
 
-/** `serverInfo` is given for a 2026-07-28 client, whose results also say who answers and that they are complete. */
+/** Pass `serverInfo` for a 2026-07-28 client. Its results must also carry the server's info and a `resultType`. */
 export function resultResponse(
   id: RequestId,
   result: JsonObject,

@@ -17,20 +17,20 @@ export class ResultJson implements SplitResult {
     this.meta = meta;
   }
 
-  /** For a result that the MCP SDK, or another Larder, is to send. */
+  /** Parses the result, for when the MCP SDK or another Larder has to send it. */
   toJSON(): JsonObject {
     return { ...parseObject(`${String(this.head)}}`), _meta: this.meta };
   }
 }
 
-/** Returns undefined when the result has to be changed or looked into before it is sent. */
+/** The outcome's result as unparsed JSON. Returns undefined when it has to be changed or inspected before it is sent. */
 export function resultJsonOf(
   outcome: Outcome,
   outputSchema: unknown,
   notesLinks: boolean,
 ): ResultJson | undefined {
   const { json, shaped } = outcome;
-  // A 2025-era client gets any other kind of structured content wrapped in an object.
+  // Structured content that is not an object has to be wrapped in one for a 2025-era client.
   if (!json || shaped || (isObject(outputSchema) && outputSchema.type !== 'object'))
     return undefined;
   if (notesLinks && json.includes('"type":"resource')) return undefined;

@@ -27,8 +27,8 @@ export interface CallDependencies extends TargetDependencies {
 }
 
 /**
- * Takes a request for a tool, a prompt or a resource to the pipeline, and carries the server's
- * questions in the way of the client's era. The result may be a `ResultJson`.
+ * Passes a request for a tool, a prompt or a resource to the pipeline, and relays the server's questions in the form
+ * that the client's era expects. The result may be a `ResultJson`.
  */
 export async function serveCall(
   deps: CallDependencies,
@@ -121,7 +121,7 @@ function outputSchemaOf({ operations }: CallDependencies, { server, tool }: Targ
   return operations.listed(server, tool)?.tool.outputSchema;
 }
 
-/** The 2026-07-28 protocol has withdrawn the error by which a server sends the person to a web page. */
+/** The 2026-07-28 protocol has no `UrlElicitationRequired` error, so turn it into a plain error that gives the URLs. */
 function inModernTerms(error: unknown): unknown {
   if (!(error instanceof RpcFailure) || error.code !== ProtocolErrorCode.UrlElicitationRequired)
     return error;
@@ -133,7 +133,10 @@ function inModernTerms(error: unknown): unknown {
   );
 }
 
-/** Under the token of the request that is waiting now. A client that has gone needs no progress. */
+/**
+ * Forwards progress under the progress token of the client's current request. A failure to send is ignored, as it means
+ * that the client has gone.
+ */
 export function progressTo(round: () => Round): Call['onProgress'] {
   if (round().progressToken === undefined) return undefined;
   return (progress) => {

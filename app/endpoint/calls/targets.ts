@@ -13,12 +13,12 @@ export interface TargetDependencies {
   directory: Directory;
 }
 
-/** Names are matched against patterns, and kept in statistics. */
+/** Limited because names are matched against patterns and kept in statistics. */
 const MAX_NAME_CHARACTERS = 1000;
 
 export type Target = Pick<Call, 'server' | 'tool' | 'arguments' | 'request' | 'mode'>;
 
-/** Where a request for a tool, a prompt or a resource goes. Several are tried in turn. */
+/** The servers to send a tool, prompt or resource request to. A resource may have several, which are tried in turn. */
 export async function targetsOf(
   deps: TargetDependencies,
   { only, grant }: Access,
@@ -82,7 +82,9 @@ export function textParam(method: string, params: JsonObject, name: string): str
   throw new RpcFailure(INVALID_PARAMS, `${method} takes "${name}" as text`);
 }
 
-/** The client's parameters, less what is meant for Larder or what Larder does not offer. */
+/**
+ * The parameters to forward, without those meant for Larder (cache mode, progress token) or unsupported by it (`task`).
+ */
 function forwardedParams({
   _meta,
   task: _task,

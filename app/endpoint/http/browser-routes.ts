@@ -7,7 +7,7 @@ import type { Upstreams } from '../../upstream/upstreams.ts';
 export const CALLBACK_PATH = '/oauth/callback';
 const LINK_MS = 60_000;
 
-/** The addresses that a browser is sent to. It brings no token, so each holds a secret that works once. */
+/** The routes that a browser is sent to. A browser sends no token, so each URL holds a single-use secret instead. */
 export class BrowserRoutes {
   readonly routes: Hono;
   readonly #links = new LRUCache<string, true>({ max: 100, ttl: LINK_MS });
@@ -40,7 +40,10 @@ export class BrowserRoutes {
       });
   }
 
-  /** A path that signs in to the dashboard, for a command line that other users' programs can see. */
+  /**
+   * A single-use path that signs in to the dashboard. It holds no token, because it is passed on the browser's command
+   * line, which other users can see.
+   */
   newLink(): string {
     const code = randomBytes(24).toString('base64url');
     this.#links.set(code, true);

@@ -29,7 +29,7 @@ export class CallResponse implements CallTransport {
     this.#stream(`event: message\ndata: ${json}\n\n`);
   }
 
-  /** A cancelled call has no answer. */
+  /** Sends the answer and ends the response. `answer` is undefined for a cancelled call. */
   end(answer?: RpcResponse, era: Era = 'legacy'): void {
     const response = this.#response;
     this.#cancelTimer();

@@ -2,7 +2,7 @@ import { readFile } from 'node:fs/promises';
 import { Hono, type Context } from 'hono';
 import { getMimeType } from 'hono/utils/mime';
 
-/** Beside the built service, in a checkout, a package or app.asar. */
+/** The dashboard's files are beside the built service, whether in a checkout, a package or app.asar. */
 const FOLDER = new URL('../renderer/', import.meta.url);
 
 const HEADERS = {

@@ -18,8 +18,8 @@ export class Guard {
   }
 
   /**
-   * Keeps web pages out. One can point its own name at 127.0.0.1, which shows in Host, or call
-   * across sites, which shows in Origin. A page on another local port is as foreign as any.
+   * Blocks requests from foreign web pages. The Host check stops DNS rebinding, in which a page points its own name at
+   * 127.0.0.1. The Origin check stops cross-site requests. A page on another local port counts as foreign too.
    */
   originError(hostHeader = '', originHeader?: string): string | undefined {
     const host = URL.parse(`http://${hostHeader}`);

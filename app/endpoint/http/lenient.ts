@@ -29,7 +29,7 @@ export async function handleLeniently(
   if (isStream && !listens && !accept.includes(STREAM_TYPE))
     response = await asJson(response, Array.isArray(message));
   if (!hasUnusualIds || !response.body) return response;
-  // The SDK writes each message as one chunk.
+  // The SDK writes each message as one chunk, so an id is never split between chunks.
   const restoring = new TransformStream<Uint8Array, Uint8Array>({
     transform: (chunk, output) =>
       output.enqueue(Buffer.from(restoreIds(Buffer.from(chunk).toString('latin1')), 'latin1')),
@@ -37,7 +37,10 @@ export async function handleLeniently(
   return new Response(response.body.pipeThrough(restoring), withoutLength(response));
 }
 
-/** The answers in a stream. The notifications before them have no place in a plain body. */
+/**
+ * Converts an event stream into a plain JSON response. Only the answers are kept, as JSON cannot carry
+ * the notifications.
+ */
 async function asJson(response: Response, isBatch: boolean): Promise<Response> {
   const answers = Array.from(
     (await response.text()).matchAll(/^data: (.+)$/gm),

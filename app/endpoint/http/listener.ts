@@ -7,11 +7,14 @@ import { isLoopback } from '../../runtime/addresses.ts';
 import { codeOf, messageOf, Refusal } from '../../runtime/errors.ts';
 import type { Notices } from '../../runtime/notices.ts';
 
-/** What clients are told. Those that heed it close idle connections, each of which holds memory. */
+/** The keep-alive timeout that clients are told. Those that honour it close idle connections, which frees memory. */
 const ADVERTISED_KEEP_ALIVE_MS = 20_000;
-/** Longer than other clients keep an idle connection, so that none sends a write into one being closed. */
+/**
+ * The real keep-alive timeout. It is longer than other clients keep an idle connection, so that none sends a write on a
+ * connection that Larder is just closing.
+ */
 const KEEP_ALIVE_MS = 620_000;
-/** Node would keep 1,000 of them after a burst of connections. */
+/** How many idle HTTP parsers to keep. By default, Node would keep 1,000 after a burst of connections. */
 const IDLE_PARSERS = 16;
 const EVERY_ADDRESS = ['0.0.0.0', '[::]'];
 
@@ -22,7 +25,7 @@ export class Listener extends EventEmitter<{ moved: [url: string] }> {
   readonly #address: string;
   readonly #settings: Settings;
   readonly #notices: Notices;
-  /** The last one listens. Earlier ones only finish what they had begun. */
+  /** One server for each port that has been used. Only the last listens; earlier ones just finish their open requests. */
   readonly #servers: Server[] = [];
   #handle: RequestListener | undefined;
   #port: number | undefined;
@@ -83,7 +86,7 @@ export class Listener extends EventEmitter<{ moved: [url: string] }> {
 
   get #allowedHosts(): string[] {
     const { allowedHosts = [] } = this.#host;
-    // Commands on this computer call it by the address that it listens on.
+    // The CLI on this computer connects to the listening address, so that address is allowed too.
     const named = [...allowedHosts, ...this.#settings.config.security.allowedHosts];
     return named.length > 0 && this.url ? [...named, new URL(this.url).hostname] : named;
   }
@@ -124,7 +127,7 @@ export class Listener extends EventEmitter<{ moved: [url: string] }> {
 function httpServer(handle: RequestListener | undefined): Server {
   setMaxIdleHTTPParsers(IDLE_PARSERS);
   const server = createServer({ keepAliveTimeout: KEEP_ALIVE_MS }, handle);
-  // Before Node 24.6, a server cannot wait longer than it says.
+  // Before Node 24.6, the real keep-alive timeout cannot be set longer than the advertised one.
   if (Object.hasOwn(server, 'keepAliveTimeoutBuffer')) {
     server.keepAliveTimeout = ADVERTISED_KEEP_ALIVE_MS;
     server.keepAliveTimeoutBuffer = KEEP_ALIVE_MS - ADVERTISED_KEEP_ALIVE_MS;

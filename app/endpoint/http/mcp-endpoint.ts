@@ -50,7 +50,7 @@ interface Route {
   modern: McpHttpHandler;
   /** The plain calls of 2026-07-28 clients that are in flight. */
   openCalls: Set<CallHandler>;
-  /** One for all of the route's streams, among which the SDK picks those that asked. */
+  /** Shared by all of the route's `subscriptions/listen` streams. The SDK notifies only those that asked for the URI. */
   subscriber: Subscriber;
   stopBroadcasts(): void;
 }
@@ -59,7 +59,7 @@ interface Route {
 export class McpEndpoint {
   readonly #deps: McpDependencies;
   readonly #sessionFactory: SessionFactory;
-  /** By token, so that none can use another's session, and then by server. `/mcp` is under `undefined`. */
+  /** Keyed by token, so that no token can use another's session, and then by server. The key for `/mcp` is `undefined`. */
   readonly #routes = new Map<Grant, Map<string | undefined, Route>>();
 
   constructor(deps: McpDependencies, sessionFactory: SessionFactory, authenticator: Authenticator) {
@@ -117,7 +117,7 @@ export class McpEndpoint {
     return this.#listen(request, access, message);
   }
 
-  /** Answers a plain call. Returns false, having done nothing, if `handle` has to refuse it or look closer. */
+  /** The fast path for a plain call. Returns false, having done nothing, if the call needs the full checks in `handle`. */
   takeCall(access: Access, call: PlainCall, outgoing: ServerResponse): boolean {
     const factory = this.#sessionFactory;
     const { headers } = outgoing.req;
@@ -169,7 +169,7 @@ export class McpEndpoint {
     }
   }
 
-  /** HTTP has a status of its own for each kind of refusal. */
+  /** Maps a refusal to its HTTP status: 404 for a missing server, 403 if forbidden, and 429 if over the rate. */
   #refuse(grant: Grant, { error, refused, retryAfterMs }: EndpointRefusal, id: unknown): Response {
     if (refused === undefined) return rpcRefusal(404, INVALID_REQUEST, error.message);
     this.#deps.audit.record('refusal', grant.name, refused);
@@ -178,7 +178,7 @@ export class McpEndpoint {
     return Response.json({ jsonrpc: '2.0', id: id ?? null, error }, { status: 429, headers });
   }
 
-  /** The servers are subscribed to first, so that the acknowledgement is true when it is sent. */
+  /** Subscribes upstream first, so that the acknowledgement lists only the subscriptions that are really in place. */
   async #listen(request: Request, access: Access, message: JsonObject): Promise<Response> {
     const { modern, subscriber } = this.#route(access);
     const subscriptions = new ResourceSubscriptions(this.#deps, access, subscriber);
@@ -216,7 +216,7 @@ export class McpEndpoint {
     const modern = createMcpHandler(
       ({ requestInfo }) => {
         const { server } = sessionFactory.open({ ...access, era: 'modern', persistent: false });
-        // An unknown method must get HTTP 404, which the SDK sends only where nothing takes it.
+        // An unknown method must get HTTP 404, which the SDK sends only if there is no fallback handler.
         if (!FORWARDED.includes(requestInfo?.headers.get('mcp-method') ?? ''))
           server.fallbackRequestHandler = undefined;
         return server;

@@ -29,7 +29,7 @@ export function mcpListener(
       const rawBody = chunks.length === 1 && chunks[0] ? chunks[0] : Buffer.concat(chunks);
       const call = bytes <= MAX_MESSAGE_BYTES && plainCallIn(messageIn(rawBody.toString()));
       if (access && call && mcp.takeCall(access, call, response)) return;
-      // Hono's adapter looks there for a body that has been read.
+      // Hono's Node adapter uses `rawBody` when the request stream has already been read.
       routes(Object.assign(request, { rawBody }), response);
     }
     function gather(chunk: Buffer): void {

@@ -31,7 +31,7 @@ export function requireToken(deps: AuthFailureDependencies, guard: Guard): Middl
       return next();
     }
     const fault = given === undefined ? 'No token was sent' : WRONG_TOKEN;
-    // Browsers and clients look for icons and sign-in pages by themselves, and that is no attempt.
+    // Browsers and clients request icons and sign-in pages by themselves. Do not record those as failed authentication.
     if (given !== undefined || /^\/(mcp|api|metrics)\b/.test(context.req.path))
       recordAuthFailure(deps, peerOf(context), fault);
     const error = `${fault}. Send "Authorization: Bearer TOKEN", with a client's token or the token file of Larder's home folder`;
@@ -39,7 +39,7 @@ export function requireToken(deps: AuthFailureDependencies, guard: Guard): Middl
   };
 }
 
-/** The control API can start programs, and the metrics name every server. */
+/** Only the owner's token may pass, because the control API can start programs and the metrics name every server. */
 export function requireOwner({ audit }: AuthFailureDependencies): MiddlewareHandler<Port> {
   return async (context, next) => {
     const { grant } = context.var;

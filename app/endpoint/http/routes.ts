@@ -37,12 +37,12 @@ interface Parts {
 
 /** Everything on the port. */
 export function portHandler(parts: Parts): RequestListener {
-  // The globals stay Node's own: the SDK checks upstream responses against them.
+  // Keep Node's own global `Request` and `Response`, because the SDK checks upstream responses against those classes.
   const handle = getRequestListener(allRoutes(parts).fetch, { overrideGlobalObjects: false });
   return mcpListener(parts.guard, parts.mcp, (request, response) => void handle(request, response));
 }
 
-/** Whatever is added below a check is behind it. */
+/** Order matters: each `use` check protects all the routes that are added after it. */
 function allRoutes(parts: Parts): Hono<Port> {
   return new Hono<Port>({ strict: false })
     .use(requireOwnOrigin(parts.deps, parts.guard))

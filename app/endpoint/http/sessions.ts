@@ -12,7 +12,7 @@ interface Dependencies {
   settings: Settings;
 }
 
-/** Few clients end their sessions, so the one unused for longest makes way at this many. */
+/** Few clients end their sessions, so at this limit the least recently used session is closed. */
 const MAX_SESSIONS = 2000;
 
 interface Held {
@@ -20,7 +20,7 @@ interface Held {
   cancelTimer(): void;
 }
 
-/** The sessions of 2025-era clients on one route. Without one, no notification could reach them. */
+/** The sessions of 2025-era clients on one route. These clients need a session to receive notifications. */
 export class HttpSessions {
   readonly #deps: Dependencies;
   readonly #openSession: () => ServedSession;

@@ -62,7 +62,7 @@ export class Broadcaster {
     directory.on('arrived', (name) => changed(undefined, LISTS[name].capability));
   }
 
-  /** Returns the way to leave. */
+  /** Adds a recipient, and returns a function that removes it. */
   join(recipient: Recipient): () => void {
     this.#recipients.add(recipient);
     return () => void this.#recipients.delete(recipient);

@@ -18,7 +18,7 @@ const TASKS_EXTENSION = 'io.modelcontextprotocol/tasks';
 
 /** What a client has asked for, and with which token. */
 export interface Access {
-  /** The one server that it wants, or nothing for all of them. */
+  /** The server that the client connected to, as in `/mcp/SERVER`. Undefined for all servers. */
   only: string | undefined;
   grant: Grant;
 }
@@ -49,7 +49,7 @@ export class ClientSession {
     );
   }
 
-  /** For what belongs to no request. A client that has gone cannot be told, and need not be. */
+  /** Sends a notification that belongs to no request. A failure is ignored, as it means that the client has gone. */
   tell(notification: Request): void {
     if (notification.method === 'notifications/message' && !takes(notification, this.#defaultLevel))
       return;
@@ -101,13 +101,13 @@ export class ClientSession {
           !takes(notification, this.logLevel ?? logLevel)
         )
           return;
-        // Once the request has ended, only a session is left to carry it.
+        // Sending fails once the request has ended. For a 2025-era client, fall back to its session.
         channel.notify(notification).catch(() => era === 'legacy' && this.tell(notification));
       },
     };
   }
 
-  /** A 2025-era client gets every message until it says otherwise, and a newer one gets none. */
+  /** A 2025-era client gets all log messages until it sets a level. A 2026-07-28 client gets none by default. */
   get #defaultLevel(): string | undefined {
     return this.origin.era === 'legacy' ? (this.logLevel ?? 'debug') : undefined;
   }
@@ -141,7 +141,7 @@ function missingFor({ method, params }: Request, capabilities: JsonObject): stri
   return capability.url && !capability.form ? 'elicitation by form' : undefined;
 }
 
-/** Larder does not carry tasks, so a server must not hear that the client would take one. */
+/** Removes the tasks capability. Larder does not proxy tasks, so a server must not think that the client accepts them. */
 function withoutTasks({ tasks: _tasks, ...capabilities }: JsonObject): JsonObject {
   if (!isObject(capabilities.extensions)) return capabilities;
   const { [TASKS_EXTENSION]: _extension, ...extensions } = capabilities.extensions;

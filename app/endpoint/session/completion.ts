@@ -36,7 +36,7 @@ export async function complete(
   const channel = await deps.pipeline.channelFor({ grant, server, tool }, options.caller);
 
   const backend = deps.upstreams.get(server);
-  // On /mcp the capability is declared for every server, also for those that lack it.
+  // `/mcp` declares the completions capability for all servers, so answer with no values for a server that lacks it.
   const lacking =
     only === undefined && backend?.catalog && !backend.catalog.capabilities.completions;
   if (!channel || !backend || lacking) return NO_VALUES;

@@ -3,10 +3,10 @@ import type { Request } from '../../protocol/messages.ts';
 import { RAW_RESULT } from '../../protocol/raw-result.ts';
 import type { JsonObject } from '../../text/json.ts';
 
-/** How long a person may take over a server's question. */
+/** How long a user may take to answer a server's question. */
 export const QUESTION_MS = 30 * 60_000;
 
-/** The way back to a client during one of its requests. */
+/** Sends questions and notifications to a client during one of its requests. */
 export interface ClientChannel {
   ask(question: Request, signal?: AbortSignal): Promise<JsonObject>;
   notify(notification: Request): Promise<void>;

@@ -38,7 +38,7 @@ export interface SessionDependencies
   builtIns: BuiltIns;
 }
 
-/** Without `refused`, the token was admitted and its server is missing. */
+/** If `refused` is absent, the token was admitted, but the requested server does not exist or is disabled. */
 export type EndpointRefusal = Pick<Rejection, 'error'> & Partial<Rejection>;
 
 /** One client's MCP server, and what answers its plain calls. */
@@ -85,11 +85,11 @@ export class SessionFactory {
       : `Larder has no server named "${only}"`;
   }
 
-  /** Call before a greeting, which tells the client of the servers' capabilities and instructions. */
+  /** Call before the handshake, whose response tells the client the servers' capabilities and instructions. */
   async loadCatalog(origin: Access & Pick<ClientOrigin, 'location'>, era: Era): Promise<void> {
     const { only, location } = origin;
     const upstreams = this.#upstreamsOf(origin);
-    // A bridge to one server waits as long as its client would have waited for that server.
+    // For a bridge to a single server, wait for the whole start-up, as the client would if it ran that server itself.
     if (only !== undefined && location) await upstreams[0]?.loadCatalog(era, location);
     else await this.#deps.directory.loadCatalog(upstreams, era, location);
   }

@@ -32,8 +32,8 @@ interface Dependencies {
 }
 
 /**
- * Keeps a file of the tool list for each token that a bridge may use, and each route. Some clients
- * give a server only a second to list its tools, which is less than the service takes to start.
+ * Saves the tool list to a file for each route and each token that a bridge may use, so that the bridge can answer
+ * before the service is up. Some clients allow only a second for the tool list, and the service takes longer to start.
  */
 export class ListSaver {
   readonly #deps: Dependencies;
@@ -114,7 +114,7 @@ export class ListSaver {
       serverInfo,
       capabilities,
       instructions: instructions || undefined,
-      // The 2026-07-28 protocol has no tasks in a tool's definition.
+      // The 2026-07-28 protocol has no `execution` member, which describes task support, in a tool's definition.
       tools: era === 'modern' ? tools.map((tool) => ({ ...tool, execution: undefined })) : tools,
     };
   }

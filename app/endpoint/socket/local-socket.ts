@@ -14,7 +14,7 @@ import { serveSocket } from './session.ts';
 
 const HELLO_MS = 10_000;
 
-/** A bridge's first line. The answer is `{}` or `{error}`, and MCP follows. */
+/** The first line that a bridge sends. The service answers `{}` or `{error}`, and MCP messages follow. */
 const helloSchema = z.object({
   token: z.string(),
   server: z.string().optional(),
@@ -81,7 +81,7 @@ export class LocalSocket {
     });
   }
 
-  /** Returns what takes the lines after this first one. */
+  /** Authenticates a bridge by its first line, and returns the handler for the lines that follow. */
   #greet(socket: Socket, line: string): (line: string) => undefined {
     const hello = parseHello(line);
     const grant = hello && this.#authenticator.grantOf(hello.token);

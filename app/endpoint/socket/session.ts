@@ -8,7 +8,7 @@ import type { ServedSession, SessionFactory } from '../session/session-factory.t
 import { ResourceSubscriptions } from '../session/subscriptions.ts';
 import { SocketTransport } from './transport.ts';
 
-/** Serves MCP to one bridge's client, of either era. Returns what takes its lines. */
+/** Serves MCP to one bridge's client, of either era. Returns the handler for each line from the client. */
 export function serveSocket(
   sessionFactory: SessionFactory,
   socket: Socket,
@@ -25,7 +25,8 @@ export function serveSocket(
     { transport },
   );
 
-  // The SDK serves a 2026-07-28 client's streams itself, and says nothing of what they follow.
+  // The SDK serves a 2026-07-28 client's `subscriptions/listen` streams itself, and does not expose their URIs. So they
+  // are tracked here, in order to subscribe upstream.
   const streams = new Map<RequestId, ResourceSubscriptions>();
   const subscriber = (_uri: string, uri: string) =>
     void served?.server.sendResourceUpdated({ uri }).catch(() => {});
@@ -49,7 +50,8 @@ export function serveSocket(
     transport.onmessage?.(message);
   }
 
-  // The SDK takes a moment to act on a message, such as one of new roots, and no call may overtake it.
+  // The SDK handles messages asynchronously, and a call must not overtake an earlier one, such as a change of roots. So
+  // while `withSdk` counts any message just given to the SDK, calls go through the SDK too.
   let withSdk = 0;
   return (line) => {
     const value = transport.parse(line);

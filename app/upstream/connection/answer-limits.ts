@@ -83,7 +83,7 @@ function eventLimiter(repair: Repair): TransformStream<Uint8Array, Uint8Array> {
   });
 }
 
-/** The lines of one server-sent event, of which only the two ends are kept once it is too large. */
+/** Collects the lines of one server-sent event. Once it is too large, only the start and end of its data are kept. */
 class PendingEvent {
   #fields = '';
   #data: string[] = [];

@@ -16,13 +16,13 @@ import { Connection } from './connection.ts';
 import { explainFailure, isTransient, notConnected, statusOf } from './failures.ts';
 import { remoteFetch, type ExactAnswers } from './remote-fetch.ts';
 
-/** Some older local servers never answer the 2026 greeting. This is how long that costs. */
+/** How long to wait for an answer to the 2026-07-28 handshake, which some older local servers never answer. */
 const PROBE_MS = 2000;
 const WRONG_TRANSPORT = [400, 404, 405, 406];
 
 export interface ConnectOptions {
   launch: Launch;
-  /** The era to try first. Known from last time, it saves starting a local server twice. */
+  /** The era to try first, as remembered from the last connection. It avoids starting a local server twice. */
   era: Era | undefined;
   timeoutMs: number;
   clock: Clock;
@@ -32,7 +32,7 @@ export interface ConnectOptions {
   capabilities: JsonObject;
   answer(question: Request, signal: AbortSignal): Promise<JsonObject>;
   log(line: string): void;
-  /** Called before each try, as the output of the one before no longer matters. */
+  /** Called before a retry, so that the output of the failed attempt can be discarded. */
   retrying(): void;
 }
 
@@ -64,7 +64,7 @@ export async function keepsSessions(options: ConnectOptions): Promise<boolean> {
 async function connectLocal(options: ConnectOptions): Promise<Connection | Failed> {
   const first = await attempt(options, options.era);
   if (first instanceof Connection || !first.ran || options.signal.aborted) return first;
-  // An older server may exit on the 2026 greeting, and a newer one may have been too slow for it.
+  // An older server may exit on the 2026-07-28 handshake, and a newer one may have answered it too late.
   options.retrying();
   if (first.error instanceof UnsupportedProtocolVersionError) return attempt(options, 'modern');
   return attempt(options, options.era ? undefined : 'legacy');
@@ -80,7 +80,7 @@ async function connectRemote(
     const era = transport === 'sse' ? 'legacy' : options.era;
     const outcome = await attempt(own, era);
     if (outcome instanceof Connection || options.signal.aborted || era) return outcome;
-    // A 2025-era server may refuse the 2026 greeting in any way at all.
+    // A 2025-era server may reject the 2026-07-28 handshake with any error, so retry unless it was unreachable.
     return notConnected(outcome.error) ? outcome : attempt(own, 'legacy');
   }
   const first = await over(launch.transport);
@@ -108,7 +108,8 @@ async function attempt(
   let streams = 0;
   const exactAnswers: ExactAnswers = new Map();
   const remote = remoteFetch(options.fetch, exactAnswers);
-  // The SDK opens the stream of notifications again without a word, and what was sent between is lost.
+  // The SDK silently reopens the notification stream, and notifications sent in the gap are lost. A second GET shows
+  // that this has happened.
   const fetch: FetchLike = async (url, init) => {
     const response = await remote(url, init);
     if (init?.method === 'GET' && ++streams > 1) connection?.onStreamBreak?.();
@@ -126,7 +127,7 @@ async function attempt(
   client.fallbackRequestHandler = ({ method, params = {} }, { mcpReq }) =>
     options.answer({ method, params }, mcpReq.signal);
   const timeout = options.timeoutMs;
-  // The old HTTP+SSE transport waits for its first event with no limit, and deaf to the signal.
+  // The old HTTP+SSE transport waits for its first event with no timeout, and ignores the abort signal.
   const stop = AbortSignal.any([signal, AbortSignal.timeout(timeout + PROBE_MS)]);
   const stopped = Promise.withResolvers<never>();
   const abort = () => stopped.reject(stop.reason);

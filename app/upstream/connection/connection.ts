@@ -30,12 +30,12 @@ import {
 import { PendingRequest } from './pending-request.ts';
 import type { ExactAnswers } from './remote-fetch.ts';
 
-/** The SDK's timer cannot be turned off, only put beyond reach of ours. */
+/** The SDK's request timeout cannot be turned off, so it is set to the maximum and Larder's own timeout applies. */
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 const GOODBYE_MS = 500;
 const UNSUPPORTED_VERSION: number = ProtocolErrorCode.UnsupportedProtocolVersion;
 
-/** Over Streamable HTTP, the request on whose response stream a message has come. */
+/** Over Streamable HTTP, the request whose response stream carried the message that is being handled. */
 const carrier = new AsyncLocalStorage<PendingRequest>();
 
 /** A remote server no longer knows this session, and did not run the request. */
@@ -65,7 +65,7 @@ export class Connection {
   readonly transport: Transport;
   /** The transport reported a fault since the last answer, so the session may be gone. */
   maybeExpired = false;
-  /** Hears each notification as it arrives, and so before any answer that follows it. */
+  /** Called as each notification arrives, and therefore before any answer that follows it is handled. */
   onNotification: ((notification: Request) => void) | undefined;
 
   /** A 2025-era server's stream of notifications has broken, or has been opened again. */
@@ -112,14 +112,15 @@ export class Connection {
     if (!this.client.transport) throw new NoAnswer(this.ending, { transient: true });
     const pending = new PendingRequest(request, options, this.#clock);
     try {
-      // The SDK hands the request to the transport before it returns, which is where the id shows.
+      // The SDK calls `transport.send` synchronously, where `#observe` reads `#sending` to record the request's id.
       this.#sending = pending;
       const response = this.client.request(request, RAW_RESULT, {
         signal: pending.signal,
         timeout: LONGEST_TIMER_MS,
         allowInputRequired: true,
         headers: options.headers,
-        // This only has the SDK ask for progress. It drops any that comes just before the answer.
+        // This empty callback only makes the SDK ask for progress. `#takes` delivers the notifications, because the SDK
+        // drops any that arrive just before the answer.
         onprogress: options.onProgress && (() => {}),
       });
       this.#sending = undefined;
@@ -139,8 +140,8 @@ export class Connection {
   }
 
   /**
-   * The requests that the message now being handled may be about. Only HTTP can tell for sure.
-   * One that was given up on counts until it has settled, as the server may still be at it.
+   * The requests that the server's current message may relate to. Only Streamable HTTP identifies the exact one. A
+   * request that Larder gave up on still counts until it has settled, as the server may still be working on it.
    */
   candidates(): PendingRequest[] {
     const open = [...this.#pendingRequests.values()];
@@ -171,7 +172,8 @@ export class Connection {
     };
     const status = statusOf(error) ?? 0;
     const hasSession = this.transport.sessionId !== undefined;
-    // A bare 500 may come from a proxy while the server is still at work, so the write guard stays up for it.
+    // A 500 without a JSON-RPC error may come from a proxy while the server is still working. So it is not a refusal,
+    // and a write keeps holding the fence.
     const isRefusal = status >= 400 && status < 500 && ![408, 413, 429].includes(status);
     const isCheck = method === 'ping' || method === 'server/discover';
     if (isCheck ? isRefusal || status === 500 : isRefusal || rpcErrorIn(error)) {
@@ -195,7 +197,7 @@ export class Connection {
     });
   }
 
-  /** Watches for what the SDK keeps to itself: a late answer, and a stream that just ends. */
+  /** Wraps the transport to see what the SDK does not report: a late answer, and a stream that ends without an answer. */
   #observe(transport: Transport): void {
     const send = transport.send.bind(transport);
     transport.send = (message, options) => {
@@ -215,14 +217,14 @@ export class Connection {
     };
   }
 
-  /** Takes note of a message, and says whether the SDK has no use for it. */
+  /** Inspects an incoming message. Returns true if it was fully handled here, and must not be passed to the SDK. */
   #takes(message: JSONRPCMessage): boolean {
     if (!('method' in message)) {
       if (message.id === undefined) return false;
       this.maybeExpired = false;
       Object.assign(message, this.#exactAnswers.get(message.id));
       this.#exactAnswers.delete(message.id);
-      // Servers that speak both eras forget this, and the SDK would throw their answer away.
+      // Some servers that speak both eras omit `resultType`, and the SDK would discard their answer.
       if (this.modern && 'result' in message) message.result.resultType ??= 'complete';
       this.#pendingRequests.get(message.id)?.answered.resolve();
       this.#pendingRequests.delete(message.id);

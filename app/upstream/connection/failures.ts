@@ -11,7 +11,7 @@ import type { RpcError } from '../../protocol/messages.ts';
 import { codeOf, messageOf } from '../../runtime/errors.ts';
 import { parseJson } from '../../text/json.ts';
 
-/** A remote server wants the person to sign in, and did not run the request. */
+/** A remote server requires the user to sign in, and did not run the request. */
 export class SignInNeeded extends Error {}
 
 /** Failures that come before a single byte of the request has left. */
@@ -87,7 +87,10 @@ export function rpcErrorIn(error: unknown): RpcError | undefined {
   }
 }
 
-/** A 2026-07-28 server refuses a method with HTTP 404 and a JSON-RPC error, which the SDK takes for a fault of HTTP. */
+/**
+ * The JSON-RPC error that a failure stands for, if any. A 2026-07-28 server rejects an unknown method with HTTP 404 and
+ * a JSON-RPC error, which the SDK reports as an HTTP failure.
+ */
 export function asProtocolError(error: unknown): RpcError | undefined {
   if (error instanceof ProtocolError) return error;
   const answer = statusOf(error) === 404 ? rpcErrorIn(error) : undefined;

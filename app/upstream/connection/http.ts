@@ -9,8 +9,8 @@ const KEEP_ALIVE_MS = 30_000;
 let loading: Promise<FetchLike> | undefined;
 
 /**
- * `fetch` on kept-alive connections, through the proxy that the environment names. Node's own would
- * also give up on any answer or stream that is silent for five minutes, whatever the server's timeout says.
+ * `fetch` with keep-alive connections, through the proxy that the environment names. It has no timeout of its own,
+ * whereas Node's `fetch` aborts a response that is silent for five minutes, whatever the server's `timeout` setting.
  */
 export const pooledFetch: FetchLike = async (url, init) => {
   loading ??= import('undici').then(({ Agent, EnvHttpProxyAgent, fetch }) => {
@@ -23,7 +23,7 @@ export const pooledFetch: FetchLike = async (url, init) => {
       httpsProxy: proxyFor('https'),
       proxyTunnel: false,
     });
-    // The same interface as Node's, declared a second time.
+    // undici's `fetch` has the same interface as Node's, but declares its own types, hence the cast.
     const send = fetch as unknown as (url: string | URL, init: object) => Promise<Response>;
     return (target, options) =>
       send(target, {
@@ -34,7 +34,7 @@ export const pooledFetch: FetchLike = async (url, init) => {
   return (await loading)(url, init);
 };
 
-/** Returns an empty text for none. Like curl, it takes a bare `host:port` for an HTTP proxy. */
+/** The proxy URL from the environment, or an empty string. As in curl, a bare `host:port` means an HTTP proxy. */
 function proxyFor(scheme: string): string {
   const name = `${scheme}_proxy`;
   const given = process.env[name] || process.env[name.toUpperCase()];
@@ -43,7 +43,10 @@ function proxyFor(scheme: string): string {
   return /^https?:/i.test(url) && URL.canParse(url) ? url : '';
 }
 
-/** Node reads `NODE_EXTRA_CA_CERTS` only as it starts, which is before the login shell's variables are known. */
+/**
+ * Trusts the system's certificates and those in `NODE_EXTRA_CA_CERTS`. Node reads that variable only at start-up, which
+ * is before Larder has loaded the login shell's environment.
+ */
 function trustInstalledCertificates(): void {
   const sources = [
     () => tls.getCACertificates('system'),

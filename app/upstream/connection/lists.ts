@@ -6,9 +6,12 @@ import { isObject, type JsonObject } from '../../text/json.ts';
 
 /** A server that hands out a new cursor every time must not be followed for ever. */
 const MAX_PAGES = 1000;
-/** For a list without `ttlMs` whose changes the server promises to announce. */
+/** How long to cache a list that has no `ttlMs`, if the server declares `listChanged`. */
 const ANNOUNCED_MS = 60_000;
-/** A list that differs at each fetch would otherwise have clients and Larder chase each other. */
+/**
+ * How long to cache a list that differs at every fetch. Without this, each fetch would notify clients of a change, and
+ * they would fetch it again in an endless loop.
+ */
 const CHANGED_MS = 1000;
 
 interface Parts {
@@ -17,14 +20,20 @@ interface Parts {
   send(request: Request): Promise<Answer>;
   /** Returns the item as clients may be given it, or undefined to leave it out. */
   usable(name: ListName, item: JsonObject): JsonObject | undefined;
-  /** Takes a list that is newer than any before it, and says whether it differs. */
+  /**
+   * Receives a fetched list, unless a newer fetch has finished first. Returns whether it differs from
+   * the previous list.
+   */
   adopt(name: ListName, items: JsonObject[]): boolean;
 }
 
 interface Held {
   list: Promise<List>;
   serial: number;
-  /** By the wall clock and by the steady one. Either may miss time that has passed. */
+  /**
+   * When the fetch began, by both clocks. Either can undercount: the wall clock if set back, the steady
+   * one during sleep.
+   */
   since: [wall: number, steady: number];
   freshMs: number;
 }
@@ -49,7 +58,7 @@ export class Lists {
     return { ...list, ttlMs: Math.max(0, Math.floor(list.ttlMs - this.#ageOf(held))) };
   }
 
-  /** A fetch under way is outdated too: later callers do not join it. */
+  /** Drops the cached lists of one capability, or of all. Later callers do not join a fetch already in flight either. */
   invalidate(capability?: string): void {
     for (const name of LIST_NAMES) {
       if ((capability ?? LISTS[name].capability) === LISTS[name].capability)

@@ -7,7 +7,7 @@ import type { JsonObject } from '../../text/json.ts';
 /** After this, progress no longer puts off the timeout. */
 const EXTENDED_FOR_MS = 24 * 3_600_000;
 
-/** One request on its way, for as long as its answer matters. */
+/** The state of one request sent to a server, kept until it is answered or has settled. */
 export class PendingRequest {
   id: RequestId | undefined;
   /** The server put a question that was, or may have been, about this request. */
@@ -49,7 +49,7 @@ export class PendingRequest {
     this.#options.onProgress?.(progress);
   }
 
-  /** The time that the client takes to answer is not the server's. */
+  /** Suspends the timeout while `ask` runs, as the time that the client takes to answer is not the server's delay. */
   async whileAsking<Result>(ask: () => Promise<Result>): Promise<Result> {
     this.#questions++;
     this.#restartTimer();

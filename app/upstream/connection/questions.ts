@@ -15,7 +15,10 @@ export const QUESTIONS: Partial<Record<string, string>> = {
   'roots/list': 'roots',
 };
 
-/** Declared on a connection that clients share. One that lacks a part has that question refused. */
+/**
+ * The capabilities declared on a connection that clients share. If the calling client lacks one, the server's question
+ * is refused when it comes.
+ */
 export const SHARED_CAPABILITIES = {
   roots: { listChanged: true },
   sampling: { tools: {} },
@@ -50,7 +53,7 @@ function whyNotSole(candidates: PendingRequest[]): string {
 
 /** Carries a 2025-era server's questions to the client whose call they are about, and to no other. */
 export class Questions {
-  /** Who was sent to each elicitation's web page, and so wants to hear that it is complete. */
+  /** The client that received each URL elicitation, by elicitation id. It is notified when the elicitation completes. */
   readonly #sent = new LRUCache<string, Caller>({ max: 200 });
   readonly #clock: Clock;
   /** A question has come that may have been about a real request or about a background one. */
@@ -76,7 +79,7 @@ export class Questions {
     );
   }
 
-  /** A server may also send a client to a web page by refusing its call. */
+  /** Records the URL elicitations in an error answer, which is another way for a server to send a user to a web page. */
   noteRefusal(answer: Answer, caller: Caller | undefined): void {
     const data = 'error' in answer ? answer.error.data : undefined;
     if (!caller || !isObject(data) || !Array.isArray(data.elicitations)) return;
@@ -87,7 +90,10 @@ export class Questions {
     this.#sent.get(String(notification.params.elicitationId))?.tell(notification);
   }
 
-  /** The request that a question is about cannot be answered before it is, so waiting tells which kind that is. */
+  /**
+   * Narrows down which real requests a question may belong to, when background requests are also in flight. A server
+   * cannot answer a request while its question is open, so wait briefly and rule out the requests that get answered.
+   */
   async #realAmong(all: PendingRequest[]): Promise<PendingRequest[]> {
     const real = all.filter(({ background }) => !background);
     const others = all.filter(({ background }) => background);

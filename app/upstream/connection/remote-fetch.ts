@@ -4,7 +4,7 @@ import { mayNeedRepair, repairFromServer } from '../../protocol/tolerance.ts';
 import { hasLongNumber, isObject, parseJson, type JsonObject } from '../../text/json.ts';
 import { withAnswerLimits } from './answer-limits.ts';
 
-/** Answers as they were sent, by their ids. The MCP SDK rounds the long integers in its own copy. */
+/** Answers that contain long integers, by request id, with their exact digits. The MCP SDK rounds them in its own copy. */
 export type ExactAnswers = Map<RequestId, JsonObject>;
 
 /** The `fetch` of one connection to a remote server, which has its own cookies. */
@@ -16,13 +16,14 @@ export function remoteFetch(base: FetchLike, exactAnswers: ExactAnswers): FetchL
     const isEmpty = response.headers.get('content-length') === '0';
     if ((init?.method ?? 'GET') !== 'GET' || !response.ok || (isStream && !isEmpty))
       return response;
-    // Such as a health page. The SDK would take its end for a broken stream, and open it again for ever.
+    // The GET returned something other than an event stream, such as a health page. The SDK would take its end for a
+    // broken stream and reopen it for ever, so answer 405, which means that the server offers no stream.
     await response.body?.cancel();
     return new Response(null, { status: 405 });
   };
 }
 
-/** Load balancers keep a session on one machine by a cookie. */
+/** Adds a cookie jar to `fetch`, because load balancers use cookies for sticky sessions. */
 function withCookies(fetch: FetchLike): FetchLike {
   let jar: CookieJar | undefined;
   return async (url, init) => {
@@ -31,7 +32,7 @@ function withCookies(fetch: FetchLike): FetchLike {
     if (cookies.length > 0) headers.set('cookie', cookies.join('; '));
     const response = await fetch(url, { ...init, headers });
     for (const cookie of response.headers.getSetCookie()) {
-      // The library takes over 2 MB, and few servers set a cookie.
+      // Loaded on demand, because the library takes over 2 MB and few servers set a cookie.
       const library = await import('tough-cookie');
       jar ??= new library.CookieJar(undefined, { looseMode: true, rejectPublicSuffixes: false });
       jar.setCookieSync(cookie, response.url || String(url), { ignoreError: true });

@@ -31,7 +31,7 @@ interface Parts {
   known: Catalog | undefined;
   timeoutMs(): number;
   log(line: string): void;
-  /** Hears the catalog once it is first listed, and whenever it has changed. */
+  /** Called with the catalog when it is first listed, and whenever it changes. */
   listed(catalog: Catalog): void;
   announced(announcement: Announcement): void;
   unwatched(): void;
@@ -81,13 +81,16 @@ export class ServerSession {
     return this.#catalog.tools;
   }
 
-  /** Notifications may have been missed. */
+  /** Call when notifications may have been missed. */
   interrupted(): void {
     this.lists.invalidate();
     this.#parts.unwatched();
   }
 
-  /** A 2026-07-28 server hears of the client with each request. */
+  /**
+   * Sends a request. For a 2026-07-28 server, it adds the client's capabilities and log level, which
+   * each request carries.
+   */
   async send(request: Request, options: SendOptions): Promise<Answer> {
     const { connection } = this;
     const timeoutMs = this.#parts.timeoutMs();
@@ -110,13 +113,13 @@ export class ServerSession {
       { method, params: { ...params, _meta } },
       { ...options, timeoutMs, headers },
     );
-    // The headers were made from a definition that the server no longer has.
+    // The server's tool definition has changed since the headers were derived from it, so refresh the tool list.
     if (tool && 'error' in answer && answer.error.code === HEADER_MISMATCH)
       this.#announce({ list: 'tools' });
     return answer;
   }
 
-  /** A 2025-era server has one level for all of its clients, so that is only ever lowered. */
+  /** A 2025-era server has one log level for all of Larder's clients, so this only ever makes it more verbose. */
   async wantLogs(level: string | undefined): Promise<void> {
     if (this.connection.modern || !this.#catalog.capabilities.logging) return;
     if (level === undefined || !isMoreVerbose(level, this.#logLevel)) return;
@@ -171,7 +174,10 @@ export class ServerSession {
     return differs && !first && before !== undefined;
   }
 
-  /** The tools stay known until their new list arrives, as every call's kind rests on them. */
+  /**
+   * Drops a list that has changed. The old tools are kept until the new list arrives, as every call is
+   * classified by them.
+   */
   #forget(capability: string): void {
     this.lists.invalidate(capability);
     if (capability === 'tools') return;

@@ -1,7 +1,7 @@
-/** Is notified of a change to `uri`, which is `subscribed` or a part of it. */
+/** Called when the resource `uri` changes. `subscribed` is the URI that was subscribed to: `uri` itself, or a parent. */
 export type Subscriber = (uri: string, subscribed: string) => void;
 
-/** The URI and those that it is a part of: a server may announce the part that changed. */
+/** The URI and all of its parents. A server may announce a change to a sub-resource of the URI that was subscribed to. */
 export function withParents(uri: string): string[] {
   const parents = [...uri.matchAll(/[/#?]/g)].flatMap(({ index }) => [
     uri.slice(0, index),
@@ -10,7 +10,7 @@ export function withParents(uri: string): string[] {
   return [...new Set([uri, ...parents])];
 }
 
-/** The clients that follow a server's resources. They outlast its connections and its restarts. */
+/** The clients that are subscribed to a server's resources. The subscriptions survive reconnections and restarts. */
 export class Subscribers {
   readonly #byUri = new Map<string, Subscriber[]>();
 

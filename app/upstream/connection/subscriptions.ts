@@ -24,12 +24,15 @@ interface Parts {
   interrupted(): void;
 }
 
-/** Gets a connection's change notifications flowing, in the way that its era needs. */
+/** Subscribes to one connection's change notifications, by the method that its protocol era uses. */
 export class Subscriptions {
   readonly #parts: Parts;
   readonly #uris = new Map<string, Promise<RpcError | undefined>>();
   #stream: McpSubscription | undefined;
-  /** URIs that a stream was asked for and does not carry. They are not asked for again at once. */
+  /**
+   * URIs that the server left out of its `subscriptions/listen` acknowledgement. They are not requested
+   * again for a while.
+   */
   readonly #declined = new Set<string>();
   #changing: Promise<void> = Promise.resolve();
 
@@ -46,13 +49,13 @@ export class Subscriptions {
     );
   }
 
-  /** A 2026-07-28 server sends nothing until it is asked to. */
+  /** Subscribes to `uris`. For a 2026-07-28 server it also opens the stream, without which no notification is sent. */
   async open(uris: string[]): Promise<void> {
     await Promise.all(uris.map((uri) => this.add(uri)));
     if (!this.#stream && this.#parts.connection.modern) await this.#listenAgain();
   }
 
-  /** A server that cannot announce changes is not asked to, and its `ttlMs` alone then holds. */
+  /** Subscribes to a resource. If the server does not support that, this does nothing and only its `ttlMs` applies. */
   async add(uri: string): Promise<RpcError | undefined> {
     if (!this.#parts.connection.client.getServerCapabilities()?.resources?.subscribe)
       return undefined;
@@ -76,7 +79,7 @@ export class Subscriptions {
     return refusal;
   }
 
-  /** What is held of the resource can no longer be trusted, as its changes will go unheard. */
+  /** Unsubscribes, and announces a change so that the cached resource is invalidated, as later changes would be missed. */
   async remove(uri: string): Promise<void> {
     if (!this.#uris.delete(uri)) return;
     this.#parts.announced({ uri });
@@ -105,7 +108,7 @@ export class Subscriptions {
     return waitAtMost(systemClock, ACKNOWLEDGED_MS, this.#changing);
   }
 
-  /** The new stream opens before the old one closes, so that nothing falls between them. */
+  /** Opens the new stream before closing the old one, so that no notification is lost in between. */
   async #listen(retryMs: number): Promise<void> {
     const { client } = this.#parts.connection;
     const { tools, prompts, resources } = client.getServerCapabilities() ?? {};
@@ -133,7 +136,7 @@ export class Subscriptions {
     }
   }
 
-  /** A server may also drop one that it had taken, whose entry can then no longer be trusted. */
+  /** Records the URIs that the stream does not cover. If the server had accepted one before, its entry is invalidated. */
   #noteDeclined(asked: string[] | undefined, stream: McpSubscription | undefined): void {
     const carried = new Set(stream?.honoredFilter.resourceSubscriptions);
     for (const uri of new Set(asked).difference(carried)) {

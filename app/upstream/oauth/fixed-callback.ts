@@ -13,8 +13,8 @@ export function fixedRedirectOf(settings: RemoteLaunch['oauth']): string | undef
 }
 
 /**
- * Listens at a fixed redirect address during one sign-in, and sends the browser on to Larder's own
- * callback. Returns what stops it. An address beyond this computer has to do that by itself.
+ * Listens at a fixed redirect address during one sign-in, and redirects the browser to Larder's own callback. Returns a
+ * function that stops listening. A redirect address on another computer has to forward the browser by itself.
  */
 export async function forwardCallback(
   redirectUrl: string,

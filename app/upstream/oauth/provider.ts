@@ -18,7 +18,7 @@ export interface Grant {
   expiresAt?: number;
 }
 
-/** A sign-in that the person has yet to finish in their browser. */
+/** A sign-in that the user has yet to finish in the browser. */
 export interface Attempt {
   state: string;
   verifier: string;
@@ -49,7 +49,7 @@ export function providerFor(
     tokens: () => grant.tokens,
     saveTokens(tokens) {
       grant.tokens = tokens;
-      // Early by a tenth, so that it does not expire on its way.
+      // Use 90% of the lifetime, so that the token does not expire while a request is in transit.
       grant.expiresAt = tokens.expires_in ? now() + tokens.expires_in * 900 : undefined;
     },
     discoveryState: () => grant.discovery,
@@ -70,7 +70,7 @@ export function isSafePage({ protocol, hostname }: URL): boolean {
   return protocol === 'https:' || (protocol === 'http:' && isLoopback(hostname));
 }
 
-/** Why a sign-in must not go on. `bound` is an earlier one that used the same client secret. */
+/** Why a sign-in must not continue, if it must not. `bound` is an earlier sign-in that used the same client secret. */
 export function whyUnsafe(
   { discovery }: Grant,
   bound: Grant | undefined,
@@ -78,7 +78,7 @@ export function whyUnsafe(
 ): string | undefined {
   const metadata = discovery?.authorizationServerMetadata;
   const methods = metadata?.code_challenge_methods_supported;
-  // A server of the first revision has no metadata to say so in.
+  // A server that follows the first revision of MCP authorization may have no metadata, so PKCE cannot be checked.
   if (metadata && !(methods?.includes('S256') ?? settings?.allowMissingPkce))
     return 'Its authorization server does not offer PKCE with S256, which MCP requires. If it only fails to say so, set "allowMissingPkce" in the server’s "oauth"';
   const [named, claimed] = [discovery?.authorizationServerUrl, metadata?.issuer].map((url) =>

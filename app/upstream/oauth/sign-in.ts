@@ -18,9 +18,9 @@ import { isSafePage, providerFor, whyUnsafe, type Attempt, type Grant } from './
 const AUTH_REQUEST_MS = 30_000;
 const ADVICE = 'Sign in from the Servers screen, or with "larder login"';
 
-/** A remote server's OAuth: puts the token on each request, refreshes it, and signs the person in. */
+/** OAuth for one remote server: adds the token to each request, refreshes it, and signs the user in. */
 export class SignIn {
-  /** The server has turned Larder away, and only the person can mend that. */
+  /** The server has rejected Larder's credentials, and the user has to sign in. */
   needed = false;
   readonly #vault: Vault;
   readonly #clock: Clock;
@@ -29,7 +29,7 @@ export class SignIn {
   readonly #launch: RemoteLaunch;
   #grant: Promise<Grant | undefined> | undefined;
   #refreshing: Promise<void> | undefined;
-  /** How the authorization server was down during the last exchange, if it was. The SDK hides that. */
+  /** The network error or 5xx status from the authorization server in the last exchange, if any. The SDK hides these. */
   #outage: string | undefined;
   #challenge: ReturnType<typeof extractWWWAuthenticateParams> = {};
   #pending: { grant: Grant; attempt: Attempt } | undefined;
@@ -49,7 +49,10 @@ export class SignIn {
     return !this.needed && this.saved;
   }
 
-  /** A client's own variables may lead elsewhere, and the token must not follow. */
+  /**
+   * Whether this sign-in is for the launch's URL. A client's variables can change the URL, and the token must not be
+   * sent to a different one.
+   */
   serves({ url }: RemoteLaunch): boolean {
     return url === this.#launch.url;
   }
@@ -74,13 +77,14 @@ export class SignIn {
     }
     if (used && response.ok && this.#challenge.error !== 'insufficient_scope') this.needed = false;
     if (response.status !== 401 && response.status !== 403) return response;
-    // Some servers answer a session that they have forgotten this way. A new session will tell.
+    // Some servers answer 401 or 403 for a session that they have forgotten. A new session will show
+    // whether a sign-in is really needed.
     if (
       new Headers(init?.headers).has('mcp-session-id') &&
       !response.headers.has('www-authenticate')
     )
       return response;
-    // A 2025-era server may refuse the 2026 greeting this way. The older greeting comes next.
+    // A 2025-era server may reject the 2026-07-28 handshake with 401 or 403. The older handshake is tried next.
     if (new Headers(init?.headers).get('mcp-method') === 'server/discover') return response;
     const challenge = extractWWWAuthenticateParams(response);
     if (response.status === 403 && challenge.error !== 'insufficient_scope') return response;
@@ -96,7 +100,7 @@ export class SignIn {
     throw new SignInNeeded(`${cause}. ${ADVICE}`);
   };
 
-  /** Returns the page on which the person signs in, which then leads to `callbackUrl`. */
+  /** Returns the URL of the page on which the user signs in. That page then redirects to `callbackUrl`. */
   async begin(callbackUrl: string): Promise<string> {
     const redirectUrl = fixedRedirectOf(this.#launch.oauth) ?? callbackUrl;
     const earlier = await this.#load().catch(() => undefined);
@@ -197,7 +201,7 @@ export class SignIn {
       this.needed = true;
       throw new SignInNeeded(`Its sign-in could not be renewed (${trouble}). ${ADVICE}`);
     }
-    // With a full disk the new token still serves until Larder stops.
+    // If the disk is full, the new token is not saved, but is still used until Larder stops.
     await Promise.try(() => this.#vault.set(this.#item, JSON.stringify(grant))).catch(() => {});
   }
 
@@ -211,7 +215,7 @@ export class SignIn {
       providerFor(grant, attempt, this.#launch.oauth, () => this.#clock.now()),
       {
         ...options,
-        // `whyUnsafe` checks this before the person is sent anywhere, and allows for a trailing slash.
+        // `whyUnsafe` checks the issuer instead, before the user is sent to sign in, and allows for a trailing slash.
         skipIssuerMetadataValidation: true,
         serverUrl: this.#launch.url,
         resourceMetadataUrl: this.#challenge.resourceMetadataUrl,

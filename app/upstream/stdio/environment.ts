@@ -24,8 +24,9 @@ const PER_LAUNCH = anyOf(`
 `);
 
 /**
- * A server that runs for a client gets that client's variables. Any other gets only a short list of
- * Larder's, so that it sees no credential that its own entry does not name.
+ * The environment for a local server. A server that is set to use its client's environment gets that
+ * client's variables. Any other gets only a short list of Larder's, so that it sees no credential that
+ * its own config entry does not name.
  */
 export function environmentOf({ env, inherited }: LocalLaunch): NodeJS.ProcessEnv {
   const own = (names: RegExp) =>
@@ -37,7 +38,10 @@ export function environmentOf({ env, inherited }: LocalLaunch): NodeJS.ProcessEn
   ]);
 }
 
-/** The launch without the variables that must not give each start of a client its own process and entries. */
+/**
+ * Removes the variables that differ at each start of a client. Otherwise every start would get its own server process
+ * and its own cache entries.
+ */
 export function withoutPerLaunchVariables(launch: LocalLaunch): LocalLaunch {
   if (!launch.inherited) return launch;
   const lasting = Object.entries(launch.inherited).filter(([name]) => !PER_LAUNCH.test(name));

@@ -9,7 +9,7 @@ const DATABASE = /\.(db3?|sqlite3?|duckdb)$/i;
 const DATA_FILE = /\.(jsonl?|ndjson|csv|tsv|xlsx?|parquet)$/i;
 /** What may come before a path: `--db=`, `sqlite://`. */
 const PREFIX = /^(--?[\w-]+=)?((sqlite3?|duckdb|file):(\/\/)?)?/i;
-/** Files that a server writes to, or signs in with, rather than answers from. */
+/** Matches logs, caches and credentials: files that a server writes or signs in with, and that are not its data. */
 const NOT_DATA = /(^|[^a-z])(logs?|tokens?|credentials?|cache)([^a-z][^/\\]*)?$/i;
 
 export function machineOf({ cwd, args, env }: LocalLaunch): Machine {
@@ -29,7 +29,7 @@ export function machineOf({ cwd, args, env }: LocalLaunch): Machine {
   return { folders: [...new Set([cwd, ...folders])], dataFiles: [...new Set(dataFiles)] };
 }
 
-/** A server may also take a relative path to be in one of its client's roots. */
+/** Adds the client's roots to the folders against which the server may resolve a relative path. */
 export function withRoots(
   machine: Machine | undefined,
   roots: JsonObject[] | undefined,

@@ -11,7 +11,10 @@ const WINDOWS = process.platform === 'win32';
 const EXIT_BY_ITSELF_MS = 300;
 const EXIT_ON_REQUEST_MS = 2000;
 
-/** Waits for its input to close, which only Larder's death does, and then kills the process group in $1. */
+/**
+ * The watchdog script. It waits for its stdin to close, which happens only if Larder dies, and then
+ * kills process group $1.
+ */
 const WATCHER = 'read _; sleep 1; kill -s TERM -- "-$1" && sleep 2 && kill -s KILL -- "-$1"';
 const watchers = new WeakMap<ChildProcess, ChildProcess>();
 
@@ -38,7 +41,7 @@ export async function startProcess(launch: LocalLaunch): Promise<ChildProcess> {
   });
 }
 
-/** Ends a server and all that it started: by closing its input, then by request, then by force. */
+/** Stops a server and its descendants: first by closing its stdin, then with SIGTERM, then with SIGKILL. */
 export async function stopProcess(child: ChildProcess): Promise<void> {
   const { pid } = child;
   if (pid === undefined) return;

@@ -44,7 +44,10 @@ export class StdioTransport implements Transport {
     this.#log = (line) => log(stripVTControlCharacters(line));
   }
 
-  /** With `stderr`, this is how the SDK tells that silence means an older server, not an outage. */
+  /**
+   * The SDK recognises a stdio transport by `pid` and `stderr`. It then takes an unanswered handshake to mean an older
+   * server, rather than an outage.
+   */
   get pid(): number | undefined {
     return this.#child?.pid;
   }
@@ -117,14 +120,14 @@ export class StdioTransport implements Transport {
     if (message) this.onmessage?.(message);
   }
 
-  /** If it is not, its request fails. */
+  /** Checks a message against the limits on messages. If it exceeds one, the request that it answers fails. */
   #isWithinLimits(text: string): boolean {
     const exceeded = text.startsWith('{') && exceededLimit(text);
     if (exceeded) this.#fail(exceeded, ...edgesOf(text));
     return !exceeded;
   }
 
-  /** Returns false, having logged it, for what is not a message. */
+  /** Parses a line of stdout. If it is not a JSON-RPC message, this logs it and returns false. */
   #parse(text: string, mayRound?: boolean): JSONRPCMessage | false {
     try {
       return parseJSONRPCMessage(repairFromServer(parseJson(text, mayRound)));

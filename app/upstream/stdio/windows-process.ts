@@ -11,7 +11,7 @@ const EXIT_BY_ITSELF_MS = 2000;
 const running = new Map<ChildProcess, Lifetime>();
 let watchdog: ChildProcess | undefined;
 
-/** `from` is a moment before it was started. */
+/** Registers a server process with the watchdog. `from` is a time just before the process was started. */
 export function watchOnWindows(child: ChildProcess, from: number): void {
   const lifetime = { pid: child.pid ?? 0, from, to: Infinity };
   running.set(child, lifetime);
@@ -19,7 +19,7 @@ export function watchOnWindows(child: ChildProcess, from: number): void {
   tellWatchdog();
 }
 
-/** Closes its input, waits, and only then ends it and all that it started by force. */
+/** Closes the server's stdin and waits for it to exit. Then it kills what is left of the server's process tree. */
 export async function stopOnWindows(child: ChildProcess): Promise<void> {
   const lifetime = running.get(child);
   if (!lifetime) return;

@@ -6,7 +6,7 @@ const LIST_MS = 15_000;
 const LIST_SCRIPT =
   "Get-CimInstance Win32_Process -Filter 'ProcessId > 4' | ForEach-Object { '{0} {1} {2}' -f ([DateTimeOffset]$_.CreationDate).ToUnixTimeMilliseconds(), $_.ParentProcessId, $_.ProcessId }";
 
-/** A server's own process, and the time in which it had its id. Windows gives an id out again soon. */
+/** A server's process id, and the period in which the server had it. Windows reuses process ids quickly. */
 export interface Lifetime {
   pid: number;
   from: number;
@@ -19,7 +19,7 @@ export interface ListedProcess {
   startedAt?: number;
 }
 
-/** Ends what these processes have left behind. `taskkill` finds a tree only while its root is alive. */
+/** Kills the children of processes that have exited. `taskkill` alone finds a tree only while its root is alive. */
 export async function endOrphansOf(parents: Lifetime[]): Promise<void> {
   await killTrees(childrenOf(parents, await listProcesses()));
 }
@@ -41,7 +41,10 @@ export async function killTrees(pids: number[]): Promise<void> {
   for (const pid of pids) await outputOf('taskkill.exe', ['/pid', String(pid), '/t', '/f']);
 }
 
-/** Where PowerShell is missing or blocked, wmic may still be there. Only Wine's knows no times. */
+/**
+ * Tries PowerShell, and then wmic in case PowerShell is missing or blocked. The last form is for Wine,
+ * whose wmic has no creation times.
+ */
 async function listProcesses(): Promise<ListedProcess[]> {
   const ways: [string, string[]][] = [
     [
@@ -77,7 +80,10 @@ function timeOf(text: string): number {
     : Number(text);
 }
 
-/** By its full path, as Windows would otherwise look in the current folder first. Empty if it fails. */
+/**
+ * Runs a System32 program and returns its output, which is empty if it cannot run. It uses the full path, as Windows
+ * would otherwise look in the current folder first.
+ */
 function outputOf(program: string, args: string[]): Promise<string> {
   const path = join(process.env.SystemRoot ?? 'C:\\Windows', 'System32', program);
   return new Promise((resolve) => {

@@ -1,6 +1,6 @@
-// A process of its own, which ends what servers leave behind when Larder is killed outright. Windows then
-// ends Larder's children, but not theirs, such as the server that a .cmd file has started.
-// Each line of its input is the JSON of the servers that are running.
+// Runs as a separate process, and kills what servers leave behind when Larder is killed. Windows then ends Larder's
+// children but not its grandchildren, such as a server that a .cmd file has started. Each line of stdin is a JSON list
+// of the servers that are running.
 import { createInterface } from 'node:readline';
 import { setTimeout as delay } from 'node:timers/promises';
 import { endOrphansOf, type Lifetime } from './windows-tree.ts';
