@@ -12,7 +12,7 @@ type StoreOptions = Pick<
   | 'deserialize'
 >;
 
-/** Opens NAME.json: with electron-store on the desktop, and with its base class elsewhere. */
+/** Opens NAME.json: with electron-store on the desktop, and elsewhere with conf, which electron-store extends. */
 export type OpenStore = (name: string, options: StoreOptions) => { store: JsonObject };
 
 /** The system's keychain, which wraps Larder's own key. */
@@ -32,14 +32,14 @@ export interface CommandLine {
 /** What differs between the desktop app and the command line. */
 export interface Host {
   /**
-   * The desktop app takes its home over from a headless service, and opens on a free port when
-   * its own is taken. A headless service refuses to start in both cases.
+   * If a headless service is using the home folder, the desktop app takes over from it. If the port is taken, the
+   * desktop app uses a free one. A headless service refuses to start in both cases.
    */
   mode: 'desktop' | 'headless';
   home: string;
   /** Overrides the port in config.json. */
   port?: number;
-  /** One beyond loopback needs allowed hosts, from here or from the settings. */
+  /** The address to listen on. A non-loopback address needs allowed hosts, from `allowedHosts` or from the settings. */
   address?: string;
   allowedHosts?: string[];
   /** Listens on a free port when its own is taken, as the desktop app always does. */
@@ -49,12 +49,12 @@ export interface Host {
   openStore: OpenStore;
   keychain?: Keychain;
   commandLine(): CommandLine;
-  /** Opens a page in the person's browser. Without it, the dashboard or the terminal does. */
+  /** Opens a page in the user's browser. If absent, the dashboard or the CLI opens the page instead. */
   openUrl?: (url: string) => Promise<void>;
-  /** Has the person pick a folder. Without it, they type its path. */
+  /** Shows a folder picker. If absent, the user types the path. */
   pickFolder?: () => Promise<string | undefined>;
-  /** Tells the person of a problem outside the dashboard. */
+  /** Tells the user of a problem without using the dashboard, such as by a desktop notification or on stderr. */
   notify(notice: Notice): void;
-  /** Called when the desktop app asks for this home. Without it, the request is refused. */
+  /** Stops the service when the desktop app or `larder stop` asks for that. If absent, the request is refused. */
   yieldHome?: () => void;
 }

@@ -30,7 +30,8 @@ export function adviceRoutes({ advisor, tuner, upstreams }: AdviceDependencies) 
     .post('/:server', async (context) => {
       const server = context.req.param('server');
       const { tools } = await bodyOf(context, choiceSchema);
-      // Naming the tools keeps one that has become a candidate since from being cached unseen.
+      // The request names the tools that the user saw, so a tool that has become a candidate since is
+      // not cached unreviewed.
       const leftOut = advisor
         .adviceOn(server)
         .reads.map(({ tool }) => tool)

@@ -23,7 +23,7 @@ interface ClientDependencies {
   host: Host;
 }
 
-/** Without `digest` the change is only shown. */
+/** Without `digest`, the change is only previewed. To apply it, send the digest from the preview. */
 const changeSchema = z.strictObject({
   path: z.string('must be text').refine(isAbsolute, 'must be a full path'),
   digest: z.string().optional(),

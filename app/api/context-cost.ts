@@ -21,7 +21,10 @@ export function contextCostRoutes(deps: ContextCostDependencies) {
   return new Hono().get('/', async (context) => context.json(await contextCostOf(deps)));
 }
 
-/** Counted on the definitions as compact JSON. Each client words them in its own way for its model. */
+/**
+ * Counts the tokens of the tool definitions as compact JSON. This is an estimate, as each client
+ * formats them differently.
+ */
 async function contextCostOf({
   upstreams,
   builtIns,

@@ -69,31 +69,31 @@ export interface OperationView extends Figures {
   server: string;
   tool: string;
   description: string;
-  /** For a call that no `when` singles out. */
+  /** The kind of a call that matches no rule's `when` condition. */
   kind: Kind;
   why: string;
   /** Kinds that some calls get instead, such as `read when action is "list"`. */
   exceptions: string[];
-  /** 0 where no call of it is cached. */
+  /** 0 if no call of the tool is cached. */
   ttl: number;
   /** Some calls are reads, whether or not their TTL is 0. */
   readable: boolean;
   /** Each answer's own `ttlMs` says how long it is kept. */
   hinted: boolean;
-  /** No rule applies to it. */
+  /** It is a built-in tool, so no rule applies to it. */
   builtIn: boolean;
-  /** The server itself calls it a write. */
+  /** The server declares it a write, with `readOnlyHint: false`. */
   declaredWrite: boolean;
   /** Clients neither see it nor can call it. */
   hidden: boolean;
   needsArguments: boolean;
   /** How many more of its hits must agree with the server before they are no longer checked. */
   checksLeft: number;
-  /** It is passed because a check found that its answer had changed. */
+  /** It is passed through uncached, because a probation check found that its answer had changed. */
   changing: boolean;
   /** What has been set for this operation alone. */
   own: RuleFields;
-  /** What holds for a call that no `when` singles out, wherever it was set. */
+  /** The effective fields, from all sources, for a call that matches no rule's `when` condition. */
   inForce: RuleFields;
   argumentNames: string[];
 }
@@ -101,7 +101,7 @@ export interface OperationView extends Figures {
 export interface Stats extends Figures {
   entries: number;
   bytes: number;
-  /** The part of those that callers have stored. */
+  /** The part of `entries` and `bytes` that is values in `@store`. */
   stored: { entries: number; bytes: number };
   evictions: number;
   currency: string;
@@ -132,7 +132,7 @@ export interface AlertsView {
 
 /** What definitions cost a model, in o200k tokens. A count is absent until the tools are known. */
 export interface ContextView {
-  /** Of the tool list of `/mcp`. */
+  /** The tokens of the whole tool list of `/mcp`. */
   tokens?: number;
   servers: {
     name: string;
@@ -144,7 +144,7 @@ export interface ContextView {
 
 export interface FilesView {
   stats: Omit<Awaited<ReturnType<Files['stats']>>, 'roots'>;
-  /** By `maxTokens` and `compact`. */
+  /** The tokens that the rule fields `maxTokens` and `compact` have saved. */
   resultTokensSaved: number;
   roots: { path: string; exists: boolean }[];
   picksFolders: boolean;
@@ -161,7 +161,7 @@ export interface RevisionView {
   source: 'larder' | 'file';
   /** One line for each setting. */
   changes: string[];
-  /** A setting that has changed again, and so keeps this from being reverted. */
+  /** A setting that has changed again since, which prevents this revision from being reverted. */
   obstacle?: string;
 }
 
@@ -193,7 +193,7 @@ export interface EntryView {
   /** The token that it is private to. */
   partition?: string;
   encrypted: boolean;
-  /** Something in this view of it is hidden. */
+  /** A secret has been masked in this view of the entry. */
   masked: boolean;
   /** Why it cannot be decrypted, if it cannot. */
   unreadable?: string;
@@ -228,7 +228,7 @@ export interface ServerView {
   product?: string;
   preset?: string;
   tools: number;
-  /** How many of its tools its review proposes another kind for. */
+  /** The number of tools for which the review proposes a different kind. */
   proposals: number;
   figures: Figures;
   pid?: number;
@@ -247,9 +247,9 @@ export interface SettingsView extends CacheSettings, Pick<Config, Section> {
   url: string;
   configPath: string;
   overrides: Override[];
-  /** Where the key that encrypts is kept. `path` is that of the file, if it comes to one. */
+  /** Where the encryption key is kept. `path` is the key file, which applies if the source is a file. */
   key: Pick<Keyring, 'source' | 'path'>;
-  /** The one that the saved settings amount to. */
+  /** The profile that the saved settings match, if any. */
   profile?: Profile;
 }
 
@@ -276,7 +276,7 @@ export interface PatternView {
   /** The pattern as a sentence. */
   text: string;
   enabled: boolean;
-  /** It has fetched nothing yet, and the figures say what it would have done. */
+  /** The pattern has not prefetched anything yet, so the figures estimate what it would have done. */
   estimated: boolean;
   used: number;
   wasted: number;
@@ -287,12 +287,12 @@ export interface PrefetchView {
   enabled: boolean;
   /** Prefetches that have begun and not ended. */
   underWay: number;
-  /** What it would have done while it was off, on the servers that follow that switch. */
+  /** What prefetching would have done while it was off, on the servers that have no `prefetch` setting of their own. */
   trial: Score & { reads: number };
   servers: {
     server: string;
     enabled: boolean;
-    /** The server's own setting, which wins. */
+    /** The server's own `prefetch` setting, which overrides the global one. */
     own?: boolean;
     /** Why nothing is prefetched from it for now. */
     obstacle?: string;
@@ -311,18 +311,18 @@ export interface TokenView {
   limits: ClientLimits;
   /** The client's config file that it was made for. */
   file?: string;
-  /** A bridge reads it from Larder's home. */
+  /** The token is saved in Larder's home folder, where a bridge reads it. */
   bridge: boolean;
 }
 
 export interface IssuedToken extends TokenView {
-  /** It is given only this once. */
+  /** The token itself. It is returned only when it is issued. */
   token: string;
 }
 
 export interface FlagView extends Omit<ToolFlag, 'before' | 'now'> {
   change?: 'new' | 'changed';
   held: boolean;
-  /** The whole definition, each line after a plus, a minus or a space. */
+  /** The whole definition as a diff. Each line starts with a plus, a minus or a space. */
   diff: string;
 }

@@ -31,7 +31,7 @@ export function viewEntry(
   };
 }
 
-/** With its value: a server's result, or what a caller has stored. */
+/** Like `viewEntry`, but includes the value: a server's result, or what a caller has stored. */
 export function viewWhole(
   entry: ListedEntry & { value: string },
   sensitive?: Sensitive,
@@ -40,7 +40,7 @@ export function viewWhole(
   const value = parseJson(entry.value);
   if (!sensitive) return { ...view, value };
   const args = parseObject(entry.arguments);
-  // What is asked for by a name such as `db_password` is masked whole.
+  // If the arguments ask for a secret by name, such as `db_password`, the whole value is masked.
   const holder = sensitive.maskValue(
     { sensitive: sensitive.asksForSecret(args), value },
     sensitive.secretsOf(args),

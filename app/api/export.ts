@@ -18,7 +18,10 @@ const FORMAT = { format: oneOf(['json', 'csv']).default('json') };
 /** Excel's cells hold 32,767 characters, and a longer one spills into the next rows. */
 const MAX_CELL_CHARACTERS = 32_000;
 const ROWS_PER_TURN = 200;
-/** Quoted, so that no other separator splits a cell, and never starting as a formula does. */
+/**
+ * Strings are quoted, so that no other separator splits a cell, and escaped if a spreadsheet would run
+ * them as formulas.
+ */
 const CSV = { record_delimiter: 'windows', quoted_string: true, escape_formulas: true } as const;
 
 type Cell = string | number | undefined;

@@ -91,14 +91,14 @@ export function fileRoutes({ settings, telemetry, audit, files, host }: FileRout
     .delete('/roots', async (context) => {
       const { path } = queryOf(context, { path: text });
       const left = setRoots((roots) => roots.filter((root) => root !== path));
-      // What was cached of it is no longer Larder's to keep.
+      // Drop the cached files that were under the removed root. `library.all` prunes those outside the remaining roots.
       if (left.roots.length === 0) library.cache.forget();
       else await library.all(await files.rootsFor({}));
       return context.json(left);
     })
     .post('/model', (context) => {
       settings.checkWritable();
-      // `local.download` and the notice about config.json tell of a failure.
+      // A failure is reported through `local.download`, or through the notice about config.json.
       files.installModel().catch(() => {});
       return context.json({ downloading: !local.installed }, 202);
     })

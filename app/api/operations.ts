@@ -58,7 +58,7 @@ export function operationRoutes(deps: OperationDependencies) {
     return viewOperation(deps, await find(address));
   }
 
-  /** Calls a read that takes no arguments, so that a person can see a hit before any client is set up. */
+  /** Calls a read that takes no arguments, so that the user can see a hit before any client is set up. */
   async function tryOut(address: Address): Promise<Trial> {
     const { server, tool, plan } = await find(address);
     const { kind, ttl, sql } = resolve(plan, {});
@@ -83,7 +83,7 @@ export function operationRoutes(deps: OperationDependencies) {
     .put('/:server/:tool', async (context) => {
       const { ttl } = await bodyOf(context, ttlSchema);
       const { server, tool } = context.req.param();
-      // From now on the TTL is the person's own, even if it equals one that Larder had set.
+      // Clear the auto-tuning record, so that the TTL counts as the user's own even if it equals the tuned one.
       await find({ server, tool });
       deps.probation.recordTuning(server, tool, undefined);
       return context.json(

@@ -10,7 +10,7 @@ interface RuleDependencies {
   settings: Settings;
 }
 
-/** `was` is the list that the edit was made on. */
+/** `was` is the list of rules that the edit started from. The edit is refused if the rules have changed since. */
 const editSchema = z.strictObject({
   rules: z.array(ruleSchema),
   was: z.array(z.unknown()).optional(),

@@ -11,7 +11,7 @@ interface SecurityDependencies {
   definitions: Definitions;
 }
 
-/** A server decides how long a definition is, and the time that a diff takes grows with its square. */
+/** The time limit for a diff. A server can send a definition of any length, and diffing takes quadratic time. */
 const DIFF_MS = 100;
 
 /** The flagged tools, and the audit log. */
@@ -60,7 +60,7 @@ export function securityRoutes({ definitions, audit }: SecurityDependencies) {
     });
 }
 
-/** Characters that show as nothing are spelt out, as they may be what the server is hiding. */
+/** Pretty-prints JSON with its invisible characters escaped, as a server may use them to hide text. */
 function indented(json: string): string {
   const spelt = (hidden: string) => `\\u{${hidden.codePointAt(0)?.toString(16)}}`;
   return `${JSON.stringify(JSON.parse(json), undefined, 2).replace(/\p{Cf}/gu, spelt)}\n`;

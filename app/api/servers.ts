@@ -63,7 +63,7 @@ export function serverRoutes(deps: ServerDependencies) {
     );
   }
 
-  /** Whoever has just typed a server in wants to know whether it starts. */
+  /** Saves a server, and starts it if its tools are not known, so that the user sees at once whether it works. */
   function save({ name, config }: z.output<typeof entrySchema>, oldName?: string) {
     validate(serverSchema, config, 'The server');
     settings.edit((document) => {
@@ -147,7 +147,7 @@ export function serverRoutes(deps: ServerDependencies) {
     .post('/:name/sign-in', async (context) => {
       const name = context.req.param('name');
       const signIn = signInOf(name);
-      // Being turned away is how Larder learns where to sign in.
+      // Connect first, because the server's 401 response tells Larder where to sign in.
       await enabled(name).start();
       const url = await signIn.begin(listener.url + CALLBACK_PATH);
       await host.openUrl?.(url);

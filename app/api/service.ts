@@ -85,7 +85,7 @@ export function serviceRoutes(deps: Dependencies) {
     .post('/stop', (context) => {
       if (!host.yieldHome)
         throw new Refusal('conflict', 'The desktop app is stopped from its tray menu');
-      // After this answer has left.
+      // Delayed, so that this response is sent first.
       setTimeout(host.yieldHome, 20);
       return context.json({ stopping: true }, 202);
     });

@@ -27,7 +27,7 @@ interface SettingsDependencies {
 
 const keysSchema = z.looseObject({}, 'must be an object');
 
-/** Some keys of some sections. Three of `cache` may also stand alone. */
+/** A partial update of the settings. Three keys of the `cache` section may also be given at the top level. */
 const changeSchema = z
   .strictObject({
     port: portSchema,
@@ -46,7 +46,7 @@ const changeSchema = z
 const CREDENTIALS = { embeddings: ['apiKey'], redis: ['url', 'teamKey'], otlp: ['headers'] };
 type Holder = keyof typeof CREDENTIALS;
 
-/** The sections that have such keys, with those put through `change`. */
+/** Returns the sections that can hold secrets, with `change` applied to their secret keys. */
 function mapCredentials(
   sections: SectionChanges,
   change: (credentials: JsonObject, section: Holder) => JsonObject,
@@ -61,7 +61,7 @@ function mapCredentials(
   );
 }
 
-/** A mask that has come back leaves its setting as it is. */
+/** Unsets the values that the client sent back still masked, so that those settings stay unchanged. */
 function withoutMasks(credentials: JsonObject): JsonObject {
   return Object.fromEntries(
     Object.entries(credentials).map(([key, value]) => [key, value === MASK ? undefined : value]),
@@ -113,7 +113,8 @@ export function settingsRoutes(deps: SettingsDependencies) {
         changeSections(document, given);
         return document;
       }
-      // The port moves only if all can be saved, and is saved only if it can be opened.
+      // Validate first, then move the port, then save. So the port moves only if all settings can be saved, and is
+      // saved only if it can be opened.
       settings.checkWritable();
       validate(
         configSchema,

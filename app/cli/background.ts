@@ -8,13 +8,13 @@ import { Refusal } from '../runtime/errors.ts';
 import { appWithKeychain, desktopApp } from './desktop-app.ts';
 
 const START_MS = 30_000;
-/** An app that holds the home may be waiting for the person, at a keychain prompt. */
+/** How long to wait for a desktop app that holds the home's lock. It may be waiting for the user at a keychain prompt. */
 const PROMPT_MS = 300_000;
 const POLL_MS = 25;
 /**
- * Starts the program in its argument and exits, so that the service is no descendant of a bridge, whose
- * whole process tree some clients kill. The service keeps descriptor 3 open for as long as it lives.
- * Only a headless service is hidden: Windows would also hide the desktop app's first window.
+ * A script that starts the program in its argument and exits. The service is then not a descendant of the bridge, whose
+ * whole process tree some clients kill. The service inherits descriptor 3, whose closing shows that it has exited.
+ * `windowsHide` is set only for a headless service, as it would also hide the desktop app's first window.
  */
 const DETACH = `
 const [command, args, runAsNode] = JSON.parse(process.argv[1]);
@@ -47,7 +47,7 @@ export async function ensureService(home: string): Promise<ServiceInfo> {
   }
 }
 
-/** Waits while a service holds the home and takes no calls yet. Returns undefined when none holds it. */
+/** Waits for a service that holds the home's lock but is still starting. Returns undefined if none holds the lock. */
 async function awaitStarting(home: string): Promise<ServiceInfo | undefined> {
   for (let waited = 0; waited < PROMPT_MS && isHeld(home); waited += POLL_MS) {
     const service = runningService(home);
@@ -62,7 +62,7 @@ interface Way {
   env: NodeJS.ProcessEnv;
 }
 
-/** The desktop app is preferred, as it alone can open what was saved with the keychain. */
+/** The commands to try, in order. The desktop app comes first, as only it can decrypt what was saved with the keychain. */
 function waysToStart(home: string): Way[] {
   const { LARDER_APP: _named, ...env } = process.env;
   const app = desktopApp();

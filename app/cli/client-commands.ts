@@ -124,7 +124,10 @@ async function disconnectAll(connections: Connections, options: ChangeOptions): 
   if (failures.length > 0) process.exitCode = 1;
 }
 
-/** `--yes` agrees to the change of the client's file, and not to calls that nobody has asked for. */
+/**
+ * Suggests a review and prefetching. `--yes` covers only the change to the client's file, and does not
+ * turn on prefetching.
+ */
 async function offerNextSteps(settings: Settings, { yes }: ChangeOptions): Promise<void> {
   say('Run "larder review" to choose which of the tools are cached.');
   if (settings.config.prefetch.enabled) return;

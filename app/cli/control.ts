@@ -54,7 +54,7 @@ export class Control {
   }
 }
 
-/** Where no service runs, one runs in this process for as long as `work` takes. */
+/** Runs `work` against the running service. If there is none, it runs one in this process until `work` has finished. */
 export async function withControl(
   options: CommonOptions,
   work: (control: Control) => Promise<void>,
@@ -74,7 +74,7 @@ export async function withControl(
   try {
     await work(new Control(home, service.url));
   } finally {
-    // A bridge may have joined meanwhile. It starts the service again for its next call.
+    // A bridge may have connected meanwhile, so let its calls finish. It starts the service again for its next call.
     while (service.stats().underWay > 0) await delay(POLL_MS);
     await service.stop();
   }

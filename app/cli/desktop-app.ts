@@ -5,12 +5,12 @@ import type { CommandLine } from '../host.ts';
 
 /** The desktop app whose binary is running this command. */
 export interface DesktopApp {
-  /** What starts the app itself. */
+  /** The command and arguments that start the app itself. */
   words: string[];
   commandLine: CommandLine;
 }
 
-/** As the app's launcher has left it in the environment. */
+/** Reads the description that the desktop app's launcher puts in `LARDER_APP`. */
 export function desktopApp(): DesktopApp | undefined {
   const { LARDER_APP } = process.env;
   return LARDER_APP ? (JSON.parse(LARDER_APP) as DesktopApp) : undefined;
@@ -20,7 +20,7 @@ export function rememberDesktopApp(home: string, { words }: DesktopApp): void {
   writeFileSync(join(home, 'desktop-app.json'), JSON.stringify({ words }), { mode: 0o600 });
 }
 
-/** What starts the app that last had this home, if that is still there and has a key in the keychain. */
+/** The command that starts the desktop app that last used this home, if the app still exists and has a keychain key. */
 export function appWithKeychain(home: string): string[] | undefined {
   try {
     const { words } = JSON.parse(

@@ -81,7 +81,7 @@ async function checkServer(control: Control, { name, state }: ServerView): Promi
     found,
     mend,
   });
-  // The endpoint would list a server from memory, without starting it.
+  // Start the server explicitly, because the endpoint would answer from its saved tool list without starting it.
   const server = await control.request<ServerView>('POST', ['servers', name, 'start']);
   const problem =
     server.error ??
@@ -136,7 +136,7 @@ async function checkServer(control: Control, { name, state }: ServerView): Promi
   }
 }
 
-/** Entries that lead to Larder, and would not get there. */
+/** Checks the connected clients' config files for entries that point at Larder but would fail. */
 async function checkClients(control: Control, servers: ServerView[]): Promise<Check[]> {
   const { files } = await control.request<ClientList>('GET', ['clients']);
   return files

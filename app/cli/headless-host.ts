@@ -3,7 +3,7 @@ import Conf from 'conf';
 import type { Host } from '../host.ts';
 import { desktopApp } from './desktop-app.ts';
 
-/** Two folders up, from the source as from the build. */
+/** The path is the same from the source and from the build, as both are two folders deep. */
 const LAUNCHER = fileURLToPath(new URL('../../bin/larder.js', import.meta.url));
 
 /** What the service needs of a host, supplied without Electron. */

@@ -183,7 +183,7 @@ command('stop', 'stop a service that runs without a window').action(
   async (options: CommonOptions) => (await serviceCommands()).stop(options),
 );
 
-// As in `larder entries | head`.
+// Ignore a closed pipe, as in `larder entries | head`.
 process.stdout.on('error', () => {});
 try {
   // Under Electron, commander would otherwise expect the arguments of an app.

@@ -1,7 +1,10 @@
 import { createInterface } from 'node:readline/promises';
 import type { CommonOptions } from './control.ts';
 
-/** Servers and files choose much of this text, and none of it may drive the terminal. */
+/**
+ * Prints lines with control characters replaced. Much of the text comes from servers and files, and must not be able to
+ * send escape sequences to the terminal.
+ */
 export function say(...lines: string[]): void {
   for (const line of lines) console.log(line.replace(/[^\P{Cc}\n\t]/gu, '\uFFFD'));
 }

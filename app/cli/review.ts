@@ -8,7 +8,7 @@ export interface ReviewOptions extends CommonOptions {
   apply?: boolean;
 }
 
-/** Shows the review of one server or of all, and applies it if the person agrees. */
+/** Shows the review of one server or of all, and applies it if the user agrees. */
 export function review(server: string | undefined, options: ReviewOptions): Promise<void> {
   return withControl(options, async (control) => {
     const tell = (...lines: string[]) => options.json || say(...lines);

@@ -20,7 +20,7 @@ export async function status(options: CommonOptions): Promise<void> {
   }
   const service = await control.request<ServiceStatus>('GET', ['status']);
   const { operations: _operations, ...stats } = await control.request<Stats>('GET', ['stats']);
-  // Without their entries and output, which may hold credentials.
+  // Leave out each server's config and stderr, which may hold credentials.
   const servers = (await serversOf(control)).map(
     ({ config: _config, stderr: _stderr, ...server }) => server,
   );
@@ -93,7 +93,7 @@ async function startedControl(options: CommonOptions): Promise<Control> {
   return new Control(home, (await ensureService(home)).url);
 }
 
-/** The address has been printed, so a computer without a browser loses nothing. */
+/** Failures are ignored, as the URL has already been printed. */
 async function openInBrowser(url: string): Promise<void> {
   const { default: open } = await import('open');
   await open(url).then(

@@ -8,9 +8,9 @@ import { linkTo } from '../state/route.ts';
 
 interface Props {
   advice: AdviceView;
-  /** The tools that the person has unticked. */
+  /** The tools that the user has unticked. */
   skipped: string[];
-  /** The figures are from before the last tick. */
+  /** The figures do not reflect the latest change of a checkbox yet. */
   outdated: boolean;
   onToggle: (tool: string) => void;
 }

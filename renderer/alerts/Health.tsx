@@ -13,7 +13,7 @@ const PARTS = [
 
 const BADGES = { ok: 'badge', degraded: 'badge miss', down: 'badge failed' };
 
-/** For the head of a screen. */
+/** A one-line health summary for a screen's header. */
 export function HealthLine() {
   const health = useLive('/health').data;
   if (!health) return null;

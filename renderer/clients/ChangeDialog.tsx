@@ -31,7 +31,7 @@ interface Props {
   onClose: () => void;
 }
 
-/** Shows what would change in a client's file, and changes just that. */
+/** Previews the change to a client's config file, and applies exactly that change when confirmed. */
 export function ChangeDialog({ file: { path, client }, action, onClose }: Props) {
   const [shown, setShown] = useState<Live<Change>>({ outdated: false });
   const name = client?.label ?? 'the client';

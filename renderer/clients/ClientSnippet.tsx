@@ -52,7 +52,7 @@ const CLIENTS = [
   },
 ] as const;
 
-/** What to paste into a client: for one server, or without one for all of them. */
+/** The config snippet to paste into a client: for `server`, or for all servers if none is given. */
 export function ClientSnippet({ server }: { server?: ServerView }) {
   const [client, setClient] = useState<(typeof CLIENTS)[number]>(CLIENTS[0]);
   const [made, setMade] = useState<Partial<Record<string, Credentials>>>({});

@@ -16,7 +16,7 @@ export function ClientsScreen() {
   const [change, setChange] = useState<{ file: ClientFileView; action: Action }>();
   const [looks, setLooks] = useState(0);
   const lookAgain = () => setLooks(looks + 1);
-  // Not with every call that passes through: some of these files are large.
+  // Not reloaded on every change in the service, because some of these config files are large.
   const live = useLive(withQuery('/clients', { place: places, look: looks }), true);
 
   async function addPlace(values: Values): Promise<void> {

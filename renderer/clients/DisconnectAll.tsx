@@ -4,7 +4,7 @@ import { Form } from '../parts/Form.tsx';
 import { send } from '../state/api.ts';
 import { attempt } from '../state/feedback.ts';
 
-/** Gives every connected client its own servers back, as before Larder is removed. */
+/** Restores every connected client's own server entries, for example before Larder is uninstalled. */
 export function DisconnectAll({ paths, onDone }: { paths: string[]; onDone: () => void }) {
   const [asking, setAsking] = useState(false);
   function close(): void {

@@ -38,7 +38,7 @@ export function EntriesScreen() {
   const selected = list.data?.entries.map(({ id }) => id).filter((id) => picked.has(id)) ?? [];
 
   const total = list.data?.total ?? 0;
-  // Stored values are cleared only where they are picked, or filtered for.
+  // A bulk clear skips stored values, unless the filter is `@store`. They can still be selected and cleared.
   const spared = server === STORE ? 0 : (list.data?.stored ?? 0);
   const lastPage = Math.max(0, Math.ceil(total / PAGE_SIZE) - 1);
   const pastTheEnd = !list.outdated && page > lastPage;

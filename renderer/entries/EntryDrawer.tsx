@@ -19,7 +19,7 @@ const FLAGS: Record<Flag, string> = {
 };
 
 export function EntryDrawer({ id, onClose }: { id: string; onClose: () => void }) {
-  // The figures are live. The value may be large, so it is loaded once for each fetch of it.
+  // The figures update live. The value may be large, so it is loaded again only when the entry has been refetched.
   const live = useLive(withQuery('/entries', { id }));
   return (
     <Drawer title="Entry" onClose={onClose}>

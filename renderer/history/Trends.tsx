@@ -23,7 +23,7 @@ function ChartCard({ tools, ...chart }: PlotProps & { tools?: ReactNode }) {
 
 export function Trends({ points, byDay }: { points: TimelinePoint[]; byDay: boolean }) {
   const over = {
-    // A step without reads has no hit rate, which is not a rate of nought.
+    // An interval without reads has no hit rate, so plot a gap rather than 0%.
     points: points.map((point) => ({
       ...point,
       hitRate: point.hits + point.misses > 0 ? point.hitRate : null,

@@ -4,7 +4,7 @@ import { send } from '../state/api.ts';
 import { pathOf } from '../state/paths.ts';
 import { attempt } from '../state/feedback.ts';
 
-/** The two ways to overrule a check that has turned a tool to `pass`. */
+/** Shown when a probation check has stopped caching a tool. It offers to cache the tool anyway, or to check it again. */
 export function ChangingNotice({ operation }: { operation: OperationView }) {
   const { server, tool, inForce } = operation;
   const ttl = inForce.ttl || 60;

@@ -7,7 +7,7 @@ import { RuleInputs } from './RuleInputs.tsx';
 import { confirmRead } from './confirm-read.ts';
 import { RULE_FIELDS, ruleIn } from './rule-fields.ts';
 
-/** The rule for this operation alone. An empty field leaves the matter to other rules. */
+/** Edits the rule for this operation alone. An empty field inherits its value from other rules. */
 export function RuleForm({ operation }: { operation: OperationView }) {
   const { server, tool, own, inForce, argumentNames, hinted } = operation;
 

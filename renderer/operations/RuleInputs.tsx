@@ -4,7 +4,7 @@ import { FIELD_GROUPS, MAIN_FIELDS, textOf, type RuleField } from './rule-fields
 
 interface Props {
   rule: RuleFields;
-  /** What holds where this rule is silent. */
+  /** The values that apply to the fields that this rule does not set. */
   inherited?: RuleFields;
 }
 

@@ -26,7 +26,7 @@ const WHEN: RuleField = {
   hint: 'Each named argument has the value, or one of the values.',
 };
 
-/** The place of a rule in the list as it was when its form opened. */
+/** The rule that is being edited: the list as it was when the form opened, and the rule's index in it. */
 interface Editing {
   was: Rule[];
   index: number;

@@ -1,7 +1,7 @@
 import type { OperationView } from '../../app/api/contract.ts';
 import { confirm } from '../state/feedback.ts';
 
-/** Caching a write loses writes, so turning one into a read takes a second look. */
+/** Asks for confirmation before a write is made a read, because a repeat of a cached write would never be sent. */
 export async function confirmRead({
   tool,
   kind,

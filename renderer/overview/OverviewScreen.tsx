@@ -16,7 +16,7 @@ import { Reasons } from './Reasons.tsx';
 import { Traffic } from './Traffic.tsx';
 import './overview.css';
 
-/** Decided once, so that the guide does not vanish at the moment of the first hit. */
+/** Whether the first-run guide is shown. This is decided once, so that the guide does not vanish at the first call. */
 const useGuide = create<{ shown?: boolean }>(() => ({}));
 
 export function OverviewScreen() {

@@ -15,7 +15,7 @@ interface HeaderProps {
   title?: string;
   /** The order that a first click gives. */
   first?: 'asc' | 'desc';
-  /** The column shows an age, which rises as the time that it is sorted by falls. */
+  /** The column shows an age but sorts by timestamp, so the direction shown is reversed. */
   inverse?: boolean;
 }
 

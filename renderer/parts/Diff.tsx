@@ -1,4 +1,4 @@
-/** Lines that each start with a plus, a minus or anything else. */
+/** Shows the lines of a diff. A line that starts with a plus is marked as added, and one with a minus as removed. */
 export function Diff({ label, lines }: { label: string; lines: string[] }) {
   return (
     <section className="code diff" aria-label={label}>

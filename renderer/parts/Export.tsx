@@ -5,7 +5,7 @@ import { withQuery, type Query } from '../state/paths.ts';
 import { attempt } from '../state/feedback.ts';
 import { Dialog } from './Dialog.tsx';
 
-/** Saves all that the screen's filters take, and not only the page in view. */
+/** Exports everything that matches the screen's filters, and not only the visible page. */
 export function Export({ what, filter }: { what: 'entries' | 'activity'; filter: Query }) {
   const [open, setOpen] = useState(false);
   function save(format: string): void {

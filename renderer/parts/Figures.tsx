@@ -2,7 +2,7 @@ export interface Figure {
   label: string;
   value: string;
   note: string;
-  /** To what is behind it. */
+  /** The screen that shows the details behind the figure. */
   link: string;
 }
 

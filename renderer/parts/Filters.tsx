@@ -46,7 +46,7 @@ export function FilterSelect({
   );
 }
 
-/** A filter that a link brought along, and the way to drop it. */
+/** A chip for a filter that was set by a link. Clicking it removes the filter. */
 export function LinkedFilter({ name, text }: { name: string; text: string }) {
   return (
     <button

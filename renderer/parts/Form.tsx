@@ -1,7 +1,7 @@
 import { useId, useState, type ComponentProps, type ReactNode } from 'react';
 import { messageOf, parseExact } from '../state/api.ts';
 
-/** What the person has typed into each named field. */
+/** Returns what the user has typed into the named field. */
 export type Values = (name: string) => string;
 
 interface FormProps {

@@ -8,7 +8,7 @@ export interface PlotProps {
   /** Each has `at`, and a number or null for each series. */
   points: { at: number }[];
   series: { field: string; name: string; color: string }[];
-  /** Otherwise stacked bars. */
+  /** Draws lines instead of stacked bars. */
   lines?: boolean;
   formatAt: (at: number) => string;
   format: (value: number) => string;

@@ -4,7 +4,7 @@ import { send } from '../state/api.ts';
 import { attempt } from '../state/feedback.ts';
 import type { Path, Pattern, ResultOf } from '../state/paths.ts';
 
-/** Something without its masks, as `path` answers it, once the button is pressed. Each look goes into the audit log. */
+/** A "Reveal secrets" button, and the unmasked data that it fetches from `path`. Each reveal goes into the audit log. */
 export function useReveal<Own extends Pattern<'POST'> & `${string}/reveal`>(path: Path<Own>) {
   const [held, setHeld] = useState<{ path: string; data: ResultOf<'POST', Own> }>();
   const revealed = held?.path === path ? held.data : undefined;

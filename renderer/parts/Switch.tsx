@@ -1,6 +1,6 @@
 interface Props {
   label: string;
-  /** The row that it stands in says what it is for. */
+  /** Shows no label text, for a row that already says what the switch is for. Screen readers still get the label. */
   hidesLabel?: boolean;
   on: boolean;
   onChange: (on: boolean) => void;

@@ -11,7 +11,7 @@ export async function setPrefetching(enabled: boolean): Promise<string> {
   return `Prefetching is ${enabled ? 'on' : 'off'}`;
 }
 
-/** What prefetching would have done while it was off. It shows nothing until that is something. */
+/** Offers to turn prefetching on, with what it would have saved. Hidden until it would have answered at least one read. */
 export function PrefetchOffer({ view }: { view: PrefetchView }) {
   const { reads, fetched, used, savedMs } = view.trial;
   if (view.enabled || used === 0) return null;

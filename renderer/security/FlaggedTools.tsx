@@ -20,7 +20,7 @@ function causeOf({ change, suspicions }: FlagView): string {
 
 export function FlaggedTools() {
   const live = useLive('/flags');
-  // Not live: what is approved must be what was read.
+  // A snapshot rather than live data, so that the user approves exactly the definition that was shown.
   const [shown, setShown] = useState<FlagView>();
   const close = () => setShown(undefined);
 

@@ -1,6 +1,6 @@
 import type { Imported } from '../../app/api/contract.ts';
 
-/** What has become of each of a client's servers, or would. */
+/** Lists the outcome of importing each of a client's servers, or a preview of it if `done` is false. */
 export function ImportReport({ servers, done }: { servers: Imported[]; done: boolean }) {
   if (servers.length === 0) return undefined;
   const outcomes = {

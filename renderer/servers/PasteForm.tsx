@@ -18,7 +18,7 @@ export function PasteForm({ onClose }: { onClose: () => void }) {
     const answer = await send('POST', '/servers', {
       snippet: values('snippet'),
     });
-    // The same route adds one server from a form, and then answers with that.
+    // This route also adds a single server from the form, and then answers without `servers`. The check narrows the type.
     const servers = 'servers' in answer ? answer.servers : [];
     if (servers.some(({ outcome, notes }) => outcome !== 'added' || notes.length > 0))
       return setReport(servers);

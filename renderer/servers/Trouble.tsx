@@ -5,12 +5,12 @@ import { send } from '../state/api.ts';
 import { pathOf } from '../state/paths.ts';
 import { attempt } from '../state/feedback.ts';
 
-/** What is wrong with a server, beside the button that mends it. */
+/** Shows what is wrong with a server, and a button to fix it if there is one. */
 export function Trouble({ server }: { server: ServerView }) {
   const { name, error, breaker, signIn, stderr } = server;
   if (signIn === 'needed') return <SignIn server={server} />;
   if (!error && breaker.state === 'closed') return undefined;
-  // A stack trace ends in frames and a version, so the last line is seldom the telling one.
+  // Prefer the last line that names an error, as the very last line is often just a stack frame or a version.
   const telling = error && (stderr.findLast((line) => /error\b.*:/i.test(line)) ?? stderr.at(-1));
   const reset = () =>
     send('DELETE', pathOf('/servers/:name/breaker', { name })).then(
@@ -44,7 +44,7 @@ function SignIn({ server: { name, error } }: { server: ServerView }) {
     const { url, opened } = await send('POST', pathOf('/servers/:name/sign-in', { name }));
     if (!opened) {
       open(url, '_blank', 'noopener,noreferrer');
-      // A browser may block that, as the click is some time ago by now.
+      // The browser may block the pop-up, because it opens too long after the click, so show a link too.
       setPage(url);
     }
     return 'Finish signing in in your browser';

@@ -63,8 +63,8 @@ const READERS: Record<keyof ReturnType<typeof textsOf>, (text: string) => unknow
 };
 
 /**
- * The entry with the form's changes. A field that was not touched keeps its value exactly, so
- * one that lines cannot express, such as a key with line breaks, survives.
+ * The server's config entry with the form's changes applied. An untouched field keeps its exact value, so a value that
+ * the form cannot express, such as a key with line breaks, survives.
  */
 export function applyForm(config: ServerDocument, values: Values): ServerDocument {
   const before: Record<string, string> = textsOf(config);

@@ -13,7 +13,7 @@ import { send } from '../state/api.ts';
 import { attempt } from '../state/feedback.ts';
 import type { SettingField, SettingGroup } from './setting-fields.ts';
 
-/** The value as its field holds it. */
+/** A setting's value as the text for its form field. */
 function shownOf(settings: SettingsView, { path, scale = 1 }: SettingField): string {
   const value = path
     .split('.')
@@ -42,7 +42,7 @@ export function SettingsForm({
   const variableOf = ({ path }: SettingField) =>
     settings.overrides.find(({ setting }) => setting === path)?.variable;
 
-  /** Only what was changed, so that the file and its history hold nothing else. */
+  /** Sends only the changed fields, so that config.json and its history record nothing else. */
   async function save(values: Values): Promise<void> {
     const change: Record<string, unknown> = {};
     for (const field of fields) {

@@ -4,7 +4,7 @@ export interface SettingField {
   label: string;
   type: 'number' | 'text' | 'lines' | 'flag' | 'choice';
   hint?: string;
-  /** How many of the file's units make one of the form's. */
+  /** The value in config.json is the form's value times this, such as for bytes that are shown as MB. */
   scale?: number;
   choices?: Record<string, string>;
 }

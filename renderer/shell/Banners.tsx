@@ -1,7 +1,7 @@
 import { useSession } from '../state/session.ts';
 import { setPaused } from './CachingSwitch.tsx';
 
-/** What the person should know on every screen. */
+/** The notices that appear on every screen. */
 export function Banners() {
   const offline = useSession((session) => session.connection === 'offline');
   const status = useSession((session) => session.status);

@@ -6,7 +6,7 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
-/** Shows a 64-bit id with the digits that it was sent with. */
+/** A `JSON.parse` reviver that keeps the exact digits of integers too large for a number, such as 64-bit ids. */
 function keepLongIntegers(_key: string, value: unknown, context?: { source?: string }): unknown {
   const { rawJSON } = JSON as { rawJSON?: (source: string) => unknown };
   const source =
@@ -51,12 +51,12 @@ export async function download<Own extends Pattern<'GET'>>(
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
-/** Asks once. */
+/** Makes one GET request. Use `useLive` for data that should stay up to date. */
 export function ask<Own extends Pattern<'GET'>>(path: Path<Own>): Promise<ResultOf<'GET', Own>> {
   return request('GET', path);
 }
 
-/** Changes something on the service, and has every screen look again. */
+/** Sends a request that changes something, and then makes all live data reload. */
 export async function send<Verb extends Exclude<Method, 'GET'>, Own extends Pattern<Verb>>(
   method: Verb,
   path: Path<Own>,
@@ -72,11 +72,11 @@ export async function send<Verb extends Exclude<Method, 'GET'>, Own extends Patt
 export interface Live<Data> {
   data?: Data;
   error?: string;
-  /** The data is from the path before, and shown until this one's arrives. */
+  /** `path` has changed, and `data` is still that of the previous path until the new data arrives. */
   outdated: boolean;
 }
 
-/** What `path` answers, asked again whenever the service changes. A frozen one is asked once. */
+/** Fetches `path`, and fetches it again whenever the service reports a change. With `frozen`, it is fetched only once. */
 export function useLive<Own extends Pattern<'GET'>>(
   path: Path<Own>,
   frozen = false,
@@ -87,7 +87,8 @@ export function useLive<Own extends Pattern<'GET'>>(
     let wanted = true;
     let loading = false;
     let again = false;
-    // One request at a time, so that a slow answer is neither overtaken nor starved.
+    // One request at a time, so that answers arrive in order, and frequent changes cannot keep a slow
+    // one from being shown.
     async function load(): Promise<void> {
       again = loading;
       if (loading) return;

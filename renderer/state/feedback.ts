@@ -23,7 +23,7 @@ export function dismissToast(): void {
   useFeedback.setState({ toast: undefined });
 }
 
-/** Runs an action and says how it went. A failure stays until it is dismissed. */
+/** Runs an action, and shows its message or its error as a toast. An error stays until it is dismissed. */
 export function attempt(action: () => Promise<string | undefined>): void {
   function show(text: string | undefined, failed: boolean): void {
     if (!text) return;

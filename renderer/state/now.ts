@@ -11,7 +11,7 @@ export function useNow(everyMs = 1000): number {
   return now;
 }
 
-/** Has the screen look again now and then, for what moves on even while no call comes. */
+/** Reloads live data periodically, for figures that change with time even when there are no calls. */
 export function useAdvance(): void {
   useEffect(() => {
     const timer = setInterval(noteChange, 10_000);

@@ -28,7 +28,7 @@ declare const pattern: unique symbol;
 /** A path that was made from this pattern, with its parameters filled in and perhaps a query. */
 type Filled<Own> = string & { [pattern]: Own };
 
-/** A path for a pattern. One without parameters is its own path. */
+/** A path that matches a pattern. A pattern without parameters can be used as a path directly. */
 export type Path<Own extends Pattern> =
   Filled<Own> | (Own extends `${string}:${string}` ? never : Own);
 

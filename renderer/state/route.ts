@@ -3,7 +3,7 @@ import { searchOf, type Query } from './paths.ts';
 
 interface Route {
   screen: string;
-  /** A screen's filters live in the address, so that any figure can link to what is behind it. */
+  /** A screen's filters are kept in the URL, so that any figure can link to a filtered screen with its details. */
   query: Partial<Record<string, string>>;
 }
 

@@ -5,7 +5,7 @@ const RECONNECT_MS = 1500;
 const TOKEN_KEY = 'larder-token';
 
 interface Session {
-  /** Kept for this tab alone: a later program on the same port must not find it. */
+  /** Kept in `sessionStorage` only, so that another program that later serves this port cannot read it. */
   token: string;
   connection: 'connecting' | 'live' | 'offline' | 'signed-out' | 'refused';
   status?: ServiceStatus;
@@ -27,7 +27,7 @@ export function startSession(): void {
     const token = takeTokenFromLink();
     if (token) signIn(token);
   });
-  // A browser allows few connections to one address, so a hidden tab gives its own up.
+  // A browser allows few connections to one host, so a hidden tab closes its event stream.
   document.addEventListener('visibilitychange', () => {
     if (document.hidden) listening?.abort();
     else signIn(useSession.getState().token);
@@ -72,7 +72,7 @@ async function stayConnected(token: string, signal: AbortSignal): Promise<void> 
       sessionStorage.setItem(TOKEN_KEY, token);
       if (response.body) await readEvents(response.body, token);
     } catch {
-      // Shown below, like a stream that has ended.
+      // A failure is handled below in the same way as a stream that has ended: show offline, and retry.
     }
     if (signal.aborted) return;
     useSession.setState({ connection: 'offline' });
@@ -92,7 +92,7 @@ async function readEvents(body: NonNullable<Response['body']>, token: string): P
     const status = JSON.parse(data.slice('data:'.length)) as ServiceStatus;
     firstUrl ??= status.url;
     if (status.url !== firstUrl) {
-      // The port was changed, and this stream is all that is left of the old one.
+      // The port has changed, and only this stream is still open on the old one. Reload the page from the new address.
       location.replace(
         `${status.url}/#${new URLSearchParams({ token, screen: location.hash.slice(1) })}`,
       );

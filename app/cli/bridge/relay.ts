@@ -39,7 +39,7 @@ export class Relay {
     if (!runningService(home)) this.#savedList = readSavedList(home, tokenFor(destination), server);
   }
 
-  /** It can answer a client's first requests without the service. */
+  /** Whether a saved tool list lets the relay answer the client's first requests without the service. */
   get answersEarly(): boolean {
     return this.#savedList !== undefined;
   }
@@ -61,7 +61,7 @@ export class Relay {
     }
     if (this.#answerEarly(line)) return;
     this.#waiting.push(line);
-    // Only a request is reason enough to start a Larder that the person may have quit.
+    // Only a request starts the service. A notification must not restart a Larder that the user may have quit.
     if (isRequest(line))
       this.connect().catch((error: unknown) => this.#refuseWaiting(messageOf(error)));
   }
@@ -72,7 +72,10 @@ export class Relay {
     );
   }
 
-  /** The log takes note of the handshake, and repeats it to the service once that is up. */
+  /**
+   * Answers from the saved list, if possible. The replay log records the handshake, to repeat it once
+   * the service is up.
+   */
   #answerEarly(line: string): boolean {
     if (!this.#savedList) return false;
     const message = messageIn(line);
@@ -142,7 +145,7 @@ export class Relay {
     void this.#awaitReturn();
   }
 
-  /** So that notifications flow again without the client having to ask for anything. */
+  /** Polls for a restarted service and reconnects, so that notifications resume without a request from the client. */
   async #awaitReturn(): Promise<void> {
     while (!this.#socket) {
       await delay(LOOK_AGAIN_MS);
@@ -153,7 +156,7 @@ export class Relay {
         this.#connecting = this.#join(service).finally(() => (this.#connecting = undefined));
         await this.#connecting;
       } catch {
-        // It is still stopping, or not yet ready.
+        // The service is still stopping, or is not ready yet.
       }
     }
   }

@@ -7,14 +7,17 @@ const OWN_ID = 'larder-bridge-';
 const ANSWER = /^\{"jsonrpc":"2\.0","id":(\d{1,15}),"result":/;
 const SUBSCRIPTION_ID = 'io.modelcontextprotocol/subscriptionId';
 
-/** What a client and the service have said that a new service would have to be told, or must not be. */
+/**
+ * Tracks the traffic between a client and the service, for when the service restarts: the session state to replay to
+ * the new service, and the open requests, which must not be sent again.
+ */
 export class ReplayLog {
   /** The client's requests that have no answer yet, apart from its streams. */
   readonly unanswered = new Set<unknown>();
   /** The service's requests that have no answer yet. */
   readonly asked = new Set<unknown>();
   #initialize: JsonObject | undefined;
-  /** By what they set. */
+  /** The requests that set session state: the log level under its method, and each subscription under its URI. */
   readonly #settings = new Map<string, JsonObject>();
   readonly #streams = new Map<unknown, { request: JsonObject; acknowledged: boolean }>();
   #count = 0;
@@ -65,12 +68,12 @@ export class ReplayLog {
     return !repeated;
   }
 
-  /** The 2025 handshake's first message, to be answered before anything else is sent. */
+  /** The client's `initialize` request, to replay to a new service. It must be answered before anything else is sent. */
   greeting(): JsonObject | undefined {
     return this.#initialize && this.#again(this.#initialize);
   }
 
-  /** What brings a new service to where the last one was. No call is among it. */
+  /** The messages that restore the session's state on a new service. They include no calls. */
   catchUp(): JsonObject[] {
     return [
       ...(this.#initialize ? [{ jsonrpc: '2.0', method: 'notifications/initialized' }] : []),
@@ -87,7 +90,7 @@ export class ReplayLog {
 export function messageIn(line: string): JsonObject {
   try {
     const value = parseJson(line);
-    // So that ids can be compared, whatever their type.
+    // Replace unusual ids with strings, so that ids of any type can be compared.
     const message = isObject(value) ? value : {};
     const asRequest = { method: '', id: message.id ?? undefined };
     substituteIds(message);

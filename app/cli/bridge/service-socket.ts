@@ -15,7 +15,7 @@ export interface ServiceSocket {
 export interface Destination {
   home: string;
   server: string | undefined;
-  /** Whose token to show. Without one it is that in `LARDER_TOKEN`, or else the owner's. */
+  /** The name of the client whose token to send. If undefined, `LARDER_TOKEN` is used, or else the owner's token. */
   client: string | undefined;
 }
 
@@ -39,12 +39,12 @@ export async function openServiceSocket(
   const lines = new LineReader(Infinity, { line: (text) => take(text), oversized() {} });
   const socket = connect(path).on('data', (chunk: Buffer) => lines.push(chunk));
   await once(socket, 'connect');
-  // 'close' follows.
+  // A 'close' event follows every error, and is handled below.
   socket.on('error', () => {});
   socket.on('close', () => greeted.reject(new Error('Larder closed the connection')));
 
   const wire: ServiceSocket = { send: (line) => void socket.write(`${line}\n`) };
-  // These are Larder's own, and no server gets them.
+  // These variables are for Larder alone, and must not be passed on to servers.
   const { LARDER_TOKEN: _token, LARDER_APP: app, ...environment } = process.env;
   if (app) delete environment.ELECTRON_RUN_AS_NODE;
   const token = tokenFor(options);
