@@ -85,6 +85,7 @@ export function operationRoutes(deps: OperationDependencies) {
       const { server, tool } = context.req.param();
       // Clear the auto-tuning record, so that the TTL counts as the user's own even if it equals the tuned one.
       await find({ server, tool });
+      deps.settings.checkWritable();
       deps.probation.recordTuning(server, tool, undefined);
       return context.json(
         await save({ server, tool }, (rules, { plan }) => withTtl(rules, server, tool, plan, ttl)),

@@ -112,7 +112,7 @@ async function checkServer(control: Control, { name, state }: ServerView): Promi
     const probe = server.config.probe?.tool;
     if (
       probe !== undefined &&
-      !server.config.hiddenTools &&
+      !(server.config.hiddenTools ?? server.config.allowedTools) &&
       !tools.some((tool) => tool.name === probe)
     ) {
       return failed(

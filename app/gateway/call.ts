@@ -47,7 +47,7 @@ interface Routed {
   startFailure?: Reply;
 }
 
-/** A call that runs and invalidates. */
+/** A call that invalidates entries, and then runs. */
 export interface Write extends Routed {
   kind: 'write';
   reason: Reason;
@@ -93,6 +93,11 @@ export interface Outcome extends CacheStatus {
   entry?: Entry;
   /** The channel to its server, also if the cache answered. */
   channel?: Channel;
+}
+
+/** The result as the client would get it so far. Undefined for an error. */
+export function currentResult({ shaped, reply }: Outcome): JsonObject | undefined {
+  return shaped ?? ('result' in reply ? reply.result : undefined);
 }
 
 export async function ask(

@@ -20,7 +20,7 @@ import { NamedCalls } from './named-calls.ts';
 import { Pipeline } from './pipeline.ts';
 import { Prefetcher } from './prefetch/prefetcher.ts';
 import { Probation } from './reads/probation.ts';
-import { Reads } from './reads/reads.ts';
+import { isMiss, Reads } from './reads/reads.ts';
 import { Renewals } from './reads/renewals.ts';
 import { Admission } from './routing/admission.ts';
 import { Pause } from './routing/pause.ts';
@@ -99,7 +99,7 @@ export function openGateway(deps: Dependencies): Gateway {
     sqlSessions: new SqlSessions(cacheDb, backends),
     locator: new ReadLocator({ cache, fileValidator, probes, team, sharedCache }),
     isPaused: () => pause.active,
-    isCached: (read) => !('code' in reads.lookUp(read)),
+    isCached: (read) => !isMiss(reads.lookUp(read)),
   });
   const pipeline = new Pipeline({ backends, admission, router, reads, writes, shaper, clock });
   own(new Renewals({ pipeline, cache, clock, config }));

@@ -7,7 +7,7 @@ import type { Clock } from '../runtime/clock.ts';
 import { messageOf } from '../runtime/errors.ts';
 import type { CallEvent, RenewalEvent } from '../telemetry/event.ts';
 import type { Call, Outcome, Read, Reply, Route } from './call.ts';
-import type { Reads } from './reads/reads.ts';
+import { isMiss, type Reads } from './reads/reads.ts';
 import { eventOf, type Timing } from './report.ts';
 import { RpcFailure, serverFailure } from './results.ts';
 import type { Admission, Attempt } from './routing/admission.ts';
@@ -62,17 +62,16 @@ export class Pipeline extends EventEmitter<{
     const rejection = admission.admit(attempt);
     if (rejection) return refused(rejection);
 
-    // Route: read, write or pass? The team's rate is checked meanwhile, to save a round trip to Redis.
-    const [route, teamRejection] = await Promise.all([
-      router.resolve(call, { start: 'unless-cached' }),
-      admission.admitInTeam(attempt),
-    ]);
-    if (teamRejection) return refused(teamRejection);
-    if ('failure' in route) return unreachable(route);
+    // Route: is it a read, a write or a pass? This starts the server, unless the cache can answer.
+    const teamRejection = admission.admitInTeam(attempt);
+    const route = await router.resolve(call, { start: 'unless-cached', teamRejection });
+    if ('reply' in route)
+      return route.kind === 'refused' ? refused(route.reply) : unreachable(route.reply);
 
     // Run the call, and then transform its result, such as by redacting it.
     using transforms = shaper.prepare(route);
     const outcome = await transforms.apply(await this.#run(route));
+    // The server's rate, a check of a query's cost or a built-in tool may have refused it on the way.
     return outcome.reply.refused ? refused(outcome.reply) : { ...outcome, channel: route.channel };
   }
 
@@ -92,7 +91,8 @@ export class Pipeline extends EventEmitter<{
   async #read(read: Read): Promise<Outcome> {
     const { reads } = this.#deps;
     const found = reads.lookUp(read);
-    if ('code' in found) return reads.fetch(read, found);
+    // No `await` may come between a miss and its fetch, or an answer stored meanwhile is fetched again.
+    if (isMiss(found)) return reads.fetch(read, found);
     return (await reads.serve(read, found)) ?? reads.fetch(read, { code: 'damaged' });
   }
 
@@ -100,59 +100,6 @@ export class Pipeline extends EventEmitter<{
   #withoutServer(route: Route, failure: Reply): Outcome {
     const mayBeStale = route.kind === 'read' && route.call.mode !== 'refresh';
     return (mayBeStale && this.#deps.reads.staleOnError(failure, route)) || unreachable(failure);
-  }
-
-  /**
-   * Admits a request that is no call and is never cached, such as a completion or a subscription,
-   * and returns the channel to send it on. Rejects with the error for the client.
-   */
-  async channelFor(
-    request: Pick<Attempt, 'grant'> & { server: string; tool: string },
-    caller: Caller | undefined,
-  ): Promise<Channel | undefined> {
-    const { admission, backends } = this.#deps;
-    const rejection = admission.admit({ ...request, isCall: false });
-    if (rejection) throw new RpcFailure(rejection.error.code, rejection.error.message);
-    return backends
-      .get(request.server)
-      ?.channelFor(caller)
-      .catch((error: unknown) => {
-        throw serverFailure(request.server, messageOf(error));
-      });
-  }
-
-  /** Fetches the entry of an earlier call again, with no caller waiting. Returns the reason if it did not. */
-  async renew(
-    earlier: Call,
-    cause: RenewalEvent['cause'],
-    channel?: Channel,
-  ): Promise<Reason | undefined> {
-    const call = { ...earlier, signal: undefined, onProgress: undefined };
-    const route = await this.#deps.router.resolve(call, { start: 'always', channel });
-    if ('failure' in route || route.startFailure) return { code: 'unreachable' };
-    return route.kind === 'read' ? this.#deps.reads.renew(route, cause) : route.reason;
-  }
-
-  /** Renews an entry because a client has asked for that. Returns why it did not, if it did not. */
-  async preheat(call: Call): Promise<string | undefined> {
-    const { admission } = this.#deps;
-    const attempt = attemptOf(call);
-    const rejection = admission.admit(attempt) ?? (await admission.admitInTeam(attempt));
-    if (rejection) return rejection.error.message;
-    const reason = await this.renew(call, 'preheat');
-    return reason && describeReason(reason);
-  }
-
-  /**
-   * Sends a call that nobody has made yet, if its caller could make it now, it is a cached read, and
-   * its server has room. Resolves to undefined if nothing was sent.
-   */
-  async prefetch(call: Call, channel: Channel): Promise<Reply | undefined> {
-    const { admission, router, reads } = this.#deps;
-    if (!channel.hasSpareCapacity || admission.check(attemptOf(call))) return undefined;
-    const route = await router.resolve(call, { start: 'never', channel });
-    if ('failure' in route || route.kind !== 'read' || !channel.hasSpareCapacity) return undefined;
-    return reads.prefetch(route);
   }
 
   /** Gives the call an id and, while spans are exported, makes its span the parent of the server's. */
@@ -176,6 +123,60 @@ export class Pipeline extends EventEmitter<{
     // The next tick still comes before any other request is read.
     if (call.forClient) process.nextTick(emit);
     else emit();
+  }
+
+  /**
+   * Admits a request that is no call and is never cached, such as a completion or a subscription,
+   * and returns the channel to send it on. Rejects with the error for the client.
+   */
+  async channelFor(
+    request: Pick<Attempt, 'grant'> & { server: string; tool: string },
+    caller: Caller | undefined,
+  ): Promise<Channel | undefined> {
+    const { admission, backends } = this.#deps;
+    const rejection = admission.admit({ ...request, isCall: false });
+    if (rejection) throw new RpcFailure(rejection.error.code, rejection.error.message);
+    return backends
+      .get(request.server)
+      ?.channelFor(caller)
+      .catch((error: unknown) => {
+        throw serverFailure(request.server, messageOf(error));
+      });
+  }
+
+  /** Fetches the entry of an earlier call again, with no caller waiting. Returns the reason if that failed or was not possible. */
+  async renew(
+    earlier: Call,
+    cause: RenewalEvent['cause'],
+    channel?: Channel,
+  ): Promise<Reason | undefined> {
+    const call = { ...earlier, signal: undefined, onProgress: undefined };
+    const route = await this.#deps.router.resolve(call, { start: 'always', channel });
+    if ('reply' in route) return { code: route.kind };
+    if (route.startFailure) return { code: 'unreachable' };
+    return route.kind === 'read' ? this.#deps.reads.renew(route, cause) : route.reason;
+  }
+
+  /** Renews an entry because a client has asked for that. Returns why it did not, if it did not. */
+  async preheat(call: Call): Promise<string | undefined> {
+    const { admission } = this.#deps;
+    const attempt = attemptOf(call);
+    const rejection = admission.admit(attempt) ?? (await admission.admitInTeam(attempt));
+    if (rejection) return rejection.error.message;
+    const reason = await this.renew(call, 'preheat');
+    return reason && describeReason(reason);
+  }
+
+  /**
+   * Sends a call that nobody has made yet, if its caller could make it now, it is a cached read, and
+   * its server has room. Resolves to undefined if nothing was sent.
+   */
+  async prefetch(call: Call, channel: Channel): Promise<Reply | undefined> {
+    const { admission, router, reads } = this.#deps;
+    if (!channel.hasSpareCapacity || admission.rejectionOf(attemptOf(call))) return undefined;
+    const route = await router.resolve(call, { start: 'never', channel });
+    if (route.kind !== 'read' || !channel.hasSpareCapacity) return undefined;
+    return reads.prefetch(route);
   }
 }
 

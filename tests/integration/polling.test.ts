@@ -132,3 +132,17 @@ test('a call that selects an action always runs, and drops what it may have chan
   }
   expect(seen).toEqual(['write', 'staging', 'write', 'prod', 'write', 'staging']);
 });
+
+test('a check of a hit is not sent if the server, once started, lists its tool as a write', async () => {
+  const before = await withNotes();
+  const { notes } = before;
+  expect(await before.status('get_note', { id: 'a' })).toBe('miss');
+  const { status, clock, operation } = await restarted(before, () =>
+    notes.define('get_note', () => ({ content: [] }), { annotations: { readOnlyHint: false } }),
+  );
+  clock.advance(3000);
+  expect(await status('get_note', { id: 'a' })).toBe('hit');
+  await expect.poll(() => operation('get_note')).toMatchObject({ kind: 'write' });
+  expect(await status('echo')).toBe('miss');
+  expect(notes.count('get_note')).toBe(1);
+});

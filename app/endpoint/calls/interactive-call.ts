@@ -47,6 +47,7 @@ export class InteractiveCall {
       this.#open.delete(key);
     }
     const cancel = () => this.abort.abort();
+    if (round.signal.aborted) cancel();
     round.signal.addEventListener('abort', cancel);
     try {
       for (;;) {

@@ -70,6 +70,9 @@ export class McpEndpoint {
 
   async handle(request: Request, outgoing: ServerResponse, access: Access): Promise<Response> {
     const { grant } = access;
+    // Before the body is read. Whether it holds a call, which counts against the rate, shows later.
+    const refusal = this.#sessionFactory.refusalOf(access);
+    if (refusal) return this.#refuse(grant, refusal, null);
     let parsedBody: unknown;
     try {
       parsedBody = request.method === 'POST' ? await readJson(request) : undefined;

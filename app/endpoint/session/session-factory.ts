@@ -65,7 +65,7 @@ export class SessionFactory {
    */
   refusalOf({ only, grant }: Access, method?: unknown): EndpointRefusal | undefined {
     const isCall = [...MAY_ASK, BATCH_METHOD].includes(String(method));
-    const rejection = this.#deps.admission.check({ grant, server: only, isCall });
+    const rejection = this.#deps.admission.rejectionOf({ grant, server: only, isCall });
     if (rejection) return rejection;
     const message = this.#absenceOf(only);
     return message === undefined ? undefined : { error: { code: INVALID_REQUEST, message } };

@@ -12,6 +12,10 @@ import { PrefetchedAnswers } from './prefetched.ts';
 import { CHECK_AFTER_MS, type Probation } from './probation.ts';
 import { holdsAnswer, isPersonal, replyIn, unfinishedWork } from './storable.ts';
 
+export function isMiss(found: Entry | Reason): found is Reason {
+  return 'code' in found;
+}
+
 /** Finds the entry for a read, decides whether it may be served, and fetches it again when it may not. */
 export class Reads extends EventEmitter<{ renewal: [RenewalEvent] }> {
   readonly #cache: Cache;
@@ -48,7 +52,7 @@ export class Reads extends EventEmitter<{ renewal: [RenewalEvent] }> {
   async serve(read: Read, entry: Entry): Promise<Outcome | undefined> {
     const isExpired = !this.#isWithin(entry);
     if (isExpired) void this.renew(read, 'revalidate');
-    else if (this.#needsCheck(read, entry)) void this.#check(read, entry);
+    else if (this.#needsCheck(read, entry)) void this.#compareWithServer(read, entry);
 
     const json = entry.large ? await entry.large.read() : entry.value;
     if (json !== undefined)
@@ -119,7 +123,7 @@ export class Reads extends EventEmitter<{ renewal: [RenewalEvent] }> {
   /** Several calls may wait for one prefetch. The first takes its answer and stores it for the rest. */
   async #storedMeanwhile(read: Read): Promise<Outcome | undefined> {
     const found = this.lookUp(read);
-    return 'code' in found ? undefined : this.serve(read, found);
+    return isMiss(found) ? undefined : this.serve(read, found);
   }
 
   /** Whether a hit on this entry has to be compared with the server's answer. See `Probation`. */
@@ -133,7 +137,7 @@ export class Reads extends EventEmitter<{ renewal: [RenewalEvent] }> {
   }
 
   /** The server gets this in place of the call that the cache has just answered, so it is never retried. */
-  async #check(read: Read, entry: Entry): Promise<void> {
+  async #compareWithServer(read: Read, entry: Entry): Promise<void> {
     const send: Read['send'] = (options) => read.send({ ...options, repeatable: false });
     const { notCacheable, changed } = await this.#refetch({ ...read, send }, entry, 'check', true);
     if (this.#fetcher.closed) return;

@@ -36,7 +36,7 @@ export class Admission {
   }
 
   /** Why the request would be refused now, if it would. This counts nothing against the rate. */
-  check({ grant, server, tool, isCall }: Attempt): Rejection | undefined {
+  rejectionOf({ grant, server, tool, isCall }: Attempt): Rejection | undefined {
     if (!grant) return undefined;
     const message = server === undefined ? undefined : grant.denialOf(server, tool)?.message;
     if (message) return { error: { code: INVALID_PARAMS, message }, refused: message };
@@ -45,9 +45,9 @@ export class Admission {
     return overRateBy(rate, this.#rates.waitFor(rate));
   }
 
-  /** The same as `check`, and a call that is admitted counts against the rate. */
+  /** The same as `rejectionOf`, and a call that is admitted counts against the rate. */
   admit(attempt: Attempt): Rejection | undefined {
-    const rejection = this.check(attempt);
+    const rejection = this.rejectionOf(attempt);
     if (!rejection && attempt.grant && attempt.isCall)
       this.#rates.takeLocal(this.#rateOf(attempt.grant));
     return rejection;

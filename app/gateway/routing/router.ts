@@ -3,7 +3,7 @@ import type { Backend, Backends, Channel } from '../../protocol/backend.ts';
 import { NoAnswer } from '../../protocol/messages.ts';
 import type { Reason } from '../../protocol/reasons.ts';
 import { messageOf } from '../../runtime/errors.ts';
-import { ask, type Call, type Read, type Route, type Send } from '../call.ts';
+import { ask, type Call, type Read, type Reply, type Route, type Send } from '../call.ts';
 import type { Definitions } from '../catalog/definitions.ts';
 import type { Operations } from '../catalog/operations.ts';
 import { guardedSend, refusal } from '../sql/guards.ts';
@@ -23,22 +23,26 @@ interface Dependencies {
   isCached(read: Read): boolean;
 }
 
-export interface ResolveOptions {
+interface Options {
   /** When to start a server that is not running. */
   start: 'unless-cached' | 'always' | 'never';
   /** For a call of Larder's own: the channel of the client's call that it follows. */
   channel?: Channel;
+  /** The team's verdict on the caller's rate. It is awaited late, so that it shares the read's round trip to Redis. */
+  teamRejection?: Promise<Reply | undefined>;
+}
+
+/** A call that is not sent at all, with what its caller is told. */
+export interface NoRoute {
+  kind: 'refused' | 'unreachable';
+  reply: Reply;
 }
 
 /** A try to start one instance of a server. */
 interface Start {
   backend: Backend;
   instanceKey: string;
-  failure?: Unreachable;
-}
-
-interface Unreachable {
-  failure: NoAnswer;
+  failure?: Reply;
 }
 
 /** Finds a call's route: its server's instance, its kind and, for a read, its place in the cache. */
@@ -49,34 +53,40 @@ export class Router {
     this.#deps = deps;
   }
 
-  /**
-   * Starts the server if that is needed, and then decides the call by the tools that it really lists.
-   * `started` is for this function's own recursion, so that a failed start is not tried for ever.
-   */
-  async resolve(
+  /** Starts the server if that is needed, and then decides the call by the tools that it really lists. */
+  resolve(call: Call, options: Options): Promise<Route | NoRoute> {
+    return this.#resolve(call, options, undefined);
+  }
+
+  /** `started` keeps a server that will not start from being tried again and again. */
+  async #resolve(
     call: Call,
-    options: ResolveOptions,
-    started?: Start,
-  ): Promise<Route | Unreachable> {
+    options: Options,
+    started: Start | undefined,
+  ): Promise<Route | NoRoute> {
     const backend = this.#deps.backends.get(call.server);
-    if (!backend) return unreachable('It is disabled or was removed');
-    const channel = options.channel ?? (await backend.channelFor(call.caller).catch(unreachable));
-    if ('failure' in channel) return channel;
+    if (!backend) return { kind: 'unreachable', reply: failureOf('It is disabled or was removed') };
+    const channel = options.channel ?? (await backend.channelFor(call.caller).catch(failureOf));
+    if ('failure' in channel) return { kind: 'unreachable', reply: channel };
 
     const wasTried = started?.backend === backend && started.instanceKey === channel.instanceKey;
-    if (!channel.isReady && !wasTried) {
-      if (options.start === 'never') return unreachable('It is not running');
-      const cached =
-        options.start === 'unless-cached' && (await this.#cachedRead(backend, channel, call));
-      if (cached) return cached;
-      // Starting may show that the call belongs to another instance, so all is looked up again.
-      const failure = await channel.ready().then(() => undefined, unreachable);
-      return this.resolve(call, options, { backend, instanceKey: channel.instanceKey, failure });
-    }
+    const route =
+      channel.isReady || wasTried
+        ? await this.#decide(backend, channel, call)
+        : options.start === 'unless-cached' && (await this.#cachedRead(backend, channel, call));
+    const rejection = await options.teamRejection;
+    if (rejection) return { kind: 'refused', reply: rejection };
 
-    const route = await this.#decide(backend, channel, call);
+    if (!route) {
+      if (options.start === 'never')
+        return { kind: 'unreachable', reply: failureOf('It is not running') };
+      // Starting may show that the call belongs to another instance, so all is looked up again.
+      const failure = await channel.ready().then(() => undefined, failureOf);
+      return this.#resolve(call, options, { backend, instanceKey: channel.instanceKey, failure });
+    }
+    if ('reply' in route) return route;
     // Deciding waits for files, probes and Redis, and the rules may have changed meanwhile.
-    if (!route.isCurrent()) return this.resolve(call, options, started);
+    if (!route.isCurrent()) return this.#resolve(call, options, started);
     return wasTried ? { ...route, startFailure: started.failure } : route;
   }
 
@@ -100,15 +110,27 @@ export class Router {
     if (channel.connected || !backend.catalog || call.request.method !== 'tools/call')
       return undefined;
     const route = await this.#decide(backend, channel, call);
-    return route.kind === 'read' && route.isCurrent() && this.#deps.isCached(route)
-      ? route
-      : undefined;
+    if (route.kind !== 'read' || !this.#deps.isCached(route)) return undefined;
+    // It may be sent after all, such as to check the entry. By then its tool may be a write.
+    const send: Send = async (options) => {
+      const failure = await channel.ready().then(() => undefined, failureOf);
+      if (failure) return failure;
+      return route.isCurrent()
+        ? route.send(options)
+        : failureOf('Its tools have changed. Call it again');
+    };
+    return { ...route, send };
   }
 
-  async #decide(backend: Backend, channel: Channel, call: Call): Promise<Route> {
+  async #decide(backend: Backend, channel: Channel, call: Call): Promise<Route | NoRoute> {
     const { backends, operations, definitions, sql, sqlSessions, locator } = this.#deps;
     const operation = operations.of(backend, call);
     const decision = await decide(operation.plan, call.arguments, sql.statementIn);
+    const refused =
+      definitions.refusalOf(backend.name, call.tool) ??
+      (decision.violation && refusal(decision.violation));
+    if (refused) return { kind: 'refused', reply: refused };
+
     const routed = {
       call,
       backend,
@@ -122,10 +144,6 @@ export class Router {
     };
     const pass = (reason: Reason): Route => ({ ...routed, kind: 'pass', reason });
 
-    const refused =
-      definitions.refusalOf(backend.name, call.tool) ??
-      (decision.violation && refusal(decision.violation));
-    if (refused) return { ...pass({ code: 'refused' }), send: async () => refused };
     if (decision.kind === 'pass') return pass(decision.reason);
     if (decision.kind === 'write') {
       const { reason, tags, relativePaths } = decision;
@@ -157,6 +175,6 @@ export class Router {
   }
 }
 
-function unreachable(cause: unknown): Unreachable {
+function failureOf(cause: unknown): { failure: NoAnswer } {
   return { failure: new NoAnswer(messageOf(cause)) };
 }

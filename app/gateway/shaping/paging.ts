@@ -4,7 +4,7 @@ import type { Config } from '../../config/schema.ts';
 import { Thread, workerBeside } from '../../runtime/thread.ts';
 import type { Savings } from '../../telemetry/tokens/savings.ts';
 import { canonicalJson, digestOf, isObject, type JsonObject } from '../../text/json.ts';
-import type { Call, Route } from '../call.ts';
+import { currentResult, type Call, type Route } from '../call.ts';
 import type { Operations } from '../catalog/operations.ts';
 import { footerOf, PAGE_TOOL, RESULTS, type Pages, type Reservation } from './pages.ts';
 import type { Shaped, Shaping } from './shape.ts';
@@ -50,7 +50,7 @@ export class Paging implements Transform {
     const scope = route.kind === 'read' ? route.slot.id : '';
     return {
       apply: async (outcome) => {
-        const result = outcome.shaped ?? ('result' in outcome.reply ? outcome.reply.result : {});
+        const result = currentResult(outcome) ?? {};
         if (result.isError || !Array.isArray(result.content)) return outcome;
         const shaped = await this.#shape(call, result, how, reservation, scope).catch(
           () => undefined,

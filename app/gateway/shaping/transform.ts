@@ -1,7 +1,7 @@
 import type { JsonObject } from '../../text/json.ts';
 import type { Outcome, Route } from '../call.ts';
 
-/** One change that Larder makes to results, where the user has asked for it. `Shaper` lists them. */
+/** One change that Larder makes to results, where the user has asked for it. `gateway.ts` lists them. */
 export interface Transform {
   /** Called before the call is sent. Returns undefined if this call's result is to stay as it is. */
   prepare(route: Route): PreparedTransform | undefined;
@@ -10,7 +10,7 @@ export interface Transform {
 }
 
 export interface PreparedTransform {
-  /** Reads the result from `outcome.shaped` if an earlier transform has set that, and sets it in turn. */
+  /** Takes the result from `currentResult(outcome)`, and returns the outcome with a new one as `shaped`. */
   apply(outcome: Outcome): Promise<Outcome>;
   /** Called when the call has ended, however it did. */
   release?(): void;
