@@ -10,6 +10,7 @@ import { filesToolset } from './builtin/files/toolset.ts';
 import { resultsToolset } from './builtin/results.ts';
 import { storeToolset } from './builtin/store/toolset.ts';
 import { openStorage } from './cache/storage.ts';
+import { MovedServers } from './clients/moved-servers.ts';
 import { SettingsHistory } from './config/history.ts';
 import type { Config } from './config/schema.ts';
 import { Settings } from './config/settings.ts';
@@ -107,7 +108,8 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
   );
 
   const rates = new RateLimiter(clock, (rate) => team.take(rate));
-  const upstreams = own(new Upstreams(clock, cacheDb, { secrets, rates }));
+  const moved = new MovedServers(home);
+  const upstreams = own(new Upstreams(cacheDb, { clock, secrets, rates, moved }));
   const builtIns = new BuiltIns();
   const backends = joinBackends(upstreams, builtIns);
   const gateway = cleanup.use(
@@ -258,6 +260,7 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
       operations,
       definitions,
       directory,
+      moved,
       host,
       ownerToken,
       settings,
@@ -338,6 +341,7 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
       audit,
       listener,
       host,
+      clock,
     },
     clients: { home, settings, secrets, listener, host },
     settings: { settings, settingsHistory, secrets, listener, host },

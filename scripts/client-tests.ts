@@ -6,7 +6,13 @@ import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { ROOT } from './running-larder.ts';
 
-const CLIENTS = ['@openai/codex@0.177', '@google/gemini-cli@0.72', 'opencode-ai@1.19'];
+const CLIENTS = [
+  '@openai/codex@0.177',
+  '@google/gemini-cli@0.72',
+  'opencode-ai@1.19',
+  '@anthropic-ai/claude-code@2.1',
+  '@github/copilot@1.0',
+];
 const PYTHON_SERVERS = ['mcp-server-git', 'mcp-server-fetch', 'mcp-server-time'];
 
 const folder = join(tmpdir(), 'larder-clients');
@@ -37,6 +43,7 @@ if (!existsSync(installed)) {
     ...CLIENTS,
   );
   run(process.execPath, 'node_modules/opencode-ai/postinstall.mjs');
+  run(process.execPath, 'node_modules/@anthropic-ai/claude-code/install.cjs');
   run('python3', '-m', 'pip', 'install', '--quiet', '--upgrade', '--target', 'uv', 'uv');
   // Fills uv's cache, from which the tests start them offline.
   for (const server of PYTHON_SERVERS) run('uvx', '--quiet', '--from', server, 'python', '-c', '');

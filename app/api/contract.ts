@@ -28,8 +28,8 @@ import type { Figures } from '../telemetry/statistics/tally.ts';
 import type { Period, Range } from '../telemetry/statistics/timeline.ts';
 import type { Telemetry } from '../telemetry/telemetry.ts';
 import type { JsonObject } from '../text/json.ts';
-import type { BreakerView } from '../upstream/pool/breaker.ts';
-import type { ConnectionState } from '../upstream/pool/supervisor.ts';
+import type { BreakerView } from '../upstream/instances/breaker.ts';
+import type { ConnectionState } from '../upstream/instances/supervisor.ts';
 import type { Download } from '../builtin/files/search/local-model.ts';
 
 export type {
@@ -216,6 +216,21 @@ export interface CallView extends Omit<LoggedCall, 'reason'> {
   reason?: { code: ReasonCode; text: string };
 }
 
+/** One process of a local server, or one session with a remote one. */
+export interface InstanceView {
+  id: string;
+  state: Exclude<ConnectionState, 'idle'>;
+  error?: string;
+  /** The name of the client whose session owns it. Absent if clients share it. */
+  client?: string;
+  /** The folder that a local server runs in. */
+  folder?: string;
+  ageMs: number;
+  pid?: number;
+  /** The resident memory of its process and all that this has started. */
+  memoryBytes?: number;
+}
+
 export interface ServerView {
   name: string;
   state: ConnectionState | 'disabled';
@@ -232,8 +247,12 @@ export interface ServerView {
   proposals: number;
   figures: Figures;
   pid?: number;
-  /** More than one where clients have their own roots, or their own process. */
+  /** How many of its instances are running. */
   connections: number;
+  /** Whether each client session gets an instance of its own. */
+  perSession: boolean;
+  /** Those that are running, are starting or have failed. */
+  instances: InstanceView[];
   breaker: BreakerView;
   /** Present for a server that uses OAuth. */
   signIn?: 'needed' | 'done';

@@ -48,7 +48,7 @@ export function operationRoutes(deps: OperationDependencies) {
       ? new Refusal('missing', `The server "${server}" has no tool named "${tool}"`)
       : new Refusal(
           'conflict',
-          `The tools of "${server}" are not known. ${upstream.supervisor.error}`,
+          `The tools of "${server}" are not known. ${upstream.representative.supervisor.error}`,
         );
   }
 

@@ -12,6 +12,7 @@ import type { Definitions } from '../gateway/catalog/definitions.ts';
 import type { Host } from '../host.ts';
 import { Refusal } from '../runtime/errors.ts';
 import { withSecrets, withSecretsInVault } from '../secrets/in-settings.ts';
+import { listProcesses, type RunningProcess } from '../upstream/stdio/process-tree.ts';
 import type { Upstream } from '../upstream/upstream.ts';
 import { bodyOf, optionalBodyOf } from './input.ts';
 import { viewServer, type ServerViewDependencies } from './server-view.ts';
@@ -23,6 +24,8 @@ interface ServerDependencies extends ServerViewDependencies {
   host: Host;
 }
 
+const MEASURE_EVERY_MS = 5000;
+
 /** The entry is checked, but saved as it was sent, without the defaults filled in. */
 const entrySchema = z.strictObject({ name: serverNameSchema, config: z.custom<ServerDocument>() });
 
@@ -31,6 +34,17 @@ const acceptedSchema = z.strictObject({ tools: listOf(text, '["get_note"]').opti
 export function serverRoutes(deps: ServerDependencies) {
   const { settings, upstreams, secrets, audit, advisor, listener, host } = deps;
   const view = (name: string) => viewServer(deps, listener.url, name);
+  let measured = { pids: '', at: -Infinity, processes: Promise.resolve<RunningProcess[]>([]) };
+
+  /** The dashboard asks after every call, so a recent listing is used again if the same servers are running. */
+  function runningProcesses(): Promise<RunningProcess[]> {
+    const all = upstreams.all().flatMap(({ instances }) => instances.all());
+    const pids = all.flatMap(({ supervisor }) => supervisor.session?.connection.pid ?? []).join();
+    const at = deps.clock.steady();
+    if (pids && (pids !== measured.pids || at - measured.at > MEASURE_EVERY_MS))
+      measured = { pids, at, processes: listProcesses() };
+    return measured.processes;
+  }
 
   function known(name: string): string {
     if (Object.hasOwn(settings.config.mcpServers, name)) return name;
@@ -77,9 +91,13 @@ export function serverRoutes(deps: ServerDependencies) {
   }
 
   return new Hono()
-    .get('/', (context) =>
-      context.json({ servers: Object.keys(settings.config.mcpServers).map(view) }),
-    )
+    .get('/', async (context) => {
+      const processes = await runningProcesses();
+      const servers = Object.keys(settings.config.mcpServers).map((name) =>
+        viewServer(deps, listener.url, name, processes),
+      );
+      return context.json({ servers });
+    })
     .post('/', async (context) => {
       const body = await bodyOf(
         context,
@@ -138,6 +156,17 @@ export function serverRoutes(deps: ServerDependencies) {
       const upstream = enabled(context.req.param('name'));
       await upstreams.restart(upstream);
       return context.json(view(upstream.name));
+    })
+    .delete('/:name/instances/:id', (context) => {
+      const { name, id } = context.req.param();
+      const instance = enabled(name)
+        .instances.all()
+        .find((own) => own.id === id);
+      if (!instance) throw new Refusal('missing', `The server "${name}" has no instance "${id}"`);
+      if (instance.supervisor.state !== 'ready')
+        throw new Refusal('conflict', `The instance "${id}" is not running`);
+      instance.stop('It was stopped in Larder');
+      return context.json(view(name));
     })
     .delete('/:name/breaker', (context) => {
       const upstream = enabled(context.req.param('name'));

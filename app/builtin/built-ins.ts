@@ -19,6 +19,7 @@ export class BuiltIns extends EventEmitter<BackendEvents> implements Backends {
       if (enabled === server.switches.enabled && listAll === server.switches.listAll) continue;
       server.switches = { enabled, listAll };
       this.emit('catalog', server.name);
+      this.emit('listChanged', server.name, 'tools');
     }
   }
 

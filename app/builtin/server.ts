@@ -29,8 +29,8 @@ export class BuiltInServer implements Backend {
   readonly name: string;
   readonly identity = 'built-in';
   readonly settings = { timeout: 60, hiddenTools: [], preset: false as const, holdChanges: false };
-  readonly startingMs = 0;
   readonly catalog: Catalog;
+  readonly catalogs: Catalog[];
   readonly toolset: Toolset;
   switches: Switches = { enabled: false, listAll: false };
   accessControl: AccessControl | undefined;
@@ -38,15 +38,7 @@ export class BuiltInServer implements Backend {
     listsOnMcp: (name: string) =>
       this.switches.listAll || this.toolNamed(name)?.listedByDefault === true,
   };
-  readonly #channel: Channel = {
-    instanceKey: '',
-    connected: true,
-    isReady: true,
-    ready: async () => {},
-    watch: async () => undefined,
-    list: async (name) => ({ items: this.catalog[name] ?? [] }),
-    send: (request, options) => this.#answer(request, options),
-  };
+  readonly #channel: Channel;
 
   constructor(toolset: Toolset) {
     const { name, tools, resources } = toolset;
@@ -63,6 +55,17 @@ export class BuiltInServer implements Backend {
         mimeType: 'application/json',
       })),
     };
+    this.catalogs = [this.catalog];
+    this.#channel = {
+      instanceKey: '',
+      catalog: this.catalog,
+      connected: true,
+      isReady: true,
+      ready: async () => {},
+      watch: async () => undefined,
+      list: async (list) => ({ items: this.catalog[list] ?? [] }),
+      send: (request, options) => this.#answer(request, options),
+    };
   }
 
   toolNamed(name: unknown): BuiltInTool | undefined {
@@ -77,7 +80,15 @@ export class BuiltInServer implements Backend {
     return this.catalog;
   }
 
+  introductionTo(): Catalog {
+    return this.catalog;
+  }
+
   async loadCatalog(): Promise<void> {}
+
+  startingMs(): number {
+    return 0;
+  }
 
   invalidateLists(): void {}
 

@@ -102,6 +102,14 @@ async function checkServer(control: Control, { name, state }: ServerView): Promi
     );
   }
 
+  const ok = (tools: number): Check => ({
+    subject: name,
+    ok: true,
+    found: `${counted(tools, 'tool')}, protocol ${server.protocolVersion}`,
+  });
+  // A session would start one more instance, which may not be able to run beside the first.
+  if (server.perSession) return ok(server.tools);
+
   const client = new Client({ name: 'larder doctor', version: PRODUCT.version });
   const transport = new StreamableHTTPClientTransport(new URL(server.endpoint), {
     requestInit: { headers: control.headers },
@@ -120,11 +128,7 @@ async function checkServer(control: Control, { name, state }: ServerView): Promi
         'Correct "probe" in the server’s entry.',
       );
     }
-    return {
-      subject: name,
-      ok: true,
-      found: `${counted(tools.length, 'tool')}, protocol ${server.protocolVersion}`,
-    };
+    return ok(tools.length);
   } catch (error) {
     return failed(
       `It runs, but a client cannot list its tools: ${messageOf(error).slice(0, 500)}`,

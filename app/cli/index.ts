@@ -179,9 +179,11 @@ command('login <server>', 'sign in to a remote server that uses OAuth')
     (await serviceCommands()).login(server, options),
   );
 
-command('stop', 'stop a service that runs without a window').action(
-  async (options: CommonOptions) => (await serviceCommands()).stop(options),
-);
+command('stop', 'stop a service that runs without a window')
+  .option('--instance <id>', 'stop only this instance of a server, as "status" lists it')
+  .action(async (options: CommonOptions & { instance?: string }) =>
+    (await serviceCommands()).stop(options),
+  );
 
 // Ignore a closed pipe, as in `larder entries | head`.
 process.stdout.on('error', () => {});

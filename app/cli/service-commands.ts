@@ -39,7 +39,25 @@ export async function status(options: CommonOptions): Promise<void> {
             error ?? breaker.lastFailure ?? '',
           ]),
         ])),
+    ...instanceLines(servers),
   ]);
+}
+
+function instanceLines(servers: Pick<ServerView, 'name' | 'instances'>[]): string[] {
+  const rows = servers.flatMap(({ name, instances }) =>
+    instances.map(({ id, state, client = 'shared', folder = '', ageMs, memoryBytes }) => [
+      id,
+      name,
+      state,
+      client,
+      ageMs < 120_000 ? `${Math.round(ageMs / 1000)} s` : `${Math.round(ageMs / 60_000)} min`,
+      memoryBytes === undefined ? '' : `${Math.round(memoryBytes / 1024 ** 2)} MB`,
+      folder,
+    ]),
+  );
+  if (rows.length === 0) return [];
+  const heading = ['INSTANCE', 'SERVER', 'STATE', 'CLIENT', 'AGE', 'MEMORY', 'FOLDER'];
+  return ['', ...table([heading, ...rows]), 'To stop one: larder stop --instance INSTANCE'];
 }
 
 export async function openDashboard(options: CommonOptions & { browser: boolean }): Promise<void> {
@@ -71,10 +89,11 @@ export async function login(
   say(`Larder is signed in to ${server}.`);
 }
 
-export async function stop(options: CommonOptions): Promise<void> {
+export async function stop(options: CommonOptions & { instance?: string }): Promise<void> {
   const home = openHome(options.home);
   const control = Control.running(home);
   if (!control) return say(`Larder is not running for ${home}.`);
+  if (options.instance !== undefined) return stopInstance(control, options.instance);
   await control.request('POST', ['stop']);
   await until(
     STOP_MS,
@@ -82,6 +101,16 @@ export async function stop(options: CommonOptions): Promise<void> {
     async () => runningService(home)?.url !== control.url,
   );
   say('Larder has stopped.');
+}
+
+async function stopInstance(control: Control, id: string): Promise<void> {
+  const server = (await serversOf(control)).find(({ instances }) =>
+    instances.some((own) => own.id === id),
+  );
+  if (!server)
+    throw new Refusal('missing', `There is no instance "${id}". "larder status" lists them`);
+  await control.request('DELETE', ['servers', server.name, 'instances', id]);
+  say(`Stopped that instance of ${server.name}. Its client's next call starts it again.`);
 }
 
 export async function serversOf(control: Control): Promise<ServerView[]> {

@@ -15,6 +15,7 @@ const OWN_KEYS = [
   'probe',
   'preset',
   'perClient',
+  'startWithSession',
   'hiddenTools',
   'concurrency',
   'retries',

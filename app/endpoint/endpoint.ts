@@ -36,9 +36,9 @@ export function createEndpoint(deps: Dependencies): Endpoint {
   const sessionFactory = new SessionFactory(deps);
   const authenticator = new Authenticator(settings, ownerToken);
   const listener = own(new Listener(host, settings, notices));
-  const socket = own(new LocalSocket(deps, sessionFactory, authenticator));
+  const listSaver = own(new ListSaver(deps));
+  const socket = own(new LocalSocket({ ...deps, listSaver }, sessionFactory, authenticator));
   const mcp = own(new McpEndpoint(deps, sessionFactory, authenticator));
-  own(new ListSaver(deps));
   const browser = new BrowserRoutes(upstreams, ownerToken);
   const guard = new Guard(authenticator, (name) => listener.allows(name));
   return {

@@ -37,7 +37,7 @@ export class NamedCalls {
   ): Promise<Call> {
     const target =
       only === undefined
-        ? await this.#directory.locate('tools', named.tool)
+        ? await this.#directory.locate('tools', named.tool, caller)
         : this.#directory.locateAlone(only, named.tool);
     const backend = target && this.#backends.get(target.server);
     if (!backend) throw new Refusal('missing', `Unknown tool: ${named.tool}`);

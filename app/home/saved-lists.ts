@@ -16,7 +16,10 @@ export interface SavedList {
   /** The saved list is valid only while config.json still has this digest. */
   config: { path: string; digest: string };
   legacyVersions: string[];
+  /** For any client. Empty if a server on the route runs for each session. */
   eras: Partial<Record<'legacy' | 'modern', SavedRoute>>;
+  /** For the kinds of session that have been seen, by `sessionKeyOf`. `declined` means that their era is refused. */
+  sessions?: Record<string, SavedRoute | 'declined'>;
 }
 
 export function savedListsFolder(home: string): string {
@@ -38,9 +41,12 @@ export function readSavedList(
   token: string,
   server: string | undefined,
 ): SavedList | undefined {
+  return readListFile(home, savedListName(hash('sha256', token), server));
+}
+
+export function readListFile(home: string, name: string): SavedList | undefined {
   try {
-    const path = join(savedListsFolder(home), savedListName(hash('sha256', token), server));
-    const list = parseJson(readFileSync(path, 'utf8')) as SavedList;
+    const list = parseJson(readFileSync(join(savedListsFolder(home), name), 'utf8')) as SavedList;
     return digestOfFile(list.config.path) === list.config.digest ? list : undefined;
   } catch {
     return undefined;

@@ -1,18 +1,8 @@
-import { PRESETS, type Preset } from '../config/presets/presets.ts';
+import type { Preset } from '../config/presets/presets.ts';
 import type { Rule } from '../config/rule.ts';
 import { descriptionOf, type Tool } from '../protocol/tool.ts';
 import { matchesGlob } from '../text/patterns.ts';
 import { declaresWrite } from './annotations.ts';
-
-/** `chosen` is the server's `preset` setting, which wins over what the server calls itself. */
-export function presetFor(
-  selfName: string | undefined,
-  chosen: string | false | undefined,
-): Preset | undefined {
-  return PRESETS.find(({ name, servers }) =>
-    chosen === undefined ? servers.includes(selfName ?? '') : name === chosen,
-  );
-}
 
 export function presetRulesFor(
   preset: Preset | undefined,

@@ -3,6 +3,7 @@ import type { ClientLocation } from '../config/launch.ts';
 import type { Refusal } from '../runtime/errors.ts';
 import type { JsonObject } from '../text/json.ts';
 import type { Era, Request } from './messages.ts';
+import type { Greeting, Session } from './session.ts';
 
 /** What a caller's token allows. It reads the current settings, so a change also applies to open sessions. */
 export interface Grant {
@@ -27,17 +28,27 @@ export interface Grant {
   check(operation: StoreOperation, key?: string): void;
 }
 
+/** What decides which instance of a server a client gets. */
+export interface Client {
+  era: Era;
+  /** Present for a client behind a bridge. */
+  location?: ClientLocation;
+  /** Absent for a 2026-07-28 client over HTTP, which has no session. */
+  session?: Session;
+  /** In place of a session, to ask what a new session with this greeting would be told. */
+  greeting?: Greeting;
+}
+
 /** The client behind a request: what is needed to route for it, and to relay a server's requests to it. */
-export interface Caller {
+export interface Caller extends Client {
   /** Equal only for requests that are sure to come from one client. */
   id: string;
   /** What its token allows. */
   grant: Grant;
-  /** Selects the client's instance of a server that runs one instance for each client. */
+  /** Equal for one client's requests. Without a session, all that give one name with one token count as one client. */
   owner: string;
-  /** Present for a client behind a bridge. */
-  location?: ClientLocation;
-  era: Era;
+  /** The name and version that it gives itself. */
+  info: Greeting['info'];
   capabilities: JsonObject;
   /** The lowest log level that the client receives. Undefined if it receives no log messages. */
   logLevel?: string;

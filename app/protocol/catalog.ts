@@ -1,13 +1,18 @@
-import type { JsonObject } from '../text/json.ts';
+import { memoize } from '../runtime/memoize.ts';
+import { digestOf, type JsonObject } from '../text/json.ts';
 import type { Tool } from './tool.ts';
 
 export type ListName = 'tools' | 'prompts' | 'resources' | 'resourceTemplates';
 
-/** What a server offers, as last seen. A new object whenever any of it changes. */
-export interface Catalog extends Partial<Record<ListName, JsonObject[]>> {
+/** What a server says about itself in the handshake. */
+export interface Introduction {
   info: { name: string; version: string; title?: string };
   instructions?: string;
   capabilities: JsonObject;
+}
+
+/** What a server offers, as last seen. A new object whenever any of it changes. */
+export interface Catalog extends Introduction, Partial<Record<ListName, JsonObject[]>> {
   /** The other lists are absent until a client has asked for them. */
   tools: Tool[];
 }
@@ -44,3 +49,8 @@ export function joinLists(parts: List[]): List {
     cacheScope: parts.every(({ cacheScope }) => cacheScope === 'public') ? 'public' : 'private',
   };
 }
+
+/** Equal for two catalogs under which every call is decided alike. */
+export const digestOfTools = memoize(({ info, capabilities, tools }: Catalog) =>
+  digestOf([info, capabilities, tools]),
+);

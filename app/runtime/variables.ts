@@ -17,3 +17,35 @@ export function mergeVariables(layers: Variables[], platform = process.platform)
     merged.set(platform === 'win32' ? name.toUpperCase() : name, [name, value]);
   return Object.fromEntries(merged.values());
 }
+
+/** Matches a whole name against any of the expressions in a list that white space separates. */
+export function anyOf(names: string): RegExp {
+  return new RegExp(`^(${names.trim().split(/\s+/).join('|')})$`, 'i');
+}
+
+/** These are known to differ between two sessions of one client, and say nothing about what a server will answer. */
+const PER_SESSION = anyOf(`
+  _ SHLVL PWD OLDPWD INIT_CWD COLUMNS LINES RANDOM PS[1-4] PROMPT\\w* TERM\\w* COLORTERM COLORFGBG LS_COLORS
+  \\w*(TTY|_P?PID|WINDOW_?ID|PANE(_ID)?|(RUN|THREAD|TRACE|LAUNCH|STARTUP|INVOCATION)_ID) PP?ID
+  (XDG|WT|SHELL|ITERM|CLAUDE(_CODE)?|CODEX|GEMINI(_CLI)?|OPENCODE|COPILOT(_\\w+)?)_SESSION(_ID)?
+  TMUX\\w* STY WINDOW ZELLIJ\\w* WT_PROFILE_ID SECURITYSESSIONID LaunchInstanceID XPC_\\w+ __CF\\w+
+  (ITERM|KITTY|WEZTERM|ALACRITTY|GHOSTTY|KONSOLE|GNOME_TERMINAL|WARP|VSCODE|CURSOR_TRACE|ATUIN|STARSHIP|P9K|_P9K|POSH|MCFLY)_\\w+
+  SSH_(CLIENT|CONNECTION) INVOCATION_ID JOURNAL_STREAM MANAGERPID XDG_(ACTIVATION_TOKEN|VTNR) WSL_INTEROP
+  CLAUDE_CODE_(SSE_PORT|ENTRYPOINT|MESSAGING_(SOCKET|TOKEN)|LAUNCHED_BY_SESSION_IDS|CHILD_NOTES_DIR)
+  GEMINI_CLI_IDE_\\w+ TRACEPARENT TRACESTATE EFC_\\w+ CHROME_CRASHPAD_PIPE_NAME
+`);
+
+/** Codex puts a new temporary folder with its own helpers on the PATH of each session. */
+const PER_SESSION_FOLDER = /codex-arg0\w+/g;
+
+/** A client's variables without those that would keep two of its sessions from sharing entries and saved lists. */
+export function lastingVariables(variables: Record<string, string>): Record<string, string> {
+  return Object.fromEntries(
+    Object.entries(variables)
+      .filter(([name]) => !PER_SESSION.test(name))
+      .map(([name, value]) => [
+        name,
+        /^path$/i.test(name) ? value.replace(PER_SESSION_FOLDER, '') : value,
+      ]),
+  );
+}

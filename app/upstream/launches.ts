@@ -9,7 +9,7 @@ import type { Machine } from '../protocol/backend.ts';
 import { messageOf } from '../runtime/errors.ts';
 import { digestOf } from '../text/json.ts';
 import { memoize } from '../runtime/memoize.ts';
-import { withoutPerLaunchVariables } from './stdio/environment.ts';
+import { lastingVariables } from '../runtime/variables.ts';
 import { machineOf } from './stdio/machine.ts';
 
 /** One way of filling in a server's entry. */
@@ -22,25 +22,31 @@ export interface Variant {
   machine: Machine | undefined;
 }
 
+interface LaunchContext {
+  secretOf: SecretOf;
+  /** Moves a project's server to the copy of the project that the client has open. */
+  relocate: (config: ServerConfig, client: ClientLocation) => ServerConfig;
+  /** Hears each launch as it is filled in. */
+  onLaunch: (launch: Launch | Error) => void;
+}
+
+/** Changes whenever the entry reaches another server than before. */
+export function identityOfEntry(config: ServerConfig, secretOf: SecretOf): string {
+  return identityOf(config, launchOf(config, secretOf));
+}
+
 /** A server's launches: the usual one, and those of clients whose folder or variables change it. */
 export class Launches {
   readonly identity: string;
   readonly usual: Variant;
   readonly #config: ServerConfig;
   readonly #variantFor = memoize((client: ClientLocation) => this.#resolve(client));
-  readonly #secretOf: SecretOf;
-  readonly #onLaunch: (launch: Launch | Error) => void;
+  readonly #context: LaunchContext;
 
-  /** `onLaunch` hears each launch as it is filled in. */
-  constructor(
-    config: ServerConfig,
-    secretOf: SecretOf,
-    onLaunch: (launch: Launch | Error) => void = () => {},
-  ) {
-    const launch = launchOf(config, secretOf);
-    this.#onLaunch = onLaunch;
-    onLaunch(launch);
-    this.#secretOf = secretOf;
+  constructor(config: ServerConfig, context: LaunchContext) {
+    const launch = launchOf(config, context.secretOf);
+    context.onLaunch(launch);
+    this.#context = context;
     this.#config = config;
     this.identity = identityOf(config, launch);
     this.usual = variantOf(launch, '');
@@ -51,8 +57,9 @@ export class Launches {
   }
 
   #resolve(client: ClientLocation): Variant {
-    const launch = launchOf(this.#config, this.#secretOf, client);
-    this.#onLaunch(launch);
+    const { secretOf, relocate, onLaunch } = this.#context;
+    const launch = launchOf(relocate(this.#config, client), secretOf, client);
+    onLaunch(launch);
     const identity = identityOf(this.#config, launch);
     return identity === this.identity ? this.usual : variantOf(launch, identity);
   }
@@ -65,9 +72,9 @@ function identityOf(config: ServerConfig, launch: Launch | Error): string {
     launch instanceof Error
       ? [launch.message, command, args, env, envFile, cwd, url, headers]
       : launch.transport === 'stdio'
-        ? withoutPerLaunchVariables(launch)
+        ? { ...launch, inherited: launch.inherited && lastingVariables(launch.inherited) }
         : launch;
-  const identity = [reach, config.perClient, config.cwd];
+  const identity = [reach, config.perClient ?? false, config.cwd];
   return digestOf(config.clientEnv === undefined ? identity : [...identity, config.clientEnv]);
 }
 

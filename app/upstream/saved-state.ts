@@ -7,7 +7,7 @@ import { digestOf } from '../text/json.ts';
 
 const items = z.array(z.looseObject({})).optional();
 const named = z.object({ name: z.string() });
-const catalogSchema = z.object({
+export const catalogSchema: z.ZodType<Catalog> = z.object({
   info: z.looseObject({ name: z.string(), version: z.string() }),
   instructions: z.string().optional(),
   capabilities: z.looseObject({}),
@@ -16,7 +16,7 @@ const catalogSchema = z.object({
   resources: items,
   resourceTemplates: items,
 });
-const eraSchema = z.enum(['legacy', 'modern']);
+export const eraSchema = z.enum(['legacy', 'modern']);
 
 const factsSchema = z.object({
   /** The latest that it speaks. */
@@ -25,6 +25,9 @@ const factsSchema = z.object({
   bilingual: z.boolean().optional(),
   /** When it has been seen to ask for its client's roots. */
   asksRoots: z.enum(['at-start', 'in-calls']).optional(),
+  /** It has been seen to send a notification or a request while no client was waiting for it. */
+  speaksUnasked: z.boolean().optional(),
+  /** Those of its shared instances. */
   catalogs: z.partialRecord(eraSchema, catalogSchema).default({}),
   /** The era whose catalog was seen last. */
   latest: eraSchema.optional(),
@@ -66,8 +69,8 @@ export class SavedState {
   }
 
   learn(facts: Partial<Facts>): void {
-    const before = digestOf(this.facts);
+    const before = Object.fromEntries(Object.entries(this.facts).filter(([name]) => name in facts));
     this.facts = { ...this.facts, ...facts };
-    if (digestOf(this.facts) !== before) this.#save();
+    if (digestOf(facts) !== digestOf(before)) this.#save();
   }
 }

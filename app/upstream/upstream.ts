@@ -2,61 +2,68 @@ import { EventEmitter } from 'node:events';
 import pLimit from 'p-limit';
 import type { RateLimiter } from '../access/rate-limiter.ts';
 import type { ClientLocation, Launch } from '../config/launch.ts';
+import { presetFor } from '../config/presets/presets.ts';
 import type { ServerConfig } from '../config/schema.ts';
 import type { Backend, Channel } from '../protocol/backend.ts';
-import type { Caller } from '../protocol/caller.ts';
-import type { Announcement, Catalog } from '../protocol/catalog.ts';
-import { isMoreVerbose } from '../protocol/log-levels.ts';
+import type { Caller, Client } from '../protocol/caller.ts';
+import { digestOfTools, type Catalog, type Introduction } from '../protocol/catalog.ts';
 import type { Era } from '../protocol/messages.ts';
-import type { Tool } from '../protocol/tool.ts';
+import { withoutTasks } from '../protocol/tasks.ts';
 import type { Clock } from '../runtime/clock.ts';
 import { messageOf } from '../runtime/errors.ts';
 import { plainSecretsIn } from '../secrets/in-settings.ts';
 import type { Secrets } from '../secrets/secrets.ts';
-import { digestOf, type JsonObject } from '../text/json.ts';
-import { connect, keepsSessions, type ConnectOptions } from './connection/connect.ts';
 import { pooledFetch } from './connection/http.ts';
-import type { Subscribers } from './connection/subscribers.ts';
+import type { BreakerView } from './instances/breaker.ts';
+import { UpstreamChannel, type Choice, type Limits } from './instances/channel.ts';
+import { chooseFor, chooseForHandshake } from './instances/choice.ts';
+import type { Instance } from './instances/instance.ts';
+import { Instances } from './instances/instances.ts';
+import type { ServerEvents, ServerRecord } from './instances/server-record.ts';
 import { Launches } from './launches.ts';
 import { SignIn } from './oauth/sign-in.ts';
-import { Breaker } from './pool/breaker.ts';
-import { UpstreamChannel, type ChannelParts } from './pool/channel.ts';
-import type { Server } from './pool/instance.ts';
-import { ConnectionPool } from './pool/pool.ts';
-import type { Supervisor } from './pool/supervisor.ts';
 import { SavedState, type SavedServers } from './saved-state.ts';
+import { profileKey, SessionCatalogs, type SavedCatalogs } from './session-catalogs.ts';
 import { sourcesOf } from './sources.ts';
 
 const LOG_LINES = 200;
+/** The capabilities of a server that work through an instance that clients share. */
+const SHARED_CAPABILITIES = [
+  'tools',
+  'prompts',
+  'resources',
+  'completions',
+  'logging',
+  'tasks',
+  'extensions',
+];
 /** Of several instances, the one whose state says most about the server. */
 const STATE_PRECEDENCE = ['ready', 'starting', 'failed', 'idle'];
 
-interface Events {
-  /** Its state or its output changed. */
-  change: [];
-  catalog: [];
-  lost: [];
-  announced: [Announcement];
-  unwatched: [];
-  log: [JsonObject];
+/** What is known of the servers that `connect` has moved out of clients' files. */
+export interface MovedServers {
+  has(server: string, config: ServerConfig): boolean;
+  /** A project's server as it would run in the copy of the project that the client has open. */
+  relocate(server: string, config: ServerConfig, client: ClientLocation): ServerConfig;
 }
 
 export interface UpstreamDependencies {
   clock: Clock;
-  saved: SavedServers;
   secrets: Secrets;
   rates: RateLimiter;
-  subscribers: Subscribers;
+  moved: MovedServers;
+  saved: SavedServers;
+  savedCatalogs: SavedCatalogs;
+  /** Resolves when the processes of this server's earlier settings have ended. */
   predecessor: Promise<unknown>;
 }
 
-/** One configured server: what is known of it, and what its instances have in common. */
-export class Upstream extends EventEmitter<Events> implements Backend {
+/** One configured server: its settings, sign-in, rate and saved lists. All else belongs to its instances. */
+export class Upstream extends EventEmitter<ServerEvents> implements Backend {
   readonly name: string;
   readonly identity: string;
   readonly log: string[] = [];
-  readonly breaker: Breaker;
-  readonly pool: ConnectionPool;
+  readonly instances: Instances;
   /** Present for a remote server whose entry has no credentials of its own. */
   readonly signIn: SignIn | undefined;
   /** Hides what is sensitive in something that the server has said, its own credentials among it. */
@@ -64,72 +71,60 @@ export class Upstream extends EventEmitter<Events> implements Backend {
   readonly credentials: string[];
   readonly sources: string[];
   settings: ServerConfig;
+  catalogs: Catalog[] = [];
 
-  readonly #parts: ChannelParts;
-  #logLevel: string | undefined;
+  readonly #server: ServerRecord;
+  readonly #limits: Limits;
+  readonly #moved: MovedServers;
   #lastLocation: ClientLocation | undefined;
 
-  constructor(name: string, config: ServerConfig, dependencies: UpstreamDependencies) {
+  constructor(name: string, config: ServerConfig, deps: UpstreamDependencies) {
     super();
-    const { clock, saved, secrets, rates } = dependencies;
+    const { clock, secrets, rates, moved } = deps;
     const secretsIn = (own: Launch | Error) =>
       plainSecretsIn(secrets.sensitive, own instanceof Error ? config : { ...own });
-    const launches = new Launches(config, secrets.vault.secretOf, (own) =>
-      secrets.sensitive.addCredentials(secretsIn(own)),
-    );
+    const launches = new Launches(config, {
+      secretOf: secrets.vault.secretOf,
+      relocate: (own, client) => moved.relocate(name, own, client),
+      onLaunch: (own) => secrets.sensitive.addCredentials(secretsIn(own)),
+    });
     const { launch } = launches.usual;
     const known = secretsIn(launch);
-    this.mask = (text) => secrets.sensitive.mask(text, { known });
-    this.credentials = known;
-    this.sources = sourcesOf(config, launch);
     this.name = name;
     this.settings = config;
     this.identity = launches.identity;
+    this.mask = (text) => secrets.sensitive.mask(text, { known });
+    this.credentials = known;
+    this.sources = sourcesOf(config, launch);
     this.signIn =
       'url' in launch && !new Headers(launch.headers).has('authorization')
         ? new SignIn(secrets.vault, name, launch, clock)
         : undefined;
-    this.breaker = new Breaker(
+    this.#moved = moved;
+    this.#server = {
+      name,
       clock,
-      () => this.settings.breaker,
-      () => this.emit('change'),
-    );
-
-    const savedState = new SavedState(saved, name, this.identity);
-    const server: Server = {
-      ...dependencies,
-      savedState,
       launches,
+      events: this,
+      savedState: new SavedState(deps.saved, name, this.identity),
+      sessionCatalogs: new SessionCatalogs(deps.savedCatalogs, name, this.identity),
       settings: () => this.settings,
-      logLevel: () => this.#logLevel,
-      connect: (...args) => this.#connect(...args),
-      record: (line) => this.#record(line),
-      listed: (catalog, era) => this.#adopt(catalog, era),
-      announced: (announcement) => {
-        // The cache hears first, so that a client that reads the resource again gets it fresh.
-        this.emit('announced', announcement);
-        if ('uri' in announcement) dependencies.subscribers.tell(announcement.uri);
-      },
-      logged: (message) => this.emit('log', message),
-      unwatched: () => this.emit('unwatched'),
-      changed: () => this.emit('change'),
-      failedToStart: (why) => this.signIn?.needed || this.breaker.countFailure(why),
-      lost: () => this.emit('lost'),
-      recovered: () => this.breaker.reset(),
+      preset: () => presetFor(this.catalog?.info.name, this.settings.preset),
+      isPerSession: () => this.isPerSession,
+      needsSignIn: () => this.signIn?.needed ?? false,
+      connectOptions: (own) => this.#connectOptions(own),
+      log: (line) => this.#log(line),
+      catalogsMayDiffer: () => this.#gatherCatalogs(),
     };
-    this.pool = new ConnectionPool(server);
+    this.instances = new Instances(this.#server, deps.predecessor);
     const rateOf = () => this.settings.rate && { name: `server ${name}`, ...this.settings.rate };
-    this.#parts = {
+    this.#limits = {
+      concurrency: pLimit(config.concurrency),
       background: new Set(),
       hasSpareQuota: () => {
         const rate = rateOf();
         return !rate || (!this.settings.shared && rates.hasSpare(rate));
       },
-      server,
-      pool: this.pool,
-      breaker: this.breaker,
-      limit: pLimit(config.concurrency),
-      wantLogs: (level) => this.wantLogs(level),
       takeQuota: async () => {
         const rate = rateOf();
         return rate
@@ -137,58 +132,103 @@ export class Upstream extends EventEmitter<Events> implements Backend {
           : 0;
       },
     };
+    this.#gatherCatalogs();
   }
 
   get catalog(): Catalog | undefined {
-    return this.#parts.server.savedState.catalog;
+    return this.catalogs[0];
+  }
+
+  /** Whether each client session gets an instance of its own. */
+  get isPerSession(): boolean {
+    const { settings } = this;
+    return (
+      settings.perClient ??
+      (this.#moved.has(this.name, settings) || this.#server.preset()?.state === 'kept')
+    );
   }
 
   get personal(): boolean {
     return this.signIn?.saved ?? false;
   }
 
-  get toolsOnOffer(): Tool[] {
-    return this.pool.all().flatMap(({ supervisor }) => supervisor.session?.tools ?? []);
+  /** The instance whose state is shown as the server's. */
+  get representative(): Instance {
+    const rankOf = ({ supervisor }: Instance) => STATE_PRECEDENCE.indexOf(supervisor.state);
+    const [best] = this.instances.all().toSorted((a, b) => rankOf(a) - rankOf(b));
+    return best ?? chooseForHandshake(this.instances, undefined).instance();
   }
 
-  get supervisor(): Supervisor {
-    const supervisors = this.pool.all().map(({ supervisor }) => supervisor);
-    return supervisors.reduce((best, supervisor) =>
-      STATE_PRECEDENCE.indexOf(supervisor.state) < STATE_PRECEDENCE.indexOf(best.state)
-        ? supervisor
-        : best,
-    );
-  }
-
-  get startingMs(): number {
-    const { state, startedAt } = this.supervisor;
-    return state === 'starting' ? this.#parts.server.clock.steady() - startedAt : 0;
+  /** The breaker that is furthest from closed, among those of its instances. */
+  get breaker(): BreakerView {
+    const views = [this.representative, ...this.instances.all()].map(({ breaker }) => breaker.view);
+    return views.find(({ state }) => state !== 'closed') ?? this.representative.breaker.view;
   }
 
   async channelFor(caller?: Caller): Promise<Channel> {
     this.#lastLocation = caller?.location ?? this.#lastLocation;
-    const choice = await this.pool.choose(caller);
-    const instance = choice.peek();
-    if (instance) instance.wantedAt = this.#parts.server.clock.steady();
-    return new UpstreamChannel(this.#parts, choice);
+    const choice = await chooseFor(this.#server, this.instances, caller);
+    choice.instance().idle.touch();
+    return this.#channelTo(choice);
   }
 
-  /** Starts it now, as the client that came last would have it. The state tells how that went. */
-  async start(client?: Era): Promise<void> {
-    if (client === undefined && this.supervisor.state === 'ready') return;
-    const choice = this.pool.forLocation(client, this.#lastLocation);
-    await new UpstreamChannel(this.#parts, choice).ready().catch(() => {});
+  catalogFor(client: Client): Catalog | undefined {
+    return this.#offerTo(client).catalog;
+  }
+
+  introductionTo(client: Client): Introduction | undefined {
+    const { catalog, era, isOwn } = this.#offerTo(client);
+    const said =
+      catalog ?? this.instances.ownedBy(client)?.supervisor.session?.connection.introduction;
+    if (!said) return undefined;
+    const reaching = Object.entries(said.capabilities).filter(
+      ([name]) => isOwn || SHARED_CAPABILITIES.includes(name),
+    );
+    const capabilities = Object.fromEntries(reaching);
+    return {
+      info: said.info,
+      instructions: said.instructions,
+      capabilities: era === client.era ? capabilities : withoutTasks(capabilities),
+    };
+  }
+
+  /** Whether the client has its own instance, and the server is known to speak only the 2025 protocol. */
+  isLegacyFor(client: Client): boolean {
+    const { era, isOwn } = this.#offerTo(client);
+    return isOwn && era === 'legacy';
+  }
+
+  async loadCatalog(client: Client): Promise<void> {
+    this.#lastLocation = client.location ?? this.#lastLocation;
+    const start = (era: Client['era'] | undefined) =>
+      chooseForHandshake(this.instances, { era, location: this.#lastLocation })
+        .instance()
+        .ready()
+        .catch(() => {});
+    // Only its first start shows which eras a server speaks, and whether a preset says that it keeps state.
+    if (!this.instances.ownedBy(client) && !this.#server.savedState.catalog) await start(undefined);
+    const own = this.instances.ownedBy(client);
+    if (own && !own.catalog) await own.introduce();
+    else if (own?.startsWithSession) own.ready().catch(() => {});
+    else if (!own && this.#server.savedState.catalog && !this.catalogFor(client))
+      await start(client.era);
+  }
+
+  startingMs(client: Client | undefined): number {
+    const { supervisor } = (client && this.instances.ownedBy(client)) ?? this.representative;
+    return supervisor.state === 'starting' ? this.#server.clock.steady() - supervisor.startedAt : 0;
+  }
+
+  /** Starts it for the user, unless it is running for some client already. Its state tells how that went. */
+  async start(): Promise<void> {
+    await this.#channelForUser()
+      .ready()
+      .catch(() => {});
   }
 
   /** Starts it, and asks it something. Returns the reason if it does not answer. */
   async check(): Promise<string | undefined> {
-    // Some servers cannot run twice, so one that runs for a client is the one that is asked.
-    const running = this.pool.all().find(({ supervisor }) => supervisor.state === 'ready');
-    const choice = this.pool.forLocation(undefined, this.#lastLocation);
-    const channel = new UpstreamChannel(
-      this.#parts,
-      running ? { ...choice, peek: () => running, take: () => running } : choice,
-    );
+    const channel = this.#channelForUser();
     try {
       await channel.ready();
       await channel.send({ method: 'tools/list', params: {} }, { repeatable: true });
@@ -198,87 +238,90 @@ export class Upstream extends EventEmitter<Events> implements Backend {
     }
   }
 
-  catalogFor(era: Era): Catalog | undefined {
-    return this.#parts.server.savedState.catalogFor(era);
-  }
-
-  async loadCatalog(era: Era, location?: ClientLocation): Promise<void> {
-    this.#lastLocation = location ?? this.#lastLocation;
-    if (!this.catalog) await this.start();
-    if (this.catalog && !this.catalogFor(era)) await this.start(era);
-  }
-
   /** Takes settings that need no restart. */
   configure(config: ServerConfig): void {
     const idleChanged = config.idleTimeout !== this.settings.idleTimeout;
     this.settings = config;
-    this.#parts.limit.concurrency = config.concurrency;
-    if (idleChanged) for (const instance of this.pool.all()) this.pool.watchIdle(instance);
+    this.#limits.concurrency.concurrency = config.concurrency;
+    if (idleChanged) for (const { idle } of this.instances.all()) idle.restart();
   }
 
   resetBreaker(): void {
-    this.breaker.reset();
-    for (const { supervisor } of this.pool.all()) supervisor.resetBackoff();
+    for (const { breaker, supervisor } of this.instances.all()) {
+      breaker.reset();
+      supervisor.resetBackoff();
+    }
   }
 
   invalidateLists(): void {
-    for (const { supervisor } of this.pool.all()) supervisor.session?.lists.invalidate();
+    for (const { supervisor } of this.instances.all()) supervisor.session?.lists.invalidate();
   }
 
-  async wantLogs(level: string): Promise<void> {
-    if (!isMoreVerbose(level, this.#logLevel)) return;
-    this.#logLevel = level;
-    await Promise.all(
-      this.pool.all().map(async ({ supervisor }) => supervisor.session?.wantLogs(level)),
+  async wantLogs(client: Client, level: string): Promise<void> {
+    await chooseForHandshake(this.instances, client).instance().wantLogs(level);
+  }
+
+  #offerTo(client: Client): { catalog?: Catalog; era?: Era; isOwn: boolean } {
+    const { savedState, sessionCatalogs, launches } = this.#server;
+    const own = this.instances.ownedBy(client);
+    if (own) return { catalog: own.catalog, era: own.era, isOwn: true };
+    if (client.greeting && this.isPerSession)
+      return {
+        ...sessionCatalogs.get(profileKey(launches.for(client.location), client.greeting)),
+        isOwn: true,
+      };
+    return {
+      catalog: savedState.catalogFor(client.era),
+      era: savedState.eraFor(client.era),
+      isOwn: false,
+    };
+  }
+
+  /** Some servers cannot run twice, so an instance that is running is preferred. Otherwise the last client's launch is used. */
+  #channelForUser(): Channel {
+    const { representative } = this;
+    return this.#channelTo(
+      representative.isRunning
+        ? { key: representative.id, instance: () => representative, keyScope: () => undefined }
+        : chooseForHandshake(this.instances, { location: this.#lastLocation }),
     );
   }
 
-  unwatch(uri: string): void {
-    for (const { supervisor } of this.pool.all())
-      void supervisor.session?.subscriptions.remove(uri);
+  #channelTo(choice: Choice): Channel {
+    return new UpstreamChannel(this.#server, this.#limits, choice);
   }
 
-  async #connect(
-    launch: Launch | Error,
-    given: Parameters<Server['connect']>[1],
-    legacySide: boolean,
-  ) {
-    if (launch instanceof Error) throw launch;
-    const { clock, savedState } = this.#parts.server;
+  #connectOptions(launch: Launch): ReturnType<ServerRecord['connectOptions']> {
     const kept = this.log.length;
-    const local = launch.transport === 'stdio';
-    const options: ConnectOptions = {
-      ...given,
+    return {
       launch,
-      clock,
-      era: legacySide ? 'legacy' : local ? savedState.facts.era : undefined,
+      clock: this.#server.clock,
       timeoutMs: Math.max(this.settings.timeout, this.settings.startTimeout) * 1000,
-      fetch: !local && this.signIn?.serves(launch) ? this.signIn.fetch : pooledFetch,
-      log: (line) => this.#record(line),
+      fetch:
+        launch.transport !== 'stdio' && this.signIn?.serves(launch)
+          ? this.signIn.fetch
+          : pooledFetch,
+      log: (line) => this.#log(line),
       retrying: () => this.log.splice(kept),
     };
-    const connection = await connect(options).catch((error: unknown) => {
-      // It may have given up its older side, which the next start will find out.
-      if (legacySide) savedState.learn({ bilingual: undefined });
-      throw error;
-    });
-    if (legacySide) return connection;
-    const remote = connection.modern && !local;
-    const bilingual = remote && (savedState.facts.bilingual ?? (await keepsSessions(options)));
-    savedState.learn({ era: connection.modern ? 'modern' : 'legacy', bilingual });
-    return connection;
   }
 
-  #adopt(catalog: Catalog, era: Era): void {
-    const { savedState } = this.#parts.server;
-    const [before, now] = [this.catalog, catalog].map((own) =>
-      digestOf([own?.info, own?.capabilities, own?.tools]),
+  #gatherCatalogs(): void {
+    const { sessionCatalogs, savedState } = this.#server;
+    const saved = this.isPerSession
+      ? [...sessionCatalogs.catalogs, savedState.catalog]
+      : [savedState.catalog, ...sessionCatalogs.catalogs];
+    const all = [...saved, ...this.instances.all().map(({ catalog }) => catalog)].filter(
+      (own) => own !== undefined,
     );
-    savedState.learn({ catalogs: { ...savedState.facts.catalogs, [era]: catalog }, latest: era });
-    if (before !== now) this.emit('catalog');
+    const before = this.catalogs.map(digestOfTools).join();
+    this.catalogs = Array.from(Map.groupBy(all, digestOfTools).values(), ([first]) => first).filter(
+      (own) => own !== undefined,
+    );
+    if (this.catalogs.map(digestOfTools).join() !== before) this.emit('catalog');
   }
 
-  #record(line: string): void {
+  #log(line: string): void {
     if (this.log.push(this.mask(line)) > LOG_LINES) this.log.shift();
     this.emit('change');
   }

@@ -2,30 +2,31 @@ import { EventEmitter } from 'node:events';
 import type { Config, ServerConfig } from '../config/schema.ts';
 import type { Database } from '../database/database.ts';
 import type { BackendEvents, Backends } from '../protocol/backend.ts';
-import type { Clock } from '../runtime/clock.ts';
-import { Subscribers, type Subscriber } from './connection/subscribers.ts';
-import { Launches } from './launches.ts';
-import { savedServers, type SavedServers } from './saved-state.ts';
+import { SessionInstance } from './instances/session-instance.ts';
+import { identityOfEntry } from './launches.ts';
+import { savedServers } from './saved-state.ts';
+import { savedCatalogs } from './session-catalogs.ts';
 import { Upstream, type UpstreamDependencies } from './upstream.ts';
 
-/** The enabled servers of config.json, kept in step with it. None runs until it is wanted. */
-export class Upstreams extends EventEmitter<BackendEvents & { change: [] }> implements Backends {
-  readonly #clock: Clock;
-  readonly #saved: SavedServers;
-  readonly #guards: Pick<UpstreamDependencies, 'secrets' | 'rates'>;
+type Dependencies = Omit<UpstreamDependencies, 'predecessor'>;
+
+interface Events extends BackendEvents {
+  change: [];
+  /** A server has been added, restarted or given new settings. It has no instances and no subscriptions yet. */
+  created: [server: string];
+}
+
+/** The enabled servers of config.json, kept in step with it. None runs until it is needed. */
+export class Upstreams extends EventEmitter<Events> implements Backends {
+  readonly #deps: Dependencies;
   readonly #stopping = new Map<string, Promise<void>>();
-  readonly #subscribers = new Map<string, Subscribers>();
   #enabled = new Map<string, Upstream>();
 
-  constructor(
-    clock: Clock,
-    database: Database,
-    guards: Pick<UpstreamDependencies, 'secrets' | 'rates'>,
-  ) {
+  constructor(database: Database, deps: Omit<Dependencies, 'saved' | 'savedCatalogs'>) {
     super();
-    this.#clock = clock;
-    this.#saved = savedServers(database);
-    this.#guards = guards;
+    // Each client that has subscribed to a resource listens.
+    this.setMaxListeners(0);
+    this.#deps = { ...deps, saved: savedServers(database), savedCatalogs: savedCatalogs(database) };
   }
 
   get(name: string): Upstream | undefined {
@@ -43,46 +44,46 @@ export class Upstreams extends EventEmitter<BackendEvents & { change: [] }> impl
       const config = wanted.get(upstream.name);
       if (
         !config ||
-        new Launches(config, this.#guards.secrets.vault.secretOf).identity !== upstream.identity
+        config.perClient !== upstream.settings.perClient ||
+        identityOfEntry(config, this.#deps.secrets.vault.secretOf) !== upstream.identity
       ) {
-        this.#retire(upstream);
+        this.#retire(upstream, 'Its settings were changed');
         continue;
       }
       const hides = hidingOf(upstream.settings);
       upstream.configure(config);
-      if (hides !== hidingOf(config)) this.emit('catalog', upstream.name);
+      if (hides !== hidingOf(config)) this.#announce(upstream.name);
     }
     const added = [...wanted.keys()].filter((name) => !this.get(name));
     this.#enabled = new Map(
       [...wanted].map(([name, config]) => [name, this.get(name) ?? this.#create(name, config)]),
     );
-    this.#saved.keepOnly([...wanted.keys()]);
-    for (const name of added) this.emit('catalog', name);
+    this.#deps.saved.keepOnly([...wanted.keys()]);
+    this.#deps.savedCatalogs.keepOnly([...wanted.keys()]);
+    for (const name of added) {
+      this.#announce(name);
+      this.emit('created', name);
+    }
     this.emit('change');
   }
 
-  /** Starts the servers whose tools have never been seen, for a person who wants to see them. */
+  /** Starts the servers whose tools have never been seen, for a user who wants to see them. */
   startUnknown(): void {
     for (const upstream of this.all())
-      if (!upstream.catalog && upstream.supervisor.state === 'idle') void upstream.start();
+      if (!upstream.catalog && upstream.representative.supervisor.state === 'idle')
+        void upstream.start();
   }
 
+  /** Ends all of a server's instances, and forgets its entries and its saved lists. */
   async restart(old: Upstream): Promise<void> {
     if (this.get(old.name) !== old) return;
     const order = this.all();
-    this.#retire(old);
+    this.#retire(old, 'It was restarted');
     const upstream = this.#create(old.name, old.settings);
     this.#enabled = new Map(order.map((other) => [other.name, other === old ? upstream : other]));
+    // Open sessions start their own instances now, so that no other has to be started beside those.
+    this.emit('created', old.name);
     await upstream.start();
-  }
-
-  /** Returns the way to end the subscription. Asking the server itself is left to the caller. */
-  subscribe(server: string, uri: string, subscriber: Subscriber): () => void {
-    const subscribers = this.#subscribersOf(server);
-    subscribers.add(uri, subscriber);
-    return () => {
-      if (!subscribers.remove(uri, subscriber)) this.get(server)?.unwatch(uri);
-    };
   }
 
   async close(): Promise<void> {
@@ -90,46 +91,44 @@ export class Upstreams extends EventEmitter<BackendEvents & { change: [] }> impl
     await Promise.all(this.#stopping.values());
   }
 
-  #subscribersOf(server: string): Subscribers {
-    const subscribers = this.#subscribers.get(server) ?? new Subscribers();
-    this.#subscribers.set(server, subscribers);
-    return subscribers;
-  }
-
   #create(name: string, config: ServerConfig): Upstream {
-    const subscribers = this.#subscribersOf(name);
-    const upstream = new Upstream(name, config, {
-      clock: this.#clock,
-      saved: this.#saved,
-      ...this.#guards,
-      subscribers,
-      predecessor: this.#stopping.get(name) ?? Promise.resolve(),
-    });
-    upstream.on('change', () => this.emit('change'));
-    upstream.on('catalog', () => this.emit('catalog', name));
-    upstream.on('lost', () => this.emit('reset', name));
-    upstream.on('announced', (announcement) => this.emit('announced', name, announcement));
-    upstream.on('unwatched', () => this.emit('unwatched', name));
-    upstream.on('log', (message) => this.emit('log', name, message));
-    if (subscribers.uris.length > 0) void upstream.start();
-    return upstream;
+    const predecessor = this.#stopping.get(name) ?? Promise.resolve();
+    return new Upstream(name, config, { ...this.#deps, predecessor })
+      .on('change', () => this.emit('change'))
+      .on('catalog', () => this.emit('catalog', name))
+      .on('listChanged', (...rest) => this.emit('listChanged', name, ...rest))
+      .on('reset', () => this.#reset(name))
+      .on('announced', (announcement) => this.emit('announced', name, announcement))
+      .on('unwatched', (watchScope) => this.emit('unwatched', name, watchScope))
+      .on('taskChanged', () => this.emit('taskChanged', name))
+      .on('log', (message) => this.emit('log', name, message));
   }
 
-  #retire(upstream: Upstream): void {
+  #announce(name: string): void {
+    this.emit('catalog', name);
+    this.emit('listChanged', name, 'tools');
+  }
+
+  #reset(name: string): void {
+    this.emit('reset', name);
+    this.emit('listChanged', name, 'prompts');
+    this.emit('listChanged', name, 'resources');
+  }
+
+  #retire(upstream: Upstream, why: string): void {
+    for (const instance of upstream.instances.all())
+      if (instance instanceof SessionInstance && instance.isRunning) instance.reportLoss(why);
     this.#stop(upstream);
-    this.#saved.delete(upstream.name);
-    this.emit('reset', upstream.name);
-    this.emit('catalog', upstream.name);
+    this.#deps.saved.delete(upstream.name);
+    this.#deps.savedCatalogs.delete(upstream.name);
+    this.#reset(upstream.name);
+    this.#announce(upstream.name);
   }
 
   #stop(upstream: Upstream): void {
     this.#enabled.delete(upstream.name);
     upstream.removeAllListeners();
-    const stopped = Promise.all([this.#stopping.get(upstream.name), upstream.pool.stop()]);
-    this.#stopping.set(
-      upstream.name,
-      stopped.then(() => {}),
-    );
+    this.#stopping.set(upstream.name, upstream.instances.close());
   }
 }
 

@@ -81,7 +81,7 @@ export function logEvents(
   const states = new WeakMap<object, string>();
   upstreams.on('change', () => {
     for (const upstream of upstreams.all()) {
-      const { state, error } = upstream.supervisor;
+      const { state, error } = upstream.representative.supervisor;
       if ((states.get(upstream) ?? 'idle') === state) continue;
       states.set(upstream, state);
       logger[state === 'failed' ? 'warn' : 'info'](

@@ -58,6 +58,7 @@ export function FinerPoints({ config }: { config: ServerDocument }) {
           retries,
           idleTimeout,
           perClient,
+          config.startWithSession,
           hiddenTools,
           config.rate,
           texts.prefetch,
@@ -115,11 +116,21 @@ export function FinerPoints({ config }: { config: ServerDocument }) {
           <option value="true">Always on</option>
           <option value="false">Always off</option>
         </SelectField>
-        <CheckField
-          label="Run one for each client"
+        <SelectField
+          label="Instances"
           name="perClient"
-          defaultChecked={config.perClient}
-          hint="For a server that keeps state, such as a browser."
+          defaultValue={perClient}
+          hint="By default, each session has its own if the server came from a connected client or is known to keep state."
+        >
+          <option value="">Default</option>
+          <option value="true">One for each client, with its own entries</option>
+          <option value="false">One for all clients</option>
+        </SelectField>
+        <CheckField
+          label="Start it with each session"
+          name="startWithSession"
+          defaultChecked={config.startWithSession}
+          hint="Otherwise it starts at the first call. For a server that listens, such as for a browser extension."
         />
         <LinesField
           label="Hidden tools"

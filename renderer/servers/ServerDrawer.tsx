@@ -44,9 +44,10 @@ export function ServerDrawer({ server, onClose }: { server: ServerView; onClose:
           Preset: server.preset,
           Probe: server.config.probe && <code>{server.config.probe.tool}</code>,
           Protocol: server.protocolVersion,
-          Process: server.pid,
-          Connections:
-            server.connections > 1 && `${server.connections}, for clients that cannot share one`,
+          Instances:
+            server.state !== 'disabled' &&
+            (server.perSession ? 'One for each client session' : 'Shared by all clients'),
+          Process: server.connections === 1 && server.pid,
           Breaker:
             server.state !== 'disabled' &&
             `${server.breaker.state}: ${server.breaker.state === 'closed' ? 'calls go through' : 'it has failed too often, so calls are held back'}`,

@@ -5,8 +5,10 @@ import { Empty, Loaded } from '../parts/Loaded.tsx';
 import { Screen } from '../parts/Screen.tsx';
 import { count, percent, plural } from '../parts/format.ts';
 import { useLive } from '../state/api.ts';
+import { useAdvance } from '../state/now.ts';
 import { linkTo, setQuery, useRoute } from '../state/route.ts';
 import { BuiltIns } from './BuiltIns.tsx';
+import { Instances } from './Instances.tsx';
 import { ReviewOffer } from './ReviewOffer.tsx';
 import { ServerActions } from './ServerActions.tsx';
 import { addressOf, ServerDrawer, StateBadge } from './ServerDrawer.tsx';
@@ -14,6 +16,7 @@ import { ServerForm } from './ServerForm.tsx';
 import { Trouble } from './Trouble.tsx';
 
 export function ServersScreen() {
+  useAdvance();
   const live = useLive('/servers');
   const context = useLive('/context').data;
   const name = useRoute((route) => route.query.server);
@@ -109,6 +112,7 @@ function Row({
       </button>
       <ServerActions server={server} onEdit={onEdit} />
       <Trouble server={server} />
+      <Instances server={server} />
     </li>
   );
 }

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { z } from 'zod';
 import { hintOf } from '../../app/policy/annotations.ts';
-import { presetFor } from '../../app/policy/presets.ts';
+import { presetFor } from '../../app/config/presets/presets.ts';
 import type { Tool } from '../../app/protocol/tool.ts';
 import { messageOf } from '../../app/runtime/errors.ts';
 import { ROOT } from '../running-larder.ts';

@@ -1,4 +1,4 @@
-import { execFile } from 'node:child_process';
+import { execFile, execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { expect, test } from 'vitest';
@@ -12,6 +12,27 @@ const notes = notesOnStdio();
 const fs = filesystemServer('.');
 const tomlOf = ({ command, args }) =>
   `command = ${JSON.stringify(command)}\nargs = ${JSON.stringify(args)}`;
+
+function claudeCode(model, servers) {
+  return {
+    words: ['claude', '-p', 'go', '--allowedTools', ...servers.map((name) => `mcp__${name}`)],
+    env: {
+      ANTHROPIC_BASE_URL: model,
+      ANTHROPIC_API_KEY: 'dummy',
+      CLAUDE_CODE_DISABLE_NONESSENTIAL_TRAFFIC: '1',
+      DISABLE_AUTOUPDATER: '1',
+      MCP_TIMEOUT: '90000',
+    },
+  };
+}
+
+/** Runs a command in the project `shop` of that computer. */
+function runIn({ user, env }, [command, ...args], own) {
+  const cwd = join(user, 'shop');
+  const running = promisify(execFile)(command, args, { cwd, env: { ...env, ...own, PWD: cwd } });
+  running.child.stdin.end();
+  return running;
+}
 
 /** Each sets up the same three servers, in the way that its own users would. */
 const CLIENTS = {
@@ -82,6 +103,47 @@ ${approved}
       },
     };
   },
+  'claude-code'({ write }, model, wiki) {
+    write('.claude.json', {
+      hasCompletedOnboarding: true,
+      mcpServers: {
+        notes: { ...notes, env: { MY_DB: 'staging' } },
+        fs,
+        wiki: { type: 'http', url: wiki, headers: { Authorization: 'Bearer ${MY_TOKEN}' } },
+      },
+    });
+    return claudeCode(model, ['notes', 'fs', 'wiki']);
+  },
+  copilot({ write }, model, wiki) {
+    const local = (entry) => ({ type: 'local', tools: ['*'], ...entry });
+    write('.copilot/mcp-config.json', {
+      mcpServers: {
+        notes: local({ ...notes, env: { MY_TOKEN: '${MY_TOKEN}', MY_DB: 'staging' } }),
+        fs: local(fs),
+        wiki: {
+          type: 'http',
+          tools: ['*'],
+          url: wiki,
+          headers: { Authorization: 'Bearer ${MY_TOKEN}' },
+        },
+      },
+    });
+    return {
+      words: [
+        'copilot',
+        '-p',
+        'go',
+        ...['notes', 'fs', 'wiki'].flatMap((name) => ['--allow-tool', name]),
+      ],
+      env: {
+        COPILOT_OFFLINE: 'true',
+        COPILOT_PROVIDER_BASE_URL: model,
+        COPILOT_PROVIDER_API_KEY: 'dummy',
+        COPILOT_MODEL: 'gpt-4.1',
+        COPILOT_AUTO_UPDATE: 'false',
+      },
+    };
+  },
   opencode({ write }, model, wiki) {
     const local = ({ command, args }) => ({ type: 'local', command: [command, ...args] });
     write('.config/opencode/opencode.json', {
@@ -136,19 +198,10 @@ test.each(Object.keys(CLIENTS))(
     const model = await scriptedModel(CALLS);
     machine.write('shop/README', '');
     const { words, env } = CLIENTS[client](machine, model.url, remote.url);
-    const cwd = join(machine.user, 'shop');
-    function run([command, ...args], own) {
-      const running = promisify(execFile)(command, args, {
-        cwd,
-        env: { ...machine.env, ...own, PWD: cwd },
-      });
-      running.child.stdin.end();
-      return running;
-    }
     async function conversation() {
       wiki.values.clear();
       wiki.calls.length = 0;
-      await run(words, { ...env, MY_TOKEN: 't0ken', AWS_PROFILE: 'shop' });
+      await runIn(machine, words, { ...env, MY_TOKEN: 't0ken', AWS_PROFILE: 'shop' });
       // Codex tells the model how long each call took, and has a folder of each run on the PATH.
       return JSON.parse(JSON.stringify(model.seen).replace(/Wall time: [\d.]+|codex-arg0\w+/g, ''));
     }
@@ -160,9 +213,39 @@ test.each(Object.keys(CLIENTS))(
       1: expect.stringContaining('staging'),
       9: expect.stringContaining('new'),
     });
-    const { stdout } = await run([process.execPath, LARDER, 'connect', client, '--yes']);
+    const { stdout } = await runIn(machine, [process.execPath, LARDER, 'connect', client, '--yes']);
     expect(stdout.match(/: added/g)).toHaveLength(3);
     expect(await conversation()).toEqual(direct);
-    expect([wiki.count('get_note'), isRunning(holderOf(machine.home).pid)]).toEqual([2, true]);
+    expect(wiki.count('get_note')).toBe(2);
+    expect(isRunning(holderOf(machine.home).pid)).toBe(true);
   },
 );
+
+test('the second of two Claude Code sessions hits the first one’s reads, and no server is left', async () => {
+  const machine = computer();
+  const path = machine.write('shop/README', 'Sells honey');
+  const model = await scriptedModel([
+    { server: 'fs', tool: 'list_allowed_directories', args: {} },
+    { server: 'fs', tool: 'read_text_file', args: { path } },
+  ]);
+  // The folder in its arguments tells this server's processes from any other.
+  machine.write('.claude.json', {
+    hasCompletedOnboarding: true,
+    mcpServers: { fs: filesystemServer(machine.user) },
+  });
+  const { words, env } = claudeCode(model.url, ['fs']);
+  const session = () => runIn(machine, words, env).then(() => model.seen);
+  const servers = () =>
+    execFileSync('ps', ['-axww', '-o', 'args'], { encoding: 'utf8' })
+      .split('\n')
+      .filter((line) => line.includes('server-filesystem') && line.includes(machine.user));
+
+  const direct = await session();
+  expect(JSON.stringify(direct.results)).toContain('Sells honey');
+  await runIn(machine, [process.execPath, LARDER, 'connect', 'claude-code', '--yes']);
+  expect(await session()).toEqual(direct);
+  expect(await machine.json('status')).toMatchObject({ hits: 0, misses: 2 });
+  expect(await session()).toEqual(direct);
+  expect(await machine.json('status')).toMatchObject({ hits: 2, misses: 2 });
+  await expect.poll(servers, { timeout: 5000 }).toEqual([]);
+});

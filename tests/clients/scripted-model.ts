@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { json } from 'node:stream/consumers';
@@ -39,12 +40,49 @@ const APIS = {
       ];
     },
   },
+  messages: {
+    resultsIn: ({ messages }) =>
+      messages
+        .flatMap(({ content }) => content)
+        .filter(({ type }) => type === 'tool_result')
+        .map(({ content }) => content),
+    reply(call, id) {
+      const [block, delta] = call
+        ? [
+            { type: 'tool_use', id, name: `mcp__${call.server}__${call.tool}`, input: {} },
+            { type: 'input_json_delta', partial_json: JSON.stringify(call.args) },
+          ]
+        : [
+            { type: 'text', text: '' },
+            { type: 'text_delta', text: 'done' },
+          ];
+      const usage = { input_tokens: 1, output_tokens: 1 };
+      const message = {
+        id,
+        type: 'message',
+        role: 'assistant',
+        model: 'scripted',
+        content: [],
+        usage,
+      };
+      return [
+        { type: 'message_start', message },
+        { type: 'content_block_start', index: 0, content_block: block },
+        { type: 'content_block_delta', index: 0, delta },
+        { type: 'content_block_stop', index: 0 },
+        { type: 'message_delta', delta: { stop_reason: call ? 'tool_use' : 'end_turn' }, usage },
+        { type: 'message_stop' },
+      ];
+    },
+  },
   completions: {
     resultsIn: ({ messages }) =>
       messages.filter(({ role }) => role === 'tool').map(({ content }) => content),
-    reply(call, id) {
+    reply(call, id, tools) {
+      // Clients join a server's name and a tool's with different characters.
+      const names = call ? ['_', '-'].map((joint) => call.server + joint + call.tool) : [];
       const called = call && {
-        name: `${call.server}_${call.tool}`,
+        name: names.find((name) => tools.some((tool) => tool.function.name === name)),
         arguments: JSON.stringify(call.args),
       };
       const delta = call
@@ -70,10 +108,14 @@ export async function scriptedModel(calls) {
       if (body.tools?.length) model.seen = { tools: body.tools, results };
       const events = api.reply(
         body.tools?.length ? calls[results.length] : undefined,
-        `call_${results.length}`,
+        `call_${randomUUID().slice(0, 8)}`,
+        body.tools,
       );
       response.writeHead(200, { 'content-type': 'text/event-stream' });
-      response.end(events.map((event) => `data: ${JSON.stringify(event)}\n\n`).join(''));
+      const nameOf = ({ type }) => (api === APIS.messages ? `event: ${type}\n` : '');
+      response.end(
+        events.map((event) => `${nameOf(event)}data: ${JSON.stringify(event)}\n\n`).join(''),
+      );
     });
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');

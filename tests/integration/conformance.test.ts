@@ -9,7 +9,7 @@ const passed = (results) =>
 // docs/proxy.md gives these counts.
 test.each([
   { revision: '2025-11-25', era: 'legacy', run: 33, direct: 32, through: 33 },
-  { revision: '2026-07-28', era: 'modern', run: 50, direct: 39, through: 41 },
+  { revision: '2026-07-28', era: 'modern', run: 50, direct: 48, through: 50 },
 ])(
   'each $revision scenario that passes directly passes through Larder',
   async ({ revision, era, ...counts }) => {

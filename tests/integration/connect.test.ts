@@ -7,6 +7,7 @@ import { readConfig, statusOf, textOf, writeConfig } from '../support/access.ts'
 import { computer } from '../support/command.ts';
 import { serve } from '../support/larder.ts';
 import { notesOnStdio } from '../support/servers.ts';
+import { statefulServer } from '../support/stateful.ts';
 
 const { command, args } = notesOnStdio();
 const asJson = (key) =>
@@ -41,16 +42,15 @@ describe.runIf(process.platform === 'linux')('connecting', () => {
 
       const [{ backup }] = (await json('connect', client, '--yes')).changes;
       const entry = valueIn(path)[key]['my notes'];
-      expect([textIn(backup), textIn(path), entry.trust]).toEqual([
-        before,
-        expect.stringContaining('Kept'),
-        true,
-      ]);
+      expect(textIn(backup)).toEqual(before);
+      expect(textIn(path)).toEqual(expect.stringContaining('Kept'));
+      expect(entry.trust).toBe(true);
       expect(await (await start(entry)).status('get_note')).toBe('miss');
       expect((await larder('connect', client, '--yes')).stdout).toContain('needs no change');
 
       await larder('disconnect', client, '--yes');
-      expect([textIn(path), readConfig(home).mcpServers]).toEqual([before, {}]);
+      expect(textIn(path)).toEqual(before);
+      expect(readConfig(home).mcpServers).toEqual({});
     },
   );
 
@@ -65,7 +65,8 @@ describe.runIf(process.platform === 'linux')('connecting', () => {
       code: 1,
       stderr: expect.stringContaining('--yes'),
     });
-    expect([textIn(path), readConfig(home).mcpServers]).toEqual([asJson('mcpServers'), undefined]);
+    expect(textIn(path)).toEqual(asJson('mcpServers'));
+    expect(readConfig(home).mcpServers).toBeUndefined();
   });
 
   test('keeps the encoding, the line endings, the mode and a link', async () => {
@@ -81,10 +82,8 @@ describe.runIf(process.platform === 'linux')('connecting', () => {
       text: expect.stringContaining('bridge'),
     });
     expect(textIn(real)).not.toMatch(/[^\r]\n/);
-    expect([
-      statSync(real).mode & 0o777,
-      lstatSync(join(user, '.claude.json')).isSymbolicLink(),
-    ]).toEqual([0o640, true]);
+    expect(statSync(real).mode & 0o777).toBe(0o640);
+    expect(lstatSync(join(user, '.claude.json')).isSymbolicLink()).toBe(true);
     await larder('disconnect', 'claude-code', '--yes');
     expect(readFileSync(real)).toEqual(bytes);
   });
@@ -127,10 +126,10 @@ describe.runIf(process.platform === 'linux')('connecting', () => {
     for (const client of ['claude-code', 'cursor']) await larder('connect', client, '--yes');
     writeFileSync(path, JSON.stringify({ ...valueIn(path), visits: 2 }));
     await larder('disconnect', 'claude-code', '--yes');
-    expect([valueIn(path), readConfig(home).mcpServers]).toEqual([
-      { ...before, visits: 2 },
-      { shared: { ...shared, cwd: '${clientFolder}', timeout: 3600 } },
-    ]);
+    expect(valueIn(path)).toEqual({ ...before, visits: 2 });
+    expect(readConfig(home).mcpServers).toEqual({
+      shared: { ...shared, cwd: '${clientFolder}', timeout: 3600 },
+    });
     await larder('disconnect', 'cursor', '--yes');
     expect(readConfig(home).mcpServers).toEqual({});
   });
@@ -160,14 +159,16 @@ describe.runIf(process.platform === 'linux')('connecting', () => {
   });
 
   test('shares a server that two clients name differently, so that the writes of each reach both', async () => {
-    const { larder, write, start } = computer();
-    const one = write('.cursor/mcp.json', { mcpServers: { notes: { command, args } } });
-    const two = write('.claude.json', { mcpServers: { Notes: { command, args } } });
+    const { larder, write, start } = computer({ rules: [{ tool: 'get_values', kind: 'read' }] });
+    const { entry } = statefulServer();
+    const one = write('.cursor/mcp.json', { mcpServers: { notes: entry } });
+    const two = write('.claude.json', { mcpServers: { Notes: entry } });
     for (const client of ['cursor', 'claude-code']) await larder('connect', client, '--yes');
     const reader = await start(valueIn(one).mcpServers.notes);
-    await reader.call('get_note', { id: 'a' });
-    await (await start(valueIn(two).mcpServers.Notes)).call('set_note', { id: 'a', value: 'new' });
-    expect(textOf(await reader.call('get_note', { id: 'a' }))).toBe('new');
+    await reader.call('get_values');
+    expect(await reader.status('get_values')).toBe('hit');
+    await (await start(valueIn(two).mcpServers.Notes)).call('set_value', { value: 'new' });
+    expect(textOf(await reader.call('get_values'))).toBe('new|');
   });
 
   test('keeps what a client meant: its literal braces, its variables by name, its own script', async () => {
@@ -182,11 +183,9 @@ describe.runIf(process.platform === 'linux')('connecting', () => {
     });
     await larder('connect', 'claude-desktop', '--yes');
     const { shell, boxed, ...rest } = readConfig(home).mcpServers;
-    expect([shell.args[1], boxed.env, Object.keys(rest)]).toEqual([
-      'serve-notes $${PORT:-80}',
-      { KEY: '${KEY:-}' },
-      ['script', 'named'],
-    ]);
+    expect(shell.args[1]).toBe('serve-notes $${PORT:-80}');
+    expect(boxed.env).toEqual({ KEY: '${KEY:-}' });
+    expect(Object.keys(rest)).toEqual(['script', 'named']);
     expect((await larder('connect', join(home, 'config.json'), '--yes')).stderr).toContain(
       'own settings',
     );

@@ -49,7 +49,7 @@ describe.each(PAIRS)('a $client client and a $era server', (pair) => {
       _meta: { 'x/y': 2 },
     };
     expect(await call('answer', { result }, { meta: { 'trace/id': 't' } })).toMatchObject(result);
-    expect(await call('answer', { result })).toMatchObject({
+    expect(await call('answer', { result }, { meta: { 'trace/id': 't' } })).toMatchObject({
       ...result,
       _meta: { 'x/y': 2, 'larder/cache': { status: 'hit' } },
     });

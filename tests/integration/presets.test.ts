@@ -1,9 +1,8 @@
 import { describe, expect, test } from 'vitest';
-import { PRESETS } from '../../app/config/presets/presets.ts';
+import { presetFor, PRESETS } from '../../app/config/presets/presets.ts';
 import { configSchema } from '../../app/config/schema.ts';
 import { resolve } from '../../app/policy/resolve.ts';
 import { planTool } from '../../app/policy/plan.ts';
-import { presetFor } from '../../app/policy/presets.ts';
 import { matchesGlob } from '../../app/text/patterns.ts';
 import { uncoveredTools } from '../../scripts/presets/coverage.ts';
 import { filesystemServer, memoryServer } from '../../scripts/sample-home.ts';

@@ -60,10 +60,11 @@ describe('staleWhileRevalidate', () => {
     const { notes, read, clock } = await holdingOld({ staleWhileRevalidate: 20 });
     clock.advance(15_000);
     const held = notes.hold('get_note');
-    expect([await read(), await read()]).toEqual(['stale old', 'stale old']);
+    expect(await read()).toBe('stale old');
+    expect(await read()).toBe('stale old');
     await held.arrived;
     held.release();
-    await expect.poll(read).toBe('hit new');
+    await expect.poll(() => read()).toBe('hit new');
     expect(notes.count('get_note')).toBe(2);
   });
 
@@ -84,11 +85,9 @@ describe('staleIfError', () => {
     const { notes, read, clock, lastReason } = await holdingOld({ staleIfError: 20, errorTtl: 5 });
     clock.advance(15_000);
     notes.failing = true;
-    expect([await read(), await read(), await lastReason()]).toEqual([
-      'stale old',
-      'stale old',
-      'stale-on-error',
-    ]);
+    expect(await read()).toBe('stale old');
+    expect(await read()).toBe('stale old');
+    expect(await lastReason()).toBe('stale-on-error');
     clock.advance(15_000);
     expect(await read()).toBe('miss down');
   });
@@ -97,11 +96,9 @@ describe('staleIfError', () => {
     const { notes, remote, read, clock } = await holdingOld({ staleIfError: 60 });
     clock.advance(15_000);
     remote.close();
-    expect([await read(), await read(), await read()]).toEqual([
-      'stale old',
-      'stale old',
-      'stale old',
-    ]);
+    expect(await read()).toBe('stale old');
+    expect(await read()).toBe('stale old');
+    expect(await read()).toBe('stale old');
     await notesOnHttp('legacy', notes, remote.port);
     clock.advance(20_000);
     expect(await read()).toBe('miss new');
@@ -125,7 +122,8 @@ describe('a client may ask to', () => {
 
   test('refresh, which replaces the entry', async () => {
     const { notes, read } = await holdingOld();
-    expect([await read(mode('refresh')), await read()]).toEqual(['miss new', 'hit new']);
+    expect(await read(mode('refresh'))).toBe('miss new');
+    expect(await read()).toBe('hit new');
     expect(notes.calls[1]._meta).toBeUndefined();
   });
 
@@ -138,12 +136,14 @@ describe('a client may ask to', () => {
     notes.values.set('a', 'newest');
     await read(mode('refresh'));
     held.release();
-    expect([await older, await read()]).toEqual(['miss new', 'hit newest']);
+    expect(await older).toBe('miss new');
+    expect(await read()).toBe('hit newest');
   });
 
   test('bypass, which leaves the entry alone, but not to keep a write from invalidating', async () => {
     const { call, read } = await holdingOld();
-    expect([await read(mode('bypass')), await read()]).toEqual(['pass new', 'hit old']);
+    expect(await read(mode('bypass'))).toBe('pass new');
+    expect(await read()).toBe('hit old');
     await call('set_note', { id: 'b' }, { meta: mode('bypass') });
     expect(await read()).toBe('miss new');
   });
@@ -167,7 +167,8 @@ describe('preheating', () => {
     expect(await read()).toBe('hit new');
     expect((await larder.api('GET', '/entries')).entries[0].hits).toBe(3);
     clock.advance(10_000);
-    expect([await read(), notes.count('get_note')]).toEqual(['miss new', 3]);
+    expect(await read()).toBe('miss new');
+    expect(notes.count('get_note')).toBe(3);
   });
 
   test.each([

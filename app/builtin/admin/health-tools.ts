@@ -44,7 +44,7 @@ export function healthTools(deps: HealthToolDependencies): BuiltInTool[] {
           ...health,
           overall: OVERALL[health.status],
           circuitBreakers: Object.fromEntries(
-            upstreams.all().map(({ name, breaker }) => [name, breaker.view]),
+            upstreams.all().map(({ name, breaker }) => [name, breaker]),
           ),
           uptimeMs: deps.clock.now() - deps.startedAt,
           notices: deps.notices.list(),

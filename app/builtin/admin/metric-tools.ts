@@ -94,10 +94,10 @@ export function metricTools(deps: MetricToolDependencies): BuiltInTool[] {
       "Each server's state, breaker and calls, and how long Larder has run.",
       () => {
         const byServer = Map.groupBy(telemetry.statistics.operations(), ({ server }) => server);
-        const servers = upstreams.all().map(({ name, supervisor, breaker, catalog }) => ({
+        const servers = upstreams.all().map(({ name, representative, breaker, catalog }) => ({
           name,
-          state: supervisor.state,
-          breaker: breaker.view.state,
+          state: representative.supervisor.state,
+          breaker: breaker.state,
           tools: catalog?.tools.length ?? 0,
           ...briefly(figuresOf(sumOf((byServer.get(name) ?? []).map(({ tally }) => tally)))),
         }));

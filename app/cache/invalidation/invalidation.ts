@@ -93,18 +93,18 @@ export class Invalidation {
   }
 
   /** Brings a server's entries, and its calls in flight, in line with the current rules. */
-  revise(server: string, revisionOf: (tool: string) => Revision): void {
+  revise(server: string, revisionOf: (tool: string, earlier: string) => Revision): void {
     const { database, generations, entries, listing, fence } = this.#parts;
     const changed: Reason = { code: 'rule-changed' };
     fence.overtake(
       changed,
-      (slot) => slot.server === server && slot.policy !== revisionOf(slot.tool).policy,
+      (slot) => slot.server === server && slot.policy !== revisionOf(slot.tool, slot.policy).policy,
     );
     // Writes in flight got their tags from the old rules, so widen them to cover all of the server's entries.
     for (const write of fence.writes) write.widen(server);
 
     for (const { tool, policy } of listing.policies(server)) {
-      const revision = revisionOf(tool);
+      const revision = revisionOf(tool, policy);
       if (policy === revision.policy) continue;
       const notCacheable = revision.notCacheable(policy);
       database.durably(() => {

@@ -4,7 +4,7 @@ import { readSavedList, type SavedList } from '../../home/saved-lists.ts';
 import { restoreIds } from '../../protocol/unusual-ids.ts';
 import { messageOf, Refusal } from '../../runtime/errors.ts';
 import { ensureService } from '../background.ts';
-import { earlyResult } from './early-answers.ts';
+import { earlyAnswer } from './early-answers.ts';
 import { messageIn, ReplayLog } from './replay-log.ts';
 import {
   openServiceSocket,
@@ -29,7 +29,8 @@ export class Relay {
   #waiting: string[] = [];
   /** Present until the service is first reached. */
   #savedList: SavedList | undefined;
-  #hasJoined = false;
+  /** The client's tool list is from an earlier run of the service, and the next one would not know to correct it. */
+  #mayHaveOldTools = false;
   #onGreeted: (() => void) | undefined;
 
   constructor(destination: Destination, write: (line: string) => void) {
@@ -81,11 +82,13 @@ export class Relay {
     const message = messageIn(line);
     if (message.method === 'notifications/initialized')
       return this.#replayLog.greeting() !== undefined;
-    const result = message.id === undefined ? undefined : earlyResult(this.#savedList, message);
-    if (!result) return false;
+    const answer =
+      message.id !== undefined && earlyAnswer(this.#savedList, message, this.#replayLog.greeting());
+    if (!answer) return false;
+    this.#mayHaveOldTools ||= message.method === 'tools/list' && !this.#savedList.eras.legacy;
     this.#replayLog.fromClient(line);
     this.#replayLog.unanswered.delete(message.id);
-    this.#write(restoreIds(JSON.stringify({ jsonrpc: '2.0', id: message.id, result })));
+    this.#write(restoreIds(JSON.stringify({ jsonrpc: '2.0', id: message.id, ...answer })));
     return true;
   }
 
@@ -104,6 +107,7 @@ export class Relay {
     const greeted = Promise.withResolvers<boolean>();
     const socket: ServiceSocket = await openServiceSocket(service, {
       ...this.#destination,
+      isResumed: this.#replayLog.hasCalled,
       onLine: (line) =>
         this.#replayLog.fromService(line) ? this.#write(line) : this.#onGreeted?.(),
       onClose: () => (this.#socket === socket ? this.#lost() : greeted.resolve(false)),
@@ -114,10 +118,11 @@ export class Relay {
       this.#onGreeted = () => greeted.resolve(true);
       socket.send(JSON.stringify(greeting));
       if (!(await greeted.promise)) throw new Error('Larder closed the connection');
-      if (this.#hasJoined)
+      if (this.#mayHaveOldTools)
         this.#write(JSON.stringify({ jsonrpc: '2.0', method: 'notifications/tools/list_changed' }));
     }
-    this.#hasJoined = true;
+    this.#mayHaveOldTools = true;
+    this.#replayLog.hasCalled = false;
     for (const message of this.#replayLog.catchUp())
       socket.send(restoreIds(JSON.stringify(message)));
     this.#socket = socket;

@@ -16,6 +16,8 @@ export class ReplayLog {
   readonly unanswered = new Set<unknown>();
   /** The service's requests that have no answer yet. */
   readonly asked = new Set<unknown>();
+  /** The client has called a tool, which may have left state in a server. */
+  hasCalled = false;
   #initialize: JsonObject | undefined;
   /** The requests that set session state: the log level under its method, and each subscription under its URI. */
   readonly #settings = new Map<string, JsonObject>();
@@ -39,6 +41,7 @@ export class ReplayLog {
       this.#streams.set(id, { request: message, acknowledged: false });
     else this.unanswered.add(id);
     const uri = String(isObject(message.params) && message.params.uri);
+    if (method === 'tools/call') this.hasCalled = true;
     if (method === 'initialize') this.#initialize = message;
     if (method === 'logging/setLevel') this.#settings.set(method, message);
     if (method === 'resources/subscribe') this.#settings.set(uri, message);

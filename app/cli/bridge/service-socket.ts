@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
+import type { ClientLocation } from '../../config/launch.ts';
 import type { ServiceInfo } from '../../home/lock.ts';
 import { readToken } from '../../home/token.ts';
 import { LineReader } from '../../protocol/line-reader.ts';
@@ -20,6 +21,8 @@ export interface Destination {
 }
 
 interface Options extends Destination {
+  /** The client has made calls through an earlier run of the service. */
+  isResumed: boolean;
   onLine(line: string): void;
   onClose(): void;
 }
@@ -44,12 +47,14 @@ export async function openServiceSocket(
   socket.on('close', () => greeted.reject(new Error('Larder closed the connection')));
 
   const wire: ServiceSocket = { send: (line) => void socket.write(`${line}\n`) };
-  // These variables are for Larder alone, and must not be passed on to servers.
-  const { LARDER_TOKEN: _token, LARDER_APP: app, ...environment } = process.env;
-  if (app) delete environment.ELECTRON_RUN_AS_NODE;
   const token = tokenFor(options);
   wire.send(
-    JSON.stringify({ token, server: options.server, whereabouts: { folder: FOLDER, environment } }),
+    JSON.stringify({
+      token,
+      server: options.server,
+      whereabouts: ownLocation(),
+      resumed: options.isResumed,
+    }),
   );
   const { error } = JSON.parse(await greeted.promise) as { error?: string };
   if (error !== undefined)
@@ -62,6 +67,14 @@ export async function openServiceSocket(
   take = (line) => options.onLine(line);
   socket.on('close', () => options.onClose());
   return wire;
+}
+
+/** The folder and variables that the client gave this bridge, and so would have given its server. */
+export function ownLocation(): ClientLocation {
+  // These variables are for Larder alone, and must not be passed on to servers.
+  const { LARDER_TOKEN: _token, LARDER_APP: app, ...environment } = process.env;
+  if (app) delete environment.ELECTRON_RUN_AS_NODE;
+  return { folder: FOLDER, environment: environment as Record<string, string> };
 }
 
 export function tokenFor({ home, client }: Destination): string {

@@ -30,6 +30,11 @@ const presetSchema = z.strictObject({
    * including those that a later version adds.
    */
   live: z.string().optional(),
+  /**
+   * `kept`: a process holds state for its client, such as a browser, so each session gets its own. `none`: it holds
+   * none, so sessions share entries even after a write. Without this, it may hold some.
+   */
+  state: z.enum(['kept', 'none']).optional(),
   rules: z.array(presetRuleSchema),
 });
 
@@ -39,3 +44,13 @@ export type Preset = z.output<typeof presetSchema>;
 export const PRESETS = z
   .array(presetSchema)
   .parse([computer, code, gitlab, databases, browsers, web, workplace].flat());
+
+/** `chosen` is the server's `preset` setting, which wins over what the server calls itself. */
+export function presetFor(
+  selfName: string | undefined,
+  chosen: string | false | undefined,
+): Preset | undefined {
+  return PRESETS.find(({ name, servers }) =>
+    chosen === undefined ? servers.includes(selfName ?? '') : name === chosen,
+  );
+}

@@ -1,9 +1,7 @@
 import type { RequestId } from '@modelcontextprotocol/server';
-import type { Backends } from '../../protocol/backend.ts';
 import { RAW_RESULT } from '../../protocol/raw-result.ts';
 import type { ClientSession } from '../session/client-session.ts';
 import { QUESTION_MS, type RequestContext } from '../session/request-context.ts';
-import { identityOf } from '../session/server-info.ts';
 import type { PlainCall } from './plain-call.ts';
 import { errorResponse, resultResponse, type RpcResponse } from './response.ts';
 import { serveCall, type CallDependencies } from './serve-call.ts';
@@ -18,10 +16,10 @@ export interface CallTransport {
 /** Answers one client's plain calls (see `PlainCall`), over either transport and in either era. */
 export class CallHandler {
   readonly session: ClientSession;
-  readonly #deps: CallDependencies & { backends: Backends };
+  readonly #deps: CallDependencies;
   readonly #inFlight = new Map<RequestId, AbortController>();
 
-  constructor(deps: CallDependencies & { backends: Backends }, session: ClientSession) {
+  constructor(deps: CallDependencies, session: ClientSession) {
     this.#deps = deps;
     this.session = session;
   }
@@ -39,15 +37,7 @@ export class CallHandler {
         call,
         this.#contextOf(call, signal, transport),
       );
-      if (signal.aborted) return undefined;
-      const { era, only } = this.session.origin;
-      const catalog =
-        era === 'modern' && only !== undefined && this.#deps.backends.get(only)?.catalogFor(era);
-      return resultResponse(
-        id,
-        result,
-        era === 'modern' ? identityOf(catalog || undefined) : undefined,
-      );
+      return signal.aborted ? undefined : resultResponse(id, result, this.session.origin.era);
     } catch (error) {
       return signal.aborted ? undefined : errorResponse(id, error);
     } finally {

@@ -2,10 +2,9 @@ import {
   INTERNAL_ERROR,
   INVALID_PARAMS,
   ProtocolErrorCode,
-  SERVER_INFO_META_KEY,
-  type Implementation,
   type RequestId,
 } from '@modelcontextprotocol/server';
+import type { Era } from '../../protocol/messages.ts';
 import { messageOf } from '../../runtime/errors.ts';
 import { isObject, type JsonObject } from '../../text/json.ts';
 import { ResultJson } from './result-json.ts';
@@ -19,25 +18,16 @@ export interface RpcResponse {
   errorCode?: number;
 }
 
-/** Pass `serverInfo` for a 2026-07-28 client. Its results must also carry the server's info and a `resultType`. */
-export function resultResponse(
-  id: RequestId,
-  result: JsonObject,
-  serverInfo?: Implementation,
-): RpcResponse {
+/** A 2026-07-28 client's result must have a `resultType`. */
+export function resultResponse(id: RequestId, result: JsonObject, era: Era): RpcResponse {
   const start = `{"jsonrpc":"2.0","id":${JSON.stringify(id)},"result":`;
-  const withInfo = (meta: unknown) =>
-    serverInfo && (meta === undefined || isObject(meta))
-      ? { [SERVER_INFO_META_KEY]: serverInfo, ...meta }
-      : meta;
   if (!(result instanceof ResultJson)) {
-    const whole = serverInfo
-      ? { ...result, resultType: result.resultType ?? 'complete', _meta: withInfo(result._meta) }
-      : result;
+    const whole =
+      era === 'modern' ? { ...result, resultType: result.resultType ?? 'complete' } : result;
     return { pieces: [`${start}${JSON.stringify(whole)}}`] };
   }
   const { head, meta } = result;
-  const end = `${serverInfo ? ',"resultType":"complete"' : ''},"_meta":${JSON.stringify(withInfo(meta))}}}`;
+  const end = `${era === 'modern' ? ',"resultType":"complete"' : ''},"_meta":${JSON.stringify(meta)}}}`;
   return { pieces: typeof head === 'string' ? [start + head + end] : [start, head, end] };
 }
 

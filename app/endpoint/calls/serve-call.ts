@@ -1,6 +1,7 @@
 import {
   INTERNAL_ERROR,
   ProtocolErrorCode,
+  SERVER_INFO_META_KEY,
   type CallToolResult,
 } from '@modelcontextprotocol/server';
 import type { Call } from '../../gateway/call.ts';
@@ -8,7 +9,9 @@ import type { Operations } from '../../gateway/catalog/operations.ts';
 import type { Pipeline } from '../../gateway/pipeline.ts';
 import { markedResult, RpcFailure } from '../../gateway/results.ts';
 import { inRounds } from '../../gateway/rounds.ts';
+import type { Caller } from '../../protocol/caller.ts';
 import type { Request } from '../../protocol/messages.ts';
+import { taskCreatedBy } from '../../protocol/tasks.ts';
 import { withTraceHeaders } from '../../protocol/trace.ts';
 import { isObject, textsIn, type JsonObject } from '../../text/json.ts';
 import type { ClientSession } from '../session/client-session.ts';
@@ -18,7 +21,7 @@ import type { InteractiveCalls } from './interactive-calls.ts';
 import { ResultJson, resultJsonOf } from './result-json.ts';
 import { targetsOf, type Target, type TargetDependencies } from './targets.ts';
 
-type Party = Pick<Call, 'caller' | 'client' | 'signal' | 'onProgress'>;
+type Party = Pick<Call, 'client' | 'signal' | 'onProgress'> & { caller: Caller };
 
 export interface CallDependencies extends TargetDependencies {
   pipeline: Pipeline;
@@ -27,7 +30,7 @@ export interface CallDependencies extends TargetDependencies {
 }
 
 /**
- * Passes a request for a tool, a prompt or a resource to the pipeline, and relays the server's questions in the form
+ * Passes a request to the pipeline, and relays the server's questions in the form
  * that the client's era expects. The result may be a `ResultJson`.
  */
 export async function serveCall(
@@ -38,7 +41,12 @@ export async function serveCall(
 ): Promise<JsonObject> {
   const { grant, era, only } = session.origin;
   const client = session.nameIn(context);
-  const targets = await targetsOf(deps, session.origin, withTraceHeaders(request, context.header));
+  const targets = await targetsOf(
+    deps,
+    session.origin,
+    withTraceHeaders(request, context.header),
+    () => session.callerIn(context),
+  );
   const notesLinks = only === undefined;
 
   if (era === 'modern') {
@@ -61,8 +69,10 @@ export async function serveCall(
 
   const caller = session.callerIn(context);
   const party = { client, caller, signal: context.signal, onProgress: progressTo(() => context) };
-  const result = await inRounds(caller, context.signal, (retry) =>
-    forward(deps, targets, retry, notesLinks, party),
+  const result = withoutServerInfo(
+    await inRounds(caller, context.signal, (retry) =>
+      forward(deps, targets, retry, notesLinks, party),
+    ),
   );
   const [target] = targets;
   if (request.method !== 'tools/call' || !target || result instanceof ResultJson) return result;
@@ -107,6 +117,8 @@ async function forward(
           ? resultJsonOf(outcome, outputSchemaOf(deps, target), notesLinks)
           : undefined;
       const result = json ?? markedResult(server, outcome);
+      const taskId = json ? undefined : taskCreatedBy(result);
+      if (taskId !== undefined) deps.tasks.note(taskId, target, caller);
       if (notesLinks)
         deps.directory.noteLinks(server, request, json ? { _meta: json.meta } : result);
       return result;
@@ -115,6 +127,16 @@ async function forward(
     }
   }
   throw failure;
+}
+
+/** A 2026-07-28 server names itself in each result. A 2025-era client was told in its handshake. */
+function withoutServerInfo(result: JsonObject): JsonObject {
+  const given = result instanceof ResultJson ? result.meta : result._meta;
+  if (!isObject(given) || !(SERVER_INFO_META_KEY in given)) return result;
+  const { [SERVER_INFO_META_KEY]: _info, ...meta } = given;
+  return result instanceof ResultJson
+    ? new ResultJson(result.head, meta)
+    : { ...result, _meta: meta };
 }
 
 function outputSchemaOf({ operations }: CallDependencies, { server, tool }: Target): unknown {

@@ -3,14 +3,18 @@ import type { Call } from '../../gateway/call.ts';
 import type { Directory } from '../../gateway/catalog/directory.ts';
 import { CACHE_META_KEY, RpcFailure } from '../../gateway/results.ts';
 import { isHidden } from '../../gateway/shaping/shaper.ts';
-import type { Request } from '../../protocol/messages.ts';
+import type { Caller } from '../../protocol/caller.ts';
+import { MAY_ASK, type Request } from '../../protocol/messages.ts';
+import { isTaskMethod } from '../../protocol/tasks.ts';
 import { isObject, type JsonObject } from '../../text/json.ts';
 import type { Upstreams } from '../../upstream/upstreams.ts';
 import type { Access } from '../session/client-session.ts';
+import type { Tasks } from './tasks.ts';
 
 export interface TargetDependencies {
   upstreams: Upstreams;
   directory: Directory;
+  tasks: Tasks;
 }
 
 /** Limited because names are matched against patterns and kept in statistics. */
@@ -18,16 +22,35 @@ const MAX_NAME_CHARACTERS = 1000;
 
 export type Target = Pick<Call, 'server' | 'tool' | 'arguments' | 'request' | 'mode'>;
 
-/** The servers to send a tool, prompt or resource request to. A resource may have several, which are tried in turn. */
+/**
+ * The servers to send a request to. A resource may have several, which are tried in turn. `caller` is needed
+ * only where the server is not known at once.
+ */
 export async function targetsOf(
   deps: TargetDependencies,
-  { only, grant }: Access,
+  access: Access,
   { method, params: given }: Request,
+  caller: () => Caller,
 ): Promise<Target[]> {
+  const { only, grant } = access;
   const { params, mode } = forwardedParams(given);
+  if (!MAY_ASK.includes(method)) {
+    checkLength(method);
+    const origin =
+      isTaskMethod(method) &&
+      deps.tasks.originOf(textParam(method, params, 'taskId'), access, caller());
+    const { _meta, ...args } = params;
+    const {
+      server,
+      tool,
+      arguments: own,
+    } = origin || { server: only ?? '', tool: method, arguments: args };
+    return [{ server, tool, arguments: own, request: { method, params }, mode }];
+  }
   if (method === 'resources/read') {
     const uri = textParam(method, params, 'uri');
-    const servers = only === undefined ? await deps.directory.ownersOf(uri, grant) : [only];
+    const servers =
+      only === undefined ? await deps.directory.ownersOf(uri, grant, caller()) : [only];
     if (servers.length === 0)
       throw new RpcFailure(INVALID_PARAMS, `Resource not found: ${uri}`, { uri });
     return servers.map((server) => ({
@@ -47,6 +70,7 @@ export async function targetsOf(
     only,
     isTool ? 'tools' : 'prompts',
     textParam(method, params, 'name'),
+    caller,
   );
   const operation = isTool
     ? { tool: name, arguments: args }
@@ -59,12 +83,14 @@ export async function locate(
   only: string | undefined,
   kind: 'tools' | 'prompts',
   name: string,
+  caller: () => Caller,
 ) {
-  if (name.length > MAX_NAME_CHARACTERS)
-    throw new RpcFailure(INVALID_PARAMS, `A name has at most ${MAX_NAME_CHARACTERS} characters`);
+  checkLength(name);
   const target =
     only === undefined
-      ? await deps.directory.locate(kind, name)
+      ? (kind === 'tools' &&
+          (deps.directory.locateListed(name) ?? deps.directory.locateBare(name, caller()))) ||
+        (await deps.directory.locate(kind, name, caller()))
       : kind === 'tools'
         ? deps.directory.locateAlone(only, name)
         : { server: only, name };
@@ -82,12 +108,9 @@ export function textParam(method: string, params: JsonObject, name: string): str
   throw new RpcFailure(INVALID_PARAMS, `${method} takes "${name}" as text`);
 }
 
-/**
- * The parameters to forward, without those meant for Larder (cache mode, progress token) or unsupported by it (`task`).
- */
+/** The parameters to forward, without those meant for Larder: the cache mode and the progress token. */
 function forwardedParams({
   _meta,
-  task: _task,
   ...params
 }: JsonObject): Pick<Call, 'mode'> & { params: JsonObject } {
   const { progressToken: _token, [CACHE_META_KEY]: mode, ...meta } = isObject(_meta) ? _meta : {};
@@ -98,4 +121,9 @@ function forwardedParams({
     );
   }
   return { params: Object.keys(meta).length > 0 ? { ...params, _meta: meta } : params, mode };
+}
+
+function checkLength(name: string): void {
+  if (name.length > MAX_NAME_CHARACTERS)
+    throw new RpcFailure(INVALID_PARAMS, `A name has at most ${MAX_NAME_CHARACTERS} characters`);
 }

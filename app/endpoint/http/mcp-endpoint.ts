@@ -11,6 +11,7 @@ import type { Audit } from '../../access/audit.ts';
 import type { Authenticator } from '../../access/authenticator.ts';
 import type { Settings } from '../../config/settings.ts';
 import type { Operations } from '../../gateway/catalog/operations.ts';
+import type { Subscriber } from '../../protocol/backend.ts';
 import type { Grant } from '../../protocol/caller.ts';
 import { LISTS } from '../../protocol/catalog.ts';
 import { BATCH_METHOD, MAY_ASK, MODERN_REVISION } from '../../protocol/messages.ts';
@@ -19,7 +20,6 @@ import type { Tool } from '../../protocol/tool.ts';
 import type { Clock } from '../../runtime/clock.ts';
 import { Refusal } from '../../runtime/errors.ts';
 import { isObject, type JsonObject } from '../../text/json.ts';
-import type { Subscriber } from '../../upstream/connection/subscribers.ts';
 import type { CallHandler } from '../calls/call-handler.ts';
 import type { PlainCall } from '../calls/plain-call.ts';
 import { rpcRefusal } from '../refusal.ts';
@@ -35,6 +35,7 @@ const FORWARDED = [
   ...MAY_ASK,
   ...Object.values(LISTS).map(({ method }) => method),
   'completion/complete',
+  'tasks/update',
   BATCH_METHOD,
 ];
 
@@ -98,9 +99,8 @@ export class McpEndpoint {
     const message = isObject(parsedBody) ? parsedBody : {};
     const refusal = this.#sessionFactory.refusalOf(access, message.method);
     if (refusal) return this.#refuse(grant, refusal, message.id);
-    if (message.method === 'initialize') await this.#sessionFactory.loadCatalog(access, 'legacy');
     if (message.method === 'server/discover')
-      await this.#sessionFactory.loadCatalog(access, 'modern');
+      await this.#sessionFactory.loadCatalog(this.#sessionFactory.sessionless(access));
     const route = this.#route(access);
     if (await isLegacyRequest(request, parsedBody))
       return route.legacy.handle(request, outgoing, parsedBody);
@@ -143,7 +143,7 @@ export class McpEndpoint {
     const header = (own: string) => headers[own.toLowerCase()]?.toString();
     if (!tool || faultyParamHeader(tool.inputSchema, call.params.arguments, header)) return false;
     const response = new CallResponse(outgoing, this.#deps.clock);
-    const calls = factory.callHandlerFor(access);
+    const calls = factory.callHandlerFor(factory.sessionless(access, call.envelope));
     // A 2026-07-28 client cancels by closing the connection, and its token may be revoked meanwhile.
     const open = this.#route(access).openCalls.add(calls);
     outgoing.on('close', () => (open.delete(calls), calls.close()));
@@ -218,7 +218,7 @@ export class McpEndpoint {
     const sessionFactory = this.#sessionFactory;
     const modern = createMcpHandler(
       ({ requestInfo }) => {
-        const { server } = sessionFactory.open({ ...access, era: 'modern', persistent: false });
+        const { server } = sessionFactory.serve(sessionFactory.sessionless(access));
         // An unknown method must get HTTP 404, which the SDK sends only if there is no fallback handler.
         if (!FORWARDED.includes(requestInfo?.headers.get('mcp-method') ?? ''))
           server.fallbackRequestHandler = undefined;
@@ -239,9 +239,14 @@ export class McpEndpoint {
       modern,
       openCalls: new Set(),
       stopBroadcasts,
-      legacy: new HttpSessions(this.#deps, () =>
-        sessionFactory.open({ ...access, era: 'legacy', persistent: true }),
-      ),
+      legacy: new HttpSessions(this.#deps, async (greeting) => {
+        const session = sessionFactory.begin(
+          { ...access, era: 'legacy', persistent: true },
+          greeting,
+        );
+        await sessionFactory.loadCatalog(session);
+        return sessionFactory.serve(session);
+      }),
       subscriber: (_uri, subscribed) => modern.notify.resourceUpdated(subscribed),
     };
     this.#routes.set(access.grant, routes.set(access.only, route));

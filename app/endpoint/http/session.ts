@@ -51,6 +51,7 @@ export class HttpSession {
   async handle(request: Request, outgoing: ServerResponse, parsedBody: unknown): Promise<Response> {
     this.#use(outgoing);
     const response = await this.#transport.handleRequest(request, { parsedBody });
+    if (request.method === 'GET' && response.ok) this.#served.session.markReachable();
     // A cancelled request gets no answer, so its stream would stay open for good.
     for (const id of [parsedBody].flat().flatMap((message) => cancelledBy(message) ?? [])) {
       this.#served.calls.cancel(id);

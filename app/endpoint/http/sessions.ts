@@ -2,6 +2,8 @@ import type { ServerResponse } from 'node:http';
 import { isInitializeRequest } from '@modelcontextprotocol/server';
 import { LRUCache } from 'lru-cache';
 import type { Settings } from '../../config/settings.ts';
+import { greetingIn } from '../../protocol/greeting.ts';
+import type { Greeting } from '../../protocol/session.ts';
 import type { Clock } from '../../runtime/clock.ts';
 import { rpcRefusal } from '../refusal.ts';
 import type { ServedSession } from '../session/session-factory.ts';
@@ -23,7 +25,7 @@ interface Held {
 /** The sessions of 2025-era clients on one route. These clients need a session to receive notifications. */
 export class HttpSessions {
   readonly #deps: Dependencies;
-  readonly #openSession: () => ServedSession;
+  readonly #openSession: (greeting: Greeting) => Promise<ServedSession>;
   readonly #open = new LRUCache<string, Held>({
     max: MAX_SESSIONS,
     disposeAfter(held) {
@@ -31,8 +33,9 @@ export class HttpSessions {
       held.session.close();
     },
   });
+  #closed = false;
 
-  constructor(deps: Dependencies, openSession: () => ServedSession) {
+  constructor(deps: Dependencies, openSession: (greeting: Greeting) => Promise<ServedSession>) {
     this.#deps = deps;
     this.#openSession = openSession;
   }
@@ -42,7 +45,8 @@ export class HttpSessions {
   }
 
   async handle(request: Request, outgoing: ServerResponse, parsedBody: unknown): Promise<Response> {
-    if (isInitializeRequest(parsedBody)) return this.#create().begin(request, parsedBody);
+    const greeting = isInitializeRequest(parsedBody) && greetingIn(parsedBody);
+    if (greeting) return this.#begin(await this.#openSession(greeting), request, parsedBody);
     const id = request.headers.get('mcp-session-id');
     if (id === null)
       return rpcRefusal(400, -32_000, 'No Mcp-Session-Id header: send initialize first');
@@ -53,11 +57,12 @@ export class HttpSessions {
   }
 
   close(): void {
+    this.#closed = true;
     this.#open.clear();
   }
 
-  #create(): HttpSession {
-    const session: HttpSession = new HttpSession(this.#openSession(), this.#deps.clock, {
+  async #begin(served: ServedSession, request: Request, parsedBody: unknown): Promise<Response> {
+    const session: HttpSession = new HttpSession(served, this.#deps.clock, {
       begun: () => {
         const held = { session, cancelTimer() {} };
         this.#open.set(session.id, held);
@@ -65,7 +70,13 @@ export class HttpSessions {
       },
       ended: () => void this.#open.delete(session.id),
     });
-    return session;
+    try {
+      return await session.begin(request, parsedBody);
+    } finally {
+      // Its instances may have started, and a client that was refused or has left will never end them.
+      if (!this.#open.has(session.id)) session.close();
+      else if (request.signal.aborted || this.#closed) this.#open.delete(session.id);
+    }
   }
 
   #reapWhenIdle(held: Held): void {

@@ -20,6 +20,8 @@ export interface BroadcastDependencies {
 
 export interface Recipient extends Access {
   tell(notification: Request): void;
+  /** Whether it has its own instance of the server, which tells it of changes itself. */
+  owns?(server: string): boolean;
 }
 
 /** Tells connected clients of changed lists, and of log messages that belong to no call. */
@@ -34,11 +36,16 @@ export class Broadcaster {
     definitions,
     settings,
   }: BroadcastDependencies) {
-    const changed = (server: string | undefined, list: string) =>
-      this.#tell(server, { method: `notifications/${list}/list_changed`, params: {} });
-    backends.on('catalog', (server) => changed(server, 'tools'));
+    const changed = (server: string | undefined, list: string, sharedOnly?: boolean) =>
+      this.#tell(server, { method: `notifications/${list}/list_changed`, params: {} }, sharedOnly);
+    backends.on('listChanged', changed);
     operations.on('repaged', (server) => changed(server, 'tools'));
     definitions.on('change', (server) => changed(server, 'tools'));
+    // One session's instance may show a change for which the tool is held from all of them.
+    definitions.on(
+      'flagged',
+      ({ server, tool }) => definitions.isHeld(server, tool) && changed(server, 'tools'),
+    );
     let { clients } = settings.config;
     settings.on('change', (now) => {
       const before = clients;
@@ -49,15 +56,8 @@ export class Broadcaster {
           recipient.tell({ method: 'notifications/tools/list_changed', params: {} });
       }
     });
-    upstreams.on('announced', (server, announcement) => {
-      if ('list' in announcement) changed(server, announcement.list);
-    });
-    upstreams.on('reset', (server) => {
-      changed(server, 'prompts');
-      changed(server, 'resources');
-    });
     upstreams.on('log', (server, params) =>
-      this.#tell(server, { method: 'notifications/message', params }),
+      this.#tell(server, { method: 'notifications/message', params }, true),
     );
     directory.on('arrived', (name) => changed(undefined, LISTS[name].capability));
   }
@@ -68,11 +68,12 @@ export class Broadcaster {
     return () => void this.#recipients.delete(recipient);
   }
 
-  #tell(server: string | undefined, notification: Request): void {
+  #tell(server: string | undefined, notification: Request, sharedOnly = false): void {
     for (const recipient of this.#recipients)
       if (
         (recipient.only ?? server) === server &&
-        (server === undefined || recipient.grant.allowsServer(server))
+        (server === undefined ||
+          (recipient.grant.allowsServer(server) && !(sharedOnly && recipient.owns?.(server))))
       )
         recipient.tell(notification);
   }

@@ -2,7 +2,7 @@ import { INVALID_PARAMS } from '@modelcontextprotocol/server';
 import { ask } from '../../gateway/call.ts';
 import type { Pipeline } from '../../gateway/pipeline.ts';
 import { resultIn, RpcFailure } from '../../gateway/results.ts';
-import type { SendOptions } from '../../protocol/caller.ts';
+import type { Caller, SendOptions } from '../../protocol/caller.ts';
 import type { Request } from '../../protocol/messages.ts';
 import { isObject, type JsonObject } from '../../text/json.ts';
 import { locate, textParam, type TargetDependencies } from '../calls/targets.ts';
@@ -19,18 +19,26 @@ export async function complete(
   deps: CompletionDependencies,
   { only, grant }: Access,
   { method, params }: Request,
-  options: SendOptions,
+  options: SendOptions & { caller: Caller },
 ): Promise<JsonObject> {
   if (!isObject(params.ref))
     throw new RpcFailure(INVALID_PARAMS, `${method} takes "ref" as an object`);
   let { ref } = params;
   let server = only;
   if (ref.type === 'ref/prompt') {
-    const prompt = await locate(deps, only, 'prompts', textParam(method, ref, 'name'));
+    const prompt = await locate(
+      deps,
+      only,
+      'prompts',
+      textParam(method, ref, 'name'),
+      () => options.caller,
+    );
     server = prompt.server;
     ref = { ...ref, name: prompt.name };
   }
-  server ??= (await deps.directory.ownersOf(textParam(method, ref, 'uri'), grant))[0];
+  server ??= (
+    await deps.directory.ownersOf(textParam(method, ref, 'uri'), grant, options.caller)
+  )[0];
   if (server === undefined) return NO_VALUES;
   const tool = ref.type === 'ref/prompt' ? 'prompts/get' : 'resources/read';
   const channel = await deps.pipeline.channelFor({ grant, server, tool }, options.caller);
@@ -38,7 +46,7 @@ export async function complete(
   const backend = deps.upstreams.get(server);
   // `/mcp` declares the completions capability for all servers, so answer with no values for a server that lacks it.
   const lacking =
-    only === undefined && backend?.catalog && !backend.catalog.capabilities.completions;
+    only === undefined && channel?.catalog && !channel.catalog.capabilities.completions;
   if (!channel || !backend || lacking) return NO_VALUES;
   return resultIn(
     backend.name,

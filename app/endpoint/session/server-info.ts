@@ -1,9 +1,9 @@
 import type { Implementation, ServerOptions } from '@modelcontextprotocol/server';
 import { mergedName } from '../../gateway/catalog/names.ts';
 import type { Backend } from '../../protocol/backend.ts';
-import type { Catalog } from '../../protocol/catalog.ts';
+import type { Client } from '../../protocol/caller.ts';
 import { PRODUCT } from '../../runtime/product.ts';
-import { isObject } from '../../text/json.ts';
+import { isObject, type JsonObject } from '../../text/json.ts';
 
 const EVERYTHING = {
   tools: { listChanged: true },
@@ -12,33 +12,42 @@ const EVERYTHING = {
   completions: {},
   logging: {},
 };
+/** On `/mcp`, the client is offered these if any server has them. */
+const JOINED = ['tasks', 'extensions', 'experimental'];
 
 /** On `/mcp/SERVER` Larder introduces itself as that server, once it knows it. */
-export function identityOf(catalog: Catalog | undefined): Implementation {
-  return catalog?.info.name ? catalog.info : PRODUCT;
+export function serverInfoOfOne(
+  backend: Backend | undefined,
+  client: Client,
+): [Implementation, ServerOptions] {
+  const introduction = backend?.introductionTo(client);
+  if (!introduction) return [PRODUCT, { capabilities: EVERYTHING }];
+  const { info, instructions, capabilities: offered } = introduction;
+  const capabilities: JsonObject = { tools: {}, ...offered };
+  // A saved list may turn out to be wrong, and the client has to be told.
+  for (const list of ['tools', 'prompts', 'resources']) {
+    const own = capabilities[list];
+    if (own) capabilities[list] = { ...(isObject(own) && own), listChanged: true };
+  }
+  return [info.name ? info : PRODUCT, { capabilities, instructions }];
 }
 
-export function serverInfoOfOne(catalog: Catalog | undefined): [Implementation, ServerOptions] {
-  if (!catalog) return [PRODUCT, { capabilities: EVERYTHING }];
-  const { instructions, capabilities: offered } = catalog;
-  const { resources } = offered;
-  const capabilities = {
-    ...Object.fromEntries(
-      Object.entries(EVERYTHING).filter(([name]) => name === 'tools' || offered[name]),
-    ),
-    ...(isObject(resources) && {
-      resources: { listChanged: true, subscribe: resources.subscribe === true },
-    }),
-  };
-  return [identityOf(catalog), { capabilities, instructions }];
-}
-
-export function serverInfoOfAll(backends: Backend[]): [Implementation, ServerOptions] {
-  const sections = backends.flatMap(({ name, catalog }) => {
+export function serverInfoOfAll(
+  backends: Backend[],
+  client: Client,
+): [Implementation, ServerOptions] {
+  const introductions = backends.map((backend) => ({
+    name: backend.name,
+    ...backend.introductionTo(client),
+  }));
+  const sections = introductions.flatMap(({ name, instructions }) => {
     const prefix = mergedName(name, 'x').replace(/__x.*$/, '__');
-    return catalog?.instructions
-      ? `# ${name} (tools named ${prefix}*)\n\n${catalog.instructions}`
-      : [];
+    return instructions ? `# ${name} (tools named ${prefix}*)\n\n${instructions}` : [];
   });
-  return [PRODUCT, { capabilities: EVERYTHING, instructions: sections.join('\n\n') }];
+  const capabilities: JsonObject = { ...EVERYTHING };
+  for (const name of JOINED)
+    for (const { capabilities: { [name]: own } = {} } of introductions)
+      if (isObject(own) && Object.keys(own).length > 0)
+        capabilities[name] = { ...own, ...(isObject(capabilities[name]) && capabilities[name]) };
+  return [PRODUCT, { capabilities, instructions: sections.join('\n\n') }];
 }

@@ -1,41 +1,34 @@
-import {
-  INVALID_PARAMS,
-  INVALID_REQUEST,
-  METHOD_NOT_FOUND,
-  Server,
-  type Result,
-} from '@modelcontextprotocol/server';
-import type { BuiltIns } from '../../builtin/built-ins.ts';
-import { STORE } from '../../cache/stored.ts';
-import { RpcFailure, serverFailure } from '../../gateway/results.ts';
+import { INVALID_REQUEST, type Server, type ServerContext } from '@modelcontextprotocol/server';
+import { z } from 'zod';
+import type { MovedServers } from '../../clients/moved-servers.ts';
 import type { Admission, Rejection } from '../../gateway/routing/admission.ts';
-import type { Backends } from '../../protocol/backend.ts';
-import { LIST_NAMES, LISTS, type ListName } from '../../protocol/catalog.ts';
-import { BATCH_METHOD, MAY_ASK, type Era, type Request } from '../../protocol/messages.ts';
-import { messageOf } from '../../runtime/errors.ts';
-import type { Subscriber } from '../../upstream/connection/subscribers.ts';
+import type { Subscriber } from '../../protocol/backend.ts';
+import { greetingInEnvelope } from '../../protocol/greeting.ts';
+import { BATCH_METHOD, MAY_ASK } from '../../protocol/messages.ts';
+import type { Greeting } from '../../protocol/session.ts';
+import type { JsonObject } from '../../text/json.ts';
 import type { Upstream } from '../../upstream/upstream.ts';
-import { executeBatch } from '../calls/batch-method.ts';
 import { CallHandler } from '../calls/call-handler.ts';
 import { InteractiveCalls, type InteractiveCallDependencies } from '../calls/interactive-calls.ts';
-import { parsed } from '../calls/result-json.ts';
-import { serveCall, type CallDependencies } from '../calls/serve-call.ts';
-import { textParam } from '../calls/targets.ts';
+import { Tasks } from '../calls/tasks.ts';
 import { Broadcaster, type BroadcastDependencies } from './broadcaster.ts';
 import { ClientSession, type Access, type ClientOrigin } from './client-session.ts';
-import { complete, type CompletionDependencies } from './completion.ts';
-import { contextOf, type RequestContext } from './request-context.ts';
+import { dispatch, type DispatchDependencies } from './dispatch.ts';
+import { contextOf } from './request-context.ts';
+import { SdkServer } from './sdk-server.ts';
 import { serverInfoOfAll, serverInfoOfOne } from './server-info.ts';
-import { ResourceSubscriptions, type SubscriptionDependencies } from './subscriptions.ts';
+import { ResourceSubscriptions } from './subscriptions.ts';
+
+/** The 2025 protocol had these too, so the SDK takes them from a 2026-07-28 client only if each has a handler. */
+const REUSED_METHODS = ['tasks/get', 'tasks/cancel'];
 
 export interface SessionDependencies
   extends
     InteractiveCallDependencies,
-    CompletionDependencies,
     BroadcastDependencies,
-    SubscriptionDependencies {
+    Omit<DispatchDependencies, 'interactiveCalls' | 'tasks'> {
   admission: Admission;
-  builtIns: BuiltIns;
+  moved: Pick<MovedServers, 'refresh'>;
 }
 
 /** If `refused` is absent, the token was admitted, but the requested server does not exist or is disabled. */
@@ -43,6 +36,7 @@ export type EndpointRefusal = Pick<Rejection, 'error'> & Partial<Rejection>;
 
 /** One client's MCP server, and what answers its plain calls. */
 export interface ServedSession {
+  session: ClientSession;
   server: Server;
   calls: CallHandler;
 }
@@ -51,12 +45,22 @@ export interface ServedSession {
 export class SessionFactory {
   readonly #deps: SessionDependencies;
   readonly broadcaster: Broadcaster;
-  readonly #callDeps: CallDependencies & { backends: Backends; builtIns: BuiltIns };
+  readonly #callDeps: DispatchDependencies;
+  readonly #open = new Set<ClientSession>();
 
   constructor(deps: SessionDependencies) {
     this.#deps = deps;
     this.broadcaster = new Broadcaster(deps);
-    this.#callDeps = { ...deps, interactiveCalls: new InteractiveCalls(deps) };
+    this.#callDeps = {
+      ...deps,
+      interactiveCalls: new InteractiveCalls(deps),
+      tasks: new Tasks(deps.pipeline),
+    };
+    deps.upstreams.on('created', (name) => {
+      for (const { origin, client } of this.#open)
+        for (const upstream of this.#upstreamsOf(origin))
+          if (upstream.name === name && upstream.isPerSession) void upstream.loadCatalog(client);
+    });
   }
 
   /**
@@ -85,111 +89,94 @@ export class SessionFactory {
       : `Larder has no server named "${only}"`;
   }
 
+  /** Makes a client's session. Its owner has to close it, unless it goes on to `serve`. */
+  begin(origin: ClientOrigin, greeting: Greeting): ClientSession {
+    if (origin.persistent) this.#deps.moved.refresh();
+    return new ClientSession(origin, greeting);
+  }
+
   /** Call before the handshake, whose response tells the client the servers' capabilities and instructions. */
-  async loadCatalog(origin: Access & Pick<ClientOrigin, 'location'>, era: Era): Promise<void> {
-    const { only, location } = origin;
+  async loadCatalog({ origin, client }: Pick<ClientSession, 'origin' | 'client'>): Promise<void> {
     const upstreams = this.#upstreamsOf(origin);
     // For a bridge to a single server, wait for the whole start-up, as the client would if it ran that server itself.
-    if (only !== undefined && location) await upstreams[0]?.loadCatalog(era, location);
-    else await this.#deps.directory.loadCatalog(upstreams, era, location);
+    if (origin.only !== undefined && origin.location) await upstreams[0]?.loadCatalog(client);
+    else await this.#deps.directory.loadCatalog(upstreams, client);
+  }
+
+  /** Whether the client has its own instance of its one server, and that speaks only the 2025 protocol. May start it. */
+  async hasLegacyServer(session: ClientSession): Promise<boolean> {
+    const { origin, client } = session;
+    const upstream = origin.only === undefined ? undefined : this.#deps.upstreams.get(origin.only);
+    if (!upstream?.isPerSession) return false;
+    if (!upstream.catalogFor(client)) await this.loadCatalog(session);
+    return upstream.isLegacyFor(client);
   }
 
   subscriptionsFor(access: Access, subscriber: Subscriber): ResourceSubscriptions {
     return new ResourceSubscriptions(this.#deps, access, subscriber);
   }
 
-  /** For a 2026-07-28 client's plain call over HTTP, which belongs to no session. */
-  callHandlerFor({ only, grant }: Access): CallHandler {
-    return new CallHandler(
-      this.#callDeps,
-      new ClientSession({ only, grant, era: 'modern', persistent: false }),
+  /** For a 2026-07-28 client over HTTP, whose every request stands alone. */
+  sessionless({ only, grant }: Access, envelope: JsonObject = {}): ClientSession {
+    return new ClientSession(
+      { only, grant, era: 'modern', persistent: false },
+      greetingInEnvelope(envelope),
     );
   }
 
-  /** Requests go through the fallback handler: the SDK's typed ones drop the fields that they do not know. */
-  open(origin: ClientOrigin): ServedSession {
-    const deps = this.#deps;
+  callHandlerFor(session: ClientSession): CallHandler {
+    return new CallHandler(this.#callDeps, session);
+  }
+
+  /** Gives a session its MCP server. Closing that closes the session. */
+  serve(session: ClientSession): ServedSession {
+    const { directory, backends } = this.#deps;
+    const { origin, client } = session;
     const { only, grant, era, persistent } = origin;
-    const server = new Server(
+    const server = new SdkServer(
       ...(only === undefined
-        ? serverInfoOfAll(deps.directory.allowedTo(grant))
-        : serverInfoOfOne(deps.backends.get(only)?.catalogFor(era))),
+        ? serverInfoOfAll(directory.allowedTo(grant), client)
+        : serverInfoOfOne(backends.get(only), client)),
     );
-    const clientSession = new ClientSession(origin, server);
-    const subscriptions = new ResourceSubscriptions(deps, origin, (uri) =>
-      clientSession.tell({ method: 'notifications/resources/updated', params: { uri } }),
+    session.attach(server);
+    const calls = this.callHandlerFor(session);
+    const subscriptions = this.subscriptionsFor(origin, (uri) =>
+      session.notify({ method: 'notifications/resources/updated', params: { uri } }),
     );
 
-    const calls = new CallHandler(this.#callDeps, clientSession);
-
-    server.fallbackRequestHandler = async (
-      { method, params = {} },
-      sdkContext,
-    ): Promise<Result> => {
-      const request: Request = { method, params };
-      const context = contextOf(sdkContext);
-      if (MAY_ASK.includes(method))
-        return parsed(await serveCall(this.#callDeps, clientSession, request, context));
-      if (method === BATCH_METHOD && deps.backends.get(only ?? STORE))
-        return executeBatch(this.#callDeps, clientSession, request, context);
-      const list = LIST_NAMES.find((name) => LISTS[name].method === method);
-      if (list && params.cursor)
-        throw new RpcFailure(
-          INVALID_PARAMS,
-          'Larder gives each list whole, so this cursor is not one of its own',
-        );
-      if (list) return this.#list(clientSession, list, context);
-      const caller = clientSession.callerIn(context);
-      if (method === 'completion/complete')
-        return complete(deps, origin, request, { caller, signal: context.signal });
-      if (method === 'resources/subscribe' && era === 'legacy')
-        await subscriptions.add(textParam(method, params, 'uri'), caller);
-      else if (method === 'resources/unsubscribe' && era === 'legacy')
-        subscriptions.remove(textParam(method, params, 'uri'));
-      else throw new RpcFailure(METHOD_NOT_FOUND, `Method not found: ${method}`);
-      return {};
-    };
+    // The SDK's typed handlers drop the members that they do not know, so requests go through the fallback.
+    const handle = (method: string, params: JsonObject, context: ServerContext) =>
+      dispatch(this.#callDeps, session, subscriptions, { method, params }, contextOf(context));
+    server.fallbackRequestHandler = ({ method, params = {} }, context) =>
+      handle(method, params, context);
+    for (const method of era === 'modern' ? REUSED_METHODS : [])
+      server.setRequestHandler(method, { params: z.looseObject({}) }, (params, context) =>
+        handle(method, params, context),
+      );
     if (era === 'legacy' && server.getCapabilities().logging) {
       server.setRequestHandler('logging/setLevel', ({ params: { level } }) => {
-        clientSession.logLevel = level;
-        for (const upstream of this.#upstreamsOf(origin)) void upstream.wantLogs(level);
+        session.logLevel = level;
+        for (const upstream of this.#upstreamsOf(origin)) void upstream.wantLogs(client, level);
         return {};
       });
     }
     if (persistent) {
+      this.#open.add(session);
       const leave = this.broadcaster.join({
         only,
         grant,
-        tell: (notification) => clientSession.tell(notification),
+        tell: (notification) => session.notify(notification),
+        owns: (name) => session.owns(name),
       });
       server.onclose = () => {
+        this.#open.delete(session);
         leave();
         calls.close();
         subscriptions.end();
-        for (const upstream of deps.upstreams.all()) upstream.pool.release(clientSession.id);
+        session.close();
       };
     }
-    return { server, calls };
-  }
-
-  async #list(
-    clientSession: ClientSession,
-    name: ListName,
-    context: RequestContext,
-  ): Promise<Result> {
-    const { directory, backends } = this.#deps;
-    const { only } = clientSession.origin;
-    const caller = clientSession.callerIn(context);
-    try {
-      const backend = only === undefined ? undefined : backends.get(only);
-      if (only !== undefined && !backend) return { [name]: [] };
-      const { items, ...hints } = await (backend
-        ? directory.listAlone(backend, name, caller)
-        : directory.list(name, caller));
-      return { [name]: items, ...hints };
-    } catch (error) {
-      throw only === undefined ? error : serverFailure(only, messageOf(error));
-    }
+    return { session, server, calls };
   }
 
   #upstreamsOf({ only, grant }: Access): Upstream[] {

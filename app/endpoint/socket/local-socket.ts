@@ -10,6 +10,7 @@ import { MAX_MESSAGE_BYTES } from '../../text/message-limits.ts';
 import type { Clock } from '../../runtime/clock.ts';
 import { recordAuthFailure, WRONG_TOKEN, type AuthFailureDependencies } from '../refusal.ts';
 import type { SessionFactory } from '../session/session-factory.ts';
+import type { ListSaver } from './list-saver.ts';
 import { serveSocket } from './session.ts';
 
 const HELLO_MS = 10_000;
@@ -21,11 +22,14 @@ const helloSchema = z.object({
   whereabouts: z
     .object({ folder: z.string(), environment: z.record(z.string(), z.string()) })
     .optional(),
+  /** The bridge's client has made calls through an earlier run of the service. */
+  resumed: z.boolean().default(false),
 });
 type Hello = z.output<typeof helloSchema>;
 
 interface Dependencies extends AuthFailureDependencies {
   clock: Clock;
+  listSaver: ListSaver;
 }
 
 /** Where bridges connect: a Unix socket, or a named pipe on Windows. */
@@ -91,11 +95,16 @@ export class LocalSocket {
     socket.write(`${JSON.stringify({ error })}\n`);
     if (grant && !error) {
       this.#sockets.set(socket, grant);
-      return serveSocket(this.#sessionFactory, socket, {
-        only: hello.server,
-        grant,
-        location: hello.whereabouts,
-      });
+      return serveSocket(
+        { ...this.#deps, sessionFactory: this.#sessionFactory },
+        socket,
+        {
+          only: hello.server,
+          grant,
+          location: hello.whereabouts,
+        },
+        hello.resumed,
+      );
     }
     if (!grant) recordAuthFailure(this.#deps, 'a bridge', WRONG_TOKEN);
     socket.end();

@@ -6,24 +6,34 @@ import { plainCallIn } from '../calls/plain-call.ts';
 import type { ClientOrigin } from '../session/client-session.ts';
 import type { ServedSession, SessionFactory } from '../session/session-factory.ts';
 import { ResourceSubscriptions } from '../session/subscriptions.ts';
+import { Handshake, type BridgeOrigin } from './handshake.ts';
+import type { ListSaver } from './list-saver.ts';
 import { SocketTransport } from './transport.ts';
 
 /** Serves MCP to one bridge's client, of either era. Returns the handler for each line from the client. */
 export function serveSocket(
-  sessionFactory: SessionFactory,
+  { sessionFactory, listSaver }: { sessionFactory: SessionFactory; listSaver: ListSaver },
   socket: Socket,
-  origin: Omit<ClientOrigin, 'era' | 'persistent'>,
+  origin: BridgeOrigin,
+  isResumed: boolean,
 ): (line: string) => undefined {
   const transport = new SocketTransport(socket);
+  const handshake = new Handshake(sessionFactory, origin);
   let served: (ServedSession & Pick<ClientOrigin, 'era'>) | undefined;
   serveStdio(
     async ({ era }) => {
-      await sessionFactory.loadCatalog(origin, era);
-      served = { ...sessionFactory.open({ ...origin, era, persistent: true }), era };
+      const session = handshake.sessionOf(era);
+      await sessionFactory.loadCatalog(session);
+      served = { ...sessionFactory.serve(session), era };
+      if (era === 'legacy') served.server.oninitialized = () => session.markReachable();
+      else session.markReachable();
+      for (const own of isResumed ? session.instances : []) own.reportLoss('Larder was restarted');
+      for (const greeting of handshake.greetings) listSaver.remember(origin, greeting);
       return served.server;
     },
     { transport },
   );
+  socket.on('close', () => handshake.close());
 
   // The SDK serves a 2026-07-28 client's `subscriptions/listen` streams itself, and does not expose their URIs. So they
   // are tracked here, in order to subscribe upstream.
@@ -37,7 +47,7 @@ export function serveSocket(
       const subscriptions = sessionFactory.subscriptionsFor(origin, subscriber);
       streams.set(message.id, subscriptions);
       void subscriptions
-        .addListened(message)
+        .addListened(message, handshake.sessionOf('modern').callerOutsideCalls())
         .then((granted) => streams.has(message.id) && transport.onmessage?.(granted));
       return;
     }
@@ -66,6 +76,10 @@ export function serveSocket(
     withSdk++;
     setImmediate(() => withSdk--);
     const message = value !== undefined && transport.validate(value);
-    if (message) deliver(message);
+    if (!message) return;
+    const waiting = handshake.hear(message);
+    if (waiting)
+      void waiting.then((refusal) => (refusal ? transport.send(refusal) : deliver(message)));
+    else deliver(message);
   };
 }

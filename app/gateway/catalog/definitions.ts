@@ -70,7 +70,14 @@ export class Definitions extends EventEmitter<{ flagged: [ToolFlag]; change: [se
         'conflict',
         `${tool} is no longer as it was shown, so nothing was approved`,
       );
-    const others = this.#known.get(server)?.filter(({ name }) => name !== tool) ?? [];
+    // A server may describe a tool differently to different clients, so a definition that is still offered stays.
+    const offered = this.#toolsOf(server)
+      .filter(({ name }) => name === tool)
+      .map(definitionOf);
+    const others = (this.#known.get(server) ?? []).filter(
+      ({ name, definition }) =>
+        name !== tool || (definition !== flag.now && offered.includes(definition)),
+    );
     this.#known.set(server, [...others, { name: tool, definition: flag.now, approved: true }]);
     this.#compare(server);
     this.emit('change', server);
@@ -92,28 +99,36 @@ export class Definitions extends EventEmitter<{ flagged: [ToolFlag]; change: [se
     const earlier = this.#flags.get(server);
     this.#flags.delete(server);
     if (!backend?.catalog || backend.builtIn) return;
-    const { tools } = backend.catalog;
-    const known = new Map(
-      (this.#known.get(server) ?? this.#firstSight(server, tools)).map((own) => [own.name, own]),
+    const tools = this.#toolsOf(server);
+    const known = Map.groupBy(
+      this.#known.get(server) ?? this.#firstSight(server, tools),
+      ({ name }) => name,
     );
-    const flags = tools.flatMap((tool): ToolFlag[] => {
+    const flags = new Map<string, ToolFlag>();
+    for (const tool of tools) {
       const now = definitionOf(tool);
-      const { definition: before, approved = false } = known.get(tool.name) ?? {};
-      const suspicions = approved && before === now ? [] : suspicionsOf(tool);
-      return before === now && suspicions.length === 0
-        ? []
-        : [{ server, tool: tool.name, before, now, digest: digestOf(now), suspicions }];
-    });
-    // Keep an earlier flag while any connection still lists the flagged definition. A server's connections may list
-    // different versions of a tool.
-    const lasting = [...(earlier?.values() ?? [])].filter(
-      ({ tool, now }) =>
-        known.get(tool)?.definition !== now &&
-        backend.toolsOnOffer?.some((own) => own.name === tool && definitionOf(own) === now),
-    );
-    this.#flags.set(server, new Map([...lasting, ...flags].map((flag) => [flag.tool, flag])));
-    for (const flag of flags)
+      const baselines = known.get(tool.name);
+      const same = baselines?.find(({ definition }) => definition === now);
+      const suspicions = same?.approved ? [] : suspicionsOf(tool);
+      if (flags.has(tool.name) || (same && suspicions.length === 0)) continue;
+      const before = (same ?? baselines?.at(-1))?.definition;
+      flags.set(tool.name, {
+        server,
+        tool: tool.name,
+        before,
+        now,
+        digest: digestOf(now),
+        suspicions,
+      });
+    }
+    this.#flags.set(server, flags);
+    for (const flag of flags.values())
       if (earlier?.get(flag.tool)?.digest !== flag.digest) this.emit('flagged', flag);
+  }
+
+  /** The tools that any client is offered. One name may come with several definitions. */
+  #toolsOf(server: string): Tool[] {
+    return this.#backends.get(server)?.catalogs.flatMap(({ tools }) => tools) ?? [];
   }
 
   #firstSight(server: string, tools: Tool[]): Known {

@@ -2,11 +2,10 @@ import { EventEmitter } from 'node:events';
 import { UriTemplate } from '@modelcontextprotocol/server';
 import { LRUCache } from 'lru-cache';
 import { OWNER } from '../../access/grant.ts';
-import type { ClientLocation } from '../../config/launch.ts';
 import type { Backend, Backends } from '../../protocol/backend.ts';
-import type { Grant, Caller } from '../../protocol/caller.ts';
+import type { Grant, Caller, Client } from '../../protocol/caller.ts';
 import { joinLists, type List, type ListName } from '../../protocol/catalog.ts';
-import type { Era, Request } from '../../protocol/messages.ts';
+import type { Request } from '../../protocol/messages.ts';
 import { waitAtMost, type Clock } from '../../runtime/clock.ts';
 import { isObject, type JsonObject } from '../../text/json.ts';
 import { PAGE_TOOL, RESULTS } from '../shaping/pages.ts';
@@ -78,9 +77,9 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
   }
 
   /** The tools of one server, or of `/mcp`, from the saved catalogs. Undefined if any needed catalog is missing. */
-  knownTools(only: Backend | undefined, grant: Grant, era: Era): JsonObject[] | undefined {
+  knownTools(only: Backend | undefined, grant: Grant, client: Client): JsonObject[] | undefined {
     const lists = (only ? [only] : this.allowedTo(grant)).map((backend) => {
-      const items = backend.catalogFor(era)?.tools;
+      const items = backend.catalogFor(client)?.tools;
       const offered = items && this.#asOffered(backend, 'tools', { items }, grant).items;
       return (
         offered &&
@@ -103,11 +102,10 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
     return { server: isPageTool ? RESULTS : server, name: tool };
   }
 
-  /** Starts the servers whose catalog is not known yet, and waits briefly for their catalogs. */
-  async loadCatalog(backends: Backend[], era: Era, location?: ClientLocation): Promise<void> {
-    const unknown = backends.filter((backend) => !backend.catalogFor(era));
+  /** Starts the servers whose catalog is not known yet or that start with a session, and waits briefly for the former. */
+  async loadCatalog(backends: Backend[], client: Client): Promise<void> {
     await Promise.all(
-      unknown.map((backend) => this.#waitFor(backend, backend.loadCatalog(era, location))),
+      backends.map((backend) => this.#waitFor(backend, client, backend.loadCatalog(client))),
     );
   }
 
@@ -116,13 +114,25 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
     return findListed(this.#backends.all(), 'tools', merged);
   }
 
-  async locate(kind: Named, merged: string): Promise<{ server: string; name: string } | undefined> {
+  /** Finds a tool by its own name, as an MCP App's page calls it, if just one of the client's servers has that name. */
+  locateBare(name: string, caller: Caller): { server: string; name: string } | undefined {
+    const [owner, other] = this.allowedTo(caller.grant).filter((backend) =>
+      (backend.catalogFor(caller) ?? backend.catalog)?.tools.some((tool) => tool.name === name),
+    );
+    return owner && !other ? { server: owner.name, name } : undefined;
+  }
+
+  async locate(
+    kind: Named,
+    merged: string,
+    caller?: Caller,
+  ): Promise<{ server: string; name: string } | undefined> {
     const known = findListed(this.#backends.all(), kind, merged);
     if (known) return known;
     const candidates = this.#backends
       .all()
       .filter(({ name, builtIn }) => builtIn ?? mayBelongTo(name, merged));
-    await Promise.allSettled(candidates.map((backend) => this.listOf(backend, kind)));
+    await Promise.allSettled(candidates.map((backend) => this.listOf(backend, kind, caller)));
     // If no server lists the name, fall back to the server in its prefix, so that the client gets that server's own
     // error, or learns that it is down.
     const owner = candidates.find(
@@ -138,23 +148,32 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
    * The servers that may own a resource. URIs get no server prefix, so if no server is known to have this URI, every
    * allowed server that offers resources is returned.
    */
-  async ownersOf(uri: string, grant: Grant): Promise<string[]> {
+  async ownersOf(uri: string, grant: Grant, caller?: Caller): Promise<string[]> {
     const allowed = () =>
       this.#backends.all().filter(({ name }) => grant.allowsTool(name, 'resources/read'));
     const linked = this.#linked.get(uri);
     if (linked !== undefined && allowed().some(({ name }) => name === linked)) return [linked];
+    const catalogOf = (backend: Backend) =>
+      (caller && backend.catalogFor(caller)) ?? backend.catalog;
     const offering = () =>
       allowed().filter(
-        ({ catalog, builtIn }) => !builtIn && (!catalog || catalog.capabilities.resources),
+        (backend) =>
+          !backend.builtIn && (!catalogOf(backend) || catalogOf(backend)?.capabilities.resources),
       );
     const claimant = () =>
-      allowed().find(({ catalog }) => catalog?.resources?.some((item) => item.uri === uri)) ??
-      offering().find(({ catalog }) => catalog?.tools.some((tool) => pageOf(tool) === uri)) ??
-      offering().find(({ catalog }) => catalog?.resourceTemplates?.some((item) => fits(item, uri)));
+      allowed().find((backend) =>
+        catalogOf(backend)?.resources?.some((item) => item.uri === uri),
+      ) ??
+      offering().find((backend) =>
+        catalogOf(backend)?.tools.some((tool) => pageOf(tool) === uri),
+      ) ??
+      offering().find((backend) =>
+        catalogOf(backend)?.resourceTemplates?.some((item) => fits(item, uri)),
+      );
     if (!claimant() && offering().length > 1) {
       await Promise.all([
-        this.#gather('resources', offering()),
-        this.#gather('resourceTemplates', offering()),
+        this.#gather('resources', offering(), caller),
+        this.#gather('resourceTemplates', offering(), caller),
       ]);
     }
     const owner = claimant();
@@ -182,8 +201,12 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
   }
 
   /** The time limit runs from when the server began to start, so a server that hangs delays only the first listing. */
-  async #waitFor(backend: Backend, work: Promise<unknown>): Promise<void> {
-    const left = LISTING_WAIT_MS - backend.startingMs;
+  async #waitFor(
+    backend: Backend,
+    client: Client | undefined,
+    work: Promise<unknown>,
+  ): Promise<void> {
+    const left = LISTING_WAIT_MS - backend.startingMs(client);
     if (left > 0) await waitAtMost(this.#clock, left, work);
     else work.catch(() => {});
   }
@@ -194,20 +217,19 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
     caller?: Caller,
   ): Promise<{ backend: Backend; list: List }[]> {
     const parts = backends.map(async (backend) => {
-      const known = backend.catalog?.[name];
+      const saved = () => ((caller && backend.catalogFor(caller)) ?? backend.catalog)?.[name];
+      const known = (caller ? backend.catalogFor(caller) : backend.catalog)?.[name];
       let list: List | undefined;
       let late = false;
       const fetched = this.listOf(backend, name, caller).then((fresh) => {
         list = fresh;
         if (late && !known && fresh.items.length > 0) this.emit('arrived', name);
       });
-      await this.#waitFor(backend, fetched);
+      await this.#waitFor(backend, caller, fetched);
       late = true;
       return {
         backend,
-        list:
-          list ??
-          this.#asOffered(backend, name, { items: backend.catalog?.[name] ?? [] }, caller?.grant),
+        list: list ?? this.#asOffered(backend, name, { items: saved() ?? [] }, caller?.grant),
       };
     });
     return Promise.all(parts);
@@ -253,20 +275,20 @@ function findListed(
   kind: Named,
   merged: string,
 ): { server: string; name: string } | undefined {
-  for (const { name: server, catalog, builtIn } of backends) {
-    const items = catalog?.[kind];
-    if (!items) continue;
-    const names =
-      namesByList.get(items) ??
-      new Map(
-        items.map(({ name }) => [
-          builtIn ? String(name) : mergedName(server, String(name)),
-          String(name),
-        ]),
-      );
-    namesByList.set(items, names);
-    const name = names.get(merged);
-    if (name !== undefined) return { server, name };
-  }
+  for (const { name: server, catalogs, builtIn } of backends)
+    for (const { [kind]: items } of catalogs) {
+      if (!items) continue;
+      const names =
+        namesByList.get(items) ??
+        new Map(
+          items.map(({ name }) => [
+            builtIn ? String(name) : mergedName(server, String(name)),
+            String(name),
+          ]),
+        );
+      namesByList.set(items, names);
+      const name = names.get(merged);
+      if (name !== undefined) return { server, name };
+    }
   return undefined;
 }

@@ -21,21 +21,35 @@ interface KeyParts {
   tags: string[];
   /** See `Channel.keyScope`. */
   keyScope: string | undefined;
+  /** For a resource or a prompt, `Channel.watchScope`. */
+  watchScope?: string;
+  /** See `extrasOf`. */
+  extras?: JsonObject;
   /** The name of a private token. */
   partition: string | undefined;
 }
 
+/** The tag of the resources and prompts that were read from one instance. */
+export function watchTagOf(watchScope: string): string {
+  return `mcp:instance:${watchScope}`;
+}
+
 /** Where the answer to one call of an operation is stored. */
 export function slotOf(operation: Operation, parts: KeyParts): Slot {
-  const { keyScope = '', partition, tags } = parts;
-  const origin = operation.origin + keyScope + (partition ? ` private ${partition}` : '');
+  const { keyScope = '', watchScope = '', extras, partition, tags } = parts;
+  const origin =
+    operation.origin +
+    keyScope +
+    watchScope +
+    (partition ? ` private ${partition}` : '') +
+    (extras ? ` ${canonicalJson(extras)}` : '');
   return {
     id: keyOf(origin, canonicalJson(parts.keyed)),
     server: operation.server,
     tool: operation.tool.name,
     arguments: canonicalJson(parts.arguments),
     policy: operation.policy,
-    tags,
+    tags: watchScope ? [...tags, watchTagOf(watchScope)] : tags,
     partition: partition || undefined,
   };
 }

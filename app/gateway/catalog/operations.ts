@@ -1,7 +1,7 @@
 import { EventEmitter } from 'node:events';
 import type { Cache } from '../../cache/cache.ts';
 import type { Revision } from '../../cache/invalidation/invalidation.ts';
-import type { Preset } from '../../config/presets/presets.ts';
+import { presetFor, type Preset } from '../../config/presets/presets.ts';
 import type { Config } from '../../config/schema.ts';
 import { resolve } from '../../policy/resolve.ts';
 import {
@@ -11,8 +11,8 @@ import {
   planTool,
   type HintedRead,
 } from '../../policy/plan.ts';
-import { presetFor } from '../../policy/presets.ts';
 import type { Backend, Backends } from '../../protocol/backend.ts';
+import { digestOfTools, type Catalog } from '../../protocol/catalog.ts';
 import type { Request } from '../../protocol/messages.ts';
 import type { Tool } from '../../protocol/tool.ts';
 import { digestOf, parseObject } from '../../text/json.ts';
@@ -28,7 +28,10 @@ export function presetOf({ catalog, settings }: Backend): Preset | undefined {
 export class Operations extends EventEmitter<{ repaged: [server: string] }> {
   readonly #backends: Backends;
   readonly #cache: Cache;
+  /** By server and tool name. Where a server's catalogs differ about a tool, this has the latest. */
   readonly #byServer = new Map<string, Map<string, Operation>>();
+  /** By server, `digestOfTools` of a catalog, and tool name. */
+  readonly #byCatalog = new Map<string, Map<string, Map<string, Operation>>>();
   readonly #probation: Probation;
   #config: Config;
 
@@ -81,15 +84,25 @@ export class Operations extends EventEmitter<{ repaged: [server: string] }> {
     return this.#byServer.get(server)?.get(tool);
   }
 
-  /** The operation for a call. A tool that the server does not list gets one too, as the server may still accept it. */
-  of(backend: Backend, { tool, request }: { tool: string; request: Request }): Operation {
-    const hinted = request.method !== 'tools/call';
-    const listed = this.listed(backend.name, tool);
-    return listed?.plan.hinted === hinted ? listed : this.#plan(backend, { name: tool }, hinted);
+  /**
+   * The operation for a call, by the catalog of the instance that gets it. A tool that the server does not
+   * list gets one too, as the server may still accept it.
+   */
+  of(
+    backend: Backend,
+    { tool, request }: { tool: string; request: Request },
+    catalog = backend.catalog,
+  ): Operation {
+    const hinted = Object.hasOwn(HINTED_READS, request.method);
+    const listed =
+      catalog && this.#byCatalog.get(backend.name)?.get(digestOfTools(catalog))?.get(tool);
+    return listed?.plan.hinted === hinted
+      ? listed
+      : this.#plan(backend, catalog, { name: tool }, hinted);
   }
 
-  #plan(backend: Backend, tool: Tool, hinted: boolean): Operation {
-    const { name: server, identity, catalog, settings } = backend;
+  #plan(backend: Backend, catalog: Catalog | undefined, tool: Tool, hinted: boolean): Operation {
+    const { name: server, identity, settings } = backend;
     const { changing, tunedTtl } = this.#probation.of(server, tool.name);
     const local = settings.command !== undefined;
     const plan = backend.builtIn
@@ -122,23 +135,43 @@ export class Operations extends EventEmitter<{ repaged: [server: string] }> {
     const backend = this.#backends.get(server);
     if (!backend?.catalog) {
       this.#byServer.delete(server);
+      this.#byCatalog.delete(server);
       return;
     }
-    const { tools, capabilities } = backend.catalog;
-    const operations = [
-      ...Object.keys(HINTED_READS)
-        .filter((method) => capabilities[method.split('/')[0] ?? ''])
-        .map((name) => this.#plan(backend, { name }, true)),
-      ...tools.map((tool) => this.#plan(backend, tool, false)),
-    ];
+    const byCatalog = new Map(
+      backend.catalogs.map((catalog) => [digestOfTools(catalog), this.#planAll(backend, catalog)]),
+    );
+    const byName = Map.groupBy(
+      [...byCatalog.values()].flatMap((own) => [...own.values()]),
+      ({ tool }) => tool.name,
+    );
+    this.#byCatalog.set(server, byCatalog);
     this.#byServer.set(
       server,
-      new Map(operations.map((operation) => [operation.tool.name, operation])),
+      new Map([...byName].flatMap(([name, [latest]]) => (latest ? [[name, latest]] : []))),
     );
-    this.#cache.invalidation.revise(server, (name) =>
-      revisionOf(this.listed(server, name) ?? this.#plan(backend, { name }, false)),
+    // An entry stays while any catalog has the definition that it was stored under.
+    this.#cache.invalidation.revise(server, (name, earlier) =>
+      revisionOf(
+        byName.get(name)?.find(({ policy }) => definitionIn(policy) === definitionIn(earlier)) ??
+          this.#plan(backend, backend.catalog, { name }, false),
+      ),
     );
   }
+
+  #planAll(backend: Backend, catalog: Catalog): Map<string, Operation> {
+    const operations = [
+      ...Object.keys(HINTED_READS)
+        .filter((method) => catalog.capabilities[method.split('/')[0] ?? ''])
+        .map((name) => this.#plan(backend, catalog, { name }, true)),
+      ...catalog.tools.map((tool) => this.#plan(backend, catalog, tool, false)),
+    ];
+    return new Map(operations.map((operation) => [operation.tool.name, operation]));
+  }
+}
+
+function definitionIn(policy: string): string | undefined {
+  return policy.split('.')[0];
 }
 
 function revisionOf({ policy, plan }: Operation): Revision {

@@ -7,11 +7,12 @@ import { Learner, type Prediction, type LearnerContext } from '../../policy/pref
 import { latencyOf, recordLatency, type Learned, type Model } from '../../policy/prefetch/model.ts';
 import { lookupOf } from '../../policy/prefetch/seeds.ts';
 import type { Backends, Channel } from '../../protocol/backend.ts';
+import { extrasOf } from '../../protocol/request-meta.ts';
 import type { CallWindow } from '../../runtime/call-window.ts';
 import type { Clock } from '../../runtime/clock.ts';
 import type { Sensitive } from '../../secrets/sensitive.ts';
 import type { CallEvent, PrefetchEvent } from '../../telemetry/event.ts';
-import { toolCall, type Call, type Outcome, type Reply } from '../call.ts';
+import { type Call, type Outcome, type Reply } from '../call.ts';
 import type { Operation } from '../catalog/operation.ts';
 import type { Operations } from '../catalog/operations.ts';
 import type { Pipeline } from '../pipeline.ts';
@@ -221,7 +222,16 @@ export class ServerPrefetcher {
     const { pipeline, backends, clock } = this.#shared;
     const { server, caller, client } = after;
     const tool = operation.tool.name;
-    const call = { server, tool, arguments: args, request: toolCall(tool, args), caller, client };
+    // The next call will probably carry the same `_meta`, which is part of its key.
+    const params = { ...extrasOf(after.request), name: tool, arguments: args };
+    const call = {
+      server,
+      tool,
+      arguments: args,
+      request: { method: 'tools/call', params },
+      caller,
+      client,
+    };
     const [at, started, ahead] = [clock.now(), clock.steady(), this.underWay++];
     // Ignore a prefetch that fails in routing, as no client is waiting for it.
     const reply = await pipeline.prefetch(call, channel).catch(() => undefined);

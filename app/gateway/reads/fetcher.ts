@@ -21,6 +21,7 @@ export interface Fetched {
 interface Terms {
   ticket: Ticket;
   validators?: Validators;
+  instanceKey: string;
 }
 
 /** Resolves to true if the existing entry is to stay, although this reply could replace it. */
@@ -45,17 +46,25 @@ export class Fetcher {
     return this.#find(read) !== undefined;
   }
 
-  /** Waits for a fetch in flight that this read can share. Returns undefined when there is none. */
-  join(read: Read): Promise<Fetched> | undefined {
-    return this.#find(read)
-      ?.wait(read.call)
-      .then((fetched) => fetched ?? CANCELLED);
+  /**
+   * Waits for a fetch in flight that this read can share. Returns undefined when there is none. Resolves to
+   * undefined if another instance gave an answer that was not stored, as that may be its own failure or state.
+   */
+  join(read: Read): Promise<Fetched | undefined> | undefined {
+    const request = this.#find(read);
+    return request?.wait(read.call).then((fetched) => {
+      if (!fetched) return CANCELLED;
+      return fetched.notCacheable && request.terms.instanceKey !== read.channel.instanceKey
+        ? undefined
+        : fetched;
+    });
   }
 
   async fetch(read: Read, keepsEntry?: KeepsEntry): Promise<Fetched> {
     const { slot, call, validators, watch } = read;
     const ticket = this.#cache.beginFetch(slot);
-    const shared = this.#coalescer.start(slot.id, { ticket, validators }, async (request) => {
+    const terms = { ticket, validators, instanceKey: read.channel.instanceKey };
+    const shared = this.#coalescer.start(slot.id, terms, async (request) => {
       try {
         const watched = !watch || (await watch.begin());
         const started = this.#clock.steady();

@@ -39,7 +39,7 @@ export class PrefetchedAnswers {
   readonly #clock: Clock;
   /** The tickets of all prefetches that are in flight or held. */
   readonly #tickets = new Set<Ticket>();
-  readonly #inFlight = new Coalescer<Terms, Reply>();
+  readonly #inFlight = new Coalescer<Terms & { instanceKey: string }, Reply>();
   readonly #held = new LRUCache<string, Held>({
     max: MAX_ANSWERS,
     maxSize: MAX_CHARACTERS,
@@ -68,7 +68,7 @@ export class PrefetchedAnswers {
     this.#tickets.add(ticket);
     const request = this.#inFlight.start(
       slot.id,
-      { ticket, validators },
+      { ticket, validators, instanceKey: read.channel.instanceKey },
       async ({ onProgress }) => {
         try {
           const started = this.#clock.steady();
@@ -93,17 +93,18 @@ export class PrefetchedAnswers {
   claim(read: Read): Promise<Outcome | undefined> | undefined {
     const hit = this.#take(read, 'hit');
     if (hit) return hit;
-    let joined: Terms | undefined;
-    return this.#inFlight
-      .find(read.slot.id, (terms) => this.#isCurrent((joined = terms), read))
-      ?.wait(read.call)
-      .then((reply) => {
-        if (!reply) return undefined;
-        const isAnswer = joined && isOwnError(reply) && this.#isCurrent(joined, read);
-        return isAnswer
-          ? { status: 'merged', prefetched: true, reason: { code: 'merged' }, reply }
-          : this.#take(read, 'merged');
-      });
+    const request = this.#inFlight.find(read.slot.id, (terms) => this.#isCurrent(terms, read));
+    return request?.wait(read.call).then((reply) => {
+      if (!reply) return undefined;
+      const { terms } = request;
+      const isAnswer =
+        isOwnError(reply) &&
+        terms.instanceKey === read.channel.instanceKey &&
+        this.#isCurrent(terms, read);
+      return isAnswer
+        ? { status: 'merged', prefetched: true, reason: { code: 'merged' }, reply }
+        : this.#take(read, 'merged');
+    });
   }
 
   /** Discards the answers of this call's tool, whether they are held or still under way. */
@@ -117,9 +118,15 @@ export class PrefetchedAnswers {
     this.#held.clear();
   }
 
-  #hold({ slot }: Read, answer: Omit<Held, 'cancelTimer'>): void {
+  #hold({ slot, isCurrent }: Read, answer: Omit<Held, 'cancelTimer'>): void {
     const { reply, ticket } = answer;
-    if (!('result' in reply) || whyNotCacheable(reply) || ticket.overtaken || this.#fetcher.closed)
+    if (
+      !('result' in reply) ||
+      whyNotCacheable(reply) ||
+      ticket.overtaken ||
+      !isCurrent() ||
+      this.#fetcher.closed
+    )
       return;
     const size = serializeResult(reply.result).length;
     if (size > MAX_CHARACTERS) return;

@@ -4,6 +4,7 @@ import { unfinishedIn } from '../../policy/unfinished.ts';
 import type { Answer, RpcError } from '../../protocol/messages.ts';
 import type { Reason } from '../../protocol/reasons.ts';
 import { serializeResult, splitResult } from '../../protocol/result-json.ts';
+import { taskCreatedBy } from '../../protocol/tasks.ts';
 import { isObject, parseJson, parseObject, type JsonObject } from '../../text/json.ts';
 import type { Reply, Read } from '../call.ts';
 import { digestOfReply } from '../report.ts';
@@ -16,7 +17,8 @@ export function isPersonal(reply: Reply): boolean {
   if ('failure' in reply) return false;
   if (reply.interactive) return true;
   return (
-    'result' in reply && (reply.result.resultType === 'input_required' || isTask(reply.result))
+    'result' in reply &&
+    (reply.result.resultType === 'input_required' || taskCreatedBy(reply.result) !== undefined)
   );
 }
 
@@ -95,8 +97,4 @@ function hasSessionLink(result: JsonObject): boolean {
     (block) =>
       isObject(block) && block.type === 'resource_link' && !LASTING_LINK.test(String(block.uri)),
   );
-}
-
-function isTask(result: JsonObject): boolean {
-  return isObject(result.task) && 'taskId' in result.task;
 }

@@ -58,7 +58,9 @@ export class Probes {
    * an outside change that undid the write would go unnoticed.
    */
   forget(server: string): void {
-    this.#checksums.delete(server);
+    const known = this.#checksums.get(server);
+    if (known)
+      this.#checksums.set(server, Object.fromEntries(Object.keys(known).map((name) => [name, ''])));
   }
 
   async #ask(
@@ -71,14 +73,13 @@ export class Probes {
     const error = errorIn(reply);
     if (error !== undefined) return { code: 'probe-failed', detail: error.slice(0, 200) };
     const checksum = digestOfReply(reply);
-    const known = this.#checksums.get(server) ?? {};
-    if (checksum !== known[name]) {
+    const known = this.#checksums.get(server);
+    if (checksum === known?.[name]) return undefined;
+    // A key scope that has no checksum yet has no entries either. That holds only while none is ever left out.
+    const isFull = !known || Object.keys(known).length >= MAX_KEY_SCOPES;
+    if (isFull || name in known)
       this.#cache.invalidation.invalidate({ server }, { code: 'probe-changed' });
-      this.#checksums.set(server, {
-        ...Object.fromEntries(Object.entries(known).slice(-MAX_KEY_SCOPES)),
-        [name]: checksum,
-      });
-    }
+    this.#checksums.set(server, { ...(!isFull && known), [name]: checksum });
     return undefined;
   }
 }

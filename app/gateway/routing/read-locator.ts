@@ -3,6 +3,7 @@ import { canTag, tagsOfRead } from '../../cache/invalidation/path-tags.ts';
 import { TEAM_STAMP } from '../../cache/slot.ts';
 import type { FileValidator } from '../../cache/validation/file-validator.ts';
 import type { Decision } from '../../policy/decide.ts';
+import { extrasOf } from '../../protocol/request-meta.ts';
 import type { SharedCache } from '../../team/shared-cache.ts';
 import type { Team } from '../../team/team.ts';
 import type { Read } from '../call.ts';
@@ -46,6 +47,8 @@ export class ReadLocator {
       keyed: decision.keyed,
       tags: [...decision.tags, ...tagsOfRead(files.tagged)],
       keyScope: channel.keyScope,
+      watchScope: operation.plan.hinted ? channel.watchScope : undefined,
+      extras: extrasOf(call.request),
       partition: call.caller?.grant.partition,
     });
     const read: Read = { ...routed, slot, required: files.required };
@@ -65,7 +68,11 @@ export class ReadLocator {
     // Do not share an entry that depends on local files, notifications, a sign-in or a private token. These differ on
     // another computer, where even a token of the same name is a different token.
     const isPortable =
-      files.tagged.length === 0 && !operation.plan.hinted && !backend.personal && !slot.partition;
+      files.tagged.length === 0 &&
+      !operation.plan.hinted &&
+      !backend.personal &&
+      !slot.partition &&
+      !channel.isPrivate;
     return this.#inTeam(read, isPortable);
   }
 

@@ -2,6 +2,7 @@ import { decide, type Decision } from '../../policy/decide.ts';
 import type { Backend, Backends, Channel } from '../../protocol/backend.ts';
 import { NoAnswer } from '../../protocol/messages.ts';
 import type { Reason } from '../../protocol/reasons.ts';
+import { involvesTask } from '../../protocol/tasks.ts';
 import { messageOf } from '../../runtime/errors.ts';
 import { ask, type Call, type Read, type Reply, type Route, type Send } from '../call.ts';
 import type { Definitions } from '../catalog/definitions.ts';
@@ -44,6 +45,12 @@ interface Start {
   instanceKey: string;
   failure?: Reply;
 }
+
+const UNKNOWN_METHOD = {
+  reason: { code: 'write' },
+  tags: undefined,
+  relativePaths: [] as string[],
+} as const;
 
 /** Finds a call's route: its server's instance, its kind and, for a read, its place in the cache. */
 export class Router {
@@ -95,9 +102,9 @@ export class Router {
     const { backends, operations, sql } = this.#deps;
     const backend = backends.get(call.server);
     if (!backend) return undefined;
-    if (!backend.catalog)
-      await backend.loadCatalog(call.caller?.era ?? 'legacy', call.caller?.location);
-    const { plan } = operations.of(backend, call);
+    const client = call.caller ?? { era: 'legacy' };
+    if (!backend.catalogFor(client)) await backend.loadCatalog(client);
+    const { plan } = operations.of(backend, call, backend.catalogFor(client));
     const decision = await decide(plan, call.arguments, sql.statementIn);
     return decision.kind === 'write' ? decision.reason : undefined;
   }
@@ -107,7 +114,7 @@ export class Router {
    * tool list. Resources and prompts never are: their entries rely on the server's notifications.
    */
   async #cachedRead(backend: Backend, channel: Channel, call: Call): Promise<Read | undefined> {
-    if (channel.connected || !backend.catalog || call.request.method !== 'tools/call')
+    if (channel.connected || !channel.catalog || call.request.method !== 'tools/call')
       return undefined;
     const route = await this.#decide(backend, channel, call);
     if (route.kind !== 'read' || !this.#deps.isCached(route)) return undefined;
@@ -124,7 +131,8 @@ export class Router {
 
   async #decide(backend: Backend, channel: Channel, call: Call): Promise<Route | NoRoute> {
     const { backends, operations, definitions, sql, sqlSessions, locator } = this.#deps;
-    const operation = operations.of(backend, call);
+    const operation = operations.of(backend, call, channel.catalog);
+    const { keyScope } = channel;
     const decision = await decide(operation.plan, call.arguments, sql.statementIn);
     const refused =
       definitions.refusalOf(backend.name, call.tool) ??
@@ -140,20 +148,26 @@ export class Router {
       send: this.#senderOf(channel, call, decision),
       isCurrent: () =>
         backends.get(call.server) === backend &&
-        operations.of(backend, call).policy === operation.policy,
+        operations.of(backend, call, channel.catalog).policy === operation.policy,
     };
     const pass = (reason: Reason): Route => ({ ...routed, kind: 'pass', reason });
 
-    if (decision.kind === 'pass') return pass(decision.reason);
-    if (decision.kind === 'write') {
-      const { reason, tags, relativePaths } = decision;
+    // A method that Larder does not know may do anything, whatever its name suggests.
+    const isUnknown = call.tool === call.request.method && !operation.plan.hinted;
+    if (isUnknown || decision.kind !== 'read') {
+      const send: Send = (options) => (channel.noteSideEffect?.(), routed.send(options));
+      if (!isUnknown && decision.kind === 'pass')
+        return { ...routed, send, kind: 'pass', reason: decision.reason };
+      const { reason, tags, relativePaths } =
+        !isUnknown && decision.kind === 'write' ? decision : UNKNOWN_METHOD;
       const paths = pathsWrittenBy(call.arguments, relativePaths, channel.machine);
-      return { ...routed, kind: 'write', reason, tags, paths };
+      return { ...routed, send, kind: 'write', reason, tags, paths };
     }
 
     const skipsCache = this.#whySkipCache(call) ?? sqlSessions.whyUncacheable(call.server, channel);
     if (skipsCache) return pass(skipsCache);
-    const read = await locator.locate({ ...routed, kind: 'read' }, decision);
+    const isCurrent = () => channel.keyScope === keyScope && routed.isCurrent();
+    const read = await locator.locate({ ...routed, isCurrent, kind: 'read' }, decision);
     if (!read) return pass({ code: 'unprovable' });
     // Another call may have begun a transaction, or run `SET`, while this one was being located.
     const altered = sqlSessions.whyUncacheable(call.server, channel);
@@ -161,7 +175,8 @@ export class Router {
   }
 
   #senderOf(channel: Channel, call: Call, { fields, statement }: Decision): Send {
-    if (!statement) return (options) => ask(channel, call.request, options);
+    if (!statement || call.request.method !== 'tools/call')
+      return (options) => ask(channel, call.request, options);
     const send = guardedSend(channel, call, fields, statement);
     return this.#deps.sqlSessions.track(call.server, channel, statement.session, send);
   }
@@ -169,6 +184,7 @@ export class Router {
   #whySkipCache({ mode, request }: Call): Reason | undefined {
     if (this.#deps.isPaused()) return { code: 'paused' };
     if (mode === 'bypass') return { code: 'bypass' };
+    if (involvesTask(request)) return { code: 'interactive' };
     // A call that carries the client's answers to a server's questions is that client's alone.
     const { inputResponses, requestState } = request.params;
     return (inputResponses ?? requestState) === undefined ? undefined : { code: 'interactive' };

@@ -22,7 +22,7 @@ const OVERLAP = 'calls that overlapped in a transaction';
  * such as `SET search_path`, a query's answer depends on more than its text, so it must not be cached.
  */
 export class SqlSessions {
-  /** By process, so a local server's SQL state is forgotten when it exits. */
+  /** By process, or by a session's own connection to a remote server, so the state ends with that. */
   readonly #local = new LRUCache<string, State>({ max: 1000 });
   /** By server name, and saved, because a remote server keeps its database connections while Larder restarts. */
   readonly #remote: Map<string, State>;
@@ -76,19 +76,20 @@ export class SqlSessions {
   }
 
   #stateOf(server: string, channel: Channel): State {
-    const state = channel.machine
-      ? this.#local.get(keyOf(server, channel))
-      : this.#remote.get(server);
+    const state =
+      this.#local.get(keyOf(server, channel)) ??
+      (channel.machine ? undefined : this.#remote.get(server));
     return state ?? { inTransaction: false };
   }
 
   #set(server: string, channel: Channel, state: State): void {
-    if (channel.machine) return void this.#local.set(keyOf(server, channel), state);
+    if (channel.machine ?? channel.isPrivate)
+      return void this.#local.set(keyOf(server, channel), state);
     this.#remote.set(server, state);
     this.#saved.set(server, state);
   }
 }
 
-function keyOf(server: string, { pid }: Channel): string {
-  return `${pid} ${server}`;
+function keyOf(server: string, { pid, isPrivate, instanceKey }: Channel): string {
+  return `${pid ?? (isPrivate ? instanceKey : '')} ${server}`;
 }

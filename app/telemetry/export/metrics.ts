@@ -115,7 +115,7 @@ export function metricsOf({
       'Whether a server’s breaker is not closed',
       upstreams
         .all()
-        .map(({ name, breaker }) => [Number(breaker.view.state !== 'closed'), { server: name }]),
+        .map(({ name, breaker }) => [Number(breaker.state !== 'closed'), { server: name }]),
     ),
     gauge('resident_bytes', 'Memory that the process holds', [[process.memoryUsage.rss()]]),
     gauge('alerts_active', 'Alerts that are not resolved', [[monitor.alerts.active().length]]),

@@ -69,7 +69,7 @@ export async function applyRemedy(
     throw new Refusal('missing', `No enabled server is named "${server}"`);
   await Promise.all(chosen.map((upstream) => upstreams.restart(upstream)));
   const failures = chosen.flatMap(({ name }) => {
-    const error = upstreams.get(name)?.supervisor.error;
+    const error = upstreams.get(name)?.representative.supervisor.error;
     return error === undefined ? [] : `${name} still fails: ${error}`;
   });
   if (failures.length > 0) throw new Refusal('conflict', failures.join('. '));
@@ -78,9 +78,11 @@ export async function applyRemedy(
     : 'No server is failing';
 }
 
-export function isFailing({ supervisor, breaker, signIn }: Upstream): boolean {
+export function isFailing({ representative, breaker, signIn }: Upstream): boolean {
   return (
-    supervisor.state === 'failed' || breaker.view.state !== 'closed' || signIn?.needed === true
+    representative.supervisor.state === 'failed' ||
+    breaker.state !== 'closed' ||
+    signIn?.needed === true
   );
 }
 

@@ -68,7 +68,7 @@ export class Monitor {
       latencyP95: { value: p95Ms ?? 0, calls },
       latencyP99: { value: p99Ms ?? 0, calls },
       openBreakers: {
-        value: upstreams.all().filter(({ breaker }) => breaker.view.state !== 'closed').length,
+        value: upstreams.all().filter(({ breaker }) => breaker.state !== 'closed').length,
       },
       memoryPressure: { value: percent(residentBytes / limitBytes) },
       refusedSignIns: { value: this.refusals.recent },

@@ -2,14 +2,16 @@ import {
   Client,
   SSEClientTransport,
   StreamableHTTPClientTransport,
+  SUPPORTED_PROTOCOL_VERSIONS,
   UnsupportedProtocolVersionError,
   type FetchLike,
   type Transport,
 } from '@modelcontextprotocol/client';
 import type { Launch, RemoteLaunch } from '../../config/launch.ts';
 import { MODERN_REVISION, NoAnswer, type Era, type Request } from '../../protocol/messages.ts';
+import type { Greeting } from '../../protocol/session.ts';
+import { withoutTasks } from '../../protocol/tasks.ts';
 import type { Clock } from '../../runtime/clock.ts';
-import { PRODUCT } from '../../runtime/product.ts';
 import type { JsonObject } from '../../text/json.ts';
 import { StdioTransport } from '../stdio/transport.ts';
 import { Connection } from './connection.ts';
@@ -24,12 +26,14 @@ export interface ConnectOptions {
   launch: Launch;
   /** The era to try first, as remembered from the last connection. It avoids starting a local server twice. */
   era: Era | undefined;
+  /** Whether a remote server that refuses `era` is tried in the other. A local one always is. */
+  triesOtherEra?: boolean;
   timeoutMs: number;
   clock: Clock;
   signal: AbortSignal;
   fetch: FetchLike;
-  /** What Larder tells a 2025-era server that its client can do. */
-  capabilities: JsonObject;
+  /** What the server is told about its client. */
+  greeting: Greeting;
   answer(question: Request, signal: AbortSignal): Promise<JsonObject>;
   log(line: string): void;
   /** Called before a retry, so that the output of the failed attempt can be discarded. */
@@ -79,9 +83,12 @@ async function connectRemote(
     const own = { ...options, launch: { ...launch, transport } };
     const era = transport === 'sse' ? 'legacy' : options.era;
     const outcome = await attempt(own, era);
-    if (outcome instanceof Connection || options.signal.aborted || era) return outcome;
-    // A 2025-era server may reject the 2026-07-28 handshake with any error, so retry unless it was unreachable.
-    return notConnected(outcome.error) ? outcome : attempt(own, 'legacy');
+    const hasChoice = !era || (options.triesOtherEra && transport === 'http');
+    if (outcome instanceof Connection || options.signal.aborted || !hasChoice) return outcome;
+    // A server may reject the other era's handshake with any error, so retry unless it was unreachable.
+    if (notConnected(outcome.error)) return outcome;
+    const retried = await attempt(own, era === 'legacy' ? 'modern' : 'legacy');
+    return retried instanceof Connection || !era ? retried : outcome;
   }
   const first = await over(launch.transport);
   if (first instanceof Connection || !WRONG_TRANSPORT.includes(statusOf(first.error) ?? 0))
@@ -117,8 +124,12 @@ async function attempt(
   };
   const transport = transportFor({ ...options, fetch });
   const local = transport instanceof StdioTransport ? transport : undefined;
-  const client = new Client(PRODUCT, {
-    capabilities: options.capabilities,
+  const { greeting } = options;
+  const client = new Client(greeting.info, {
+    capabilities:
+      era && era !== greeting.era ? withoutTasks(greeting.capabilities) : greeting.capabilities,
+    supportedProtocolVersions:
+      era === 'legacy' ? versionsFrom(greeting.protocolVersion) : undefined,
     versionNegotiation: {
       mode: era === 'modern' ? { pin: MODERN_REVISION } : (era ?? 'auto'),
       probe: local && !era ? { timeoutMs: PROBE_MS } : undefined,
@@ -126,6 +137,11 @@ async function attempt(
   });
   client.fallbackRequestHandler = ({ method, params = {} }, { mcpReq }) =>
     options.answer({ method, params }, mcpReq.signal);
+  // The SDK's own copy of the handshake's result lacks the members that it does not know.
+  let handshake: JsonObject = {};
+  transport.onmessage = (message) => {
+    if (!connection && 'result' in message) handshake = message.result;
+  };
   const timeout = options.timeoutMs;
   // The old HTTP+SSE transport waits for its first event with no timeout, and ignores the abort signal.
   const stop = AbortSignal.any([signal, AbortSignal.timeout(timeout + PROBE_MS)]);
@@ -134,7 +150,7 @@ async function attempt(
   stop.addEventListener('abort', abort);
   try {
     await Promise.race([client.connect(transport, { timeout, signal }), stopped.promise]);
-    connection = new Connection(client, transport, clock, exactAnswers);
+    connection = new Connection({ client, transport, clock, exactAnswers, handshake });
     return connection;
   } catch (error) {
     await transport.close();
@@ -146,4 +162,11 @@ async function attempt(
   } finally {
     stop.removeEventListener('abort', abort);
   }
+}
+
+/** The SDK asks for the first of these, and accepts any. */
+function versionsFrom(wanted: string | undefined): string[] {
+  return SUPPORTED_PROTOCOL_VERSIONS.toSorted(
+    (a, b) => Number(b === wanted) - Number(a === wanted),
+  );
 }

@@ -12,11 +12,18 @@ import {
   type Transport,
 } from '@modelcontextprotocol/client';
 import type { SendOptions } from '../../protocol/caller.ts';
-import { NoAnswer, type Answer, type Request, type RpcError } from '../../protocol/messages.ts';
+import type { Introduction } from '../../protocol/catalog.ts';
+import {
+  NoAnswer,
+  type Answer,
+  type Era,
+  type Request,
+  type RpcError,
+} from '../../protocol/messages.ts';
 import { RAW_RESULT } from '../../protocol/raw-result.ts';
 import { systemClock, waitAtMost, type Clock } from '../../runtime/clock.ts';
 import { messageOf } from '../../runtime/errors.ts';
-import type { JsonObject } from '../../text/json.ts';
+import { isObject, type JsonObject } from '../../text/json.ts';
 import { StdioTransport } from '../stdio/transport.ts';
 import {
   asProtocolError,
@@ -33,6 +40,9 @@ import type { ExactAnswers } from './remote-fetch.ts';
 /** The SDK's request timeout cannot be turned off, so it is set to the maximum and Larder's own timeout applies. */
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 const GOODBYE_MS = 500;
+/** A process that has ended never answers. What it had passed on, as to a database, is given this long to land. */
+const AFTER_EXIT_MS = 60_000;
+const CORE_RESULT_TYPES: unknown[] = ['complete', 'input_required'];
 const UNSUPPORTED_VERSION: number = ProtocolErrorCode.UnsupportedProtocolVersion;
 
 /** Over Streamable HTTP, the request whose response stream carried the message that is being handled. */
@@ -59,14 +69,23 @@ export class Rejected extends NoAnswer {
 /** A remote server could not be connected to at all. */
 export class Unreachable extends NoAnswer {}
 
+interface Parts {
+  client: Client;
+  transport: Transport;
+  clock: Clock;
+  exactAnswers: ExactAnswers;
+  /** The result of `initialize` or `server/discover`, as the server sent it. */
+  handshake: JsonObject;
+}
+
 /** An open connection to a server, on which every request ends as an `Answer` or a `NoAnswer`. */
 export class Connection {
   readonly client: Client;
   readonly transport: Transport;
   /** The transport reported a fault since the last answer, so the session may be gone. */
   maybeExpired = false;
-  /** Called as each notification arrives, and therefore before any answer that follows it is handled. */
-  onNotification: ((notification: Request) => void) | undefined;
+  /** What the server said about itself in the handshake. */
+  readonly introduction: Introduction;
 
   /** A 2025-era server's stream of notifications has broken, or has been opened again. */
   onStreamBreak: (() => void) | undefined;
@@ -75,8 +94,21 @@ export class Connection {
   readonly #exactAnswers: ExactAnswers;
   readonly #pendingRequests = new Map<RequestId, PendingRequest>();
   #sending: PendingRequest | undefined;
+  readonly #unheard: Request[] = [];
+  #onNotification = (notification: Request): void => void this.#unheard.push(notification);
 
-  constructor(client: Client, transport: Transport, clock: Clock, exactAnswers: ExactAnswers) {
+  constructor({ client, transport, clock, exactAnswers, handshake }: Parts) {
+    const { serverInfo, capabilities } = handshake;
+    this.introduction = {
+      info: {
+        name: '',
+        version: '',
+        ...(isObject(serverInfo) && serverInfo),
+        ...client.getServerVersion(),
+      },
+      instructions: client.getInstructions(),
+      capabilities: isObject(capabilities) ? capabilities : (client.getServerCapabilities() ?? {}),
+    };
     this.#exactAnswers = exactAnswers;
     this.client = client;
     this.transport = transport;
@@ -94,6 +126,25 @@ export class Connection {
     return this.client.getProtocolEra() === 'modern';
   }
 
+  get era(): Era {
+    return this.modern ? 'modern' : 'legacy';
+  }
+
+  /** A remote server that gives no session cannot keep anything for this connection alone. */
+  get isStateless(): boolean {
+    return (
+      this.transport instanceof StreamableHTTPClientTransport &&
+      this.transport.sessionId === undefined
+    );
+  }
+
+  /** Whether the server is working on a call, which may be the cause of what it sends. */
+  get hasCalls(): boolean {
+    return this.#pendingRequests
+      .values()
+      .some(({ mayAsk, caller }) => mayAsk || caller !== undefined);
+  }
+
   get pid(): number | undefined {
     return this.transport instanceof StdioTransport ? this.transport.pid : undefined;
   }
@@ -102,6 +153,21 @@ export class Connection {
   get ending(): string {
     const exit = this.transport instanceof StdioTransport ? this.transport.ending : undefined;
     return exit ?? 'The connection was closed';
+  }
+
+  /** `listener` is called as each notification arrives, and therefore before any answer that follows it is handled. */
+  listen(listener: (notification: Request) => void): void {
+    this.#onNotification = listener;
+    this.#unheard.splice(0).forEach(listener);
+  }
+
+  /** Sends a notification, whatever the capabilities are. A failure is ignored, as the next request shows it. */
+  notify({ method, params }: Request): void {
+    const notification = Object.keys(params).length > 0 ? { method, params } : { method };
+    (this.modern
+      ? this.client.notification(notification)
+      : this.transport.send({ jsonrpc: '2.0', ...notification })
+    ).catch(() => {});
   }
 
   async send(
@@ -124,7 +190,8 @@ export class Connection {
         onprogress: options.onProgress && (() => {}),
       });
       this.#sending = undefined;
-      return { result: await response, interactive: pending.interactive };
+      const result = await response;
+      return { result: pending.extendedResult ?? result, interactive: pending.interactive };
     } catch (error) {
       const refusal = asProtocolError(error);
       if (!refusal) throw this.#noAnswer(error, request, pending);
@@ -211,6 +278,15 @@ export class Connection {
       return carrier.run(pending, () => send(message, { ...options, onRequestStreamEnd }));
     };
 
+    const { onclose } = transport;
+    transport.onclose = () => {
+      onclose?.();
+      if (this.pid === undefined || this.#pendingRequests.size === 0) return;
+      this.#clock.after(AFTER_EXIT_MS, () =>
+        this.#pendingRequests.forEach(({ answered }) => answered.resolve()),
+      );
+    };
+
     const deliver = transport.onmessage;
     transport.onmessage = (message, extra) => {
       if (!this.#takes(message)) deliver?.(message, extra);
@@ -226,14 +302,25 @@ export class Connection {
       this.#exactAnswers.delete(message.id);
       // Some servers that speak both eras omit `resultType`, and the SDK would discard their answer.
       if (this.modern && 'result' in message) message.result.resultType ??= 'complete';
-      this.#pendingRequests.get(message.id)?.answered.resolve();
+      const pending = this.#pendingRequests.get(message.id);
+      // The SDK refuses an extension's type of result, such as a task. It gets one that it passes on unchecked.
+      if (
+        pending &&
+        this.modern &&
+        'result' in message &&
+        !CORE_RESULT_TYPES.includes(message.result.resultType)
+      ) {
+        pending.extendedResult = message.result;
+        message.result = { resultType: 'input_required', requestState: '' };
+      }
+      pending?.answered.resolve();
       this.#pendingRequests.delete(message.id);
       return false;
     }
     if ('id' in message) return false;
     const params: JsonObject = message.params ?? {};
     if (message.method !== 'notifications/progress') {
-      this.onNotification?.({ method: message.method, params });
+      this.#onNotification({ method: message.method, params });
       return false;
     }
     const { progressToken, ...progress } = params;

@@ -14,6 +14,8 @@ export class PendingRequest {
   interactive = false;
   /** Why Larder stopped waiting, once it has. */
   gaveUp: 'timeout' | 'cancelled' | 'cut-off' | undefined;
+  /** Its result, if that is of a type that an extension has added to the protocol. */
+  extendedResult: JsonObject | undefined;
   readonly caller: Caller | undefined;
   readonly mayAsk: boolean;
   readonly background: boolean;
@@ -23,13 +25,16 @@ export class PendingRequest {
   readonly #options: SendOptions;
   readonly #clock: Clock;
   readonly #startedAt: number;
+  /** It is answered only when a task has ended, so it has no timeout. */
+  readonly #awaitsTask: boolean;
   #cancelTimer = () => {};
   #questions = 0;
   #ended = false;
 
   constructor({ method }: Request, options: SendOptions & { timeoutMs: number }, clock: Clock) {
     this.caller = options.caller;
-    this.mayAsk = MAY_ASK.includes(method);
+    this.#awaitsTask = method === 'tasks/result';
+    this.mayAsk = MAY_ASK.includes(method) || this.#awaitsTask;
     this.background = options.background ?? false;
     this.timeoutMs = options.timeoutMs;
     this.#options = options;
@@ -75,7 +80,7 @@ export class PendingRequest {
 
   #restartTimer(): void {
     this.#cancelTimer();
-    if (this.#ended || this.#questions > 0) return;
+    if (this.#ended || this.#awaitsTask || this.#questions > 0) return;
     this.#cancelTimer = this.#clock.after(this.timeoutMs, () =>
       this.#giveUp('timeout', `It did not answer within ${this.timeoutMs / 1000} s`),
     );

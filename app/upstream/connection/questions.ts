@@ -2,7 +2,10 @@ import { INTERNAL_ERROR, METHOD_NOT_FOUND, ProtocolError } from '@modelcontextpr
 import { LRUCache } from 'lru-cache';
 import type { Caller } from '../../protocol/caller.ts';
 import type { Answer, Request } from '../../protocol/messages.ts';
+import type { Greeting } from '../../protocol/session.ts';
+import { taskCreatedBy } from '../../protocol/tasks.ts';
 import { waitAtMost, type Clock } from '../../runtime/clock.ts';
+import { PRODUCT } from '../../runtime/product.ts';
 import { isObject, type JsonObject } from '../../text/json.ts';
 import type { PendingRequest } from './pending-request.ts';
 
@@ -16,13 +19,17 @@ export const QUESTIONS: Partial<Record<string, string>> = {
 };
 
 /**
- * The capabilities declared on a connection that clients share. If the calling client lacks one, the server's question
- * is refused when it comes.
+ * What a server is told on a connection that clients share. If the calling client lacks a capability, the server's
+ * question is refused when it comes.
  */
-export const SHARED_CAPABILITIES = {
-  roots: { listChanged: true },
-  sampling: { tools: {} },
-  elicitation: { form: {}, url: {} },
+export const SHARED_GREETING: Greeting = {
+  era: 'legacy',
+  info: { ...PRODUCT },
+  capabilities: {
+    roots: { listChanged: true },
+    sampling: { tools: {} },
+    elicitation: { form: {}, url: {} },
+  },
 };
 
 export function cannotAnswer(method: string, capability: string): ProtocolError {
@@ -53,8 +60,8 @@ function whyNotSole(candidates: PendingRequest[]): string {
 
 /** Carries a 2025-era server's questions to the client whose call they are about, and to no other. */
 export class Questions {
-  /** The client that received each URL elicitation, by elicitation id. It is notified when the elicitation completes. */
-  readonly #sent = new LRUCache<string, Caller>({ max: 200 });
+  /** The client that waits for news of each URL elicitation and each task, by its id. */
+  readonly #waiting = new LRUCache<string, Caller>({ max: 1000 });
   readonly #clock: Clock;
   /** A question has come that may have been about a real request or about a background one. */
   wereAmbiguous = false;
@@ -64,8 +71,6 @@ export class Questions {
   }
 
   async relay(question: Request, all: PendingRequest[], signal: AbortSignal): Promise<JsonObject> {
-    if (!QUESTIONS[question.method])
-      throw new ProtocolError(METHOD_NOT_FOUND, `Method not found: ${question.method}`);
     const candidates = all.some(({ background }) => background) ? await this.#realAmong(all) : all;
     for (const pending of candidates) pending.interactive = true;
     const pending = soleCallerOf(candidates);
@@ -79,15 +84,21 @@ export class Questions {
     );
   }
 
-  /** Records the URL elicitations in an error answer, which is another way for a server to send a user to a web page. */
-  noteRefusal(answer: Answer, caller: Caller | undefined): void {
+  /** Records the task that an answer has created, or the URL elicitations that it has sent its client to. */
+  noteAnswer(answer: Answer, caller: Caller | undefined): void {
+    const taskId = 'result' in answer ? taskCreatedBy(answer.result) : undefined;
+    if (caller && taskId !== undefined) this.#waiting.set(taskId, caller);
     const data = 'error' in answer ? answer.error.data : undefined;
     if (!caller || !isObject(data) || !Array.isArray(data.elicitations)) return;
     for (const elicitation of data.elicitations.filter(isObject)) this.#note(elicitation, caller);
   }
 
-  completed(notification: Request): void {
-    this.#sent.get(String(notification.params.elicitationId))?.tell(notification);
+  /** Passes on a notification about a URL elicitation or a task. */
+  tellWhoWaits(notification: Request): void {
+    const { method, params } = notification;
+    const id =
+      method === 'notifications/elicitation/complete' ? params.elicitationId : params.taskId;
+    if (typeof id === 'string') this.#waiting.get(id)?.tell(notification);
   }
 
   /**
@@ -108,6 +119,6 @@ export class Questions {
   }
 
   #note({ elicitationId }: JsonObject, caller: Caller): void {
-    if (typeof elicitationId === 'string') this.#sent.set(elicitationId, caller);
+    if (typeof elicitationId === 'string') this.#waiting.set(elicitationId, caller);
   }
 }

@@ -7,13 +7,19 @@ import {
   type Catalog,
   type ListName,
 } from '../../protocol/catalog.ts';
-import { isMoreVerbose } from '../../protocol/log-levels.ts';
 import type { Answer, Request } from '../../protocol/messages.ts';
 import {
   hasValidParamHeaders,
   HEADER_MISMATCH,
   paramHeaders,
 } from '../../protocol/param-headers.ts';
+import {
+  asksForTasks,
+  involvesTask,
+  needsTask,
+  NO_TASKS_ACROSS_ERAS,
+  withoutTasks,
+} from '../../protocol/tasks.ts';
 import { repairTool } from '../../protocol/tool-repair.ts';
 import type { Tool } from '../../protocol/tool.ts';
 import type { Clock } from '../../runtime/clock.ts';
@@ -29,6 +35,8 @@ interface Parts {
   subscribers: Subscribers;
   /** What was known of the server before. */
   known: Catalog | undefined;
+  /** What a 2026-07-28 server is told of its client in a request that has no caller, such as for a list. */
+  clientCapabilities: JsonObject;
   timeoutMs(): number;
   log(line: string): void;
   /** Called with the catalog when it is first listed, and whenever it changes. */
@@ -50,17 +58,9 @@ export class ServerSession {
 
   constructor(parts: Parts) {
     const { connection, clock } = parts;
-    const { client } = connection;
-    const capabilities = client.getServerCapabilities() ?? {};
-    const info = { name: '', version: '', ...client.getServerVersion() };
+    const { capabilities } = connection.introduction;
     this.#parts = parts;
-    this.#catalog = {
-      tools: [],
-      ...parts.known,
-      info,
-      instructions: client.getInstructions(),
-      capabilities,
-    };
+    this.#catalog = { tools: [], ...parts.known, ...connection.introduction };
     this.connection = connection;
     this.lists = new Lists({
       capabilities,
@@ -77,8 +77,9 @@ export class ServerSession {
     });
   }
 
-  get tools(): Tool[] {
-    return this.#catalog.tools;
+  /** Undefined until its tools have been listed. */
+  get catalog(): Catalog | undefined {
+    return this.#listed ? this.#catalog : undefined;
   }
 
   /** Call when notifications may have been missed. */
@@ -94,19 +95,22 @@ export class ServerSession {
   async send(request: Request, options: SendOptions): Promise<Answer> {
     const { connection } = this;
     const timeoutMs = this.#parts.timeoutMs();
-    if (!connection.modern) return connection.send(request, { ...options, timeoutMs });
-
     const { method, params } = request;
+    const { caller } = options;
     const tool =
       method === 'tools/call'
         ? this.#catalog.tools.find(({ name }) => name === params.name)
         : undefined;
+    const isAcrossEras = caller !== undefined && caller.era !== connection.era;
+    if (isAcrossEras && (involvesTask(request) || needsTask(tool)))
+      return { error: NO_TASKS_ACROSS_ERAS };
+    if (!connection.modern) return connection.send(request, { ...options, timeoutMs });
+
+    const capabilities = caller?.capabilities ?? this.#parts.clientCapabilities;
     const _meta = {
       ...(isObject(params._meta) ? params._meta : {}),
-      [CLIENT_CAPABILITIES_META_KEY]: options.caller?.capabilities ?? {},
-      [LOG_LEVEL_META_KEY]: this.#catalog.capabilities.logging
-        ? options.caller?.logLevel
-        : undefined,
+      [CLIENT_CAPABILITIES_META_KEY]: isAcrossEras ? withoutTasks(capabilities) : capabilities,
+      [LOG_LEVEL_META_KEY]: this.#catalog.capabilities.logging ? caller?.logLevel : undefined,
     };
     const headers = paramHeaders(tool?.inputSchema, params.arguments);
     const answer = await connection.send(
@@ -116,13 +120,13 @@ export class ServerSession {
     // The server's tool definition has changed since the headers were derived from it, so refresh the tool list.
     if (tool && 'error' in answer && answer.error.code === HEADER_MISMATCH)
       this.#announce({ list: 'tools' });
-    return answer;
+    return isAcrossEras && asksForTasks(answer) ? { error: NO_TASKS_ACROSS_ERAS } : answer;
   }
 
-  /** A 2025-era server has one log level for all of Larder's clients, so this only ever makes it more verbose. */
-  async wantLogs(level: string | undefined): Promise<void> {
+  /** Only a 2025-era server has a log level. A 2026-07-28 one is told with each request. */
+  async setLogLevel(level: string | undefined): Promise<void> {
     if (this.connection.modern || !this.#catalog.capabilities.logging) return;
-    if (level === undefined || !isMoreVerbose(level, this.#logLevel)) return;
+    if (level === undefined || level === this.#logLevel) return;
     this.#logLevel = level;
     await this.send({ method: 'logging/setLevel', params: { level } }, {}).catch(() => {});
   }

@@ -1,5 +1,4 @@
-/** Called when the resource `uri` changes. `subscribed` is the URI that was subscribed to: `uri` itself, or a parent. */
-export type Subscriber = (uri: string, subscribed: string) => void;
+import type { Subscriber } from '../../protocol/backend.ts';
 
 /** The URI and all of its parents. A server may announce a change to a sub-resource of the URI that was subscribed to. */
 export function withParents(uri: string): string[] {
@@ -10,7 +9,7 @@ export function withParents(uri: string): string[] {
   return [...new Set([uri, ...parents])];
 }
 
-/** The clients that are subscribed to a server's resources. The subscriptions survive reconnections and restarts. */
+/** The clients that follow the resources of one instance. They outlast its connections. */
 export class Subscribers {
   readonly #byUri = new Map<string, Subscriber[]>();
 

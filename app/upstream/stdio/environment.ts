@@ -1,8 +1,6 @@
 import { getDefaultEnvironment } from '@modelcontextprotocol/client/stdio';
 import type { LocalLaunch } from '../../config/launch.ts';
-import { mergeVariables } from '../../runtime/variables.ts';
-
-const anyOf = (names: string) => new RegExp(`^(${names.trim().split(/\s+/).join('|')})$`, 'i');
+import { anyOf, mergeVariables } from '../../runtime/variables.ts';
 
 /** Every local server gets these from Larder, as it may need them to reach the network at all. */
 const NETWORK = anyOf(`
@@ -11,17 +9,6 @@ const NETWORK = anyOf(`
   DOCKER_(CERT_PATH|TLS|TLS_VERIFY)
 `);
 const DESKTOP = anyOf('LANG LC_\\w+ TZ TMPDIR DISPLAY WAYLAND_DISPLAY XDG_\\w+');
-
-/** These differ between two launches of one client, and say nothing about what a server will answer. */
-const PER_LAUNCH = anyOf(`
-  _ SHLVL PWD OLDPWD INIT_CWD COLUMNS LINES RANDOM PS[1-4] PROMPT\\w* TERM\\w* COLORTERM COLORFGBG LS_COLORS
-  \\w*(TTY|_P?PID|WINDOW_?ID|PANE(_ID)?|(RUN|THREAD|TRACE|LAUNCH|STARTUP|INVOCATION)_ID) PP?ID
-  (XDG|WT|SHELL|ITERM|CLAUDE(_CODE)?|CODEX|GEMINI(_CLI)?|OPENCODE|COPILOT(_\\w+)?)_SESSION(_ID)?
-  TMUX\\w* STY WINDOW ZELLIJ\\w* WT_PROFILE_ID SECURITYSESSIONID LaunchInstanceID XPC_\\w+ __CF\\w+
-  (ITERM|KITTY|WEZTERM|ALACRITTY|GHOSTTY|KONSOLE|GNOME_TERMINAL|WARP|VSCODE|CURSOR_TRACE|ATUIN|STARSHIP|P9K|_P9K|POSH|MCFLY)_\\w+
-  SSH_(CLIENT|CONNECTION) INVOCATION_ID JOURNAL_STREAM MANAGERPID XDG_(ACTIVATION_TOKEN|VTNR) WSL_INTEROP
-  CLAUDE_CODE_(SSE_PORT|ENTRYPOINT) GEMINI_CLI_IDE_\\w+ TRACEPARENT TRACESTATE EFC_\\w+ CHROME_CRASHPAD_PIPE_NAME
-`);
 
 /**
  * The environment for a local server. A server that is set to use its client's environment gets that
@@ -36,14 +23,4 @@ export function environmentOf({ env, inherited }: LocalLaunch): NodeJS.ProcessEn
     inherited ?? { ...getDefaultEnvironment(), ...own(DESKTOP) },
     env,
   ]);
-}
-
-/**
- * Removes the variables that differ at each start of a client. Otherwise every start would get its own server process
- * and its own cache entries.
- */
-export function withoutPerLaunchVariables(launch: LocalLaunch): LocalLaunch {
-  if (!launch.inherited) return launch;
-  const lasting = Object.entries(launch.inherited).filter(([name]) => !PER_LAUNCH.test(name));
-  return { ...launch, inherited: Object.fromEntries(lasting) };
 }

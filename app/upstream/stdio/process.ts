@@ -5,6 +5,7 @@ import { spawn } from 'cross-spawn';
 import type { LocalLaunch } from '../../config/launch.ts';
 import { codeOf, messageOf } from '../../runtime/errors.ts';
 import { environmentOf } from './environment.ts';
+import { listProcesses, treeOf } from './process-tree.ts';
 import { stopOnWindows, watchOnWindows } from './windows-process.ts';
 
 const WINDOWS = process.platform === 'win32';
@@ -46,8 +47,10 @@ export async function stopProcess(child: ChildProcess): Promise<void> {
   const { pid } = child;
   if (pid === undefined) return;
   if (WINDOWS) return stopOnWindows(child);
+  // A descendant in a group of its own, such as a browser, can be found only while its parent runs.
+  const descendants = treeOf(pid, await listProcesses()).map(({ group }) => group);
   child.stdin?.end();
-  await endGroup(pid);
+  await Promise.all([...new Set([pid, ...descendants])].filter((group) => group > 1).map(endGroup));
   watchers.get(child)?.kill('SIGKILL');
 }
 

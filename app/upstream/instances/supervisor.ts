@@ -13,30 +13,30 @@ const LONGEST_WAIT_MS = 30_000;
 
 interface Parts {
   clock: Clock;
-  /** Settles when every earlier process of this server has let go of its files and ports. */
-  predecessor: Promise<unknown>;
+  /** Resolves when other processes of this server have let go of their files and ports. */
+  beforeStart(): Promise<unknown>;
   connect(signal: AbortSignal): Promise<ServerSession>;
   /** What must be done on a new session before it takes calls. */
   prepare(session: ServerSession): Promise<void>;
   changed(): void;
   failedToStart(why: string): void;
   /** The server went away by itself, and with it whatever it held in memory. */
-  lost(): void;
+  lost(why: string): void;
 }
 
-/** Keeps one session going: starts it when it is wanted, and again, ever more slowly, if it fails. */
+/** Starts an instance's connection when it is needed, and again after a failure, with a growing delay. */
 export class Supervisor {
   state: ConnectionState = 'idle';
   error: string | undefined;
   session: ServerSession | undefined;
-  /** By the steady clock. */
+  /** When its latest start began, by the steady clock. */
   startedAt = 0;
-  /** How many pieces of work calls have to wait for, although the session is up. */
+  /** How many new tool lists are being fetched. Calls wait for them, although the server is running. */
   holds = 0;
 
   readonly #parts: Parts;
   readonly #stop = new AbortController();
-  #leaving: Promise<unknown>;
+  #leaving: Promise<unknown> = Promise.resolve();
   #current: Promise<void> | undefined;
   #retryAt = -Infinity;
   #failedStarts = 0;
@@ -46,7 +46,6 @@ export class Supervisor {
 
   constructor(parts: Parts) {
     this.#parts = parts;
-    this.#leaving = parts.predecessor;
   }
 
   get stopped(): boolean {
@@ -83,7 +82,7 @@ export class Supervisor {
     if (how === 'crashed') this.#crashes++;
     this.#enter('failed', why);
     if (how === 'away') this.#wasUnreachable = true;
-    else this.#parts.lost();
+    else this.#parts.lost(why);
   }
 
   /** Ends the session, to be started again when it is next wanted. */
@@ -109,12 +108,12 @@ export class Supervisor {
     this.startedAt = clock.steady();
     this.#enter('starting');
     if (this.#crashes > 1) await pause(clock, backoff(CRASH_MS, this.#crashes - 2), signal);
-    await this.#leaving;
+    await Promise.all([this.#leaving, this.#parts.beforeStart()]);
     signal.throwIfAborted();
     const session = await this.#parts.connect(signal);
     this.session = session;
     signal.throwIfAborted();
-    if (this.#wasUnreachable) this.#parts.lost();
+    if (this.#wasUnreachable) this.#parts.lost('It could not be reached for a while');
     this.#wasUnreachable = false;
     const { connection } = session;
     connection.client.onclose = () =>
@@ -135,7 +134,7 @@ export class Supervisor {
         this.#retryAt = this.#parts.clock.steady() + backoff(FAILED_START_MS, this.#failedStarts++);
         this.#enter('failed', message);
         this.#parts.failedToStart(message);
-        if (wasReady) this.#parts.lost();
+        if (wasReady) this.#parts.lost(message);
       }
       throw new NoAnswer(message);
     });
