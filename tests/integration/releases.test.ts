@@ -66,3 +66,18 @@ describe.each(RELEASES)('a home that $commit made', ({ commit, madeAt, note }) =
     ]);
   });
 });
+
+test('a project that 4b49624 connected runs its server in a copy of it, once for each session', async () => {
+  const { user, start, json } = restored('4b49624');
+  const cwd = join(user, 'worktree');
+  cpSync(join(user, 'shop'), cwd, { recursive: true });
+  const entry = {
+    ...JSON.parse(readFileSync(join(cwd, '.mcp.json'), 'utf8')).mcpServers.shop,
+    cwd,
+  };
+  const [one, other] = [await start(entry), await start(entry)];
+  expect(textOf(await one.call('environment', { name: 'cwd' }))).toBe(cwd);
+  await other.call('set_note', { id: 'a', value: 'new' });
+  const { instances } = (await json('status')).servers.find(({ name }) => name === 'shop');
+  expect(instances).toMatchObject([{ folder: cwd }, { folder: cwd }]);
+});

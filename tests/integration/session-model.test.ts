@@ -8,6 +8,7 @@ import { folder, isRunning, serveInProcess } from '../support/larder.ts';
 import { statefulServer } from '../support/stateful.ts';
 
 const IDLE_SECONDS = 100;
+const WAITING = { interval: 5, timeout: 3000 };
 const who = fc.nat(2);
 const step = (weight, action, ...args) => ({
   weight,
@@ -91,7 +92,7 @@ class Sessions {
     if (!pid) return;
     process.kill(pid, 'SIGKILL');
     session.memory = '';
-    await expect.poll(() => this.#pidOf(session), { interval: 5 }).toBeUndefined();
+    await vi.waitUntil(async () => !(await this.#pidOf(session)), WAITING);
   }
 
   async close(index) {
@@ -127,9 +128,8 @@ class Sessions {
   }
 
   async #ended(pids) {
-    await expect
-      .poll(() => pids.filter(isRunning), { interval: 5, timeout: 3000 })
-      .toEqual([])
+    await vi
+      .waitUntil(() => !pids.some(isRunning), WAITING)
       .catch(() => Promise.reject(new Error('Left: a process is still running')));
   }
 }

@@ -1,6 +1,5 @@
 import { INVALID_REQUEST, type Server, type ServerContext } from '@modelcontextprotocol/server';
 import { z } from 'zod';
-import type { MovedServers } from '../../clients/moved-servers.ts';
 import type { Admission, Rejection } from '../../gateway/routing/admission.ts';
 import type { Subscriber } from '../../protocol/backend.ts';
 import { greetingInEnvelope } from '../../protocol/greeting.ts';
@@ -28,7 +27,8 @@ export interface SessionDependencies
     BroadcastDependencies,
     Omit<DispatchDependencies, 'interactiveCalls' | 'tasks'> {
   admission: Admission;
-  moved: Pick<MovedServers, 'refresh'>;
+  /** A client may be started right after `connect` has moved its servers. */
+  moved: { refresh(): void };
 }
 
 /** If `refused` is absent, the token was admitted, but the requested server does not exist or is disabled. */
