@@ -2,7 +2,7 @@ import { isObject, type JsonObject } from '../text/json.ts';
 import type { Answer, Request, RpcError } from './messages.ts';
 
 /** In 2026-07-28, tasks are this extension. In the 2025 protocol they are the capability `tasks`, and work differently. */
-export const TASKS_EXTENSION = 'io.modelcontextprotocol/tasks';
+const TASKS_EXTENSION = 'io.modelcontextprotocol/tasks';
 
 export const NO_TASKS_ACROSS_ERAS: RpcError = {
   code: -32_600,

@@ -25,12 +25,8 @@ export function Instances({ server: { name, instances, perSession } }: { server:
       <tbody>
         {instances.map((instance) => (
           <tr key={instance.id}>
-            <td className="clip" title={instance.client}>
-              {instance.client ?? (perSession ? 'Any without a session' : 'Shared by all')}
-            </td>
-            <td className="clip" title={instance.folder}>
-              {instance.folder ? <code>{instance.folder}</code> : NONE}
-            </td>
+            <td>{instance.client ?? (perSession ? 'Any without a session' : 'Shared by all')}</td>
+            <td>{instance.folder ? <code>{instance.folder}</code> : NONE}</td>
             <td className="number">{span(instance.ageMs)}</td>
             <td className="number">
               {instance.memoryBytes === undefined ? NONE : bytes(instance.memoryBytes)}

@@ -12,7 +12,7 @@ export function statefulServer(settings = {}) {
   const data = folder();
   const script = join(data, 'server.mjs');
   const configure = (own) => writeFileSync(join(data, 'settings.json'), JSON.stringify(own));
-  copyFileSync(join(import.meta.dirname, '../fixtures/stateful-server.js'), script);
+  copyFileSync(join(import.meta.dirname, '../fixtures/stateful-stdio.js'), script);
   configure(settings);
   const log = join(data, 'starts');
   const started = () =>
