@@ -143,7 +143,7 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
     pages,
     shaper,
   } = gateway;
-  const advisor = new Advisor(operations, telemetry.observations, settings);
+  const advisor = new Advisor(operations, telemetry.observations, settings, probation);
   const tuner = new Tuner({ operations, probation, settings, database: cacheDb, clock });
   const { timeline } = telemetry;
   const monitor = own(
@@ -326,7 +326,7 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
       telemetry,
       clock,
     },
-    rules: { settings },
+    rules: { settings, operations },
     advice: { upstreams, advisor, tuner },
     prefetch: { settings, prefetcher },
     entries: { secrets, audit, inventory, clear, operations, sql },

@@ -6,7 +6,7 @@ import type { Settings } from '../config/settings.ts';
 import { flag } from '../config/values.ts';
 import type { Prefetcher } from '../gateway/prefetch/prefetcher.ts';
 import { describePattern } from '../policy/prefetch/describe.ts';
-import type { Learned } from '../policy/prefetch/model.ts';
+import { isSwitchedOff, twinsOf, type Learned } from '../policy/prefetch/model.ts';
 import { Refusal } from '../runtime/errors.ts';
 import type { PatternView, PrefetchView } from './contract.ts';
 import { bodyOf } from './input.ts';
@@ -21,7 +21,7 @@ export function prefetchRoutes({ settings, prefetcher }: PrefetchRouteDependenci
     const { mcpServers, prefetch } = settings.config;
     const trial = { reads: 0, fetched: 0, used: 0, savedMs: 0 };
     const servers = Object.entries(mcpServers).map(([server, config]) => {
-      const { model, isEnabled, isSlow, backoff } = prefetcher.of(server);
+      const { model, isEnabled, isSlow, isBilled, backoff } = prefetcher.of(server);
       if (config.prefetch === undefined)
         for (const figure of ['reads', 'fetched', 'used', 'savedMs'] as const)
           trial[figure] += model.trial[figure];
@@ -32,11 +32,14 @@ export function prefetchRoutes({ settings, prefetcher }: PrefetchRouteDependenci
         own: config.prefetch,
         obstacle:
           obstacleIn(config) ??
+          (isBilled
+            ? 'Its service bills for each call. Turn it on for this server to take it in'
+            : undefined) ??
           backoff.why ??
           (isFast ? `It answers in under ${prefetch.minLatencyMs} ms` : undefined),
         patterns: Object.entries(model.patterns)
           .filter(([, own]) => own.disabled === true || own.real.fetched + own.trial.fetched > 0)
-          .map(viewPattern)
+          .map(([id, learned]) => viewPattern(id, learned, !isSwitchedOff(model, learned)))
           .toSorted((a, b) => b.used - a.used || a.wasted - b.wasted),
       };
     });
@@ -54,10 +57,11 @@ export function prefetchRoutes({ settings, prefetcher }: PrefetchRouteDependenci
     .put('/:server/:id', async (context) => {
       const { enabled } = await bodyOf(context, z.strictObject({ enabled: flag }));
       const { server, id } = context.req.param();
-      const { patterns } = prefetcher.of(known(server)).model;
+      const { model } = prefetcher.of(known(server));
+      const { patterns } = model;
       const learned = Object.hasOwn(patterns, id) ? patterns[id] : undefined;
       if (!learned) throw new Refusal('missing', 'This pattern has been forgotten');
-      learned.disabled = !enabled;
+      for (const twin of enabled ? twinsOf(model, learned) : [learned]) twin.disabled = !enabled;
       prefetcher.changed(server);
       return context.json(view());
     })
@@ -67,15 +71,15 @@ export function prefetchRoutes({ settings, prefetcher }: PrefetchRouteDependenci
     });
 }
 
-function viewPattern([id, learned]: [string, Learned]): PatternView {
-  const { pattern, disabled, real, trial } = learned;
+function viewPattern(id: string, learned: Learned, enabled: boolean): PatternView {
+  const { pattern, real, trial } = learned;
   const { fetched, used, savedMs } = real.fetched > 0 ? real : trial;
   return {
     id,
     after: pattern.after,
     tool: pattern.tool,
     text: describePattern(pattern),
-    enabled: !disabled,
+    enabled,
     estimated: real.fetched === 0,
     used,
     wasted: Math.max(0, fetched - used),

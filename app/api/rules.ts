@@ -3,11 +3,14 @@ import { Hono } from 'hono';
 import { z } from 'zod';
 import { ruleSchema } from '../config/rule.ts';
 import type { Settings } from '../config/settings.ts';
+import type { Operations } from '../gateway/catalog/operations.ts';
+import { hiddenFieldsOf } from '../policy/rules.ts';
 import { Refusal } from '../runtime/errors.ts';
 import { bodyOf } from './input.ts';
 
 interface RuleDependencies {
   settings: Settings;
+  operations: Operations;
 }
 
 /** `was` is the list of rules that the edit started from. The edit is refused if the rules have changed since. */
@@ -16,9 +19,25 @@ const editSchema = z.strictObject({
   was: z.array(z.unknown()).optional(),
 });
 
-export function ruleRoutes({ settings }: RuleDependencies) {
+export function ruleRoutes({ settings, operations }: RuleDependencies) {
+  function view() {
+    const { rules } = settings.config;
+    const hidden = hiddenFieldsOf(rules);
+    return {
+      rules,
+      hidden: hidden.some((fields) => Object.keys(fields).length > 0) ? hidden : undefined,
+    };
+  }
+
   return new Hono()
-    .get('/', (context) => context.json({ rules: settings.config.rules }))
+    .get('/', (context) => context.json(view()))
+    .post('/preview', async (context) => {
+      const { rules } = await bodyOf(context, editSchema);
+      const cachedWrites = operations
+        .writesCachedBy(rules)
+        .map(({ server, tool }) => ({ server, tool: tool.name }));
+      return context.json({ cachedWrites });
+    })
     .put('/', async (context) => {
       const { rules, was } = await bodyOf(context, editSchema);
       settings.editRules((now) => {
@@ -30,6 +49,6 @@ export function ruleRoutes({ settings }: RuleDependencies) {
         }
         return rules;
       });
-      return context.json({ rules: settings.config.rules });
+      return context.json(view());
     });
 }

@@ -31,6 +31,8 @@ export interface Lifetime {
 export type Validators = Record<string, string>;
 
 export const TEAM_STAMP = '#team';
+/** The key for the session that an entry was fetched for, while it is not known that other sessions get the same answer. */
+export const SESSION = '#session';
 /** The key, in a stored value's validators, for the name of the tool that loaded the value. */
 export const LOADER = '#loader';
 

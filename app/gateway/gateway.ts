@@ -97,7 +97,7 @@ export function openGateway(deps: Dependencies): Gateway {
     definitions,
     sql,
     sqlSessions: new SqlSessions(cacheDb, backends),
-    locator: new ReadLocator({ cache, fileValidator, probes, team, sharedCache }),
+    locator: new ReadLocator({ cache, fileValidator, probes, probation, team, sharedCache }),
     isPaused: () => pause.active,
     isCached: (read) => !isMiss(reads.lookUp(read)),
   });

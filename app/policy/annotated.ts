@@ -29,13 +29,16 @@ export function fromAnnotations(tool: Tool, ttl: number, preset: Preset | undefi
   const resembles = liveStateIn(tool);
   const live = preset?.live ?? (kind === 'pass' ? why : resembles && `it looks like ${resembles}`);
   const passing = live ? sourceFor({ kind: 'pass', why: live }) : undefined;
-  const acting = kind === 'write' ? sourceFor({ kind, why }) : undefined;
+  const sql = sqlArgumentOf(tool);
+  // A tool that does not look like a read may act, whatever it is marked as.
+  const mayAct = kind === 'write' || (kind === 'unclear' && !live && !sql);
+  const acting = mayAct ? sourceFor({ kind: 'write', why }) : undefined;
   // A tool whose argument selects the operation may read in some calls and write in others. Its description covers them
   // all, so each call is judged by its arguments.
   if (selectorsOf(tool).some(({ choices }) => choices.length > 1) && (!acting || !actsByName(tool)))
     return { ...fallback('read', read), caution: passing, withoutSelector: acting };
   if (acting) return fallback('write', acting);
-  return passing ? fallback('pass', passing) : fallback('read', read, sqlArgumentOf(tool));
+  return passing ? fallback('pass', passing) : fallback('read', read, sql);
 }
 
 /** Overrules a `readOnlyHint` with what the classifier has found. */

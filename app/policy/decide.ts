@@ -28,6 +28,8 @@ interface ReadDecision {
   narrowed?: boolean;
   /** The tool or its arguments mention git, so a path in the arguments makes the entry depend on the whole work tree. */
   readsRepository?: boolean;
+  /** Given source code or a folder, the tool may read the whole project around it. */
+  readsProject?: boolean;
 }
 
 interface WriteDecision {
@@ -105,6 +107,7 @@ function readDecision(
     keyed,
     pathArguments: pathArgumentsOf(keyed),
     narrowed: plan.narrowed,
+    readsProject: !plan.readsOnlyItsPaths,
     readsRepository:
       plan.readsRepository ||
       (fields.guessesFiles && speaksOfGit({ name: Object.keys(args).join(' ') })),

@@ -71,7 +71,7 @@ function competes(rule: Rule, field: Field): boolean {
 
 /**
  * The rules after "cache this tool for `ttl` seconds". This also makes the tool a read, unless some of its calls are
- * reads already, or `ttl` is 0, which must not stop a write from invalidating.
+ * reads already. A `ttl` of 0 undoes that, so that a write invalidates again.
  */
 export function withTtl(
   rules: Rule[],
@@ -80,8 +80,22 @@ export function withTtl(
   plan: Plan,
   ttl: number,
 ): Rule[] {
-  const keepsKind = ttl === 0 || summarise(plan).readable;
-  return withFields(rules, server, tool, keepsKind ? { ttl } : { kind: 'read', ttl });
+  const { kind, ttl: before } = ownFields(rules, server, tool);
+  const isOwnKind = (rule: Rule) => isOwn(rule, server, tool) && rule.kind !== undefined;
+  if (ttl === 0 && kind === 'read' && before) {
+    const granting = plan.sources.find(({ rule }) => isOwnKind(rule));
+    const sources = plan.sources.map((own) =>
+      own === granting ? { ...own, rule: { ...own.rule, kind: undefined } } : own,
+    );
+    const earlierKind = rules.filter(isOwnKind)[1]?.kind;
+    if (!summarise({ ...plan, sources }).readable)
+      return withFields(rules, server, tool, { kind: earlierKind, ttl: undefined });
+  }
+  if (ttl === 0 || summarise(plan).readable) return withFields(rules, server, tool, { ttl });
+  const result = withFields(rules, server, tool, { kind: 'read', ttl });
+  // The kind that the user had given the tool stays behind the new one, for when the TTL is turned off.
+  const earlier = { server: literalGlob(server), tool: literalGlob(tool), kind };
+  return kind ? result.toSpliced(result.findIndex(isOwnKind) + 1, 0, earlier) : result;
 }
 
 /** Puts these fields in force for the operation, and leaves its others alone. */

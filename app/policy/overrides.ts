@@ -1,9 +1,10 @@
 import type { Kind } from '../config/rule.ts';
 import { argumentSchemaOf } from '../protocol/tool.ts';
-import type { JsonObject } from '../text/json.ts';
+import { textsIn, type JsonObject } from '../text/json.ts';
 import { sourceFor } from './annotated.ts';
 import { classifyCall, classifyPlaces, selectorsOf } from './classifier/calls.ts';
 import { unlocatedFiles } from './classifier/local-reads.ts';
+import { verbInName } from './classifier/verbs.ts';
 import type { Plan } from './plan.ts';
 import type { Source } from './source.ts';
 
@@ -36,12 +37,18 @@ export function overrideOf(
   const { tool } = plan;
   if (!tool || kind === 'write') return undefined;
   const annotated = decidedBy.origin === 'annotation';
-  const selected = () =>
-    selectorsOf(tool).some(({ name }) => args[name] ?? argumentSchemaOf(tool, name).default);
-  if (annotated && plan.withoutSelector && !selected()) return plan.withoutSelector;
+  const selected =
+    annotated && plan.withoutSelector
+      ? selectorsOf(tool).flatMap(
+          ({ name }) => args[name] ?? argumentSchemaOf(tool, name).default ?? [],
+        )
+      : undefined;
+  if (selected?.length === 0) return plan.withoutSelector;
   const judge = annotated ? classifyCall : decidedBy.origin === 'preset' && classifyPlaces;
   const finding = judge && judge(tool, args);
   if (finding && (finding.kind === 'write' || kind === 'read')) return sourceFor(finding);
+  if (selected && !textsIn(selected).some((choice) => verbInName(choice)?.sense === 'reads'))
+    return plan.withoutSelector;
   if (kind === 'pass' || namedByTtl) return undefined;
 
   if (annotated && plan.caution) return { ...plan.caution, overruledByTtl: true };

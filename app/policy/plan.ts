@@ -5,7 +5,7 @@ import type { Tool } from '../protocol/tool.ts';
 import { digestOf } from '../text/json.ts';
 import { literalGlob, matchesGlob } from '../text/patterns.ts';
 import { fromAnnotations } from './annotated.ts';
-import { speaksOfGit } from './classifier/local-reads.ts';
+import { readsOnlyItsPaths, speaksOfGit } from './classifier/local-reads.ts';
 import { presetRulesFor } from './presets.ts';
 import { concerns } from './rules.ts';
 import type { Defaults, Source } from './source.ts';
@@ -23,19 +23,24 @@ const LONGEST_HINT_SECONDS = 86_400;
 /** What is known of a tool from outside its definition. */
 export interface PlanContext {
   preset?: Preset;
+  /** How much of its name all of its server's tools share. See `sharedPrefixLength`. */
+  prefixLength?: number;
+  /** Its service bills for each call, so it is not prefetched unless a rule says so. */
+  billed?: boolean;
   /** Its server runs on this computer. */
   local?: boolean;
   /** A check has found its answer changed, with no write between. */
   changing?: boolean;
-  /** The TTL that auto-tuning has saved in a rule. Unlike a TTL set by the user, it does not end probation. */
+  /** The TTL that auto-tuning or advice has saved in a rule. Unlike a TTL set by the user, it does not end probation. */
   tunedTtl?: number;
 }
 
 /** All that can be known of an operation before its arguments are. */
-export interface Plan extends Omit<PlanContext, 'preset'>, Defaults {
-  /** Absent for resources, prompts and built-in tools, whose arguments are not classified. */
+export interface Plan extends Omit<PlanContext, 'preset' | 'prefixLength'>, Defaults {
+  /** As it is classified, without a shared prefix. Absent for resources, prompts and built-in tools. */
   tool?: Tool;
   readsRepository?: boolean;
+  readsOnlyItsPaths?: boolean;
   /** In order of precedence. */
   sources: Source[];
   /** The operation reads a resource or a prompt rather than calling a tool, and each answer gives its own TTL. */
@@ -56,15 +61,17 @@ export function planTool(
   config: Config,
   server: string,
   tool: Tool,
-  { preset, ...context }: PlanContext = {},
+  { preset, prefixLength, ...context }: PlanContext = {},
 ): Plan {
   const own = sourcesIn(config)
     .filter(({ rule }) => concerns(rule, server, tool.name))
     .map((source) => ({ ...source, namesTool: source.rule.tool === literalGlob(tool.name) }));
+  const judged = prefixLength ? { ...tool, name: tool.name.slice(prefixLength) } : tool;
   return complete(config, server, {
     ...context,
-    ...fromAnnotations(tool, config.cache.defaultTtl, preset),
-    tool,
+    ...fromAnnotations(judged, config.cache.defaultTtl, preset),
+    tool: judged,
+    readsOnlyItsPaths: readsOnlyItsPaths(judged),
     readsRepository: speaksOfGit(tool),
     sources: [...own, ...sourcesOf(preset, tool)],
     hinted: false,

@@ -33,10 +33,11 @@ export function review(operations: Planned[]): ReviewedTool[] {
     if (plan.hinted) return [];
     const { kind, why } = summarise(plan);
     if (!isUndecided(plan)) return { tool: tool.name, kind, proposal: kind, why };
-    const own = recommend(tool);
+    const own = recommend(plan.tool ?? tool);
     const found = own.kind === 'read' && controlsLiveThing ? LIVE_BY_ITS_SERVER : own;
     // A pass invalidates nothing, so like a read it is proposed only if the name or description says that the tool reads.
-    const holds = found.kind === 'read' || (found.kind === 'pass' && saysThatItReads(tool));
+    const holds =
+      found.kind === 'read' || (found.kind === 'pass' && saysThatItReads(plan.tool ?? tool));
     const reason = found.kind === 'pass' && !holds ? `${found.why}, and may also act` : found.why;
     const proposal = holds && found.kind !== 'unclear' ? found.kind : 'write';
     return {

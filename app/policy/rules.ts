@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { Rule } from '../config/rule.ts';
 import { canonicalJson, isObject, type JsonObject } from '../text/json.ts';
 import { matchesGlob } from '../text/patterns.ts';
@@ -34,4 +35,24 @@ export function withArgument(args: JsonObject, path: string, value: unknown): Js
   const [step = '', ...rest] = path.split('.');
   const inner = Object.hasOwn(args, step) ? args[step] : undefined;
   return isObject(inner) ? { ...args, [step]: withArgument(inner, rest.join('.'), value) } : args;
+}
+
+/** For each rule, its fields that never apply, each with the index of the earlier rule that sets it for all the same calls. */
+export function hiddenFieldsOf(rules: Rule[]): Record<string, number>[] {
+  const covers = (glob: string | undefined, other = '*') =>
+    glob === other || matchesGlob(glob, other.replace(/\\(.)/g, '$1'));
+  return rules.map(({ server, tool, when, ...fields }, index) => {
+    const isHiding = (earlier: Rule) =>
+      covers(earlier.server, server) &&
+      covers(earlier.tool, tool) &&
+      (!earlier.when || isDeepStrictEqual(earlier.when, when));
+    const hiders = Object.keys(fields).map(
+      (field) =>
+        [
+          field,
+          rules.slice(0, index).findIndex((earlier) => field in earlier && isHiding(earlier)),
+        ] as const,
+    );
+    return Object.fromEntries(hiders.filter(([, by]) => by >= 0));
+  });
 }

@@ -25,6 +25,6 @@ export interface Defaults {
    * its reads into passes.
    */
   caution?: Source;
-  /** For a tool that picks its operation by an argument: decides a call that leaves that argument out. */
+  /** For a tool that picks its operation by an argument: decides a call that does not select a read. */
   withoutSelector?: Source;
 }

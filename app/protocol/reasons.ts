@@ -23,6 +23,7 @@ const LABELS = {
   'team-changed': 'Invalidated by a write or a clear in the team',
   'team-unreachable': 'Redis cannot be reached',
   'team-lapsed': 'Another Larder in the team has lost Redis, and may have written',
+  'other-session': 'Its entry was another session’s, so the answers were compared once',
   checking: 'Its entry was being checked against the server',
   replaced: 'A later value took its place',
   empty: 'Its loader found nothing a moment ago',

@@ -109,7 +109,7 @@ export class Upstream extends EventEmitter<ServerEvents> implements Backend {
       savedState: new SavedState(deps.saved, name, this.identity),
       sessionCatalogs: new SessionCatalogs(deps.savedCatalogs, name, this.identity),
       settings: () => this.settings,
-      preset: () => presetFor(this.catalog?.info.name, this.settings.preset),
+      preset: () => presetFor(this.catalog, this.settings.preset),
       isPerSession: () => this.isPerSession,
       needsSignIn: () => this.signIn?.needed ?? false,
       connectOptions: (own) => this.#connectOptions(own),

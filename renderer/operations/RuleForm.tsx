@@ -13,8 +13,14 @@ export function RuleForm({ operation }: { operation: OperationView }) {
 
   async function save(values: Values): Promise<void> {
     const fields = ruleIn(values, RULE_FIELDS);
-    if (fields.kind === 'read' && !fields.sql && !(await confirmRead(operation))) return;
-    await send('PUT', pathOf('/operations/:server/:tool/rule', { server, tool }), fields);
+    // A new TTL by itself does what it does in the table, where it also turns the caching of a write on and off.
+    const ttl = fields.kind === own.kind && fields.ttl !== own.ttl ? fields.ttl : undefined;
+    const makesRead = ttl === undefined ? fields.kind === 'read' && !fields.sql : ttl !== 0;
+    if (makesRead && !(await confirmRead(operation))) return;
+    const others = ttl === undefined ? fields : { ...fields, ttl: own.ttl };
+    await send('PUT', pathOf('/operations/:server/:tool/rule', { server, tool }), others);
+    if (ttl !== undefined)
+      await send('PUT', pathOf('/operations/:server/:tool', { server, tool }), { ttl });
     attempt(async () => `Saved the rule for ${tool}`);
   }
 
@@ -24,7 +30,7 @@ export function RuleForm({ operation }: { operation: OperationView }) {
         <h3>Rule for this tool</h3>
         {argumentNames.length > 0 && <small>Its arguments: {argumentNames.join(', ')}</small>}
       </div>
-      <RuleInputs rule={own} inherited={hinted ? { ...inForce, ttl: undefined } : inForce} />
+      <RuleInputs rule={own} inherited={{ ...inForce, ttl: hinted ? undefined : operation.ttl }} />
     </Form>
   );
 }

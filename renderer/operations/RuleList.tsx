@@ -8,6 +8,7 @@ import { Empty, Loaded } from '../parts/Loaded.tsx';
 import { send, useLive } from '../state/api.ts';
 import { attempt, confirm } from '../state/feedback.ts';
 import { RuleInput, RuleInputs } from './RuleInputs.tsx';
+import { confirmReads } from './confirm-read.ts';
 import { RULE_FIELDS, ruleIn, type RuleField } from './rule-fields.ts';
 
 const SERVER: RuleField = {
@@ -32,8 +33,12 @@ interface Editing {
   index: number;
 }
 
-function saveRules(was: Rule[], rules: unknown[]): Promise<undefined> {
-  return send('PUT', '/rules', { rules, was }).then(() => undefined);
+/** Asks first if the rules would cache a write. Resolves to whether they were saved. */
+async function saveRules(was: Rule[], rules: unknown[], isConfirmed = false): Promise<boolean> {
+  const { cachedWrites } = await send('POST', '/rules/preview', { rules });
+  if (!isConfirmed && !(await confirmReads(cachedWrites))) return false;
+  await send('PUT', '/rules', { rules, was });
+  return true;
 }
 
 /** The rules of config.json, in their order of precedence. */
@@ -42,7 +47,7 @@ export function RuleList() {
   const [editing, setEditing] = useState<Editing>();
   return (
     <Loaded live={live}>
-      {({ rules }) => (
+      {({ rules, hidden }) => (
         <div className="stack">
           <div className="row spread">
             <p className="muted">
@@ -63,7 +68,14 @@ export function RuleList() {
           ) : (
             <ol className="card rules">
               {rules.map((rule, index) => (
-                <Row key={index} rule={rule} was={rules} index={index} onEdit={setEditing} />
+                <Row
+                  key={index}
+                  rule={rule}
+                  was={rules}
+                  index={index}
+                  hidden={hidden?.[index] ?? {}}
+                  onEdit={setEditing}
+                />
               ))}
             </ol>
           )}
@@ -78,22 +90,24 @@ function Row({
   rule,
   was,
   index,
+  hidden,
   onEdit,
-}: Editing & { rule: Rule; onEdit: (editing: Editing) => void }) {
+}: Editing & { rule: Rule; hidden: Record<string, number>; onEdit: (editing: Editing) => void }) {
   const { server = '*', tool = '*', ...fields } = rule;
   const name = `rule ${index + 1}`;
   const summary = Object.entries(fields)
     .map(([field, value]) => `${field}: ${JSON.stringify(value)}`)
     .join(', ');
   const others = was.toSpliced(index, 1);
-  const move = (by: number) => attempt(() => saveRules(was, others.toSpliced(index + by, 0, rule)));
+  const move = (by: number) =>
+    attempt(async () => void (await saveRules(was, others.toSpliced(index + by, 0, rule))));
   async function remove(): Promise<undefined> {
     const question = {
       title: `Delete ${name}?`,
       body: `${server} / ${tool}: ${summary}`,
       action: 'Delete rule',
     };
-    return (await confirm(question)) ? saveRules(was, others) : undefined;
+    if (await confirm(question)) await saveRules(was, others);
   }
   return (
     <li className="row">
@@ -105,6 +119,11 @@ function Row({
       >
         <OperationName server={server} tool={tool} />
         <code className="clip muted">{summary}</code>
+        {Object.entries(hidden).map(([field, by]) => (
+          <small key={field} className="problem">
+            Its {field} never applies, as rule {by + 1} sets it first.
+          </small>
+        ))}
       </button>
       <button
         className="icon"
@@ -141,8 +160,7 @@ function RuleDialog({ was, index, onClose }: Editing & { onClose: () => void }) 
       action: 'They all only read: cache them',
     };
     if (everyTool && !(await confirm(question))) return;
-    await saveRules(was, (was as unknown[]).toSpliced(index, 1, edited));
-    onClose();
+    if (await saveRules(was, (was as unknown[]).toSpliced(index, 1, edited), everyTool)) onClose();
   }
   return (
     <Dialog title={index < was.length ? `Rule ${index + 1}` : 'Add a rule'} onClose={onClose}>

@@ -32,7 +32,7 @@ for (const server of packages) {
     const root = join(tmpdir(), 'larder-presets');
     const { version, command } = await install(server, root, options.reuse ?? false);
     const listed = await listTools([...command, ...server.args], server.env);
-    const preset = presetFor(listed.server, undefined);
+    const preset = presetFor({ info: { name: listed.server }, tools: listed.tools }, undefined);
     if (preset?.name !== server.preset)
       throw new Error(
         `it calls itself "${listed.server}", which is not the ${server.preset} preset`,

@@ -29,7 +29,7 @@ async function main([tracePath, rulesPath]) {
     await api('DELETE', '/entries');
     const counts = { hit: 0, miss: 0, pass: 0, write: 0, 'hits unlike the recording': 0 };
     for (const [line, { tool, args, text }] of calls.entries()) {
-      const result = await call(tool, args, { meta: { line } });
+      const result = await call(tool, args, { meta: { callId: line } });
       counts[statusOf(result)]++;
       if (textOf(result) !== text) counts['hits unlike the recording']++;
     }

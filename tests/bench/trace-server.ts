@@ -11,6 +11,6 @@ const tools = [...new Set(calls.map(({ tool }) => tool))].map((name) => ({
 const server = new Server({ name: 'trace', version: '1.0.0' }, { capabilities: { tools: {} } });
 server.setRequestHandler('tools/list', () => ({ tools }));
 server.setRequestHandler('tools/call', ({ params }) => ({
-  content: [{ type: 'text', text: calls[params._meta.line].text }],
+  content: [{ type: 'text', text: calls[params._meta.callId].text }],
 }));
 await server.connect(new StdioServerTransport());

@@ -1,4 +1,5 @@
 // Replays recorded conversations through a Larder that starts with nothing learned, and reports what prefetching gains.
+import { hash } from 'node:crypto';
 import { rmSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
@@ -15,14 +16,15 @@ import { Recording } from './recording.ts';
 import { asMarkdown, readJsonFile, readTrace } from './trace-file.ts';
 
 const USAGE = `Usage: npm run bench:trace -- TRACE.jsonl [RULES.json] [--tools TOOLS.json] [--markdown]
-  [--runs FIRST-LAST] [--without TOOL,TOOL] [--delay MS] [--think MS] [--speed TIMES]`;
+  [--runs FIRST-LAST] [--without TOOL,TOOL] [--delay MS] [--sigma SIGMA] [--think MS] [--speed TIMES]`;
 const OPTIONS = {
   tools: { type: 'string' },
   markdown: { type: 'boolean' },
   runs: { type: 'string' },
   without: { type: 'string', default: '' },
   delay: { type: 'string', default: '500' },
-  think: { type: 'string', default: '3000' },
+  sigma: { type: 'string', default: '0' },
+  think: { type: 'string', default: '5000' },
   speed: { type: 'string', default: '10' },
 };
 const inCallersFolder = (path) => resolve(process.env.INIT_CWD ?? '.', path);
@@ -35,6 +37,15 @@ function fastClock(speed) {
     steady: () => performance.now() * speed,
     after: (ms, task) => systemClock.after(ms / speed, task),
   };
+}
+
+/** The same series of log-normal values in every run, by the Box–Muller transform. */
+function logNormal(median, sigma) {
+  let count = 0;
+  const uniform = () => (hash('sha256', String(count++), 'buffer').readUInt32BE() + 1) / 2 ** 32;
+  return () =>
+    median *
+    Math.exp(sigma * Math.sqrt(-2 * Math.log(uniform())) * Math.cos(2 * Math.PI * uniform()));
 }
 
 function callsIn(path, { runs, without, markdown }) {
@@ -50,14 +61,23 @@ function callsIn(path, { runs, without, markdown }) {
 async function main() {
   const { values, positionals } = parseArgs({ options: OPTIONS, allowPositionals: true });
   const [tracePath, rulesPath] = positionals.map(inCallersFolder);
-  const [delayMs, thinkMs, speed] = [values.delay, values.think, values.speed].map(Number);
-  if (!tracePath || !(delayMs > 0 && thinkMs >= 0 && speed > 0)) throw new Error(USAGE);
+  const [delayMs, sigma, thinkMs, speed] = [
+    values.delay,
+    values.sigma,
+    values.think,
+    values.speed,
+  ].map(Number);
+  if (!tracePath || !(delayMs > 0 && sigma >= 0 && thinkMs >= 0 && speed > 0))
+    throw new Error(USAGE);
   const calls = callsIn(tracePath, values);
   if (calls.length === 0) throw new Error(`${tracePath} holds no call to replay`);
   const rules = rulesPath && readJsonFile(rulesPath);
   validate(configSchema, { rules }, rulesPath);
   const listed = values.tools && readJsonFile(inCallersFolder(values.tools));
-  const recording = new Recording(calls, listed?.tools ?? listed, () => delay(delayMs / speed));
+  const nextLatency = logNormal(delayMs, sigma);
+  const recording = new Recording(calls, listed?.tools ?? listed, () =>
+    delay(nextLatency() / speed),
+  );
 
   await using cleanup = new AsyncDisposableStack();
   const remote = cleanup.adopt(await serveNotes(recording.server, 'legacy', 0), (own) =>

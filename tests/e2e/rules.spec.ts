@@ -125,7 +125,9 @@ test('advice is applied in one click, and the stale check reports', async ({ pag
   const find = () => status('notes__find_note', { id: 'a' });
   await goTo('Advice');
   await expect(page.getByText('No advice yet')).toBeVisible();
-  expect([await find(), await find(), await find()]).toEqual(['write', 'write', 'write']);
+  expect(await find()).toBe('write');
+  expect(await find()).toBe('write');
+  expect(await find()).toBe('write');
   await expect(
     page.getByRole('heading', { name: /notes: would have saved 2 calls and / }),
   ).toBeVisible();
@@ -140,7 +142,8 @@ test('advice is applied in one click, and the stale check reports', async ({ pag
   await page.getByLabel('Hits to check').fill('100');
   await page.getByRole('button', { name: 'Save automation' }).click();
   await expect(page.getByText('Settings saved')).toBeVisible();
-  expect([await find(), await find()]).toEqual(['miss', 'hit']);
+  expect(await find()).toBe('miss');
+  expect(await find()).toBe('hit');
   await goTo('Advice');
   await expect(page.getByRole('row', { name: 'notes / find_note 1 0 0%' })).toBeVisible();
 });
@@ -156,4 +159,46 @@ test('an entry of SQL shows what is wasteful about it', async ({ page, open }) =
   await expect(page.getByRole('list', { name: 'About its SQL' }).getByRole('listitem')).toHaveCount(
     3,
   );
+});
+
+test('a glob that would cache a write asks first, and a rule that is hidden says so', async ({
+  page,
+  open,
+}) => {
+  const { goTo, home } = await open({ ...NOTES, rules: [{ tool: '*_note', ttl: 5 }] });
+  await goTo('Operations');
+  await expect(page.getByLabel('TTL of notes / set_note')).toBeVisible();
+  await page.getByRole('button', { name: 'Rules' }).click();
+  await page.getByRole('button', { name: 'Add rule' }).click();
+  await page.getByLabel('Tool', { exact: true }).fill('set_n*te');
+  await page.getByLabel('Kind').selectOption('read');
+  await page.getByRole('button', { name: 'Save rule' }).click();
+  await expect(page.getByText('This would cache notes / set_note.')).toBeVisible();
+  expect(readConfig(home).rules).toHaveLength(1);
+  await page.keyboard.press('Escape');
+
+  await page.getByLabel('Tool', { exact: true }).fill('get_note');
+  await page.getByLabel('TTL in seconds').fill('9');
+  await page.getByRole('button', { name: 'Save rule' }).click();
+  await expect(page.getByText('Its ttl never applies, as rule 1 sets it first.')).toBeVisible();
+});
+
+test('the drawer’s TTL makes a write a read and back, as the table’s does', async ({
+  page,
+  open,
+}) => {
+  const { goTo, home } = await open(NOTES);
+  await goTo('Operations');
+  const inTable = page.getByLabel('TTL of notes / find_note');
+  await page.getByRole('button', { name: /find_note/ }).click();
+  const inDrawer = page.getByLabel('TTL in seconds');
+  await expect(inDrawer).toHaveAttribute('placeholder', 'Not set here: 0');
+  await inDrawer.fill('30');
+  await page.getByRole('button', { name: 'Save rule' }).click();
+  await page.getByRole('button', { name: 'It only reads: cache it' }).click();
+  await expect(inTable).toHaveValue('30 s');
+  await inDrawer.fill('0');
+  await page.getByRole('button', { name: 'Save rule' }).click();
+  await expect(inTable).toHaveValue('');
+  expect(readConfig(home).rules ?? []).toEqual([]);
 });

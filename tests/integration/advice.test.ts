@@ -121,3 +121,23 @@ test('a write with two ids is advised to drop the records of both', async () => 
   await call('transfer', { id: 'changing', to_id: 'steady' });
   expect(textOf(await call('find_note', { id: 'steady' }))).toBe('received');
 });
+
+test('no tag is advised for ids of different things, even if they have had a value in common', async () => {
+  const comments = new Set(['7', '8']);
+  const larder = await withNotes({
+    prepare(notes) {
+      notes.define('get_comments', ({ id }) => text(id === 'post' ? [...comments] : ''));
+      notes.define('delete_comment', ({ id }) => text(comments.delete(id)));
+    },
+  });
+  for (const id of ['7', 'gone', 'gone']) {
+    await larder.call('delete_comment', { id });
+    for (const own of ['post', '7', 'post']) await larder.call('get_comments', { id: own });
+  }
+  expect(await adviceOf(larder)).toMatchObject({ reads: [{ tags: ['*'] }], writes: [] });
+  await larder.api('POST', '/advice/notes', {});
+  expect((await larder.operation('get_comments')).checksLeft).toBe(5);
+  await larder.call('get_comments', { id: 'post' });
+  await larder.call('delete_comment', { id: '8' });
+  expect(textOf(await larder.call('get_comments', { id: 'post' }))).toBe('');
+});

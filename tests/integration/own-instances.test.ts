@@ -77,6 +77,8 @@ describe.runIf(process.platform !== 'win32')('a connected server', () => {
   test.each([
     ['another variable', { env: { AWS_PROFILE: 'prod' } }],
     ['another of Claude Code’s settings', { env: { CLAUDE_CODE_USE_BEDROCK: '1' } }],
+    ['a variable whose name only begins like a terminal’s', { env: { TERMINUSDB_URL: 'b' } }],
+    ['another run of another program', { env: { MLFLOW_RUN_ID: 'b' } }],
     ['another name', { name: 'editor' }],
     ['other capabilities', { capabilities: { sampling: {} } }],
   ])('shares no entry with a session that has %s', async (_what, options) => {
@@ -94,6 +96,29 @@ describe.runIf(process.platform !== 'win32')('a connected server', () => {
     await earlierSession(rooted('file:///a'));
     expect(await (await open(rooted('file:///a'))).said('get_values')).toBe('hit |');
     expect(await (await open(rooted('file:///b'))).said('get_values')).toBe('miss |');
+  });
+
+  test('is called although its client never lists its roots', async () => {
+    const { open, clock, api } = await connected();
+    const session = await open({ capabilities: { roots: {} } });
+    const calling = session.said('get_values');
+    await expect.poll(async () => (await api('GET', '/stats')).underWay).toBe(1);
+    clock.advance(2000);
+    expect(await calling).toBe('miss |');
+    expect(await session.said('get_values')).toBe('hit |');
+  });
+
+  test('is started once, for the session that uses it, when its settings change', async () => {
+    const { open, earlierSession, stateful, api, home, server } = await connected();
+    await earlierSession();
+    const sessions = [await open(), await open(), await open()];
+    await sessions[1].call('inspect');
+    const config = { ...readConfig(home).mcpServers.stateful, env: { NEW: '1' } };
+    await api('PUT', '/servers/stateful', { name: 'stateful', config });
+    await Promise.all(sessions.map(({ tools }) => tools()));
+    const { pid } = await sessions[1].inspect();
+    expect((await server('stateful')).instances).toMatchObject([{ pid }]);
+    expect(stateful.running()).toEqual([pid]);
   });
 
   test('runs the new code after an edit, and is started to list it', async () => {

@@ -146,3 +146,31 @@ test('a check of a hit is not sent if the server, once started, lists its tool a
   expect(await status('echo')).toBe('miss');
   expect(notes.count('get_note')).toBe(1);
 });
+
+test('a tool that gives each session its own answer is found out before another session’s first hit', async () => {
+  let count = 0;
+  const larder = await withNotes({
+    prepare: (notes) =>
+      notes.define(
+        'get_instructions',
+        () => ({ content: [{ type: 'text', text: `session ${++count}` }] }),
+        { annotations: { readOnlyHint: true } },
+      ),
+  });
+  const other = await larder.connect('/mcp/notes');
+  expect(textOf(await larder.call('get_instructions'))).toBe('session 1');
+  expect(textOf(await larder.call('get_instructions'))).toBe('session 1');
+  expect(textOf(await other.call('get_instructions'))).toBe('session 2');
+  expect(await larder.status('get_instructions')).toBe('pass');
+});
+
+test('a tool that answers two sessions alike is compared once for each definition, also after a restart', async () => {
+  const larder = await withNotes();
+  const other = await larder.connect('/mcp/notes');
+  await larder.call('get_note', ID);
+  expect(await other.status('get_note', ID)).toBe('miss');
+  expect(await larder.lastReason()).toBe('other-session');
+  await larder.call('get_note', { id: 'b' });
+  expect(await other.status('get_note', { id: 'b' })).toBe('hit');
+  expect(await (await restarted(larder)).status('get_note', ID)).toBe('hit');
+});

@@ -39,17 +39,16 @@ describe('against the recorded tool names', () => {
       ([group, readOnlyHint]) =>
         list[group]?.split(' ').map((name) => ({ name, annotations: { readOnlyHint } })) ?? [],
     );
+  const presetOf = (list) => presetFor({ info: { name: list.server }, tools: toolsOf(list) });
+  const named = (server) => PRESETS.find(({ servers }) => servers.includes(server));
   const kindOf = (server, tool, args = {}) =>
-    resolve(
-      planTool(configSchema.parse({}), 'any', tool, { preset: presetFor(server, undefined) }),
-      args,
-    ).kind;
+    resolve(planTool(configSchema.parse({}), 'any', tool, { preset: named(server) }), args).kind;
 
   test.each([...new Set(known.map(({ preset }) => preset))])(
     'the %s preset names only real tools',
     (preset) => {
       const lists = known.filter((list) => list.preset === preset);
-      for (const { server } of lists) expect(presetFor(server, undefined).name).toBe(preset);
+      for (const list of lists) expect(presetOf(list).name).toBe(preset);
       expect(
         unmatched(
           preset,
@@ -65,12 +64,17 @@ describe('against the recorded tool names', () => {
       new Set(PRESETS.map(({ name }) => name)),
     );
     expect(PRESETS.length).toBeGreaterThanOrEqual(30);
-    expect(
-      running.flatMap((list) => uncoveredTools(presetFor(list.server), toolsOf(list))),
-    ).toEqual([]);
-    expect(
-      uncoveredTools(presetFor('mcp-git'), [{ name: 'git_log' }, { name: 'git_new' }]),
-    ).toEqual(['git_new']);
+    expect(running.flatMap((list) => uncoveredTools(presetOf(list), toolsOf(list)))).toEqual([]);
+    expect(uncoveredTools(named('mcp-git'), [{ name: 'git_log' }, { name: 'git_new' }])).toEqual([
+      'git_new',
+    ]);
+  });
+
+  test('a server that shares a preset’s name but not its tools does not get it', () => {
+    const tools = 'conversations_history conversations_add_message slack_get_users'.split(' ');
+    const other = { info: { name: 'Slack MCP Server' }, tools: tools.map((name) => ({ name })) };
+    expect(presetFor(other)).toBeUndefined();
+    expect(presetFor(other, 'slack').name).toBe('slack');
   });
 
   test('no tool that acts stops being a write', () => {

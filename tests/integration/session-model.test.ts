@@ -93,6 +93,8 @@ class Sessions {
     process.kill(pid, 'SIGKILL');
     session.memory = '';
     await vi.waitUntil(async () => !(await this.#pidOf(session)), WAITING);
+    // The pause after a second crash would wait for the clock.
+    await this.#larder.api('DELETE', '/servers/stateful/breaker');
   }
 
   async close(index) {

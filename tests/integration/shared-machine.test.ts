@@ -37,9 +37,11 @@ test('a read of a folder is a hit only while nothing in its depths has changed',
   const { root, save, run } = await machine();
   const read = () => run('read_tree', { folder: root });
   save('a/b/c.txt', 'one');
-  expect([await read(), await read()]).toEqual(['miss one', 'hit one']);
+  expect(await read()).toBe('miss one');
+  expect(await read()).toBe('hit one');
   save('a/b/c.txt', 'two');
-  expect([await read(), await read()]).toEqual(['miss two', 'hit two']);
+  expect(await read()).toBe('miss two');
+  expect(await read()).toBe('hit two');
 });
 
 test('a folder that is too large to check is passed, as are a default folder and a relative path', async () => {
@@ -50,18 +52,18 @@ test('a folder that is too large to check is passed, as are a default folder and
     ['read_tree', {}],
     ['read_doc', { path: 'many/1' }],
     ['read_doc', { path: '/proc/uptime' }],
-  ])
-    expect([(await run(tool, args)).split(' ')[0], await lastReason()]).toEqual([
-      'pass',
-      'unprovable',
-    ]);
+  ]) {
+    expect((await run(tool, args)).split(' ')[0]).toBe('pass');
+    expect(await lastReason()).toBe('unprovable');
+  }
 });
 
 test('a value that names a file in the server’s folder is a dependency, whatever its argument is called', async () => {
   const { save, run } = await machine();
   const read = () => run('get_page', { name: 'docs/a.md' });
   save('docs/a.md', 'one');
-  expect([await read(), await read()]).toEqual(['miss one', 'hit one']);
+  expect(await read()).toBe('miss one');
+  expect(await read()).toBe('hit one');
   save('docs/a.md', 'two');
   expect(await read()).toBe('miss two');
 });
@@ -74,7 +76,8 @@ test.each(['refs/heads/feat/two', 'refs/remotes/origin/main'])(
     git('init');
     for (const subject of ['one', 'two']) git('commit', '--allow-empty', '-m', subject);
     git('update-ref', ref, 'HEAD~');
-    expect([await read(), await read()]).toEqual(['miss one', 'hit one']);
+    expect(await read()).toBe('miss one');
+    expect(await read()).toBe('hit one');
     git('update-ref', ref, 'HEAD');
     expect(await read()).toBe('miss two');
   },
@@ -85,7 +88,8 @@ test('a data file that the launch names is a dependency of every read', async ()
     local: { ...local, env: { DATA_FILE: 'data.json' } },
   }));
   save('data.json', 'one');
-  expect([await run('get_data'), await run('get_data')]).toEqual(['miss one', 'hit one']);
+  expect(await run('get_data')).toBe('miss one');
+  expect(await run('get_data')).toBe('hit one');
   save('data.json', 'two');
   expect(await run('get_data')).toBe('miss two');
 });
@@ -115,10 +119,8 @@ test('two names for one URL drop each other’s entries, and leave another serve
   }));
   for (const server of ['b', 'other']) await run(`${server}__get_note`, { id: 'x' });
   await run('a__set_note', { id: 'x', value: 'new' });
-  expect([
-    await run('b__get_note', { id: 'x' }),
-    await run('other__get_note', { id: 'x' }),
-  ]).toEqual(['miss new', 'hit nothing']);
+  expect(await run('b__get_note', { id: 'x' })).toBe('miss new');
+  expect(await run('other__get_note', { id: 'x' })).toBe('hit nothing');
 });
 
 test.each([
@@ -156,7 +158,8 @@ test('a read of one folder of a repository depends on the whole repository', asy
   const read = () => run('get_subject', { repo, ref: 'HEAD' });
   git('init');
   git('commit', '--allow-empty', '-m', 'one');
-  expect([await read(), await read()]).toEqual(['miss one', 'hit one']);
+  expect(await read()).toBe('miss one');
+  expect(await read()).toBe('hit one');
   git('commit', '--allow-empty', '-m', 'two');
   expect(await read()).toBe('miss two');
 });
@@ -164,11 +167,9 @@ test('a read of one folder of a repository depends on the whole repository', asy
 test('a read of a file that only its server can see is not stored', async () => {
   const { root, run, lastReason } = await machine();
   const read = () => run('read_mounted', { path: join(root, 'elsewhere.txt') });
-  expect([await read(), await read(), await lastReason()]).toEqual([
-    'miss mounted',
-    'miss mounted',
-    'unprovable',
-  ]);
+  expect(await read()).toBe('miss mounted');
+  expect(await read()).toBe('miss mounted');
+  expect(await lastReason()).toBe('unprovable');
 });
 
 test('a read that names very deep paths is passed', async () => {
@@ -176,4 +177,28 @@ test('a read that names very deep paths is passed', async () => {
   const { run } = await machine(() => ({ remote: { url: remote.url } }));
   const paths = Array.from({ length: 20 }, (_, n) => `/${n}${'/a'.repeat(1000)}`);
   expect(await run('remote__echo', { paths })).toMatch(/^pass /);
+});
+
+test('a tool for code depends on the whole project, and one that reads a file on that file', async () => {
+  const { save, run } = await machine();
+  const file_path = save('src/a.ts', 'import "../lib/b.ts"');
+  save('lib/b.ts', 'no errors');
+  const check = () => run('get_diagnostics', { file_path });
+  await check();
+  expect(await check()).toBe('hit no errors');
+  save('lib/b.ts', 'one error');
+  expect(await check()).toBe('miss one error');
+});
+
+test('a listing of a repository sees a new hook and a new object', async () => {
+  const { root, save, run, git } = await machine((own) => ({ fs: filesystemServer(own) }));
+  git('init');
+  const list = () => run('fs__directory_tree', { path: root });
+  git('hash-object', '-w', save('a', 'a'));
+  await list();
+  expect(await list()).toMatch(/^hit/);
+  save('.git/hooks/pre-commit', '');
+  expect(await list()).toMatch(/^miss[^]*"pre-commit"/);
+  save('.git/objects/2e/another', '');
+  expect(await list()).toMatch(/^miss[^]*"another"/);
 });

@@ -12,6 +12,9 @@ import { Notes } from '../fixtures/notes.ts';
 import { accessTo, textOf, writeConfig } from './access.ts';
 import { ManualClock } from './manual-clock.ts';
 
+/** With a TTL of the user's own, a read's entry serves another session without being compared first. */
+export const TRUSTING = [{ ttl: 60 }];
+
 export function folder(config) {
   const path = temporaryFolder();
   onTestFinished(() => rmSync(path, { recursive: true, force: true }));

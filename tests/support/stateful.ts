@@ -39,7 +39,7 @@ export function rawClient({ command, args, cwd, env }, answers = {}) {
     if (message.method === undefined)
       waiting.get(message.id)(message.result ?? { error: message.error });
     else if (message.id === undefined) heard.push(message);
-    else send({ id: message.id, result: answers[message.method] });
+    else if (answers[message.method]) send({ id: message.id, result: answers[message.method] });
   });
   const request = (method, params) =>
     new Promise((resolve) =>

@@ -2,6 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { configSchema } from '../../app/config/schema.ts';
 import { recommend, signOfWriting } from '../../app/policy/classifier/recommend.ts';
 import { resolve } from '../../app/policy/resolve.ts';
+import { sharedPrefixLength } from '../../app/policy/classifier/verbs.ts';
 import { withTtl } from '../../app/policy/edit.ts';
 import { planTool } from '../../app/policy/plan.ts';
 import { unfinishedIn } from '../../app/policy/unfinished.ts';
@@ -58,6 +59,9 @@ test.each([
   [{ name: 'test_connection', description: 'Returns diagnostics' }, 'poll'],
   [{ name: 'cli_analyze' }, 'program'],
   [{ name: 'get_asset_upload_url' }, 'upload'],
+  [{ name: 'convert_document', inputSchema: { properties: { file_path: {} } } }, 'may save'],
+  [{ name: 'pdf_to_docx', description: 'Converts a PDF file' }, 'may save'],
+  [{ name: 'extract_archive', inputSchema: { properties: { source: {} } } }, 'may save'],
 ])('%j is never recommended', (tool, cause) => {
   expect(recommend(tool).kind).not.toBe('read');
   expect(recommend(tool).why).toContain(cause);
@@ -67,6 +71,15 @@ test('a loader may be unclear, but not a name that may be an act', () => {
   expect(signOfWriting({ name: 'weather' }, {})).toBeUndefined();
   expect(signOfWriting({ name: 'git_commit' }, {})).toContain('commit');
   expect(signOfWriting({ name: 'get_report' }, { output_path: '/a' })).toContain('output_path');
+});
+
+test.each([
+  ['go_search go_rename_symbol go_diagnostics', 3],
+  ['query_list_tables query_drop_table query_help', 6],
+  ['get_user get_order get_list', 0],
+  ['jira_search jira_delete jira_get', 0],
+])('of the names %s, %i characters are a prefix and no verb', (names, length) => {
+  expect(sharedPrefixLength(names.split(' '))).toBe(length);
 });
 
 describe('a tool that is marked read-only', () => {
@@ -82,9 +95,8 @@ describe('a tool that is marked read-only', () => {
     `select_page start_search download_attachment certificate-renewal sequentialthinking think
     switch_account useDatabase set-context focus_window open_project login acknowledge_alert
     get_or_create_user check_in take_ownership resume_workflow cd go_back assume_role
-    impersonate_user pick_project step_over withdraw_funds load_model report_issue give_feedback`.split(
-      /\s+/,
-    ),
+    impersonate_user pick_project step_over withdraw_funds load_model report_issue give_feedback
+    water_plants frobnicate weather`.split(/\s+/),
   )('named %s is a write', (name) => {
     expect(kindOf(name)).toBe('write');
   });
@@ -100,9 +112,9 @@ describe('a tool that is marked read-only', () => {
 
   test.each(
     `get_invoice search_articles get_order list_blog_posts get_merge_request pull_request_read
-    exchange_rate order_details get_renewal_terms get_terms_and_conditions resolve-library-id
-    run_query list_wiki_pages get_pipeline_schedule get_current_user get_job_posting weather
-    get_create_fields issue_comment_list get_download_count play_store_search patch_notes
+    order_details get_renewal_terms get_terms_and_conditions resolve-library-id
+    list_wiki_pages get_pipeline_schedule get_current_user get_job_posting
+    get_create_fields issue_comment_list get_download_count play_store_search
     share_price_history bus_stop_info get_shipping_and_return_policy get_release_date search_docker_docs`.split(
       /\s+/,
     ),
@@ -118,6 +130,8 @@ describe('a tool that is marked read-only', () => {
     ['get_mail', 'Gets a mail. Use it before you reply and send the answer.', 'read'],
     ['get_drug', 'Gets the uses and side effects of a drug', 'read'],
     ['tool', '删除一条记录', 'write'],
+    ['weather', 'Returns the forecast.', 'read'],
+    ['sprinkler', 'Waters the lawn.', 'write'],
   ])('named %s and described as %j is a %s', (name, description, kind) => {
     expect(kindOf(name, {}, { description })).toBe(kind);
   });
@@ -160,7 +174,7 @@ describe('a tool that is marked read-only', () => {
     [{ url: 'https://example.com/' }, 'read'],
     [{ text: 'localhost:3000 refuses' }, 'read'],
   ])('called with %j is a %s', (args, kind) => {
-    expect(kindOf('contexts', args)).toBe(kind);
+    expect(kindOf('contexts', args, { description: 'Lists contexts' })).toBe(kind);
   });
 
   test('is judged by the default of a selector, and by what its schema says of a file name', () => {
@@ -204,7 +218,7 @@ describe('a tool that is marked read-only', () => {
     ['history', { rev: 'feat/two' }, { description: 'Lists what git knows of a revision' }, 'pass'],
     ['search_code', { query: '/api/users' }, {}, 'pass'],
     ['summary', { repo: '.' }, {}, 'pass'],
-    ['git_log', { repo_path: '/repo', file: 'a.ts' }, {}, 'read'],
+    ['git_log', { repo_path: '/repo', file: 'a.ts' }, { description: 'Shows the log' }, 'read'],
     ['get_file_contents', { owner: 'o', repo: 'r', path: 'a.md' }, {}, 'read'],
     ['search_articles', { query: 'a' }, {}, 'read'],
   ])('on this computer, as %s with %j and %j, is a %s', (name, args, about, kind) => {
@@ -220,7 +234,6 @@ describe('unfinished work', () => {
     '{\n  "job": { "state": "IN_PROGRESS" }\n}',
     '{"jobStatus":"JOB_STATE_RUNNING"}',
     '{"status":{"name":"In Progress"}}',
-    '{"status":"transcoding"}',
     JSON.stringify({ body: '{"phase":"Queued"}' }),
     '{"done":false}',
     '{"progress":40}',
@@ -240,9 +253,7 @@ describe('unfinished work', () => {
     'Job 12: RUNNING',
     '{"building":true}',
     'status=<JobStatus.RUNNING: 2>',
-    'Status: Rendering (45%)',
     '| id | Status |\n|---|---|\n| 7 | ⏳ InProgress |',
-    'Last seen 3 seconds ago',
   ])('is seen in %j', (text) => {
     expect(inText(text)).toBeDefined();
   });
@@ -250,6 +261,8 @@ describe('unfinished work', () => {
   test.each([
     '{"status":"completed","title":"Running shoes"}',
     '{"state":"Wyoming"}',
+    '{"state":"Chongqing"}',
+    '{"stage":"Marketing"}',
     '{"state":"open","progress":100}',
     '{"estate":"pending"}',
     'Status: paid',

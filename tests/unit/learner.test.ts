@@ -275,6 +275,13 @@ test.each([
   ['https://example.com/docs/a', true],
   ['notion://page/1', true],
   ['12:30:00', true],
+  ['u@localhost:3000/a', false],
+  ['127.1:3000/a', false],
+  ['app.localhost:3000', false],
+  ['0x7f.1/a', false],
+  ['local\thost:3000', false],
+  ['router', false],
+  ['example.com/a', true],
   ['http://localhost:3000/a', false],
   ['http://2130706433/', false],
   ['http://[::1]/', false],
@@ -292,14 +299,38 @@ test.each([
   );
 });
 
-test('prefetching pauses for a server whose calls wait for each other', () => {
-  const [serial, parallel] = [new Backoff(new ManualClock()), new Backoff(new ManualClock())];
-  for (const ahead of [1, 2, 3]) {
-    serial.timed(ahead, ahead + 1, 200);
-    parallel.timed(ahead, 1.3, 200);
+test.each(['W17', '12345', '10.5', 'src/app.ts', 'notes.md', 'ann@example.com', '12 Main St'])(
+  'the id %s is not taken for a private address',
+  (id) => {
+    const plan = planTool(configSchema.parse({ rules: [{ kind: 'read' }] }), 's', { name: 'get' });
+    expect(prefetchable(plan, { id })).toBeDefined();
+  },
+);
+
+/** Sends 200 bursts of four prefetches, and returns why the server was paused, if it was. */
+function pauseAfter(answerTimes, usualMs) {
+  const clock = new ManualClock();
+  const backoff = new Backoff(clock);
+  for (let burst = 0; burst < 200 && !backoff.why; burst++) {
+    const sentAt = clock.steady();
+    for (const ms of answerTimes().toSorted((a, b) => a - b)) {
+      clock.skip(sentAt + ms - clock.steady());
+      backoff.timed(sentAt, usualMs);
+    }
+    clock.skip(5000);
   }
-  expect(serial.why).toEqual(expect.stringContaining('one call at a time'));
-  expect(parallel.why).toBeUndefined();
+  return backoff.why;
+}
+
+test('prefetching pauses for a server whose calls wait for each other, and not for uneven latency', () => {
+  const shares = [
+    ...fc.sample(fc.noBias(fc.integer({ min: 1, max: 999 })), { seed: 1, numRuns: 800 }),
+  ];
+  // A logistic distribution of this scale is close to the normal one with sigma 1.
+  const uneven = () => shares.splice(0, 4).map((share) => 120 * (share / (1000 - share)) ** 0.6);
+  expect(pauseAfter(() => [200, 400, 600, 800], 200)).toContain('one call at a time');
+  expect(pauseAfter(() => [250, 260, 262, 270], 200)).toBeUndefined();
+  expect(pauseAfter(uneven, 200)).toBeUndefined();
 });
 
 test('of a long list, the records are fetched whose flag has told the agent to open them', () => {

@@ -5,7 +5,7 @@ import { decide } from '../../app/policy/decide.ts';
 import { withOwnFields, withTtl } from '../../app/policy/edit.ts';
 import { planTool } from '../../app/policy/plan.ts';
 import { resolve } from '../../app/policy/resolve.ts';
-import { concerns } from '../../app/policy/rules.ts';
+import { concerns, hiddenFieldsOf } from '../../app/policy/rules.ts';
 import { literalGlob } from '../../app/text/patterns.ts';
 
 const READ_ONLY = { annotations: { readOnlyHint: true } };
@@ -154,6 +154,29 @@ test('setting a TTL leaves the order of the rules for every other field', async 
   expect(await decisionFor(tool, after, { action: 'wipe' })).toMatchObject({ tags: ['all'] });
   expect(await decisionFor(tool, after)).toMatchObject({ kind: 'read', ttl: 30 });
   expect(withTtl(after, 'tasks', 'facts', planFor(tool, after), 40)).toHaveLength(after.length);
+});
+
+test.each([
+  ['a write by default', {}, []],
+  ['a write by its annotation', { annotations: { readOnlyHint: false } }, []],
+  ['a write by its own rule', READ_ONLY, [{ server: 'tasks', tool: 'get_it', kind: 'write' }]],
+])('%s is as it was once its TTL has been set and turned off', (_what, annotations, before) => {
+  const tool = { name: 'get_it', ...annotations };
+  const set = (rules, ttl) => withTtl(rules, 'tasks', 'get_it', planFor(tool, rules), ttl);
+  const cached = set(set(before, 30), 40);
+  expect(resolve(planFor(tool, cached), {})).toMatchObject({ kind: 'read', ttl: 40 });
+  expect(set(cached, 0)).toEqual(before);
+});
+
+test('a field is hidden by an earlier rule that sets it for all the same calls', () => {
+  const rules = [
+    { tool: 'get_*', ttl: 1 },
+    { tool: 'list_a', when: { a: 1 }, ttl: 2 },
+    { server: 's', tool: 'get_a', ttl: 3, kind: 'read' },
+    { tool: 'list_a', ttl: 4 },
+    { ttl: 5 },
+  ];
+  expect(hiddenFieldsOf(rules)).toEqual([{}, {}, { ttl: 0 }, {}, {}]);
 });
 
 describe('a label', () => {

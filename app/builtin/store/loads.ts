@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import { LOADER } from '../../cache/slot.ts';
+import { SESSION, LOADER } from '../../cache/slot.ts';
 import { storedId, type Address, type NewValue } from '../../cache/stored.ts';
 import type { Call, Outcome } from '../../gateway/call.ts';
 import type { NamedCalls } from '../../gateway/named-calls.ts';
@@ -128,7 +128,8 @@ export class Loads {
     const { value, outcome } = await this.#run(call);
     const keeps = isLatest() && this.#isCurrent(origin) && !(outcome && mayChangeUnseen(outcome));
     const counted = outcome?.status === 'hit' || outcome?.status === 'miss';
-    const files = outcome?.read?.validators;
+    const { [SESSION]: _session, ...validators } = outcome?.read?.validators ?? {};
+    const files = Object.keys(validators).length > 0 ? validators : undefined;
     if (value === undefined) {
       const until = this.#values.stored.now() + Math.min(EMPTY_FOR_MS, (ttl ?? Infinity) * 1000);
       // An empty answer is remembered without validators, so it is not remembered if it depends on a file.

@@ -96,7 +96,7 @@ export class FileValidator {
    * recently changed files, and a digest of those files' content.
    */
   async #stateOfTree(root: string, earlier: string | undefined): Promise<string> {
-    if (this.#tooLarge.has(root)) throw new TreeTooLarge();
+    if (this.#tooLarge.has(root) || dirname(root) === root) throw new TreeTooLarge();
     const now = Date.now();
     const { files, folders } = await listTree(root).catch((error: unknown) => {
       if (error instanceof TreeTooLarge) this.#tooLarge.set(root, true);

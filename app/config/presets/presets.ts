@@ -1,4 +1,6 @@
 import { z } from 'zod';
+import { memoize } from '../../runtime/memoize.ts';
+import { matchesGlob } from '../../text/patterns.ts';
 import { ruleSchema } from '../rule.ts';
 import browsers from './browsers.json' with { type: 'json' };
 import code from './code.json' with { type: 'json' };
@@ -35,6 +37,8 @@ const presetSchema = z.strictObject({
    * none, so sessions share entries even after a write. Without this, it may hold some.
    */
   state: z.enum(['kept', 'none']).optional(),
+  /** Its service bills for each call. */
+  billed: z.boolean().optional(),
   rules: z.array(presetRuleSchema),
 });
 
@@ -45,12 +49,40 @@ export const PRESETS = z
   .array(presetSchema)
   .parse([computer, code, gitlab, databases, browsers, web, workplace].flat());
 
-/** `chosen` is the server's `preset` setting, which wins over what the server calls itself. */
+/** What a server has said about itself. */
+interface Described {
+  info: { name: string };
+  tools: { name: string }[];
+}
+
+/**
+ * `chosen` is the server's `preset` setting. Without it, a preset applies by the server's own name, and only if
+ * half of the tools of either are the other's too, as unrelated servers share names.
+ */
 export function presetFor(
-  selfName: string | undefined,
+  server: Described | undefined,
   chosen: string | false | undefined,
 ): Preset | undefined {
-  return PRESETS.find(({ name, servers }) =>
-    chosen === undefined ? servers.includes(selfName ?? '') : name === chosen,
+  if (chosen !== undefined) return PRESETS.find(({ name }) => name === chosen);
+  return server && matching(server);
+}
+
+/** Whether the server has the name of a service that bills for each call, whatever its tools are. */
+export function isBilled(
+  server: Described | undefined,
+  chosen: string | false | undefined,
+): boolean {
+  return PRESETS.some(
+    ({ name, servers, billed }) =>
+      billed && (name === chosen || servers.includes(server?.info.name ?? '')),
   );
 }
+
+const matching = memoize(({ info, tools }: Described) =>
+  PRESETS.find(({ servers, rules }) => {
+    if (!servers.includes(info.name)) return false;
+    const globs = [...new Set(rules.flatMap((rule) => rule.tools))];
+    const known = tools.filter(({ name }) => globs.some((glob) => matchesGlob(glob, name)));
+    return known.length > 0 && 2 * known.length >= Math.min(tools.length, globs.length);
+  }),
+);

@@ -8,6 +8,7 @@ import { isObject, type JsonObject } from '../../text/json.ts';
 import type { Access } from '../session/client-session.ts';
 
 const MAX_TASKS = 10_000;
+const MAX_CHARACTERS = 32 * 1024 * 1024;
 const MAX_PAGES = 100;
 
 /** The call that created a task. */
@@ -17,8 +18,13 @@ type Origin = Pick<Call, 'server' | 'tool' | 'arguments'>;
 export class Tasks {
   readonly #pipeline: Pipeline;
   /** By `keyOf`. The ids of two instances' tasks may be equal. */
-  readonly #known = new LRUCache<string, Origin & { taskId: string; owner: string }>({
+  readonly #known = new LRUCache<
+    string,
+    Origin & { taskId: string; owner: string; isAmbiguous: boolean }
+  >({
     max: MAX_TASKS,
+    maxSize: MAX_CHARACTERS,
+    sizeCalculation: (task) => JSON.stringify(task.arguments).length,
   });
 
   constructor(pipeline: Pipeline) {
@@ -26,7 +32,9 @@ export class Tasks {
   }
 
   note(taskId: string, { server, tool, arguments: args }: Origin, caller: Caller): void {
-    const task = { taskId, server, tool, arguments: args, owner: caller.owner };
+    const earlier = this.#known.get(keyOf(caller.owner, taskId));
+    const isAmbiguous = earlier !== undefined && (earlier.isAmbiguous || earlier.server !== server);
+    const task = { taskId, server, tool, arguments: args, owner: caller.owner, isAmbiguous };
     this.#known.set(keyOf(caller.owner, taskId), task);
     this.#known.set(keyOf(caller.grant.name, taskId), task);
   }
@@ -39,6 +47,11 @@ export class Tasks {
   originOf(taskId: string, { only }: Access, { owner, grant }: Caller): Origin | undefined {
     const task =
       this.#known.get(keyOf(owner, taskId)) ?? this.#known.get(keyOf(grant.name, taskId));
+    if (task?.isAmbiguous && only === undefined)
+      throw new RpcFailure(
+        INVALID_PARAMS,
+        `Two servers have a task "${taskId}". Connect to each on its own /mcp/SERVER`,
+      );
     if (task && (only ?? task.server) === task.server) return task;
     if (only === undefined) throw new RpcFailure(INVALID_PARAMS, `Task not found: ${taskId}`);
     return undefined;

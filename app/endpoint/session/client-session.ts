@@ -40,6 +40,8 @@ export class ClientSession implements Session {
   readonly client: Client;
   readonly instances = new Set<OwnedInstance>();
   isClosed = false;
+  /** When it last called a tool, by `performance.now`. */
+  calledAt = 0;
   /** What a 2025-era client has set with `logging/setLevel`. */
   logLevel: string | undefined;
   /** Absent until its handshake is answered, and for a 2026-07-28 client's plain call over HTTP. */
@@ -124,6 +126,7 @@ export class ClientSession implements Session {
   }
 
   callerIn(context: RequestContext, channel: ClientChannel = context): Caller {
+    if (context.method === 'tools/call') this.calledAt = performance.now();
     // An HTTP client that opens no stream of its own gets what was held for it during a call.
     for (const held of this.#held?.notifications.splice(0) ?? [])
       context.notify(held).catch(() => {});

@@ -57,7 +57,8 @@ export class SessionFactory {
       tasks: new Tasks(deps.pipeline),
     };
     deps.upstreams.on('created', (name) => {
-      for (const { origin, client } of this.#open)
+      // One instance starts, and lists the tools for all like it. That should be the one that is in use.
+      for (const { origin, client } of [...this.#open].toSorted((a, b) => b.calledAt - a.calledAt))
         for (const upstream of this.#upstreamsOf(origin))
           if (upstream.name === name && upstream.isPerSession) void upstream.loadCatalog(client);
     });

@@ -217,8 +217,8 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
     caller?: Caller,
   ): Promise<{ backend: Backend; list: List }[]> {
     const parts = backends.map(async (backend) => {
-      const saved = () => ((caller && backend.catalogFor(caller)) ?? backend.catalog)?.[name];
-      const known = (caller ? backend.catalogFor(caller) : backend.catalog)?.[name];
+      const saved = () => (caller ? backend.catalogFor(caller) : backend.catalog)?.[name];
+      const known = saved();
       let list: List | undefined;
       let late = false;
       const fetched = this.listOf(backend, name, caller).then((fresh) => {

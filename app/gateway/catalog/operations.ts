@@ -1,8 +1,10 @@
 import { EventEmitter } from 'node:events';
 import type { Cache } from '../../cache/cache.ts';
 import type { Revision } from '../../cache/invalidation/invalidation.ts';
-import { presetFor, type Preset } from '../../config/presets/presets.ts';
+import { isBilled, presetFor, type Preset } from '../../config/presets/presets.ts';
+import type { Rule } from '../../config/rule.ts';
 import type { Config } from '../../config/schema.ts';
+import { sharedPrefixLength } from '../../policy/classifier/verbs.ts';
 import { resolve } from '../../policy/resolve.ts';
 import {
   HINTED_READS,
@@ -10,19 +12,26 @@ import {
   planHintedRead,
   planTool,
   type HintedRead,
+  type Plan,
 } from '../../policy/plan.ts';
+import { summarise } from '../../policy/summary.ts';
 import type { Backend, Backends } from '../../protocol/backend.ts';
 import { digestOfTools, type Catalog } from '../../protocol/catalog.ts';
 import type { Request } from '../../protocol/messages.ts';
 import type { Tool } from '../../protocol/tool.ts';
+import { memoize } from '../../runtime/memoize.ts';
 import { digestOf, parseObject } from '../../text/json.ts';
 import type { Probation } from '../reads/probation.ts';
 import { lifetimeUnder } from '../reads/storable.ts';
 import type { Operation } from './operation.ts';
 
 export function presetOf({ catalog, settings }: Backend): Preset | undefined {
-  return presetFor(catalog?.info.name, settings.preset);
+  return presetFor(catalog, settings.preset);
 }
+
+const prefixLengthOf = memoize(({ tools }: Catalog) =>
+  sharedPrefixLength(tools.map(({ name }) => name)),
+);
 
 /** Holds every server's operations. When rules or tools change, it updates or invalidates the cached entries to match. */
 export class Operations extends EventEmitter<{ repaged: [server: string] }> {
@@ -73,6 +82,19 @@ export class Operations extends EventEmitter<{ repaged: [server: string] }> {
     return [...(this.#byServer.get(server)?.values() ?? [])];
   }
 
+  /** The tools that are writes now, and of which these rules would cache some or all calls. */
+  writesCachedBy(rules: Rule[]): Operation[] {
+    return this.all().filter(({ server, tool, plan }) => {
+      const backend = this.#backends.get(server);
+      const { kind, readable } = summarise(plan);
+      if (!backend || !plan.tool || kind !== 'write') return false;
+      const changed = summarise(
+        this.#planTool({ ...this.#config, rules }, backend, backend.catalog, tool),
+      );
+      return changed.kind === 'read' || (changed.readable && !readable);
+    });
+  }
+
   /** The server's tools whose results may be cut into pages. */
   pagedOf(server: string): string[] {
     return this.ofServer(server).flatMap(({ tool, plan }) =>
@@ -103,18 +125,11 @@ export class Operations extends EventEmitter<{ repaged: [server: string] }> {
 
   #plan(backend: Backend, catalog: Catalog | undefined, tool: Tool, hinted: boolean): Operation {
     const { name: server, identity, settings } = backend;
-    const { changing, tunedTtl } = this.#probation.of(server, tool.name);
-    const local = settings.command !== undefined;
     const plan = backend.builtIn
       ? planBuiltIn(hinted)
       : hinted
         ? planHintedRead(this.#config, server, tool.name as HintedRead)
-        : planTool(this.#config, server, tool, {
-            preset: presetOf(backend),
-            local,
-            changing,
-            tunedTtl,
-          });
+        : this.#planTool(this.#config, backend, catalog, tool);
     const origin = digestOf([server, identity, tool, hinted]);
     const probe = [settings.probe?.tool, settings.probe?.arguments];
     const digests = [
@@ -129,6 +144,19 @@ export class Operations extends EventEmitter<{ repaged: [server: string] }> {
       origin,
       policy: digests.map((digest) => digest.slice(0, 12)).join('.'),
     };
+  }
+
+  #planTool(config: Config, backend: Backend, catalog: Catalog | undefined, tool: Tool): Plan {
+    const { name: server, settings } = backend;
+    const { changing, tunedTtl } = this.#probation.of(server, tool.name);
+    return planTool(config, server, tool, {
+      preset: presetFor(catalog, settings.preset),
+      prefixLength: catalog && prefixLengthOf(catalog),
+      billed: isBilled(catalog, settings.preset) && config.mcpServers[server]?.prefetch !== true,
+      local: settings.command !== undefined,
+      changing,
+      tunedTtl,
+    });
   }
 
   #replan(server: string): void {

@@ -11,7 +11,10 @@ const OVERLOADED =
 
 /** Below this latency, timings are too noisy to show whether the server queues concurrent calls. */
 const MEASURABLE_MS = 50;
-const QUEUED_IN_A_ROW = 2;
+/** The gap between two answers of a server that queues its calls, as a share of the usual latency. */
+const QUEUED_GAP = { least: 0.7, most: 1.5 };
+/** A shorter gap shows that two calls ran at once, which counts for more than a gap that may be chance. */
+const EVIDENCE = { queued: 1, parallel: -2, least: -20, enough: 4 };
 const SERIAL_PAUSE_MS = 3_600_000;
 
 export function isOverloaded(error: string | undefined): boolean {
@@ -24,7 +27,9 @@ export class Backoff {
   #pause: { until: number; why: string } | undefined;
   #pauses = 0;
   #errors = 0;
+  /** The sum of the `EVIDENCE` that the server answers one call at a time. */
   #queued = 0;
+  #lastAnswerAt = -Infinity;
 
   constructor(clock: Clock) {
     this.#clock = clock;
@@ -53,16 +58,22 @@ export class Backoff {
   }
 
   /**
-   * Detects a server that answers one call at a time. Call this for a prefetch that was sent while `ahead` others were
-   * in flight, and took `ratio` times the tool's usual latency.
+   * Call when a prefetch has been answered. A server that takes one call at a time spaces the answers to
+   * overlapping calls by its latency. A slow answer alone proves nothing, as latency may be uneven.
    */
-  timed(ahead: number, ratio: number, usualMs: number): void {
-    if (ahead === 0 || usualMs < MEASURABLE_MS) return;
-    this.#queued = ratio >= 0.9 * (ahead + 1) ? this.#queued + 1 : 0;
-    // With only one prefetch ahead, twice the usual latency may be chance, so require more occurrences in a row.
-    if (this.#queued < QUEUED_IN_A_ROW + (ahead < 2 ? 2 : 0)) return;
+  timed(sentAt: number, usualMs: number): void {
+    const [previous, now] = [this.#lastAnswerAt, this.#clock.steady()];
+    this.#lastAnswerAt = now;
+    const gap = (now - previous) / usualMs;
+    if (previous <= sentAt || usualMs < MEASURABLE_MS || gap > QUEUED_GAP.most) return;
+    this.#queued = Math.max(
+      EVIDENCE.least,
+      this.#queued + (gap < QUEUED_GAP.least ? EVIDENCE.parallel : EVIDENCE.queued),
+    );
+    if (this.#queued < EVIDENCE.enough) return;
+    this.#queued = 0;
     const why = 'It answers one call at a time, so a prefetch could delay a real call';
-    this.#pause = { until: this.#clock.steady() + SERIAL_PAUSE_MS, why };
+    this.#pause = { until: now + SERIAL_PAUSE_MS, why };
   }
 
   #lengthen(firstMs: number, why: string): void {

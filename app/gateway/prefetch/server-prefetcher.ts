@@ -1,10 +1,18 @@
 import { LRUCache } from 'lru-cache';
 import type { Config } from '../../config/schema.ts';
+import { textsWithAddresses } from '../../policy/prefetch/addresses.ts';
 import { countRead, PREFETCH_LIFETIME_MS, refund, spend } from '../../policy/prefetch/budget.ts';
-import { keyOfCall, type ObservedCall } from '../../policy/prefetch/conversation.ts';
+import { keyOfCall, stepNameOf, type ObservedCall } from '../../policy/prefetch/conversation.ts';
+import { Disclosures } from '../../policy/prefetch/disclosures.ts';
 import { prefetchable } from '../../policy/prefetch/eligibility.ts';
 import { Learner, type Prediction, type LearnerContext } from '../../policy/prefetch/learner.ts';
-import { latencyOf, recordLatency, type Learned, type Model } from '../../policy/prefetch/model.ts';
+import {
+  isSwitchedOff,
+  latencyOf,
+  recordLatency,
+  type Learned,
+  type Model,
+} from '../../policy/prefetch/model.ts';
 import { lookupOf } from '../../policy/prefetch/seeds.ts';
 import type { Backends, Channel } from '../../protocol/backend.ts';
 import { extrasOf } from '../../protocol/request-meta.ts';
@@ -12,6 +20,7 @@ import type { CallWindow } from '../../runtime/call-window.ts';
 import type { Clock } from '../../runtime/clock.ts';
 import type { Sensitive } from '../../secrets/sensitive.ts';
 import type { CallEvent, PrefetchEvent } from '../../telemetry/event.ts';
+import { isObject } from '../../text/json.ts';
 import { type Call, type Outcome, type Reply } from '../call.ts';
 import type { Operation } from '../catalog/operation.ts';
 import type { Operations } from '../catalog/operations.ts';
@@ -24,6 +33,8 @@ import { Backoff } from './backoff.ts';
 const MAX_CONVERSATIONS = 8;
 const MAX_UNDER_WAY = 10;
 const MAX_RESULT_CHARACTERS = 1024 * 1024;
+/** No pattern could make a call with more than this, and a conversation must not keep it in memory. */
+const MAX_ARGUMENT_CHARACTERS = 12_000;
 /**
  * The minimum probability for prefetching two steps ahead. It can be high, because a skipped read is considered again
  * when the client really makes the first call.
@@ -52,6 +63,7 @@ interface Trigger {
   call: Call;
   channel: Channel;
   learner: Learner;
+  disclosures: Disclosures;
   /** Stands in for the latency of a tool that has not been called yet. */
   latencyMs: number;
 }
@@ -64,7 +76,9 @@ export class ServerPrefetcher {
   underWay = 0;
   readonly #server: string;
   readonly #shared: Shared;
-  readonly #learners = new LRUCache<string, Learner>({ max: MAX_CONVERSATIONS });
+  readonly #learners = new LRUCache<string, Pick<Trigger, 'learner' | 'disclosures'>>({
+    max: MAX_CONVERSATIONS,
+  });
   readonly #seenValues = new LRUCache<string, string>({ max: 2000 });
   /** The reads that have been prefetched and not yet asked for. */
   readonly #issued = new LRUCache<string, { learned: Learned; mode: Mode; at: number }>({
@@ -83,6 +97,11 @@ export class ServerPrefetcher {
   get isEnabled(): boolean {
     const { mcpServers, prefetch } = this.#shared.config();
     return mcpServers[this.#server]?.prefetch ?? prefetch.enabled;
+  }
+
+  /** Whether its service bills for each call, and the user has not taken it in. */
+  get isBilled(): boolean {
+    return this.#shared.operations.ofServer(this.#server).some(({ plan }) => plan.billed);
   }
 
   /** Whether any tool is slow enough to be worth prefetching. Until one is, results are not analysed. */
@@ -109,18 +128,32 @@ export class ServerPrefetcher {
     const { channel, reply, json } = outcome;
     if (!channel) return;
     const kind = outcome.read ? 'read' : event.status === 'write' ? 'write' : 'pass';
-    if (kind === 'read') this.#score(event, call, channel, at);
+    const isSmall = holdsAtMost(call.arguments, MAX_ARGUMENT_CHARACTERS);
+    if (kind === 'read' && isSmall) this.#score(event, call, channel, at);
     if (kind === 'write') this.#issued.clear();
-    const isReadable = event.error === undefined && (json?.length ?? 0) <= MAX_RESULT_CHARACTERS;
+    // While prefetching is off, a hit is not worth the time: its result was read when it was fetched.
+    if (event.status === 'hit' && !this.isEnabled) return;
+    const isReadable =
+      isSmall && event.error === undefined && (json?.length ?? 0) <= MAX_RESULT_CHARACTERS;
     const observed: ObservedCall = {
       tool: call.tool,
-      arguments: call.arguments,
+      arguments: isSmall ? call.arguments : {},
       kind,
       result: isReadable && 'result' in reply ? reply.result : undefined,
       at,
     };
-    const learner = this.#learnerFor(call);
-    const trigger = { call, channel, learner, latencyMs: outcome.fetchMs ?? event.durationMs };
+    const { learner, disclosures } = this.#conversationOf(call);
+    disclosures.note(
+      stepNameOf(observed),
+      isSmall ? [call.arguments, extrasOf(call.request) ?? {}] : [],
+    );
+    const trigger = {
+      call,
+      channel,
+      learner,
+      disclosures,
+      latencyMs: outcome.fetchMs ?? event.durationMs,
+    };
     for (const prediction of learner.observe(observed)) this.#consider(prediction, trigger, true);
   }
 
@@ -130,13 +163,18 @@ export class ServerPrefetcher {
     this.#issued.clear();
   }
 
-  #learnerFor({ caller }: Call): Learner {
+  #conversationOf({ caller }: Call): Pick<Trigger, 'learner' | 'disclosures'> {
     const owner = caller?.owner ?? '';
-    const learner =
-      this.#learners.get(owner) ??
-      new Learner(this.model, this.#surroundings(caller?.grant.partition), this.#seenValues);
-    this.#learners.set(owner, learner);
-    return learner;
+    const conversation = this.#learners.get(owner) ?? {
+      learner: new Learner(
+        this.model,
+        this.#surroundings(caller?.grant.partition),
+        this.#seenValues,
+      ),
+      disclosures: new Disclosures(),
+    };
+    this.#learners.set(owner, conversation);
+    return conversation;
   }
 
   #surroundings(partition: string | undefined): LearnerContext {
@@ -195,6 +233,13 @@ export class ServerPrefetcher {
       !isHidden(backend, operation.tool.name) &&
       !this.#interactive.has(operation) &&
       (latencyOf(this.model, operation.tool.name) ?? trigger.latencyMs) >= minLatencyMs &&
+      !isSwitchedOff(this.model, learned) &&
+      trigger.disclosures.allows(
+        operation.tool,
+        learned.pattern,
+        prediction.arguments,
+        extrasOf(trigger.call.request),
+      ) &&
       prefetchable(operation.plan, prediction.arguments);
     if (!fields || !windows[mode].take(callsPerMinute)) return refund(this.model);
 
@@ -244,7 +289,7 @@ export class ServerPrefetcher {
     this.backoff.afterPrefetch(reply);
     if (errorIn(reply) !== undefined) learner.giveUp(key);
     else if (ahead === 0) recordLatency(this.model, tool, durationMs);
-    else if (usualMs) this.backoff.timed(ahead, durationMs / usualMs, usualMs);
+    if (usualMs && errorIn(reply) === undefined) this.backoff.timed(started, usualMs);
     const details = { at, durationMs, price, after: after.tool };
     this.#shared.report(prefetchEventOf(call, reply, details, backends.get(server)?.credentials));
     return reply;
@@ -255,13 +300,19 @@ export class ServerPrefetcher {
     const isWaiting = this.#issued.has(issuedKey(trigger.call, trigger.channel, first.key));
     if (!isWaiting || first.chance < LEAST_CHANCE_AHEAD) return;
     if (!('result' in reply) || errorIn(reply) !== undefined) return;
-    const predictions = trigger.learner.lookAhead({
+    const observed: ObservedCall = {
       tool: first.learned.pattern.tool,
       arguments: first.arguments,
       kind: 'read',
       result: reply.result,
       at: this.#shared.clock.steady(),
-    });
+    };
+    // Which origin a prefetched answer came from is not tracked, so no address is followed from it.
+    const predictions = trigger.learner
+      .lookAhead(observed)
+      .filter(({ arguments: args }) =>
+        textsWithAddresses(args).every(({ addresses }) => addresses.length === 0),
+      );
     for (const next of predictions) {
       const chance = first.chance * next.chance;
       if (chance >= LEAST_CHANCE_AHEAD) this.#consider({ ...next, chance }, trigger, false);
@@ -271,4 +322,18 @@ export class ServerPrefetcher {
 
 function issuedKey({ caller }: Call, { keyScope }: Channel, key: string): string {
   return `${caller?.grant.partition ?? ''} ${keyScope ?? ''} ${key}`;
+}
+
+/** Whether a value's JSON is roughly this short. It stops early, and serializes nothing. */
+function holdsAtMost(value: unknown, characters: number): boolean {
+  let left = characters;
+  function fits(own: unknown): boolean {
+    left -= typeof own === 'string' ? own.length : 1;
+    if (left < 0) return false;
+    if (Array.isArray(own)) return own.every(fits);
+    return (
+      !isObject(own) || Object.entries(own).every(([name, inner]) => fits(name) && fits(inner))
+    );
+  }
+  return fits(value);
 }

@@ -4,6 +4,7 @@ import type { Ticket } from '../../cache/invalidation/fence.ts';
 import type { Validators } from '../../cache/slot.ts';
 import { firstChange } from '../../cache/validation/file-validator.ts';
 import { PREFETCH_LIFETIME_MS } from '../../policy/prefetch/budget.ts';
+import { unfinishedIn } from '../../policy/unfinished.ts';
 import { serializeResult } from '../../protocol/result-json.ts';
 import type { Clock } from '../../runtime/clock.ts';
 import type { Call, Outcome, Read, Reply } from '../call.ts';
@@ -14,6 +15,8 @@ import { isOverloaded } from '../prefetch/backoff.ts';
 import { errorIn } from '../report.ts';
 
 const MAX_ANSWERS = 200;
+/** How long after its fetch began an answer that says that work is unfinished may still be used, once. */
+const UNFINISHED_MS = 2000;
 const MAX_CHARACTERS = 16 * 1024 * 1024;
 
 interface Terms {
@@ -24,6 +27,7 @@ interface Terms {
 interface Held extends Terms {
   reply: Reply;
   fetchMs: number;
+  isUnfinished: boolean;
   cancelTimer(): void;
   /** A call has claimed this answer, and is responsible for releasing its ticket. */
   taken?: boolean;
@@ -118,7 +122,7 @@ export class PrefetchedAnswers {
     this.#held.clear();
   }
 
-  #hold({ slot, isCurrent }: Read, answer: Omit<Held, 'cancelTimer'>): void {
+  #hold({ slot, isCurrent }: Read, answer: Omit<Held, 'cancelTimer' | 'isUnfinished'>): void {
     const { reply, ticket } = answer;
     if (
       !('result' in reply) ||
@@ -128,10 +132,11 @@ export class PrefetchedAnswers {
       this.#fetcher.closed
     )
       return;
-    const size = serializeResult(reply.result).length;
-    if (size > MAX_CHARACTERS) return;
+    const json = serializeResult(reply.result);
+    if (json.length > MAX_CHARACTERS) return;
+    const isUnfinished = unfinishedIn(json) !== undefined;
     const cancelTimer = this.#clock.after(PREFETCH_LIFETIME_MS, () => this.#held.delete(slot.id));
-    this.#held.set(slot.id, { ...answer, cancelTimer }, { size });
+    this.#held.set(slot.id, { ...answer, isUnfinished, cancelTimer }, { size: json.length });
   }
 
   #take(read: Read, status: 'hit' | 'merged'): Promise<Outcome> | undefined {
@@ -139,14 +144,17 @@ export class PrefetchedAnswers {
     if (!held) return undefined;
     const ageMs = Math.max(0, this.#cache.now() - held.ticket.startedAt);
     // A call that has waited for the answer gets it however long that took, as with any merged call.
-    const isFresh =
-      status === 'merged' || ageMs < Math.min(PREFETCH_LIFETIME_MS, read.fields.ttl * 1000);
+    const isFresh = held.isUnfinished
+      ? ageMs <= UNFINISHED_MS
+      : status === 'merged' || ageMs < Math.min(PREFETCH_LIFETIME_MS, read.fields.ttl * 1000);
     held.taken = isFresh && this.#isCurrent(held, read);
     this.#held.delete(read.slot.id);
     if (!held.taken) return undefined;
     const { ticket, reply, fetchMs } = held;
+    // Nobody asked for it at the time, so an unfinished answer is not stored even for a trusted tool.
+    const fields = held.isUnfinished ? { ...read.fields, trusted: false } : read.fields;
     return this.#fetcher
-      .store(read, ticket, reply, fetchMs)
+      .store({ ...read, fields }, ticket, reply, fetchMs)
       .finally(() => this.#cache.endFetch(ticket))
       .then(({ json, notCacheable }) => ({
         status,

@@ -13,6 +13,8 @@ const recordSchema = z.object({
   checkedAt: z.number().optional(),
   definition: z.string().optional(),
   changing: z.boolean().optional(),
+  /** The definition under which two sessions have got the same answer. */
+  sameForAll: z.string().optional(),
   tunedTtl: z.number().optional(),
 });
 type ToolRecord = z.output<typeof recordSchema>;
@@ -62,14 +64,23 @@ export class Probation extends EventEmitter<{ change: [server: string] }> {
     if (changed) this.emit('change', server);
   }
 
-  /** Records that a TTL comes from auto-tuning, so that it is not trusted like the user's own. Call before saving it. */
+  /** A tool may hand each session something of its own, such as an id. */
+  isSameForAll({ server, tool, origin }: Subject): boolean {
+    return this.of(server, tool.name).sameForAll === origin;
+  }
+
+  recordSameForAll({ server, tool, origin }: Subject): void {
+    this.#update(server, tool.name, { sameForAll: origin });
+  }
+
+  /** Records that a TTL comes from auto-tuning or advice, so that it is not trusted like the user's own. Call before saving it. */
   recordTuning(server: string, tool: string, tunedTtl: number | undefined): void {
     this.#update(server, tool, { tunedTtl });
   }
 
   /** Caches the tool again, and begins its checks anew. */
   restart(server: string, tool: string): void {
-    this.#update(server, tool, { agreed: 0, changing: undefined });
+    this.#update(server, tool, { agreed: 0, changing: undefined, sameForAll: undefined });
     this.emit('change', server);
   }
 

@@ -1,6 +1,6 @@
 import { EventEmitter } from 'node:events';
 import type { Cache } from '../../cache/cache.ts';
-import { TEAM_STAMP, type Entry } from '../../cache/slot.ts';
+import { SESSION, TEAM_STAMP, type Entry } from '../../cache/slot.ts';
 import { firstChange } from '../../cache/validation/file-validator.ts';
 import type { Reason } from '../../protocol/reasons.ts';
 import type { Clock } from '../../runtime/clock.ts';
@@ -67,7 +67,12 @@ export class Reads extends EventEmitter<{ renewal: [RenewalEvent] }> {
     if (call.mode === 'refresh') this.#cache.invalidation.clear({ ids: [slot.id] }, missed);
     const claiming = this.#prefetched.claim(read);
     const prefetched = claiming && ((await claiming) ?? (await this.#storedMeanwhile(read)));
-    if (prefetched) return prefetched;
+    if (prefetched) {
+      const entry = prefetched.prefetched && this.#validEntry(read);
+      if (entry && !isMiss(entry) && prefetched.status === 'hit' && this.#needsCheck(read, entry))
+        void this.#compareWithServer(read, entry);
+      return prefetched;
+    }
 
     const joining = this.#fetcher.join(read);
     const joined = joining && (await joining);
@@ -76,7 +81,12 @@ export class Reads extends EventEmitter<{ renewal: [RenewalEvent] }> {
       joined && !isPersonal(joined.reply) && joined.notCacheable?.code !== 'unfinished';
     const { reply, json, notCacheable } = merged
       ? joined
-      : await this.#fetcher.fetch(read, this.#keepsStaleEntry(read));
+      : await this.#fetcher.fetch(
+          read,
+          missed.code === 'other-session'
+            ? this.#comparesSessions(read)
+            : this.#keepsStaleEntry(read),
+        );
     return (
       this.staleOnError(reply, read) ?? {
         status: merged ? 'merged' : 'miss',
@@ -147,6 +157,18 @@ export class Reads extends EventEmitter<{ renewal: [RenewalEvent] }> {
       this.#probation.recordCheck(read.operation, differs, this.#cache.now());
   }
 
+  /** Learns from this session's answer, and another's entry, whether the tool answers all sessions alike. */
+  #comparesSessions({ slot, operation }: Read): KeepsEntry {
+    const entry = this.#cache.find(slot);
+    return async (reply, json) => {
+      if (isMiss(entry) || entry.fault || errorIn(reply) !== undefined) return false;
+      if (await holdsAnswer(entry, reply, json)) this.#probation.recordSameForAll(operation);
+      else if (this.#isWithin(entry))
+        this.#probation.recordCheck(operation, true, this.#cache.now());
+      return false;
+    };
+  }
+
   /** With `keepsAge`, an entry that is confirmed stays as it is, and expires when it would have. */
   async #refetch(
     read: Read,
@@ -173,7 +195,11 @@ export class Reads extends EventEmitter<{ renewal: [RenewalEvent] }> {
   #validEntry(read: Read): Entry | Reason {
     const entry = this.#cache.find(read.slot);
     if ('code' in entry) return entry;
-    const changed = firstChange(entry.validators, read.validators);
+    const { [SESSION]: session, ...now } = read.validators ?? {};
+    const { [SESSION]: fetchedFor, ...earlier } = entry.validators ?? {};
+    const changed = firstChange(earlier, now);
+    if (changed === undefined && (session ?? fetchedFor) !== fetchedFor)
+      return { code: 'other-session' };
     if (changed === undefined) return this.#unfinishedIn(read, entry) ?? entry;
     const reason: Reason =
       read.unverifiable ??

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { dirname, isAbsolute, join, resolve } from 'node:path';
+import { dirname, extname, isAbsolute, join, parse, resolve, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { deep, shallow } from '../../cache/validation/file-validator.ts';
 import { expandTilde } from '../../home/folder.ts';
@@ -11,6 +11,8 @@ const MAX_PATH_LENGTH = 4096;
 /** Such as `src/a.ts`, `notes.md` or `.`. A bare word is far more often an id or a search term. */
 const LOOKS_RELATIVE = /^(?=.*[./\\])[^\n\0:*?]{1,255}$/;
 const MAX_GUESSES = 20;
+const SOURCE_FILE =
+  /\.([cm]?[jt]sx?|vue|svelte|astro|pyi?|go|rs|java|kts?|scala|swift|[ch](c|pp|xx)?|mm?|cs|fs|rb|php|dart|exs?|erl|hs|mli?|lua|zig|clj|jl|r|sh|sol|tf|proto|s?css|less|tex)$/i;
 
 export interface FileDependencies {
   /** The files and folders whose state is compared at each call. */
@@ -44,9 +46,10 @@ export function dependenciesOf(
     };
 
   const inArguments = fields.guessesFiles
-    ? [...given, ...existingPathsIn(keyed, machine.folders)].map((path) =>
-        deep(decision.readsRepository ? workTreeOf(path) : path),
-      )
+    ? [...given, ...existingPathsIn(keyed, machine.folders)].flatMap((path) => [
+        path,
+        deep(extentOf(path, decision, machine)),
+      ])
     : given.filter((path) => !named.has(path) && !named.has(deep(path)));
   const dataFiles = decision.narrowed ? [] : machine.dataFiles;
   const checked = [...new Set([...named, ...inArguments, ...dataFiles])];
@@ -57,11 +60,25 @@ export function dependenciesOf(
   return { checked, required, tagged: [...checked.map(shallow), ...given] };
 }
 
-/** Given any folder of a work tree, git reads the whole repository. */
-function workTreeOf(path: string): string {
+/**
+ * All that a tool may read when it is given a path. Git reads the whole repository, and a tool for code follows
+ * imports anywhere in the project. Where no project can be found, that is the whole disk, which is never cached.
+ */
+function extentOf(
+  path: string,
+  decision: Decision & { kind: 'read' },
+  { folders }: Machine,
+): string {
+  const isCode = SOURCE_FILE.test(path);
+  if (!decision.readsRepository && !(decision.readsProject && (isCode || extname(path) === '')))
+    return path;
   for (let folder = path; dirname(folder) !== folder; folder = dirname(folder))
     if (existsSync(join(folder, '.git'))) return folder;
-  return path;
+  if (!decision.readsProject || !isCode) return path;
+  const around = folders
+    .filter((folder) => path.startsWith(folder + sep))
+    .toSorted((a, b) => a.length - b.length);
+  return around[0] ?? parse(path).root;
 }
 
 /** Every path that a write's arguments may name. */

@@ -1,13 +1,15 @@
 import type { Cache } from '../../cache/cache.ts';
 import { canTag, tagsOfRead } from '../../cache/invalidation/path-tags.ts';
-import { TEAM_STAMP } from '../../cache/slot.ts';
+import { SESSION, TEAM_STAMP } from '../../cache/slot.ts';
 import type { FileValidator } from '../../cache/validation/file-validator.ts';
 import type { Decision } from '../../policy/decide.ts';
 import { extrasOf } from '../../protocol/request-meta.ts';
 import type { SharedCache } from '../../team/shared-cache.ts';
 import type { Team } from '../../team/team.ts';
+import { digestOf } from '../../text/json.ts';
 import type { Read } from '../call.ts';
 import { slotOf } from '../catalog/operation.ts';
+import type { Probation } from '../reads/probation.ts';
 import { dependenciesOf } from './dependencies.ts';
 import type { Probes } from './probes.ts';
 import { Watches } from './watches.ts';
@@ -16,6 +18,7 @@ interface Dependencies {
   cache: Cache;
   fileValidator: FileValidator;
   probes: Probes;
+  probation: Probation;
   team: Team;
   sharedCache: SharedCache;
 }
@@ -38,7 +41,7 @@ export class ReadLocator {
     routed: Omit<Read, 'slot'>,
     decision: Decision & { kind: 'read' },
   ): Promise<Read | undefined> {
-    const { cache, fileValidator, probes, team } = this.#deps;
+    const { cache, fileValidator, probes, probation, team } = this.#deps;
     const { call, backend, channel, operation, fields } = routed;
     const files = dependenciesOf(decision, channel.machine);
     if (!canTag(files.tagged)) return undefined;
@@ -64,6 +67,10 @@ export class ReadLocator {
       read.validators = await fileValidator.take(files.checked, earlier);
       if (!read.validators) return undefined;
     }
+    const isOwnOnly =
+      !fields.trusted && fields.decidedBy.origin !== 'preset' && !probation.isSameForAll(operation);
+    if (isOwnOnly)
+      read.validators = { ...read.validators, [SESSION]: digestOf(call.caller?.owner ?? '') };
     if (read.unverifiable || !team.shares(backend.name)) return read;
     // Do not share an entry that depends on local files, notifications, a sign-in or a private token. These differ on
     // another computer, where even a token of the same name is a different token.

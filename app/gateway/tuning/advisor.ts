@@ -16,6 +16,7 @@ import { digestOf, type JsonObject } from '../../text/json.ts';
 import type { Outcome } from '../call.ts';
 import type { Operation } from '../catalog/operation.ts';
 import type { Operations } from '../catalog/operations.ts';
+import type { Probation } from '../reads/probation.ts';
 import { whyNotCacheable } from '../reads/storable.ts';
 import { digestOfReply } from '../report.ts';
 
@@ -26,6 +27,7 @@ export class Advisor {
   readonly #operations: Operations;
   readonly #observations: Observations;
   readonly #settings: Settings;
+  readonly #probation: Probation;
   readonly #reviews = new WeakMap<Operation, ReviewedTool[]>();
   /** The last advice for each server. The dashboard asks again after every call, and most calls do not change it. */
   readonly #latest = new Map<
@@ -33,7 +35,13 @@ export class Advisor {
     { operation: Operation | undefined; leftOut: string; advice: Advice }
   >();
 
-  constructor(operations: Operations, observations: Observations, settings: Settings) {
+  constructor(
+    operations: Operations,
+    observations: Observations,
+    settings: Settings,
+    probation: Probation,
+  ) {
+    this.#probation = probation;
     this.#operations = operations;
     this.#observations = observations;
     this.#settings = settings;
@@ -75,6 +83,9 @@ export class Advisor {
   }
 
   apply(server: string, advice: Advice): void {
+    this.#settings.checkWritable();
+    // The user has not chosen these TTLs, so they do not end probation.
+    for (const { tool, ttl } of advice.reads) this.#probation.recordTuning(server, tool, ttl);
     this.#settings.editRules((rules) => withAdvice(rules, server, advice));
   }
 
@@ -108,7 +119,7 @@ export class Advisor {
 }
 
 const isCandidate = memoize(
-  ({ plan, tool }: Operation) => isUndecided(plan) && recommend(tool).kind === 'read',
+  ({ plan, tool }: Operation) => isUndecided(plan) && recommend(plan.tool ?? tool).kind === 'read',
 );
 
 function idsIn(args: JsonObject): Record<string, string[]> {

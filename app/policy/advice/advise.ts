@@ -56,8 +56,8 @@ export function advise(operations: Planned[], calls: Observation[], leftOut: str
   const withheld: Advice['withheld'] = [];
   let candidates = called
     .filter(({ plan }) => isUndecided(plan))
-    .flatMap(({ tool }) => {
-      const { kind, why } = recommend(tool);
+    .flatMap(({ tool, plan }) => {
+      const { kind, why } = recommend(plan.tool ?? tool);
       if (kind !== 'read') withheld.push({ tool: tool.name, why });
       return kind !== 'read' || leftOut.includes(tool.name) ? [] : tool.name;
     });
@@ -81,9 +81,14 @@ export function advise(operations: Planned[], calls: Observation[], leftOut: str
   for (;;) {
     const writers = called.map(({ tool }) => tool.name).filter(isWrite);
     const shared = (tool: string) =>
-      [...idsOf(tool)].filter(
-        (id) => !handTagged && writers.some((writer) => idsOf(writer).has(id)),
-      );
+      [...idsOf(tool)].filter((id) => {
+        const naming = writers.filter((writer) => idsOf(writer).has(id));
+        return (
+          !handTagged &&
+          naming.length > 0 &&
+          naming.every((writer) => namesSameThing(calls, id, tool, writer))
+        );
+      });
     const trials = candidates.map((tool) => bestTrial(calls, tool, shared(tool), writeIds));
     const failed = candidates.filter((_, index) => !trials[index]);
     if (failed.length === 0) {
@@ -141,6 +146,33 @@ function bestTrial(
   return sound.find(({ savedCalls }) => savedCalls >= most * ABOUT_AS_MUCH);
 }
 
+/**
+ * Whether a read's and a write's arguments of one name have been seen to name the same things. They must have
+ * had a value in common. A bare `id` may do so by chance, so the write must also have changed the read's answer.
+ */
+function namesSameThing(calls: Observation[], id: string, reader: string, writer: string): boolean {
+  const valuesOf = (call: Observation) => call.ids[id] ?? [];
+  const writtenAt = new Map<string, number>();
+  const lastRead = new Map<string | undefined, { place: number; answer?: string }>();
+  if (wordsOf(id).includes(' ')) {
+    const written = new Set(calls.flatMap((call) => (call.tool === writer ? valuesOf(call) : [])));
+    return calls.some(
+      (call) => call.tool === reader && valuesOf(call).some((value) => written.has(value)),
+    );
+  }
+  return calls.some((call, place) => {
+    if (call.tool === writer) for (const value of valuesOf(call)) writtenAt.set(value, place);
+    if (call.tool !== reader) return false;
+    const before = lastRead.get(call.key);
+    lastRead.set(call.key, { place, answer: call.answer });
+    return (
+      before !== undefined &&
+      before.answer !== call.answer &&
+      valuesOf(call).some((value) => (writtenAt.get(value) ?? -1) > before.place)
+    );
+  });
+}
+
 /** Advice tags a read with `ID:{ID}` and `ID`. This gives that `ID`. */
 function idIn([first, second]: string[] = []): string | undefined {
   return first === `${second}:{${second}}` ? second : undefined;
@@ -157,7 +189,7 @@ function isAdvised({ when, tags, invalidates, byTable }: Rule): boolean {
 /**
  * The `invalidates` tags to advise for each write. If a write takes the id argument that a read is tagged by, it
  * invalidates that tag for the value of each of its id arguments, since a transfer, say, names two accounts. If it does
- * not take that argument, it invalidates all of the read's entries.
+ * not take that argument, or has not been seen beside the read, it invalidates all of the read's entries.
  */
 function writesFor(
   reads: AdvisedRead[],
@@ -177,7 +209,9 @@ function writesFor(
       : writers.includes(name) && added.some((id) => own.has(id));
     if (!narrowed) return [];
     const labels = (invalidates ? added : [...added, ...earlier]).flatMap((id) =>
-      own.has(id) ? [...own].map((name) => `${id}:{${name}}`) : id,
+      own.has(id) && writers.includes(name) && !earlier.includes(id)
+        ? [...own].map((name) => `${id}:{${name}}`)
+        : id,
     );
     return { tool: name, invalidates: [...new Set([...(invalidates ?? []), ...labels])] };
   });

@@ -21,8 +21,8 @@ const ONLY_UNREPEATABLE =
   /\blong running\b|\btake (\w+ )?(screenshot|snapshot)$|\b(uuid|guid|ulid)s?$/;
 
 /**
- * Classifies a tool by its name and description, for every part of Larder that needs to. A `readOnlyHint` is trusted
- * unless this finds a write or a pass. Advice recommends caching only if this finds a read, and a stored value's loader
+ * Classifies a tool by its name and description, for every part of Larder that needs to. A `readOnlyHint` is trusted,
+ * and advice recommends caching, only if this finds a read, and a stored value's loader
  * may be anything but a write.
  */
 export function classify(tool: Tool): Classification {

@@ -21,6 +21,8 @@ const LOCAL_NAME =
   /\b(git|diff|blame|worktree|staged|unstaged|commits?|branch(es)?|refs?|workspace|codebase|cwd|files|director(y|ies)|dir|folders?|grep|glob|lint|symbols?|diagnostics|todos|(search|find) (code|references|usages|definitions?)|dependencies)\b/;
 const LOCAL_DESCRIPTION =
   /\b(git|working (tree|copy|directory)|(current|this|local|default) (\w+ )?(project|directory|folder|repo|repository|workspace)|(in|of|across) the (workspace|codebase|project|repo|repository|vault)|(project|source|local) files|on disk|file ?system)\b/;
+const PLAIN_READING =
+  /^(read|get|cat|view|show|list|ls|search|grep|find|count|multiple|in|text|files?|lines?|words|contents?|info|metadata|sizes?|dirs?|director(y|ies)|folders?|tree)$/;
 
 /** The relative paths among a call's arguments, as far as the arguments' names show them to be paths. */
 export function relativePathsIn(args: JsonObject): { name: string; path: string }[] {
@@ -67,7 +69,7 @@ export function unlocatedFiles(tool: Tool, args: JsonObject): string | undefined
     : undefined;
 }
 
-function isPathArgument(name: string): boolean {
+export function isPathArgument(name: string): boolean {
   const words = wordsOf(name.slice(0, 100));
   return PATH_ARGUMENT.test(words) && !NOT_A_PATH.test(words);
 }
@@ -84,4 +86,14 @@ export function speaksOfGit(tool: Tool): boolean {
       words,
     ) || /\b(git|commits?|working tree)\b/i.test(descriptionOf(tool).slice(0, 300))
   );
+}
+
+/**
+ * Whether a tool's name says no more than that it reads or lists what is at a path. The answer of any other,
+ * such as diagnostics or references, may depend on the rest of the project.
+ */
+export function readsOnlyItsPaths({ name }: Tool): boolean {
+  return wordsOf(name)
+    .split(' ')
+    .every((word) => PLAIN_READING.test(word));
 }

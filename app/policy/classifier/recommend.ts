@@ -2,6 +2,7 @@ import { argumentNamesOf, descriptionOf, wordsOf, type Tool } from '../../protoc
 import type { JsonObject } from '../../text/json.ts';
 import { actingArgumentOf, classifyCall } from './calls.ts';
 import { classify, openEndedness, type Classification } from './classify.ts';
+import { isPathArgument } from './local-reads.ts';
 import { openingVerb, verbInName } from './verbs.ts';
 
 /**
@@ -16,6 +17,8 @@ export function recommend(tool: Tool): Classification {
   const why = acting ? `it can change something, by its “${acting}”` : openEndedness(tool);
   if (!why && found.kind === 'read' && mayChangeItsSubject(tool))
     return { kind: 'unclear', why: `${found.why}, which may change the record that it names` };
+  if (!why && found.kind === 'read' && mayWriteAFile(tool))
+    return { kind: 'unclear', why: `${found.why}, and it may save what it makes of a file` };
   return why ? { kind: 'unclear', why } : found;
 }
 
@@ -27,6 +30,18 @@ function mayChangeItsSubject(tool: Tool): boolean {
     takesRecord &&
     /^(convert|verif|translate|identif)/.test(verb?.word ?? '') &&
     !/\b(whether|if)\b/i.test(descriptionOf(tool).slice(0, 100))
+  );
+}
+
+/** `convert_document(path)` may put its result beside the file, without saying so. */
+function mayWriteAFile(tool: Tool): boolean {
+  const verbs = [verbInName(tool.name), openingVerb(tool)].map((verb) => verb?.word ?? '');
+  const takesFile = argumentNamesOf(tool).some(
+    (name) => isPathArgument(name) || /^(input|source|src|uri)$/.test(name),
+  );
+  return (
+    verbs.some((word) => /^(convert|translate|extract)/.test(word)) &&
+    (takesFile || /\bfiles?\b/i.test(descriptionOf(tool).slice(0, 300)))
   );
 }
 

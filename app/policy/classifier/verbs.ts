@@ -132,3 +132,23 @@ export function statedEffect(tool: Tool): string | undefined {
   );
   return STATED_EFFECT.exec(`${summary}. ${next}`)?.[0] ?? second ?? ALSO_CHANGES.exec(own)?.[1];
 }
+
+/**
+ * The length of a first word that all of a server's tools share and that only looks like their verb,
+ * as in `go_search` and `go_rename`. It is 0 where the word is their verb, as in `get_user` and `get_order`.
+ */
+export function sharedPrefixLength(names: string[]): number {
+  const [prefix = '', word = ''] = /^([a-z]+)[_.-]+/i.exec(names[0] ?? '') ?? [];
+  if (
+    names.length < 3 ||
+    !senseOf(word.toLowerCase()) ||
+    !names.every((name) => name.startsWith(prefix))
+  )
+    return 0;
+  const withOwnVerb = names.filter((name) =>
+    wordsOf(name.slice(prefix.length))
+      .split(' ')
+      .some((own) => ['reads', 'acts'].includes(senseOf(own) ?? '')),
+  );
+  return withOwnVerb.length >= 2 ? prefix.length : 0;
+}

@@ -36,7 +36,7 @@ const PRODUCING = words(`
 
 const READING = words(`
   analyse analyze blame browse calculate cat check compare compute convert count describe diff discover
-  enumerate estimate explain explore extract fetch filter find geocode get grep identify inspect
+  echo enumerate estimate explain explore extract fetch filter find geocode get grep identify inspect
   list locate look lookup ls obtain parse peek preview query read recall recommend retrieve scrape search show
   suggest summarise summarize translate validate verify view whoami
 `);

@@ -37,15 +37,19 @@ export function keyOfCall(tool: string, args: JsonObject): string {
   return `${tool} ${canonicalJson(args)}`;
 }
 
-export function stepOf(call: ObservedCall): Step {
+/** The `tool` of a call's step. */
+export function stepNameOf(call: ObservedCall): string {
   const { method, action, operation } = call.arguments;
   const selected = [method, action, operation].find(
     (own): own is string => typeof own === 'string' && /^[a-z_-]{1,40}$/i.test(own),
   );
+  return selected ? `${call.tool} (${selected})` : call.tool;
+}
+
+export function stepOf(call: ObservedCall): Step {
   return {
-    tool: selected ? `${call.tool} (${selected})` : call.tool,
-    // No write is ever predicted, and its arguments may be very large.
-    key: call.kind === 'write' ? call.tool : keyOfCall(call.tool, call.arguments),
+    tool: stepNameOf(call),
+    key: keyOfCall(call.tool, call.arguments),
     at: call.at,
     arguments: leavesOfArguments(call.arguments),
     result: call.result ? leavesOfResult(call.result) : new Leaves(),

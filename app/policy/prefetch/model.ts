@@ -5,7 +5,7 @@ import { idOfPattern, patternSchema, type Pattern } from './pattern.ts';
 const MAX_PATTERNS = 300;
 const MAX_TOOLS = 200;
 /** The weight of the latest call in a tool's running latency. */
-const LATEST_LATENCY = 0.3;
+const LATEST_LATENCY = 0.1;
 const DAY_MS = 86_400_000;
 const HALF_LIFE_MS = 14 * DAY_MS;
 /** A pattern that was right once is forgotten after about six weeks. */
@@ -59,6 +59,27 @@ export function addPattern(model: Model, pattern: Pattern, prior: number): Learn
     delete model.patterns[least];
   }
   return (model.patterns[id] = learnedSchema.parse({ pattern, odds: {}, prior, weight: 1 }));
+}
+
+/**
+ * The patterns that are switched off with this one, itself included: those that fetch the same tool
+ * after, or with values from, a tool that this one uses. The learner finds several for one habit.
+ */
+export function twinsOf(model: Model, { pattern }: Learned): Learned[] {
+  const toolsOf = ({ after, arguments: args }: Pattern) => [
+    after,
+    ...args.flatMap(({ source }) => ('tool' in source && source.tool) || []),
+  ];
+  const own = toolsOf(pattern);
+  return Object.values(model.patterns).filter(
+    (other) =>
+      other.pattern.tool === pattern.tool &&
+      toolsOf(other.pattern).some((tool) => own.includes(tool)),
+  );
+}
+
+export function isSwitchedOff(model: Model, learned: Learned): boolean {
+  return twinsOf(model, learned).some(({ disabled }) => disabled);
 }
 
 /** Decays the patterns' weights and counts. `now` is wall-clock time, as decay continues while Larder is stopped. */

@@ -125,6 +125,9 @@ export class UpstreamChannel implements Channel {
   }
 
   async list(name: ListName): Promise<List> {
+    const instance = this.#instance;
+    const twin = instance instanceof SessionInstance && instance.twin();
+    if (twin) await instance.awaitTwin(twin);
     const { catalog } = this;
     const known =
       this.#instance.savedList(name) ??

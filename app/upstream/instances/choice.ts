@@ -1,5 +1,6 @@
 import type { Caller, Client } from '../../protocol/caller.ts';
 import { NoAnswer } from '../../protocol/messages.ts';
+import { waitAtMost } from '../../runtime/clock.ts';
 import { messageOf } from '../../runtime/errors.ts';
 import { digestOf, isObject, type JsonObject } from '../../text/json.ts';
 import type { Choice } from './channel.ts';
@@ -7,6 +8,8 @@ import type { Instances } from './instances.ts';
 import type { ServerRecord } from './server-record.ts';
 import type { SessionInstance } from './session-instance.ts';
 import { scopeOf } from './shared-instance.ts';
+
+const ROOTS_WAIT_MS = 2000;
 
 /** Chooses the instance for a call, which may mean asking the client for its roots. Rejects with `NoAnswer`. */
 export async function chooseFor(
@@ -18,9 +21,16 @@ export async function chooseFor(
   const own = caller && instances.ownedByCaller(caller);
   if (own) {
     // Asking a 2026-07-28 client costs each call a round trip, so it is asked only for a server that wants roots.
-    const needsRoots =
-      caller.era === 'legacy' || (own.era !== 'modern' && savedState.facts.asksRoots);
-    own.beforeCall(caller, needsRoots ? await rootsOf(caller) : undefined);
+    const needsRoots = own.era !== 'modern' && savedState.facts.asksRoots;
+    const mayAsk = caller.era === 'legacy' && !own.hasUnknownRoots;
+    own.beforeCall(
+      caller,
+      needsRoots
+        ? await rootsOf(caller)
+        : mayAsk
+          ? await rootsForKey(server, own, caller)
+          : undefined,
+    );
     return ownChoice(own);
   }
   const isModern = savedState.eraFor(caller?.era) === 'modern';
@@ -86,4 +96,21 @@ async function rootsOf(caller: Caller | undefined): Promise<JsonObject[] | undef
       `It needs the client's roots, which the client did not list (${messageOf(error)})`,
     );
   }
+}
+
+/** The roots of a client whose server has never asked for them. They are only part of the key, so no call fails for want of them. */
+async function rootsForKey(
+  { clock }: ServerRecord,
+  own: SessionInstance,
+  caller: Caller,
+): Promise<JsonObject[] | undefined> {
+  if (!caller.capabilities.roots) return undefined;
+  let answer: { roots: JsonObject[] | undefined } | undefined;
+  await waitAtMost(
+    clock,
+    ROOTS_WAIT_MS,
+    rootsOf(caller).then((roots) => (answer = { roots })),
+  );
+  own.hasUnknownRoots = !answer;
+  return answer?.roots;
 }

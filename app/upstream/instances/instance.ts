@@ -25,6 +25,7 @@ const LAST_PING_MS = 30_000;
 
 /** What an instance needs from the list of its server's instances. */
 export interface Registry {
+  all(): Instance[];
   /** Throws `NoAnswer` if the server is at its limit of running instances. */
   makeRoom(): void;
   /** Resolves once the processes that may hold this one's files and ports have ended. */
@@ -54,7 +55,7 @@ export abstract class Instance {
   protected logLevel: string | undefined;
   protected readonly server: ServerRecord;
   protected readonly questions: Questions;
-  readonly #registry: Registry;
+  protected readonly registry: Registry;
   #rootsAnswered = Promise.withResolvers<void>();
   /** Calls wait for this, so that none is answered, and cached, as if there were no roots. */
   #rootsApplied: Promise<unknown> | undefined;
@@ -64,7 +65,7 @@ export abstract class Instance {
     const { clock, events } = server;
     const changed = () => void events.emit('change');
     this.server = server;
-    this.#registry = registry;
+    this.registry = registry;
     this.variant = variant;
     this.questions = new Questions(clock);
     this.breaker = new Breaker(clock, () => server.settings().breaker, changed);
@@ -166,7 +167,7 @@ export abstract class Instance {
   end(): void {
     if (this.supervisor.stopped) return;
     this.idle.cancel();
-    this.#registry.remove(this, this.supervisor.stop());
+    this.registry.remove(this, this.supervisor.stop());
     this.server.events.emit('unwatched', this.watchScope);
   }
 
@@ -194,7 +195,7 @@ export abstract class Instance {
   }
 
   async #start(): Promise<void> {
-    if (!this.isRunning && !this.supervisor.stopped) this.#registry.makeRoom();
+    if (!this.isRunning && !this.supervisor.stopped) this.registry.makeRoom();
     await this.supervisor.ready();
   }
 

@@ -34,12 +34,16 @@ export class SessionInstance extends Instance {
   /** What the session holds of it. */
   readonly owned: OwnedInstance;
   readonly owner: Session;
+  /** Equal for two instances that would list the same. */
+  readonly profileKey: string;
+  /** Its client has not said in time what its roots are, and is not asked again unless the server wants them. */
+  hasUnknownRoots = false;
   /** The lists that the client has been given, or would be. */
   #catalog: Catalog | undefined;
   #era: Era | undefined;
   #scripts: string;
   /** The saved catalog is from before its scripts were edited. */
-  #isOutdated: boolean;
+  #isOutdated = false;
   /** The running process has been sent a write or a pass, so its lists are no longer those of a new one. */
   #hasWritten = false;
   /** Its key scope, once its answers may differ from those of every other instance. */
@@ -52,12 +56,10 @@ export class SessionInstance extends Instance {
 
   constructor(server: ServerRecord, registry: Registry, variant: Variant, owner: Session) {
     super(server, registry, variant);
-    const profile = server.sessionCatalogs.get(profileKey(variant, owner.greeting));
+    this.profileKey = profileKey(variant, owner.greeting);
     this.owner = owner;
     this.#scripts = digestOfScripts(variant);
-    this.#catalog = profile?.catalog;
-    this.#isOutdated = profile !== undefined && profile.scripts !== this.#scripts;
-    this.#era = this.#isOutdated ? undefined : profile?.era;
+    this.#adoptProfile();
     if (server.settings().perClient) this.#makePrivate();
     this.owned = {
       id: this.id,
@@ -116,7 +118,28 @@ export class SessionInstance extends Instance {
    * the client something, as it may not list its tools until the client, which is still waiting, has answered.
    */
   async introduce(): Promise<void> {
+    const twin = this.twin();
+    if (twin) await this.awaitTwin(twin);
+    if (this.catalog && !this.startsWithSession) return;
     await Promise.race([this.ready(), this.#asked.promise]).catch(() => {});
+  }
+
+  /** Another session's instance that is starting, and so is about to save the lists that this one lacks. */
+  twin(): SessionInstance | undefined {
+    if (this.catalog ?? this.isRunning) return undefined;
+    return this.registry
+      .all()
+      .find(
+        (other): other is SessionInstance =>
+          other instanceof SessionInstance &&
+          other.profileKey === this.profileKey &&
+          other.supervisor.state === 'starting',
+      );
+  }
+
+  async awaitTwin(twin: SessionInstance): Promise<void> {
+    await Promise.race([twin.supervisor.ready(), twin.#asked.promise]).catch(() => {});
+    if (!this.catalog && !this.isRunning) this.#adoptProfile();
   }
 
   savedList(name: ListName): JsonObject[] | undefined {
@@ -135,6 +158,7 @@ export class SessionInstance extends Instance {
       digestOf(caller.capabilities) !== digestOf(capabilities)
     )
       this.#makePrivate();
+    if (this.hasUnknownRoots && !this.isPrivate) this.#makePrivate();
     if (!roots || roots === this.roots) return;
     const haveChanged = this.roots !== undefined && digestOf(roots) !== digestOf(this.roots);
     this.roots = roots;
@@ -277,6 +301,15 @@ export class SessionInstance extends Instance {
     this.reportLoss(why);
   }
 
+  #adoptProfile(): void {
+    const profile = this.server.sessionCatalogs.get(this.profileKey);
+    if (!profile) return;
+    this.#catalog = profile.catalog;
+    this.#sharedScope = undefined;
+    this.#isOutdated = profile.scripts !== this.#scripts;
+    this.#era = this.#isOutdated ? undefined : profile.era;
+  }
+
   #tellOfLoss(why: string): void {
     const notice = lossNotice(this.server.name, why);
     if (this.owner.greeting.era === 'legacy') this.owner.tell(notice);
@@ -288,8 +321,13 @@ export class SessionInstance extends Instance {
     this.#privateScope = randomUUID();
   }
 
-  #saveProfile(catalog: Catalog, era: Era): void {
+  #saveProfile(listed: Catalog, era: Era): void {
     const { sessionCatalogs, savedState } = this.server;
+    // Its resources and prompts may be those of this session's roots.
+    const { info, instructions, capabilities, tools } = listed;
+    const catalog = savedState.facts.asksRoots
+      ? { info, instructions, capabilities, tools }
+      : listed;
     // A 2025-era connection also shows what the client gets if it falls back to that era.
     const eras = new Set([this.owner.greeting.era, ...(era === 'legacy' ? [era] : [])]);
     const keys = Array.from(eras, (own) =>

@@ -108,6 +108,8 @@ export class Supervisor {
     this.startedAt = clock.steady();
     this.#enter('starting');
     if (this.#crashes > 1) await pause(clock, backoff(CRASH_MS, this.#crashes - 2), signal);
+    // Once it is stopped, `beforeStart` would wait for this very start to end.
+    signal.throwIfAborted();
     await Promise.all([this.#leaving, this.#parts.beforeStart()]);
     signal.throwIfAborted();
     const session = await this.#parts.connect(signal);
