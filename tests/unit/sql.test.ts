@@ -102,6 +102,8 @@ describe('the kind of', () => {
     'SELECT tidy()',
     "SELECT nextval('s')",
     'SELECT s.nextval FROM dual',
+    "select ('s'::regclass).nextval",
+    'SELECT (a).tidy FROM t',
     'SELECT mine.lower(a) FROM t',
     'SELECT "Lower"(a) FROM t',
     'SELECT * FROM tidy()',

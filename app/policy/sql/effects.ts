@@ -103,6 +103,7 @@ export class Effects {
     else if (key === 'TableName') this.#table(partsOf(value), true);
     else if (key === 'Identifier') this.#word(value);
     else if (key === 'CompoundIdentifier') this.#word(listAt(value).at(-1), true);
+    else if (key === 'CompoundFieldAccess') this.#fieldAccess(value);
     else if (key === 'alias') this.#alias(at(value, 'name') ?? value);
     else if (key === 'sample') this.#raise('pass', 'it takes a sample');
     else if (key === 'join_operator' && joinsAll(value)) this.flags.add('cross-join');
@@ -151,6 +152,16 @@ export class Effects {
     // COUNT and count are one function, so they give one key.
     const identifier = at(listAt(call, 'name').at(-1), 'Identifier');
     if (kind && isObject(identifier)) identifier.value = name;
+  }
+
+  /** In PostgreSQL `(x).f` is another way to write `f(x)`, and the text does not show whether `f` is a field. */
+  #fieldAccess(access: unknown): void {
+    if (this.#dialect !== 'postgresql' && !at(access, 'root', 'Nested')) return;
+    for (const step of listAt(access, 'access_chain')) {
+      const field = at(step, 'Dot', 'Identifier');
+      if (field && !this.#trustedFunctions.includes(spellingOf(field).toLowerCase()))
+        this.#unknown(`.${spellingOf(field)} may call a function`);
+    }
   }
 
   #relation(table: unknown, { defined, writing }: Place): void {
