@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { folder, restarted, withBuiltIns } from '../support/larder.ts';
+import { folder, notesOnHttp, restarted, withBuiltIns } from '../support/larder.ts';
 import { failing } from '../support/matchers.ts';
 
 /** Nothing says that find_note only reads, so the gateway itself neither caches nor merges it. */
@@ -116,6 +116,30 @@ describe('get_with_protection', () => {
       expect([await get(), await get()]).toEqual([value, value]);
     }
     expect(await api('GET', '/stats')).toMatchObject({ hits: 3, misses: 3 });
+  });
+
+  test('outlasts the clearing of another server’s entry', async () => {
+    const [{ notes, remote }, other] = [await notesOnHttp(), await notesOnHttp()];
+    const mcpServers = { notes: { url: remote.url }, other: { url: other.remote.url } };
+    const { report, call, api, clock } = await withBuiltIns({ mcpServers });
+    notes.values.set('a', 'one');
+    const get = () => report('get_with_protection', loading('a', 'notes__get_note'));
+    async function clearEntryOf(server) {
+      await call(`${server}__get_note`, { id: 'b' });
+      const { entries } = await api('GET', `/entries?server=${server}`);
+      for (const { id } of entries) await api('DELETE', `/entries/${id}`);
+    }
+    await get();
+    notes.values.set('a', 'two');
+    const before = (await api('GET', '/entries?server=@store')).entries;
+    await clearEntryOf('other');
+    clock.advance(1);
+    expect(await get()).toBe('one');
+    expect((await api('GET', '/entries?server=@store')).entries).toMatchObject([
+      { fetchedAt: before[0].fetchedAt },
+    ]);
+    await clearEntryOf('notes');
+    expect(await get()).toBe('two');
   });
 
   test('never evicts what a caller has stored', async () => {

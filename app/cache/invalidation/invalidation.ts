@@ -70,7 +70,8 @@ export class Invalidation {
     fence.overtake(reason, (slot) => mayMatch(filter, slot));
     const { server, ...narrower } = filter;
     const count = listing.count(filter);
-    if (count > 0 || !filter.ids) this.#parts.versions.end(server);
+    for (const name of filter.ids ? listing.serversOf(filter) : [server])
+      this.#parts.versions.end(name);
     database.durably(() => {
       if (!isEmpty(narrower)) {
         // Delete expired entries too, or they would become valid again if the clock were set back.

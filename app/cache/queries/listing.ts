@@ -110,6 +110,13 @@ export class Listing {
     );
   }
 
+  /** The servers that have an entry that matches the filter. */
+  serversOf(filter: Filter): string[] {
+    const { sql, values } = conditionOf(filter, this.#now());
+    const query = `SELECT server FROM shelves WHERE ended IS NULL AND id IN (SELECT shelf FROM entries WHERE ${sql})`;
+    return this.#database.all<{ server: string }>(query, ...values).map(({ server }) => server);
+  }
+
   count(filter: Filter): number {
     return (isEmpty(filter) ? this.totals() : this.totalsOf(filter)).entries;
   }
