@@ -121,6 +121,8 @@ export class Database extends EventEmitter<{ replaced: []; committed: [] }> {
   }
 
   close(): void {
+    // The folder may have been read-only when the cache moved into memory, and be writable by now.
+    if (this.path && !this.#onDisk && !this.#irreplaceable) markOutdated(this.path);
     this.#reader.close();
     this.#statements.clear();
     try {

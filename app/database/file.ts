@@ -1,4 +1,15 @@
-import { closeSync, existsSync, openSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { hash } from 'node:crypto';
+import {
+  closeSync,
+  existsSync,
+  lstatSync,
+  openSync,
+  renameSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join, resolve } from 'node:path';
 import { DatabaseSync } from 'node:sqlite';
 import { migrate } from './schema.ts';
 
@@ -17,10 +28,13 @@ export function openFile(path: string): DatabaseSync {
   try {
     migrate(connection);
     connection.exec('PRAGMA journal_mode = WAL');
-    if (existsSync(outdatedMark(path))) {
+    const marks = [outdatedMark(path)].filter((mark) => existsSync(mark));
+    // Another user's file in the temporary folder could not be removed, and says nothing about this database.
+    if (isOwnFile(fallbackMark(path))) marks.push(fallbackMark(path));
+    if (marks.length > 0) {
       connection.exec(`UPDATE shelves SET ended = '{"code":"damaged"}' WHERE ended IS NULL`);
       connection.exec(`DELETE FROM records WHERE collection = 'write-marks'`);
-      rmSync(outdatedMark(path));
+      for (const mark of marks) rmSync(mark);
     }
     connection.exec('PRAGMA synchronous = NORMAL');
     // What is deleted, or encrypted later, must not linger in free pages.
@@ -49,7 +63,8 @@ export function setAside(path: string, keepsAll: boolean): string {
 
 /**
  * Creates a marker file to record that the database will miss invalidations from here on, so that the next start serves
- * none of its entries. If that fails, deletes the database instead. Returns false if both fail.
+ * none of its entries. If that fails, deletes the database instead. If both fail, as in a read-only folder, leaves the
+ * marker in the system's temporary folder, and returns false, because a reboot may empty that folder.
  */
 export function markOutdated(path: string): boolean {
   try {
@@ -58,10 +73,28 @@ export function markOutdated(path: string): boolean {
     try {
       for (const suffix of COMPANIONS) rmSync(path + suffix, { force: true });
     } catch {
+      leaveFallbackMark(path);
       return false;
     }
   }
   return true;
+}
+
+function leaveFallbackMark(path: string): void {
+  try {
+    // Other users share this folder, so never follow a link that is already there.
+    writeFileSync(fallbackMark(path), '', { flag: 'wx', flush: true });
+  } catch {
+    // The marker is there already, or nothing can be written anywhere.
+  }
+}
+
+function fallbackMark(path: string): string {
+  return join(tmpdir(), `larder-${hash('sha256', resolve(path)).slice(0, 32)}.outdated`);
+}
+
+function isOwnFile(path: string): boolean {
+  return existsSync(path) && (!process.getuid || lstatSync(path).uid === process.getuid());
 }
 
 function outdatedMark(path: string): string {

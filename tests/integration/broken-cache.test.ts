@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, renameSync, rmdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { DatabaseSync } from 'node:sqlite';
 import { expect, test } from 'vitest';
@@ -67,6 +67,20 @@ test.each([
   expect([await status('get_note', ID), await status('get_note', ID)]).toEqual(['miss', 'hit']);
   expect(await notices()).toContain('larder.db.corrupt');
   expect(readFileSync(`${database}.corrupt`).equals(damaged)).toBe(true);
+});
+
+test('a write that is made while the home cannot be changed is not forgotten', async () => {
+  const { start, database } = await withOneEntry();
+  // Permissions do not bind root, so folders stand in for files that can be neither written nor deleted.
+  const blocked = [database, `${database}.outdated`];
+  renameSync(database, `${database}.kept`);
+  for (const path of blocked) mkdirSync(path);
+  const second = await start();
+  await second.call('set_note', { ...ID, value: 'new' });
+  await second.running.stop();
+  for (const path of blocked) rmdirSync(path);
+  renameSync(`${database}.kept`, database);
+  expect(textOf(await (await start()).call('get_note', ID))).toBe('new');
 });
 
 test('a damaged value is a miss', async () => {
