@@ -3,9 +3,9 @@ import { isObject, type JsonObject } from '../text/json.ts';
 /** What a peer that names no version of the protocol is taken to speak. */
 const OLDEST_REVISION = '2024-11-05';
 const REPAIRABLE =
-  /"(error|result|params|_meta|nextCursor|isError|structuredContent)"\s*:\s*null|"(serverInfo|protocolVersion|capabilities)"|"id"\s*:\s*"\d/;
+  /"(error|result|params|_meta|nextCursor|isError)"\s*:\s*null|"(serverInfo|protocolVersion|capabilities)"|"id"\s*:\s*"\d/;
 
-/** A quick test of whether a server's message may need repair, so that most messages are not parsed twice. */
+/** A quick test of whether a server's message may need repair, so that most messages are not serialized again. */
 export function mayNeedRepair(json: string): boolean {
   return REPAIRABLE.test(json) || !json.includes('"jsonrpc"');
 }

@@ -157,12 +157,11 @@ export function matchesAny(patterns: string[], texts: string[]): boolean {
   );
 }
 
-/** Replaces secrets that are known word for word. */
+/** Replaces secrets that are known word for word. The longest go first, as one may contain another. */
 export function without(known: string[], text: string, mask = MASK): string {
-  return known.reduce(
-    (own, secret) => (secret.length > 3 ? own.replaceAll(secret, mask) : own),
-    text,
-  );
+  return known
+    .toSorted((a, b) => b.length - a.length)
+    .reduce((own, secret) => (secret.length > 3 ? own.replaceAll(secret, mask) : own), text);
 }
 
 /** Replaces each span with the mask. A number in JSON becomes `null` instead, so that the text can still be parsed. */

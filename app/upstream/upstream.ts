@@ -93,7 +93,12 @@ export class Upstream extends EventEmitter<ServerEvents> implements Backend {
     this.name = name;
     this.settings = config;
     this.identity = launches.identity;
-    this.mask = (text) => secrets.sensitive.mask(text, { known });
+    // Output is masked line by line, so each line of a secret counts as one. A client's variables may add secrets.
+    const secretLines = () =>
+      [...known, ...secrets.sensitive.credentials]
+        .filter((own) => own.includes('\n'))
+        .flatMap((own) => own.split('\n').map((line) => line.trim()));
+    this.mask = (text) => secrets.sensitive.mask(text, { known: [...known, ...secretLines()] });
     this.credentials = known;
     this.sources = sourcesOf(config, launch);
     this.signIn =

@@ -99,15 +99,22 @@ test('without its key a sign-in says so, and works again once the key is back', 
   expect(await third.status('echo')).toBe('miss');
 });
 
-test('an authorization server that is down for a moment does not end the sign-in', async () => {
+test.each([
+  [503, '', 'HTTP 503'],
+  [429, '{"error":"too_many_requests"}', 'HTTP 429'],
+  [429, '{"error":"invalid_grant"}', 'HTTP 429'],
+  [400, '{"error":"temporarily_unavailable"}', ''],
+  [403, '<html>Blocked</html>', ''],
+  [200, '<html>Join this network</html>', ''],
+])('a refresh that gets %i %s does not end the sign-in', async (code, body, why) => {
   const { remote, oauth, signIn, call, status, server } = await guarded();
   await signIn();
   await call('get_note');
   const { intercept } = remote;
   remote.intercept = (request) =>
-    request.url.endsWith('/token') ? new Response('', { status: 503 }) : intercept(request);
+    request.url.endsWith('/token') ? new Response(body, { status: code }) : intercept(request);
   oauth.accessTokens.clear();
-  await expect(call('echo')).rejects.toThrow('just now (HTTP 503)');
+  await expect(call('echo')).rejects.toThrow(`just now (${why}`);
   remote.intercept = intercept;
   expect([await status('echo'), (await server('notes')).signIn]).toEqual(['miss', 'done']);
 });

@@ -22,7 +22,7 @@ async function behind(intercept, era) {
   return { notes, remote, ...larder, ...(await larder.connect('/mcp/notes')) };
 }
 
-test.each([500, 403, 401, 422, 200])(
+test.each([500, 403, 401, 422, 200, 202])(
   'a server that refuses server/discover with %i is greeted the old way',
   async (status) => {
     const { call, server } = await behind(({ method }) =>
@@ -44,7 +44,7 @@ test.each([
   expect(await status('get_note')).toBe('miss');
 });
 
-test.each([400, 500])(
+test.each([400, 403, 500])(
   'a JSON-RPC error under HTTP %i is the answer, and opens no breaker',
   async (status) => {
     const error = { code: -32_602, message: 'The id must be a number' };
@@ -73,6 +73,42 @@ test.each([404, 401, 403])(
     expect(notes.count('set_note')).toBe(1);
   },
 );
+
+test.each([500, 503])('a forgotten session that gets %i is opened anew', async (code) => {
+  const { remote, call, status } = await withNotes();
+  await call('echo');
+  const forgotten = remote.requests.at(-1).headers.get('mcp-session-id');
+  remote.intercept = ({ headers }) =>
+    headers.get('mcp-session-id') === forgotten ? new Response('', { status: code }) : undefined;
+  await expect(call('get_note')).rejects.toThrow(`HTTP ${code}`);
+  expect(await status('get_note')).toBe('miss');
+});
+
+test.each([200, 400, 500])(
+  'a server that is rolled back, and refuses 2026-07-28 requests under HTTP %i, is reached again',
+  async (code) => {
+    const { remote, notes, status } = await withNotes({ era: 'modern' });
+    await status('echo');
+    const successor = await notesOnHttp('legacy', notes);
+    const error = { code: -32_600, message: 'Missing session ID' };
+    remote.intercept = async (request) =>
+      request.headers.get('mcp-protocol-version') === '2026-07-28'
+        ? answer((await bodyOf(request)).id, { error }, { status: code })
+        : fetch(successor.remote.url, request);
+    expect(await status('get_note')).toBe('miss');
+  },
+);
+
+test('a write that was answered while the computer slept does not time out', async () => {
+  const { notes, clock, status } = await withNotes();
+  const held = notes.hold('set_note');
+  const writing = status('set_note', { id: 'a', value: 'b' });
+  await held.arrived;
+  held.release();
+  clock.skip(3_600_000);
+  clock.advance(0);
+  expect(await writing).toBe('write');
+});
 
 test('cookies go back, and a GET that gives a page is not repeated', async () => {
   const { call, remote } = await behind(({ id, params }, { method }) => {

@@ -76,8 +76,12 @@ export async function serveCall(
   );
   const [target] = targets;
   if (request.method !== 'tools/call' || !target || result instanceof ResultJson) return result;
-  // The 2025 protocol allows only an object as structured content, so the SDK wraps any other.
   const schema = outputSchemaOf(deps, target);
+  // Many servers write null for a member that they do not have. It is a value only if the tool's schema says so.
+  const { structuredContent, ...unstructured } = result;
+  if (structuredContent === null && (!isObject(schema) || schema.type === 'object'))
+    return unstructured;
+  // The 2025 protocol allows only an object as structured content, so the SDK wraps any other.
   return (
     session.server?.projectCallToolResult(
       result as CallToolResult,

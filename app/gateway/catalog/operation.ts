@@ -1,7 +1,7 @@
 import { keyOf, type Slot } from '../../cache/slot.ts';
 import type { Plan } from '../../policy/plan.ts';
 import type { Tool } from '../../protocol/tool.ts';
-import { canonicalJson, type JsonObject } from '../../text/json.ts';
+import { argumentsJson, canonicalJson, type JsonObject } from '../../text/json.ts';
 
 /** One tool of one server, or its reads of resources or prompts, with the rules that apply. */
 export interface Operation {
@@ -44,10 +44,10 @@ export function slotOf(operation: Operation, parts: KeyParts): Slot {
     (partition ? ` private ${partition}` : '') +
     (extras ? ` ${canonicalJson(extras)}` : '');
   return {
-    id: keyOf(origin, canonicalJson(parts.keyed)),
+    id: keyOf(origin, argumentsJson(parts.keyed)),
     server: operation.server,
     tool: operation.tool.name,
-    arguments: canonicalJson(parts.arguments),
+    arguments: argumentsJson(parts.arguments),
     policy: operation.policy,
     tags: watchScope ? [...tags, watchTagOf(watchScope)] : tags,
     partition: partition || undefined,

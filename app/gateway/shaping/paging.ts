@@ -117,7 +117,7 @@ export class Paging implements Transform {
         isObject(block) && block.type === 'text' && typeof block.text === 'string',
     );
     const structuredOnly =
-      textBlocks.length === 0 && structuredContent !== undefined && how.maxTokens;
+      textBlocks.length === 0 && (structuredContent ?? null) !== null && how.maxTokens;
     const texts = structuredOnly
       ? [JSON.stringify(structuredContent)]
       : textBlocks.map(({ text }) => text);

@@ -14,9 +14,9 @@ export function answeredId(head: string, tail: string): number | undefined {
   return typeof id === 'number' && !isRequest ? id : undefined;
 }
 
-/** The error that takes the place of an answer that exceeds a limit. */
-export function limitError(id: number, exceeded: string): JSONRPCMessage {
-  const message = `The server's answer ${exceeded}`;
+/** The error that takes the place of an answer that exceeds a limit, or cannot be read. */
+export function answerError(id: number, fault: string): JSONRPCMessage {
+  const message = `The server's answer ${fault}`;
   return { jsonrpc: '2.0', id, error: { code: INTERNAL_ERROR, message } };
 }
 
@@ -39,7 +39,7 @@ function bodyLimiter(requestId: number, repair: Repair): TransformStream<Uint8Ar
   const chunks: Uint8Array[] = [];
   let bytes = 0;
   const errorBody = (exceeded: string) =>
-    Buffer.from(JSON.stringify(limitError(requestId, exceeded)));
+    Buffer.from(JSON.stringify(answerError(requestId, exceeded)));
   return new TransformStream({
     transform(chunk, output) {
       chunks.push(chunk);
@@ -113,7 +113,7 @@ class PendingEvent {
     const exceeded = this.#edges ? TOO_LARGE : exceededLimit(data);
     const id = exceeded ? answeredId(...(this.#edges ?? edgesOf(data))) : undefined;
     const refusal =
-      exceeded && (id === undefined ? [] : [JSON.stringify(limitError(id, exceeded))]);
+      exceeded && (id === undefined ? [] : [JSON.stringify(answerError(id, exceeded))]);
     const lines = refusal || (this.#data.length > 0 ? repair(data).split('\n') : []);
     return `${this.#fields}${lines.map((line) => `data: ${line}\n`).join('')}\n`;
   }

@@ -61,7 +61,7 @@ export class Rejected extends NoAnswer {
 
   constructor(error: unknown) {
     super(explainFailure(error), { transient: isTransient(error) });
-    this.answer = [401, 403].includes(statusOf(error) ?? 0) ? undefined : rpcErrorIn(error);
+    this.answer = statusOf(error) === 401 ? undefined : rpcErrorIn(error);
     this.neverRan = neverRan(error);
   }
 }
@@ -82,7 +82,7 @@ interface Parts {
 export class Connection {
   readonly client: Client;
   readonly transport: Transport;
-  /** The transport reported a fault since the last answer, so the session may be gone. */
+  /** Something has failed since the last good answer, so the session, or the protocol era, may be gone. */
   maybeExpired = false;
   /** What the server said about itself in the handshake. */
   readonly introduction: Introduction;
@@ -194,6 +194,9 @@ export class Connection {
       return { result: pending.extendedResult ?? result, interactive: pending.interactive };
     } catch (error) {
       const refusal = asProtocolError(error);
+      // A server that has been rolled back to the 2025 protocol may refuse a 2026-07-28 request with any error.
+      if (this.modern && this.pid === undefined && (refusal || statusOf(error)))
+        this.maybeExpired = true;
       if (!refusal) throw this.#noAnswer(error, request, pending);
       if (this.pid === undefined && this.#hasChangedEra(refusal, request))
         throw new SessionEnded('It now speaks another version of the protocol');
@@ -225,8 +228,7 @@ export class Connection {
   }
 
   #hasChangedEra({ code }: RpcError, { method }: Request): boolean {
-    const isUnknown = code === METHOD_NOT_FOUND && method === 'server/discover';
-    return isUnknown || code === UNSUPPORTED_VERSION;
+    return method === 'server/discover' || code === UNSUPPORTED_VERSION;
   }
 
   #noAnswer(
@@ -243,7 +245,9 @@ export class Connection {
     // and a write keeps holding the fence.
     const isRefusal = status >= 400 && status < 500 && ![408, 413, 429].includes(status);
     const isCheck = method === 'ping' || method === 'server/discover';
-    if (isCheck ? isRefusal || status === 500 : isRefusal || rpcErrorIn(error)) {
+    // Some servers answer a session that they have forgotten with 500 or 503.
+    const failsCheck = isRefusal || status === 500 || (status === 503 && hasSession);
+    if (isCheck ? failsCheck : isRefusal || rpcErrorIn(error)) {
       forget();
       const lacksMethod = method === 'ping' && rpcErrorIn(error)?.code === METHOD_NOT_FOUND;
       return (isCheck && !lacksMethod) || (status === 404 && hasSession)

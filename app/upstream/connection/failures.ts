@@ -48,10 +48,14 @@ function isTimeout(error: unknown): boolean {
   return error instanceof SdkError && error.code === SdkErrorCode.RequestTimeout;
 }
 
+export function isTransientStatus(status: number): boolean {
+  return status >= 500 || status === 429 || status === 408;
+}
+
 /** Whether the failure is of a kind that tends to go away by itself. */
 export function isTransient(error: unknown): boolean {
   const status = statusOf(error);
-  if (status !== undefined) return status >= 500 || status === 429 || status === 408;
+  if (status !== undefined) return isTransientStatus(status);
   return causesOf(error).some((cause) =>
     /^(ECONNRE|EPIPE|ETIMEDOUT|EAI_AGAIN|UND_ERR_)/.test(codeOf(cause) ?? ''),
   );
@@ -69,9 +73,11 @@ export function neverRan(error: unknown): boolean {
 /** A failure to reach a server, as a sentence about that server. */
 export function explainFailure(error: unknown): string {
   const status = statusOf(error);
+  const message = rpcErrorIn(error)?.message.slice(0, 500);
+  const said = message ? `: ${message}` : '';
   if (status === 401 || status === 403)
-    return `It refused the credentials (HTTP ${status}). Check its headers`;
-  if (status !== undefined) return `It answered HTTP ${status}`;
+    return `It refused the credentials (HTTP ${status}${said}). Check its headers`;
+  if (status !== undefined) return `It answered HTTP ${status}${said}`;
   if (isTimeout(error)) return 'It did not answer in time';
   return notConnected(error) ?? messageOf(causesOf(error).at(-1)).slice(0, 500);
 }

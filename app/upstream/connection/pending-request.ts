@@ -6,6 +6,10 @@ import type { JsonObject } from '../../text/json.ts';
 
 /** After this, progress no longer puts off the timeout. */
 const EXTENDED_FOR_MS = 24 * 3_600_000;
+/** A timer that is this late by the wall clock shows that the computer has slept, or that Larder was suspended. */
+const LATE_TIMER_MS = 1000;
+/** How long a request then waits for an answer that arrived meanwhile, and has not been read yet. */
+const AFTER_SLEEP_MS = 5000;
 
 /** The state of one request sent to a server, kept until it is answered or has settled. */
 export class PendingRequest {
@@ -81,9 +85,14 @@ export class PendingRequest {
   #restartTimer(): void {
     this.#cancelTimer();
     if (this.#ended || this.#awaitsTask || this.#questions > 0) return;
-    this.#cancelTimer = this.#clock.after(this.timeoutMs, () =>
-      this.#giveUp('timeout', `It did not answer within ${this.timeoutMs / 1000} s`),
-    );
+    const clock = this.#clock;
+    const due = clock.now() + this.timeoutMs;
+    const timeOut = () =>
+      this.#giveUp('timeout', `It did not answer within ${this.timeoutMs / 1000} s`);
+    this.#cancelTimer = clock.after(this.timeoutMs, () => {
+      if (clock.now() - due < LATE_TIMER_MS) timeOut();
+      else this.#cancelTimer = clock.after(AFTER_SLEEP_MS, timeOut);
+    });
   }
 
   #giveUp(cause: PendingRequest['gaveUp'], why: string): void {

@@ -1,10 +1,11 @@
-import type { FetchLike, RequestId } from '@modelcontextprotocol/client';
+import { parseJSONRPCMessage, type FetchLike, type RequestId } from '@modelcontextprotocol/client';
 import type { CookieJar } from 'tough-cookie';
 import { mayNeedRepair, repairFromServer } from '../../protocol/tolerance.ts';
-import { hasLongNumber, isObject, parseJson, type JsonObject } from '../../text/json.ts';
+import { needsExactParse, parseJson, type JsonObject } from '../../text/json.ts';
 import { withAnswerLimits } from './answer-limits.ts';
+import { errorForUnreadable } from './unreadable-answer.ts';
 
-/** Answers that contain long integers, by request id, with their exact digits. The MCP SDK rounds them in its own copy. */
+/** Answers as they were written, by request id, where the MCP SDK's own copy may have rounded numbers or reordered members. */
 export type ExactAnswers = Map<RequestId, JsonObject>;
 
 /** The `fetch` of one connection to a remote server, which has its own cookies. */
@@ -12,6 +13,12 @@ export function remoteFetch(base: FetchLike, exactAnswers: ExactAnswers): FetchL
   const limited = withAnswerLimits(withCookies(base), (text) => repaired(text, exactAnswers));
   return async (url, init) => {
     const response = await limited(url, init);
+    // A 2025-era server may accept a method that it does not know, and never answer. That is a refusal too.
+    const isDiscovery = new Headers(init?.headers).get('mcp-method') === 'server/discover';
+    if (isDiscovery && (response.status === 202 || response.status === 204)) {
+      await response.body?.cancel();
+      return new Response(null, { status: 400 });
+    }
     const isStream = /^text\/event-stream/i.test(response.headers.get('content-type') ?? '');
     const isEmpty = response.headers.get('content-length') === '0';
     if ((init?.method ?? 'GET') !== 'GET' || !response.ok || (isStream && !isEmpty))
@@ -42,14 +49,14 @@ function withCookies(fetch: FetchLike): FetchLike {
 }
 
 function repaired(text: string, exactAnswers: ExactAnswers): string {
-  const isLong = hasLongNumber(text);
-  if (!isLong && !mayNeedRepair(text)) return text;
+  const exact = needsExactParse(text);
   try {
-    const message = repairFromServer(parseJson(text));
-    if (isLong && isObject(message) && typeof message.id === 'number' && 'result' in message)
+    const message = parseJSONRPCMessage(repairFromServer(parseJson(text, exact)));
+    if (exact && !('method' in message) && typeof message.id === 'number')
       exactAnswers.set(message.id, message);
-    return JSON.stringify(message);
-  } catch {
-    return text;
+    return mayNeedRepair(text) ? JSON.stringify(message) : text;
+  } catch (error) {
+    const failure = errorForUnreadable(text, error);
+    return failure ? JSON.stringify(failure) : text;
   }
 }

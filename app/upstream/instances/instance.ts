@@ -141,11 +141,14 @@ export abstract class Instance {
   async send(request: Request, options: SendOptions): Promise<Answer> {
     if (options.background) return this.#sendOnce(request, options);
     this.hasServed ||= options.caller !== undefined;
-    // A write is never sent twice, so a session that may be gone is tried with a ping first.
-    if (this.supervisor.session?.connection.maybeExpired && !options.repeatable) await this.#ping();
+    // A session that may be gone is tried with a ping first, as the failure of a call does not always show it.
+    if (this.supervisor.session?.connection.maybeExpired) await this.#ping();
     for (let isRetry = false; ; isRetry = true) {
       try {
-        return await this.#sendOnce(request, options);
+        const answer = await this.#sendOnce(request, options);
+        const isInDoubt = 'error' in answer && this.supervisor.session?.connection.maybeExpired;
+        if (!isInDoubt || isRetry || !options.repeatable) return answer;
+        if (!((await this.#ping()) instanceof SessionEnded)) return answer;
       } catch (error) {
         if (!(error instanceof Rejected || error instanceof SessionEnded)) throw error;
         const ended = error instanceof SessionEnded || (await this.#ping()) instanceof SessionEnded;

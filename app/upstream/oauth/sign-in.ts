@@ -10,7 +10,7 @@ import type { Clock } from '../../runtime/clock.ts';
 import { messageOf, Refusal } from '../../runtime/errors.ts';
 import type { Vault } from '../../secrets/vault.ts';
 import { digestOf } from '../../text/json.ts';
-import { explainFailure, SignInNeeded } from '../connection/failures.ts';
+import { explainFailure, isTransientStatus, SignInNeeded } from '../connection/failures.ts';
 import { pooledFetch } from '../connection/http.ts';
 import { fixedRedirectOf, forwardCallback } from './fixed-callback.ts';
 import { isSafePage, providerFor, whyUnsafe, type Attempt, type Grant } from './provider.ts';
@@ -29,7 +29,7 @@ export class SignIn {
   readonly #launch: RemoteLaunch;
   #grant: Promise<Grant | undefined> | undefined;
   #refreshing: Promise<void> | undefined;
-  /** The network error or 5xx status from the authorization server in the last exchange, if any. The SDK hides these. */
+  /** The network error or transient status from the authorization server in the last exchange, if any. The SDK hides these. */
   #outage: string | undefined;
   #challenge: ReturnType<typeof extractWWWAuthenticateParams> = {};
   #pending: { grant: Grant; attempt: Attempt } | undefined;
@@ -187,20 +187,19 @@ export class SignIn {
   async #refresh(): Promise<void> {
     const grant = await this.#load();
     if (!grant?.tokens?.refresh_token) return;
-    const before = grant.tokens.access_token;
-    const trouble = await this.#authorize(grant, newAttempt(), {}).then(
-      () => undefined,
+    // The SDK discards the tokens after some failures, so it works on a copy.
+    const renewed = { ...grant };
+    const trouble = await this.#authorize(renewed, newAttempt(), {}).then(
+      () => 'no token was issued',
       explainFailure,
     );
-    if (this.#outage && grant.tokens?.access_token === before) {
+    // Only the authorization server's refusal of the grant or the client, which leaves no tokens, ends a sign-in.
+    if (renewed.tokens === grant.tokens || (!renewed.tokens && this.#outage)) {
       throw new SignInNeeded(
-        `Its sign-in could not be renewed just now (${this.#outage}). The next call tries again`,
+        `Its sign-in could not be renewed just now (${this.#outage ?? trouble}). The next call tries again`,
       );
     }
-    if (trouble !== undefined) {
-      this.needed = true;
-      throw new SignInNeeded(`Its sign-in could not be renewed (${trouble}). ${ADVICE}`);
-    }
+    Object.assign(grant, renewed);
     // If the disk is full, the new token is not saved, but is still used until Larder stops.
     await Promise.try(() => this.#vault.set(this.#item, JSON.stringify(grant))).catch(() => {});
   }
@@ -227,7 +226,7 @@ export class SignIn {
             this.#outage = explainFailure(error);
             throw error;
           });
-          if (response.status >= 500) this.#outage = `HTTP ${response.status}`;
+          if (isTransientStatus(response.status)) this.#outage = `HTTP ${response.status}`;
           // The SDK recognises only Node's own class of response.
           return new Response(response.body, response);
         },

@@ -15,8 +15,9 @@ import {
 } from '../../text/message-limits.ts';
 import { repairFromServer } from '../../protocol/tolerance.ts';
 import { inOwnTurn } from '../../runtime/clock.ts';
-import { hasLongNumber, parseJson } from '../../text/json.ts';
-import { answeredId, limitError } from '../connection/answer-limits.ts';
+import { needsExactParse, parseJson } from '../../text/json.ts';
+import { answeredId, answerError } from '../connection/answer-limits.ts';
+import { errorForUnreadable } from '../connection/unreadable-answer.ts';
 import { startProcess, stopProcess } from './process.ts';
 
 const MAX_LOG_LINE_BYTES = 4000;
@@ -67,7 +68,7 @@ export class StdioTransport implements Transport {
     });
     const log = new LineReader(MAX_LOG_LINE_BYTES, {
       line: this.#log,
-      oversized: (head) => this.#log(`${head}…`),
+      oversized: (head) => this.#log(cutShort(head)),
     });
     child.stdout?.on('data', (chunk: Buffer) => messages.push(chunk));
     child.stderr?.on('data', (chunk: Buffer) => log.push(chunk)).on('end', () => log.flush());
@@ -107,8 +108,8 @@ export class StdioTransport implements Transport {
       return this.#deliver(this.#isWithinLimits(text) && this.#parse(text));
     const backlog = (this.#backlog ?? Promise.resolve()).then(async () => {
       if (await inOwnTurn(() => this.#isWithinLimits(text))) {
-        const mayRound = await inOwnTurn(() => hasLongNumber(text));
-        const message = await inOwnTurn(() => this.#parse(text, mayRound));
+        const exact = await inOwnTurn(() => needsExactParse(text));
+        const message = await inOwnTurn(() => this.#parse(text, exact));
         await inOwnTurn(() => this.#deliver(message));
       }
       if (this.#backlog === backlog) this.#backlog = undefined;
@@ -127,21 +128,27 @@ export class StdioTransport implements Transport {
     return !exceeded;
   }
 
-  /** Parses a line of stdout. If it is not a JSON-RPC message, this logs it and returns false. */
-  #parse(text: string, mayRound?: boolean): JSONRPCMessage | false {
+  /** Parses a line of stdout. If it is not a JSON-RPC message, this logs it, and fails the call that it answers, if any. */
+  #parse(text: string, exact?: boolean): JSONRPCMessage | false {
     try {
-      return parseJSONRPCMessage(repairFromServer(parseJson(text, mayRound)));
-    } catch {
-      this.#log(`(stdout) ${text.slice(0, MAX_LOG_LINE_BYTES)}`);
-      return false;
+      return parseJSONRPCMessage(repairFromServer(parseJson(text, exact)));
+    } catch (error) {
+      const isLong = text.length > MAX_LOG_LINE_BYTES;
+      this.#log(`(stdout) ${isLong ? cutShort(text.slice(0, MAX_LOG_LINE_BYTES)) : text}`);
+      return errorForUnreadable(text, error) ?? false;
     }
   }
 
   #fail(fault: string, head: string, tail: string): void {
     this.#log(`(stdout) The server's answer ${fault}`);
     const id = answeredId(head, tail);
-    if (id !== undefined) this.onmessage?.(limitError(id, fault));
+    if (id !== undefined) this.onmessage?.(answerError(id, fault));
   }
+}
+
+/** Marks the start of a long line as cut. Its last word is dropped, as part of a secret would not be recognised and masked. */
+function cutShort(head: string): string {
+  return `${head.slice(0, head.lastIndexOf(' ') + 1)}…`;
 }
 
 /**
