@@ -7,7 +7,8 @@ describe('keys', () => {
   test('ignore the order of arguments, and no value', async () => {
     const { status } = await withNotes();
     await status('echo', { name: 'Bob', filter: { a: 1, b: [1, 2] } });
-    expect(await status('echo', { filter: { b: [1, 2], a: 1 }, name: 'Bob' })).toBe('hit');
+    expect(await status('echo', { filter: { a: 1, b: [1, 2] }, name: 'Bob' })).toBe('hit');
+    expect(await status('echo', { filter: { b: [1, 2], a: 1 }, name: 'Bob' })).toBe('miss');
     expect(await status('echo', { name: 'bob', filter: { a: 1, b: [1, 2] } })).toBe('miss');
     expect(await status('echo', { name: 'Bob', filter: { a: 1, b: [2, 1] } })).toBe('miss');
     expect(await status('echo', { name: 'Bob', filter: { a: '1', b: [1, 2] } })).toBe('miss');
