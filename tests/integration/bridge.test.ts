@@ -7,7 +7,7 @@ import { text } from 'node:stream/consumers';
 import { describe, expect, test } from 'vitest';
 import { textOf } from '../support/access.ts';
 import { computer, holderOf, LARDER } from '../support/command.ts';
-import { isRunning, notesOnHttp, serve, takenPort } from '../support/larder.ts';
+import { isRunning, notesOnHttp, serve, takenPort, TRUSTING } from '../support/larder.ts';
 import { notesOnStdio } from '../support/servers.ts';
 
 const INITIALIZE = {
@@ -23,16 +23,21 @@ const INITIALIZE = {
 
 async function withRemote() {
   const { notes, remote } = await notesOnHttp();
-  return { notes, ...computer({ mcpServers: { notes: { url: remote.url } } }) };
+  return { notes, ...computer({ rules: TRUSTING, mcpServers: { notes: { url: remote.url } } }) };
 }
 
 test('ten bridges at once start one service, even with its port taken, and share its cache', async () => {
   const { port } = await takenPort();
-  const { bridge, home, json } = computer({ port, mcpServers: { notes: notesOnStdio() } });
+  const { bridge, home, json } = computer({
+    port,
+    rules: TRUSTING,
+    mcpServers: { notes: notesOnStdio() },
+  });
   const clients = await Promise.all(Array.from({ length: 10 }, () => bridge('notes')));
   const pids = new Set();
   for (const { call } of clients) pids.add(textOf(await call('pid')));
-  expect([pids.size, await json('status')]).toMatchObject([1, { hits: 9, misses: 1 }]);
+  expect(pids.size).toBe(1);
+  expect(await json('status')).toMatchObject({ hits: 9, misses: 1 });
   await Promise.all(clients.map(({ client }) => client.close()));
   expect(isRunning(holderOf(home).pid)).toBe(true);
 });
@@ -43,7 +48,8 @@ describe.each(['1.x', 'v2 modern'])('a %s client', (kind) => {
     const { call, status } = await bridge(undefined, kind, {
       'elicitation/create': { action: 'decline' },
     });
-    expect([await status('notes__echo'), await status('notes__echo')]).toEqual(['miss', 'hit']);
+    expect(await status('notes__echo')).toBe('miss');
+    expect(await status('notes__echo')).toBe('hit');
     const question = {
       method: 'elicitation/create',
       params: { message: 'Sure?', requestedSchema: { type: 'object', properties: {} } },
@@ -82,7 +88,8 @@ test('a bridge starts no service that was stopped until it is asked something, a
   const before = heard('tools/list_changed').length;
   const { running } = await serve(home);
   await expect.poll(() => heard('tools/list_changed').length).toBeGreaterThan(before);
-  expect([await status('echo'), holderOf(home).pid]).toEqual(['hit', running.process.pid]);
+  expect(await status('echo')).toBe('hit');
+  expect(holderOf(home).pid).toEqual(running.process.pid);
 });
 
 test('only MCP goes to stdout, whatever comes in, and the last answers are waited for', async () => {
@@ -96,7 +103,8 @@ test('only MCP goes to stdout, whatever comes in, and the last answers are waite
     .trimEnd()
     .split('\n')
     .map((line) => JSON.parse(line));
-  expect([code, new Set(messages.map(({ jsonrpc }) => jsonrpc))]).toEqual([0, new Set(['2.0'])]);
+  expect(code).toBe(0);
+  expect(new Set(messages.map(({ jsonrpc }) => jsonrpc))).toEqual(new Set(['2.0']));
   expect(messages.find(({ id }) => id === null).error.code).toBe(-32_700);
   expect(messages.find(({ id }) => id === 'two').result.content).toHaveLength(1);
 });

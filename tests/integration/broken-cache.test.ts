@@ -4,14 +4,14 @@ import { join } from 'node:path';
 import { DatabaseSync } from 'node:sqlite';
 import { expect, test } from 'vitest';
 import { statusOf, textOf } from '../support/access.ts';
-import { folder, notesOnHttp, serve } from '../support/larder.ts';
+import { folder, notesOnHttp, serve, TRUSTING } from '../support/larder.ts';
 import { notesOnStdio } from '../support/servers.ts';
 
 const ID = { id: 'a' };
 
 async function homeWithNotes() {
   const { notes, remote } = await notesOnHttp();
-  const home = folder({ mcpServers: { notes: { url: remote.url } } });
+  const home = folder({ rules: TRUSTING, mcpServers: { notes: { url: remote.url } } });
   async function start() {
     const larder = await serve(home);
     return { ...larder, ...(await larder.connect('/mcp/notes')) };
@@ -64,7 +64,8 @@ test.each([
   const damaged = damage(readFileSync(database));
   writeFileSync(database, damaged);
   const { status, notices } = await start();
-  expect([await status('get_note', ID), await status('get_note', ID)]).toEqual(['miss', 'hit']);
+  expect(await status('get_note', ID)).toBe('miss');
+  expect(await status('get_note', ID)).toBe('hit');
   expect(await notices()).toContain('larder.db.corrupt');
   expect(readFileSync(`${database}.corrupt`).equals(damaged)).toBe(true);
 });
@@ -87,14 +88,16 @@ test('a damaged value is a miss', async () => {
   const { start, database } = await withOneEntry();
   alter(database, `UPDATE bodies SET data = CAST('{"content":[]}' AS BLOB)`);
   const { call, lastReason } = await start();
-  expect([textOf(await call('get_note', ID)), await lastReason()]).toEqual(['nothing', 'damaged']);
+  expect(textOf(await call('get_note', ID))).toBe('nothing');
+  expect(await lastReason()).toBe('damaged');
 });
 
 test('a database that cannot be opened leaves a cache in memory', async () => {
   const { start, database } = await homeWithNotes();
   mkdirSync(database);
   const { status, notices } = await start();
-  expect([await status('get_note', ID), await status('get_note', ID)]).toEqual(['miss', 'hit']);
+  expect(await status('get_note', ID)).toBe('miss');
+  expect(await status('get_note', ID)).toBe('hit');
   expect(await notices()).toContain('caches in memory');
 });
 
@@ -140,7 +143,8 @@ test('a server that is killed in a call fails that call at once, and nothing sta
     },
   });
   await call('set_note', { ...ID, value: 'lost with the server' });
-  expect([await status('get_note', ID), await status('get_note', ID)]).toEqual(['miss', 'hit']);
+  expect(await status('get_note', ID)).toBe('miss');
+  expect(await status('get_note', ID)).toBe('hit');
   const params = { message: 'Go on?', requestedSchema: { type: 'object', properties: {} } };
   await expect(call('ask', { question: { method: 'elicitation/create', params } })).rejects.toThrow(
     'SIGKILL',

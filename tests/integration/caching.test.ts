@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { readConfig, textOf } from '../support/access.ts';
-import { folder, notesOnHttp, serveInProcess, withNotes } from '../support/larder.ts';
+import { folder, notesOnHttp, serveInProcess, withNotes, TRUSTING } from '../support/larder.ts';
 import { notesOnStdio } from '../support/servers.ts';
 
 describe('keys', () => {
@@ -38,6 +38,7 @@ describe('keys', () => {
   test('differ with credentials that were changed while Larder was stopped', async () => {
     const { remote } = await notesOnHttp();
     const home = folder({
+      rules: TRUSTING,
       mcpServers: { notes: { url: remote.url, headers: { authorization: '${TEST_SECRET}' } } },
     });
     const statuses = [];
@@ -60,9 +61,11 @@ describe('an entry', () => {
     expect((await call('echo'))._meta['larder/cache']).toEqual({ status: 'hit', ageMs: 59_999 });
     clock.skip(1);
     expect(await api('GET', '/entries')).toEqual({ total: 0, entries: [] });
-    expect([await status('echo'), await lastReason()]).toEqual(['miss', 'expired']);
+    expect(await status('echo')).toBe('miss');
+    expect(await lastReason()).toBe('expired');
     clock.advance(120_000);
-    expect([await status('echo'), await lastReason()]).toEqual(['miss', 'expired']);
+    expect(await status('echo')).toBe('miss');
+    expect(await lastReason()).toBe('expired');
   });
 
   test('follows a changed TTL, but is not brought back by one', async () => {
@@ -93,10 +96,8 @@ describe('what is not stored', () => {
     ['too-large', { content: [{ type: 'text', text: 'x'.repeat(2000) }] }],
   ])('an answer with the reason "%s"', async (reason, result) => {
     const { status, lastReason } = await withNotes({ cache: { maxBytes: 2000 } });
-    expect([await status('answer', { result }), await status('answer', { result })]).toEqual([
-      'miss',
-      'miss',
-    ]);
+    expect(await status('answer', { result })).toBe('miss');
+    expect(await status('answer', { result })).toBe('miss');
     expect(await lastReason()).toBe(reason);
   });
 
@@ -121,11 +122,9 @@ describe('what is not stored', () => {
         .catch(() => {});
       return { content: [] };
     };
-    expect([await status('echo'), await status('echo'), await lastReason()]).toEqual([
-      'miss',
-      'miss',
-      'interactive',
-    ]);
+    expect(await status('echo')).toBe('miss');
+    expect(await status('echo')).toBe('miss');
+    expect(await lastReason()).toBe('interactive');
   });
 
   test('an answer that took an input_required round', async () => {
@@ -141,10 +140,8 @@ describe('what is not stored', () => {
   test('a clock, although it is marked read-only. Nor does it drop entries', async () => {
     const { status, lastReason } = await withNotes();
     await status('echo');
-    expect([await status('get_current_time'), await lastReason()]).toEqual([
-      'pass',
-      'unrepeatable',
-    ]);
+    expect(await status('get_current_time')).toBe('pass');
+    expect(await lastReason()).toBe('unrepeatable');
     expect(await status('echo')).toBe('hit');
   });
 });
@@ -157,11 +154,10 @@ describe('rules', () => {
     await api('PUT', '/operations/notes/notes', { ttl: 600 });
     const read = { action: 'get', id: 'a' };
     const write = { action: 'set', id: 'a', value: 'new' };
-    expect([await status('notes', read), await status('notes', read)]).toEqual(['miss', 'hit']);
-    expect([await status('notes', write), await status('notes', write)]).toEqual([
-      'write',
-      'write',
-    ]);
+    expect(await status('notes', read)).toBe('miss');
+    expect(await status('notes', read)).toBe('hit');
+    expect(await status('notes', write)).toBe('write');
+    expect(await status('notes', write)).toBe('write');
     expect(textOf(await call('notes', read))).toBe('new');
   });
 
@@ -171,7 +167,8 @@ describe('rules', () => {
       kind: 'read',
       ttl: 5,
     });
-    expect([await status('find_note'), await status('find_note')]).toEqual(['miss', 'hit']);
+    expect(await status('find_note')).toBe('miss');
+    expect(await status('find_note')).toBe('hit');
     await api('PUT', '/operations/notes/find_note/rule', {});
     expect(await status('find_note')).toBe('write');
     expect(readConfig(home).rules).toEqual([]);
@@ -180,11 +177,9 @@ describe('rules', () => {
   test('a TTL of 0 does not stop a write from invalidating', async () => {
     const { status, api } = await withNotes();
     await api('PUT', '/operations/notes/set_note', { ttl: 0 });
-    expect([await status('echo'), await status('set_note'), await status('echo')]).toEqual([
-      'miss',
-      'write',
-      'miss',
-    ]);
+    expect(await status('echo')).toBe('miss');
+    expect(await status('set_note')).toBe('write');
+    expect(await status('echo')).toBe('miss');
   });
 });
 
@@ -200,7 +195,8 @@ describe('limits', () => {
     expect(stats[figure]).toBeLessThanOrEqual(limit);
     expect(stats.entries + stats.evictions).toBe(20);
     expect(await read(19)).toBe('hit');
-    expect([await read(0), await lastReason()]).toEqual(['miss', 'evicted']);
+    expect(await read(0)).toBe('miss');
+    expect(await lastReason()).toBe('evicted');
   });
 
   test('apply at once when lowered', async () => {

@@ -6,7 +6,7 @@ import { parseSyntax } from '../../app/clients/syntax.ts';
 import { HomeLock } from '../../app/home/lock.ts';
 import { readConfig, statusOf, textOf } from '../support/access.ts';
 import { computer, holderOf } from '../support/command.ts';
-import { folder, serve, serveInProcess } from '../support/larder.ts';
+import { folder, serve, serveInProcess, TRUSTING } from '../support/larder.ts';
 import { filesystemServer } from '../../scripts/sample-home.ts';
 import { notesOnStdio } from '../support/servers.ts';
 
@@ -16,8 +16,8 @@ const valueIn = (path) =>
 const CODEX_NOTES = `[mcp_servers.notes]\ncommand = ${JSON.stringify(command)}\nargs = ${JSON.stringify(args)}\n`;
 
 describe.runIf(process.platform === 'linux')('a connected server', () => {
-  test('has its own client’s variables, and shares a process across terminals', async () => {
-    const { larder, write, start } = computer();
+  test('has its own client’s variables, and shares entries across terminals', async () => {
+    const { larder, write, start } = computer({ rules: TRUSTING });
     const path = write('.cursor/mcp.json', { mcpServers: { notes: { command, args } } });
     await larder('connect', 'cursor', '--yes');
     async function seenWith(env) {
@@ -25,11 +25,13 @@ describe.runIf(process.platform === 'linux')('a connected server', () => {
       const result = await call('environment', { name: 'AWS_PROFILE' });
       return `${statusOf(result)} ${textOf(result)}`;
     }
-    expect([
+    expect(
       await seenWith({ AWS_PROFILE: 'prod', SHLVL: '1', TERM_SESSION_ID: 'a', OPENCODE_PID: '5' }),
+    ).toBe('miss prod');
+    expect(
       await seenWith({ AWS_PROFILE: 'prod', SHLVL: '3', TMUX_PANE: '%4', OPENCODE_PID: '6' }),
-      await seenWith({}),
-    ]).toEqual(['miss prod', 'hit prod', 'miss undefined']);
+    ).toBe('hit prod');
+    expect(await seenWith({})).toBe('miss undefined');
   });
 
   test('keeps the keys that make a client pass variables on', async () => {
@@ -43,11 +45,9 @@ describe.runIf(process.platform === 'linux')('a connected server', () => {
     });
     for (const client of ['codex', 'gemini']) await larder('connect', client, '--yes');
     const { notes, wiki } = valueIn(codex).mcp_servers;
-    expect([notes.env_vars, wiki.env_vars, valueIn(gemini).mcpServers.own.env]).toEqual([
-      ['MY_TOKEN'],
-      ['WIKI'],
-      { MY_TOKEN: '${MY_TOKEN}' },
-    ]);
+    expect(notes.env_vars).toEqual(['MY_TOKEN']);
+    expect(wiki.env_vars).toEqual(['WIKI']);
+    expect(valueIn(gemini).mcpServers.own.env).toEqual({ MY_TOKEN: '${MY_TOKEN}' });
     write('.codex/config.toml', `${readFileSync(codex, 'utf8')}# Edited\n`);
     await larder('disconnect', 'codex', '--yes');
     expect(valueIn(codex)).toEqual(parseSyntax(before, 'toml').value);

@@ -16,7 +16,15 @@ import { ROOT } from '../../scripts/running-larder.ts';
 import { guardWithOAuth } from '../fixtures/authorization-server.ts';
 import { accessTo, readConfig, textOf } from '../support/access.ts';
 import { computer, holderOf } from '../support/command.ts';
-import { folder, freePort, isRunning, notesOnHttp, serve, takenPort } from '../support/larder.ts';
+import {
+  folder,
+  freePort,
+  isRunning,
+  notesOnHttp,
+  serve,
+  takenPort,
+  TRUSTING,
+} from '../support/larder.ts';
 import { notesOnStdio } from '../support/servers.ts';
 
 function launch(home, args = [], env = {}) {
@@ -55,10 +63,8 @@ async function open(home = folder({ port: 0, mcpServers: { notes: notesOnStdio()
 describe.runIf(process.platform === 'linux')('the desktop app', () => {
   test('has the person pick a root folder', async () => {
     const { api } = await open();
-    expect([
-      (await api('GET', '/files')).picksFolders,
-      await api('POST', '/files/roots', {}),
-    ]).toEqual([true, { roots: [tmpdir()] }]);
+    expect((await api('GET', '/files')).picksFolders).toBe(true);
+    expect(await api('POST', '/files/roots', {})).toEqual({ roots: [tmpdir()] });
   });
 
   test('opens a sandboxed window on the dashboard, which can go nowhere else', async () => {
@@ -186,17 +192,23 @@ describe.runIf(process.platform === 'linux')('the desktop app', () => {
   test('started a second time, shows the first one’s window and ends', async () => {
     const first = await open();
     const second = launch(first.home);
-    expect([(await second.exited)[0], second.errors()]).toEqual([0, '']);
+    expect((await second.exited)[0]).toBe(0);
+    expect(second.errors()).toBe('');
     await expect.poll(async () => (await first.look()).windows[0].timesShown).toBeGreaterThan(1);
   });
 
   test('takes its home, its port and its entries over from a headless Larder', async () => {
-    const home = folder({ port: await freePort(), mcpServers: { notes: notesOnStdio() } });
+    const home = folder({
+      port: await freePort(),
+      rules: TRUSTING,
+      mcpServers: { notes: notesOnStdio() },
+    });
     const headless = await serve(home, []);
     await (await headless.connect()).call('notes__echo');
     const { url, connect, request } = await open(home);
     await headless.running.exited;
-    expect([headless.running.process.exitCode, url]).toEqual([0, headless.running.url]);
+    expect(headless.running.process.exitCode).toBe(0);
+    expect(url).toEqual(headless.running.url);
     expect(await (await connect()).status('notes__echo')).toBe('hit');
     expect((await request('POST', '/api/stop')).status).toBe(409);
   });
@@ -213,10 +225,8 @@ describe.runIf(process.platform === 'linux')('the desktop app', () => {
     });
     await free();
     const { url } = await api('PUT', '/settings', { port });
-    expect([url, await accessTo({ url }, home).notices()]).toEqual([
-      `http://127.0.0.1:${port}`,
-      '',
-    ]);
+    expect(url).toEqual(`http://127.0.0.1:${port}`);
+    expect(await accessTo({ url }, home).notices()).toBe('');
   });
 
   test('lists in the tray a server that fails, and one that wants a sign-in', async () => {
@@ -234,10 +244,8 @@ describe.runIf(process.platform === 'linux')('the desktop app', () => {
     const { tell, look, notices, connect } = await open();
     await tell('fail', 'Something broke');
     await expect.poll(notices).toContain('Something broke');
-    expect([await (await connect()).status('notes__echo'), (await look()).errorBoxes]).toEqual([
-      'miss',
-      [],
-    ]);
+    expect(await (await connect()).status('notes__echo')).toBe('miss');
+    expect((await look()).errorBoxes).toEqual([]);
   });
 
   test('is started by the command line’s bridge where it has a key in the keychain', async () => {
@@ -252,10 +260,8 @@ describe.runIf(process.platform === 'linux')('the desktop app', () => {
     await app.tell('choose', 'Quit Larder');
     await app.exited;
     env.DISPLAY = ':none';
-    expect([await (await bridge('notes')).status('echo'), holderOf(home).mode]).toEqual([
-      'miss',
-      'desktop',
-    ]);
+    expect(await (await bridge('notes')).status('echo')).toBe('miss');
+    expect(holderOf(home).mode).toBe('desktop');
   });
 
   describe('as on macOS', () => {

@@ -2,7 +2,7 @@ import { pathToFileURL } from 'node:url';
 import { expect, test } from 'vitest';
 import { filesystemServer } from '../../scripts/sample-home.ts';
 import { statusOf, textOf } from '../support/access.ts';
-import { folder, isRunning, serve, withNotes } from '../support/larder.ts';
+import { folder, isRunning, serve, withNotes, TRUSTING } from '../support/larder.ts';
 import { notesOnStdio } from '../support/servers.ts';
 
 const rootsOf = (path) => ({ roots: [{ uri: pathToFileURL(path).href }] });
@@ -71,7 +71,7 @@ test('with perClient each client has its own process and entries, which end with
 });
 
 test('a remote server of both eras is spoken to in each client’s own, and they share entries', async () => {
-  const { notes, connect, call } = await withNotes({ era: 'both' });
+  const { notes, connect, call } = await withNotes({ era: 'both', rules: TRUSTING });
   notes.define('era', (_args, { mcpReq }) => ({
     content: [{ type: 'text', text: mcpReq.envelope ? 'modern' : 'legacy' }],
   }));
@@ -104,10 +104,8 @@ test('a call that comes while another client is asked for its roots does not get
   const asking = call('where');
   await expect.poll(async () => (await api('GET', '/stats')).underWay).toBe(2);
   answer.resolve(rootsOf('/ann'));
-  expect([textOf(await opening), textOf(await asking)]).toEqual([
-    expect.stringContaining('ann'),
-    'nowhere',
-  ]);
+  expect(textOf(await opening)).toEqual(expect.stringContaining('ann'));
+  expect(textOf(await asking)).toBe('nowhere');
 });
 
 test('a client that refuses to list its roots is served as one without any', async () => {
@@ -122,11 +120,9 @@ test('a client that refuses to list its roots is served as one without any', asy
 test('what a 2026-07-28 server told a client without roots is not served to one with them', async () => {
   const { connect, status } = await withNotes({ era: 'modern' });
   const rooted = await connect('/mcp/notes', '1.x', { 'roots/list': rootsOf('/ann') });
-  expect([await status('echo'), await rooted.status('echo'), await rooted.status('echo')]).toEqual([
-    'miss',
-    'miss',
-    'hit',
-  ]);
+  expect(await status('echo')).toBe('miss');
+  expect(await rooted.status('echo')).toBe('miss');
+  expect(await rooted.status('echo')).toBe('hit');
 });
 
 test('resources are listed from the client’s own process, and are not remembered for others', async () => {
@@ -135,8 +131,6 @@ test('resources are listed from the client’s own process, and are not remember
   );
   const [ann, bob] = [await connect('/mcp/notes'), await connect('/mcp/notes')];
   await ann.call('set_note', { id: 'hers', value: 'x' });
-  expect([
-    (await ann.raw('resources/list')).resources.length,
-    (await bob.raw('resources/list')).resources,
-  ]).toEqual([1, []]);
+  expect((await ann.raw('resources/list')).resources.length).toBe(1);
+  expect((await bob.raw('resources/list')).resources).toEqual([]);
 });

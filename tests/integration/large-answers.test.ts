@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { CLIENTS, statusOf } from '../support/access.ts';
 import { computer } from '../support/command.ts';
-import { notesOnHttp, restarted, withNotes } from '../support/larder.ts';
+import { notesOnHttp, restarted, withNotes, TRUSTING } from '../support/larder.ts';
 
 /** Above the size from which an answer is packed on a thread and sent without being parsed. */
 const LONG = 'A "quoted" line with é, 漢 and 😀.\n'.repeat(30_000);
@@ -23,13 +23,17 @@ describe.each(CLIENTS)('a large answer for a %s client', (client) => {
   test.each([false, true])(
     'is whole on a miss, a hit and after a restart (encrypted: %s)',
     async (encrypt) => {
-      const larder = await withNotes({ prepare, client, security: { encryptAll: encrypt } });
-      expect([await read(larder), await read(larder)]).toEqual(['miss', 'hit']);
+      const larder = await withNotes({
+        prepare,
+        client,
+        rules: TRUSTING,
+        security: { encryptAll: encrypt },
+      });
+      expect(await read(larder)).toBe('miss');
+      expect(await read(larder)).toBe('hit');
       const again = await restarted(larder);
-      expect([
-        await read(await again.connect('/mcp/notes', client)),
-        larder.notes.count('get_book'),
-      ]).toEqual(['hit', 1]);
+      expect(await read(await again.connect('/mcp/notes', client))).toBe('hit');
+      expect(larder.notes.count('get_book')).toBe(1);
     },
   );
 
@@ -56,5 +60,6 @@ test('a write that comes while a large answer is on its way keeps it out of the 
   await held.arrived;
   held.release();
   await larder.call('set_note', { id: 'a' });
-  expect([await reading, await read(larder)]).toEqual(['miss', 'miss']);
+  expect(await reading).toBe('miss');
+  expect(await read(larder)).toBe('miss');
 });

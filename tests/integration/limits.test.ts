@@ -3,7 +3,14 @@ import { connect } from 'node:net';
 import { expect, test } from 'vitest';
 import { textOf } from '../support/access.ts';
 import { computer, holderOf } from '../support/command.ts';
-import { folder, notesOnHttp, serve, withBuiltIns, withNotes } from '../support/larder.ts';
+import {
+  folder,
+  notesOnHttp,
+  serve,
+  withBuiltIns,
+  withNotes,
+  TRUSTING,
+} from '../support/larder.ts';
 
 const nested = (levels) => JSON.parse('['.repeat(levels) + ']'.repeat(levels));
 
@@ -67,16 +74,18 @@ test.each(['legacy', 'modern', 'sse'])(
 );
 
 test('each token has its own bucket, and is told when to try again', async () => {
-  const larder = await withNotes();
+  const larder = await withNotes({ rules: TRUSTING });
   const { token, client, status } = await larder.guest(
     'eager',
     { callsPerSecond: 2 },
     '/mcp/notes',
   );
-  expect([await status('echo'), await status('echo')]).toEqual(['miss', 'hit']);
+  expect(await status('echo')).toBe('miss');
+  expect(await status('echo')).toBe('hit');
   const own = { authorization: `Bearer ${token}`, 'mcp-session-id': client.transport.sessionId };
   const response = await post(larder, { method: 'tools/call', params: { name: 'echo' } }, own);
-  expect([response.status, response.headers.get('retry-after')]).toEqual([429, '1']);
+  expect(response.status).toBe(429);
+  expect(response.headers.get('retry-after')).toBe('1');
   expect(await response.json()).toMatchObject({ id: 7, error: { data: { retryAfterMs: 500 } } });
   expect(await larder.status('echo')).toBe('hit');
   larder.clock.advance(500);
@@ -101,13 +110,12 @@ test('a server’s rate protects its quota, and hits do not count', async () => 
   const { status, call, clock, notes } = await withNotes({
     server: { rate: { calls: 2, per: 60 } },
   });
-  expect([
-    await status('echo', { id: 1 }),
-    await status('echo', { id: 1 }),
-    await status('echo', { id: 2 }),
-  ]).toEqual(['miss', 'hit', 'miss']);
+  expect(await status('echo', { id: 1 })).toBe('miss');
+  expect(await status('echo', { id: 1 })).toBe('hit');
+  expect(await status('echo', { id: 2 })).toBe('miss');
   await expect(call('echo', { id: 3 })).rejects.toThrow('Try again in 30 s');
-  expect([await status('echo', { id: 2 }), notes.count('echo')]).toEqual(['hit', 2]);
+  expect(await status('echo', { id: 2 })).toBe('hit');
+  expect(notes.count('echo')).toBe(2);
   clock.advance(30_000);
   expect(await status('echo', { id: 3 })).toBe('miss');
 });
@@ -140,7 +148,8 @@ test('an idle session and a silent socket are reaped, and a client that listens 
   }
   larder.clock.advance(70_000);
   await closed;
-  expect([await ping(), await larder.status('echo')]).toEqual([404, 'miss']);
+  expect(await ping()).toBe(404);
+  expect(await larder.status('echo')).toBe('miss');
 });
 
 test('patterns that would stall a backtracking engine do not', async () => {

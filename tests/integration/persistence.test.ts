@@ -9,12 +9,13 @@ import {
   serve,
   serveInProcess,
   withNotes,
+  TRUSTING,
 } from '../support/larder.ts';
 
 const HOUR = 3_600_000;
 
 test('a restart keeps entries, statistics and tool lists, even with the server away', async () => {
-  const before = await withNotes();
+  const before = await withNotes({ rules: TRUSTING });
   await before.call('echo');
   await before.call('echo');
   const { status, raw, api, operation } = await restarted(before, before.remote.close);
@@ -53,7 +54,7 @@ test('a definition that changed while Larder was stopped ends its entries', asyn
 
 test('a large value is compressed on disk, and comes back whole', async () => {
   const value = 'jam and honey '.repeat(150_000);
-  const before = await withNotes();
+  const before = await withNotes({ rules: TRUSTING });
   before.notes.values.set('a', value);
   await before.call('get_note', { id: 'a' });
   const { call } = await restarted(before);
@@ -78,10 +79,8 @@ test('a write cut off by kill -9 is waited for after the restart', async () => {
   held.release();
   expect(textOf(await call('get_note', { id: 'a' }))).toBe('late');
   larder.clock.advance(30_000);
-  expect([await status('get_note', { id: 'a' }), await status('get_note', { id: 'a' })]).toEqual([
-    'miss',
-    'hit',
-  ]);
+  expect(await status('get_note', { id: 'a' })).toBe('miss');
+  expect(await status('get_note', { id: 'a' })).toBe('hit');
 });
 
 describe('an entry keeps its age', () => {
@@ -125,6 +124,7 @@ describe('an entry keeps its age', () => {
     const before = await withNotes();
     await before.status('echo');
     const { status, lastReason } = await restarted(before, () => (before.clock.wall -= HOUR));
-    expect([await status('echo'), await lastReason()]).toEqual(['miss', 'clock']);
+    expect(await status('echo')).toBe('miss');
+    expect(await lastReason()).toBe('clock');
   });
 });

@@ -6,7 +6,7 @@ import { text } from 'node:stream/consumers';
 import * as fc from 'fast-check';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { CallHandler } from '../../app/endpoint/calls/call-handler.ts';
-import { folder, withNotes } from '../support/larder.ts';
+import { folder, withNotes, TRUSTING } from '../support/larder.ts';
 
 const callOf = (name, args, more) => ({
   jsonrpc: '2.0',
@@ -33,7 +33,7 @@ vi.mock('../../app/endpoint/calls/plain-call.ts', async (original) => {
 });
 
 async function withClientOf(clientEra, config) {
-  const larder = await withNotes(config);
+  const larder = await withNotes({ rules: TRUSTING, ...config });
   const modern = clientEra === 'modern';
   const handled = vi.spyOn(CallHandler.prototype, 'handle');
   onTestFinished(() => {
@@ -118,8 +118,10 @@ describe.each(ERAS)(
         handled.mockClear();
         const [first, again] = [await send(message), await send(message)];
         const viaSdk = await send(message, { viaSdk: true });
-        expect([first, again]).toEqual([viaSdk, viaSdk]);
-        expect([handled.mock.calls.length, notes.calls.length]).toEqual([2, calls]);
+        expect(first).toEqual(viaSdk);
+        expect(again).toEqual(viaSdk);
+        expect(handled.mock.calls.length).toBe(2);
+        expect(notes.calls.length).toEqual(calls);
       });
       await fc.assert(property, { seed: 7, numRuns: 40 });
     });
@@ -232,12 +234,10 @@ describe('a call that has just been a hit twice', () => {
     onTestFinished(() => later.mockRestore());
     const larder = await withNotes({ rules: [{ tool: 'get_note', ttl: 5, files: [path] }] });
     const own = await larder.guest('own', { callsPerSecond: 6 }, '/mcp/notes');
-    expect([await status(own), await status(own), await status(own), await status(own)]).toEqual([
-      'miss',
-      'hit',
-      'hit',
-      'hit',
-    ]);
+    expect(await status(own)).toBe('miss');
+    expect(await status(own)).toBe('hit');
+    expect(await status(own)).toBe('hit');
+    expect(await status(own)).toBe('hit');
     expect((await larder.api('GET', '/stats')).hits).toBe(3);
     await change({ ...larder, other: larder, own, path });
     expect(await status(own)).toContain(expected);
@@ -248,13 +248,12 @@ describe('a call that has just been a hit twice', () => {
     let uri = 'file:///one';
     const own = await connect('/mcp/notes', '1.x', { 'roots/list': () => ({ roots: [{ uri }] }) });
     await own.call('ask', { question: { method: 'roots/list', params: {} } });
-    expect([await status(own), await status(own), await status(own)]).toEqual([
-      'miss',
-      'hit',
-      'hit',
-    ]);
+    expect(await status(own)).toBe('miss');
+    expect(await status(own)).toBe('hit');
+    expect(await status(own)).toBe('hit');
     uri = 'file:///two';
     await own.client.sendRootsListChanged();
-    expect([await status(own), notes.count('get_note')]).toEqual(['miss', 2]);
+    expect(await status(own)).toBe('miss');
+    expect(notes.count('get_note')).toBe(2);
   });
 });

@@ -137,6 +137,7 @@ test('a check of a hit is not sent if the server, once started, lists its tool a
   const before = await withNotes();
   const { notes } = before;
   expect(await before.status('get_note', { id: 'a' })).toBe('miss');
+  await (await before.connect('/mcp/notes')).call('get_note', { id: 'a' });
   const { status, clock, operation } = await restarted(before, () =>
     notes.define('get_note', () => ({ content: [] }), { annotations: { readOnlyHint: false } }),
   );
@@ -144,7 +145,7 @@ test('a check of a hit is not sent if the server, once started, lists its tool a
   expect(await status('get_note', { id: 'a' })).toBe('hit');
   await expect.poll(() => operation('get_note')).toMatchObject({ kind: 'write' });
   expect(await status('echo')).toBe('miss');
-  expect(notes.count('get_note')).toBe(1);
+  expect(notes.count('get_note')).toBe(2);
 });
 
 test('a tool that gives each session its own answer is found out before another session’s first hit', async () => {

@@ -1,9 +1,10 @@
 import { expect, test } from 'vitest';
 import { textOf } from '../support/access.ts';
-import { restarted, withNotes } from '../support/larder.ts';
+import { restarted, withNotes, TRUSTING } from '../support/larder.ts';
 
 function withProbe() {
   return withNotes({
+    rules: TRUSTING,
     server: { probe: { tool: 'checksum', arguments: { of: 'all' }, every: 5 } },
     prepare: (notes) =>
       notes.define('checksum', ({ of }) => ({
@@ -47,8 +48,10 @@ test('a failed probe is a miss, and is not tried again within its interval', asy
   await status('echo');
   notes.failing = true;
   clock.advance(5000);
-  expect([await status('echo'), await status('echo')]).toEqual(['miss', 'miss']);
-  expect([await lastReason(), notes.count('checksum')]).toEqual(['probe-failed', 2]);
+  expect(await status('echo')).toBe('miss');
+  expect(await status('echo')).toBe('miss');
+  expect(await lastReason()).toBe('probe-failed');
+  expect(notes.count('checksum')).toBe(2);
   notes.failing = false;
   clock.advance(5000);
   expect(await status('echo')).toBe('hit');

@@ -8,6 +8,7 @@ import {
   restarted,
   serveInProcess,
   withNotes,
+  TRUSTING,
 } from '../support/larder.ts';
 import { notesOnStdio } from '../support/servers.ts';
 
@@ -33,19 +34,18 @@ async function whileTimePasses(clock, work) {
 }
 
 test('a server is listed and hit from what was saved, and starts for the first miss', async () => {
-  const before = await withNotes();
+  const before = await withNotes({ rules: TRUSTING });
   await before.call('echo');
   const { raw, status, server } = await restarted(
     before,
     () => (before.remote.requests.length = 0),
   );
   expect((await raw('tools/list')).tools).toHaveLength(before.notes.tools.size);
-  expect([
-    await status('echo'),
-    (await server('notes')).state,
-    before.remote.requests.length,
-  ]).toEqual(['hit', 'idle', 0]);
-  expect([await status('get_note'), (await server('notes')).state]).toEqual(['miss', 'ready']);
+  expect(await status('echo')).toBe('hit');
+  expect((await server('notes')).state).toBe('idle');
+  expect(before.remote.requests.length).toBe(0);
+  expect(await status('get_note')).toBe('miss');
+  expect((await server('notes')).state).toBe('ready');
 });
 
 test.each([
@@ -62,11 +62,9 @@ test.each([
   const pid = Number(textOf(await call('pid')));
   clock.advance(60_000);
   await expect.poll(() => isRunning(pid)).toBe(runs);
-  expect([await status('pid'), await status('echo'), isRunning(pid)]).toEqual([
-    'hit',
-    'miss',
-    runs,
-  ]);
+  expect(await status('pid')).toBe('hit');
+  expect(await status('echo')).toBe('miss');
+  expect(isRunning(pid)).toEqual(runs);
 });
 
 test('a server that only gets hits is not stopped as idle until they cease', async () => {
@@ -80,7 +78,8 @@ test('a server that only gets hits is not stopped as idle until they cease', asy
   const pid = Number(textOf(await call('pid')));
   for (let turn = 0; turn < 5; turn++) {
     clock.advance(20_000);
-    expect([await status('pid'), (await server('notes')).state]).toEqual(['hit', 'ready']);
+    expect(await status('pid')).toBe('hit');
+    expect((await server('notes')).state).toBe('ready');
   }
   clock.advance(60_000);
   await expect.poll(() => isRunning(pid)).toBe(false);
@@ -99,7 +98,8 @@ test('a slow server holds up the first greeting for 3 s, nothing after that, and
   const { raw, status, heard } = await connecting;
   const servers = async () =>
     new Set((await raw('tools/list')).tools.flatMap(({ name }) => name.split('__').slice(0, -1)));
-  expect([await servers(), await status('quick__echo')]).toEqual([new Set(['quick']), 'miss']);
+  expect(await servers()).toEqual(new Set(['quick']));
+  expect(await status('quick__echo')).toBe('miss');
   held.release();
   await expect.poll(() => heard('tools/list_changed')).not.toEqual([]);
   expect(await servers()).toEqual(new Set(['quick', 'slow']));
@@ -161,10 +161,8 @@ test.each([
   const { remote, call, clock } = await withNotes({ server: { retries: 2, timeout: 86_400 } });
   const seen = failing(remote, failures);
   const outcome = await whileTimePasses(clock, call(tool));
-  expect([outcome instanceof Error ? 'failed' : statusOf(outcome), seen.calls]).toEqual([
-    expected,
-    calls,
-  ]);
+  expect(outcome instanceof Error ? 'failed' : statusOf(outcome)).toEqual(expected);
+  expect(seen.calls).toEqual(calls);
 });
 
 describe('the circuit breaker', () => {
@@ -179,7 +177,9 @@ describe('the circuit breaker', () => {
   test('opens, fails calls at once, and still serves hits', async () => {
     const { call, status, seen, state } = await tripped();
     await expect(call('set_note')).rejects.toThrow('circuit breaker is open');
-    expect([await state(), seen.calls, await status('get_note')]).toEqual(['open', 3, 'hit']);
+    expect(await state()).toBe('open');
+    expect(seen.calls).toBe(3);
+    expect(await status('get_note')).toBe('hit');
   });
 
   test('tries one call after its cooldown, and closes once that is answered', async () => {
@@ -190,7 +190,8 @@ describe('the circuit breaker', () => {
     expect(await state()).toBe('open');
     seen.times = 0;
     clock.advance(20_000);
-    expect([await status('echo'), await state()]).toEqual(['miss', 'closed']);
+    expect(await status('echo')).toBe('miss');
+    expect(await state()).toBe('closed');
   });
 
   test('can be reset', async () => {

@@ -11,6 +11,7 @@ import {
   withBuiltIns,
   withFiles,
   withNotes,
+  TRUSTING,
 } from '../support/larder.ts';
 import { notesOnStdio } from '../support/servers.ts';
 import { Keyring } from '../../app/secrets/keyring.ts';
@@ -105,16 +106,14 @@ test('the search index holds no secret of a file', async () => {
 test.each([{ encryptAll: true }, { sensitivePatterns: ['c4n4\\w+'] }])(
   '%j encrypts what is held already',
   async (security) => {
-    const larder = await withNotes();
+    const larder = await withNotes({ rules: TRUSTING });
     larder.notes.values.set('a', `plain ${CANARY}`);
     await larder.call('get_note', { id: 'a' });
     expect(filesWith(larder.home, CANARY)).not.toEqual([]);
     await larder.api('PUT', '/settings', { security });
     const later = await restarted(larder, () => expect(filesWith(larder.home, CANARY)).toEqual([]));
-    expect([
-      await later.status('get_note', { id: 'a' }),
-      textOf(await later.call('get_note', { id: 'a' })),
-    ]).toEqual(['hit', `plain ${CANARY}`]);
+    expect(await later.status('get_note', { id: 'a' })).toBe('hit');
+    expect(textOf(await later.call('get_note', { id: 'a' }))).toEqual(`plain ${CANARY}`);
   },
 );
 
@@ -201,7 +200,8 @@ test('a secret that was written into config.json is masked, and survives an edit
   writeConfig(home, { mcpServers: { local }, redis: { teamKey: CANARY } });
   await api('POST', '/reload');
   const { config } = await server('local');
-  expect([config.env.API_KEY, (await api('GET', '/settings')).redis.teamKey]).toEqual([MASK, MASK]);
+  expect(config.env.API_KEY).toEqual(MASK);
+  expect((await api('GET', '/settings')).redis.teamKey).toEqual(MASK);
   await api('PUT', '/servers/local', { name: 'local', config: { ...config, timeout: 5 } });
   expect((await api('POST', '/servers/local/reveal')).config).toEqual({ ...local, timeout: 5 });
   expect(
@@ -237,7 +237,8 @@ test.each(HIDDEN)(
     });
     notes.values.set('a', text);
     const answer = textOf(await call('get_note', { id: 'a' }));
-    expect([answer.includes(CANARY), answer.includes('[redacted]')]).toEqual([false, true]);
+    expect(answer.includes(CANARY)).toBe(false);
+    expect(answer.includes('[redacted]')).toBe(true);
     await call('set_note', { id: 'b', value: text, padding: 'word '.repeat(1000) });
     await call('get_note', { id: 'a' });
     const [{ id, encrypted }] = (await api('GET', '/entries')).entries;
@@ -245,7 +246,9 @@ test.each(HIDDEN)(
       await api('GET', `/entries/${id}`),
       await api('GET', '/activity'),
     ]);
-    expect([encrypted, shown.includes(CANARY), filesWith(home, CANARY)]).toEqual([true, false, []]);
+    expect(encrypted).toBe(true);
+    expect(shown.includes(CANARY)).toBe(false);
+    expect(filesWith(home, CANARY)).toEqual([]);
   },
 );
 

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { textOf } from '../support/access.ts';
-import { restarted, withNotes } from '../support/larder.ts';
+import { restarted, withNotes, TRUSTING } from '../support/larder.ts';
 
 const rules = [
   { tool: 'get_note', ttl: 600, tags: ['note:{id}'] },
@@ -53,7 +53,7 @@ test('while a write is under way, only its own scope goes unstored', async () =>
 });
 
 test('a large tag is gone at once, from calls and from the figures, also across a restart', async () => {
-  const larder = await withNotes({ rules });
+  const larder = await withNotes({ rules: [...rules, ...TRUSTING] });
   for (let page = 0; page < 40; page++) await larder.call('find_note', { page });
   await larder.call('get_note', { id: 'b' });
   await larder.call('find_note', { page: 39 });
@@ -67,10 +67,8 @@ test('a large tag is gone at once, from calls and from the figures, also across 
   expect(await status('find_note', { page: 38 })).toBe('miss');
   clock.advance(5000);
   expect(await status('find_note', { page: 37 })).toBe('miss');
-  expect([
-    await status('find_note', { page: 38 }),
-    await status('find_note', { page: 39 }),
-  ]).toEqual(['hit', 'hit']);
+  expect(await status('find_note', { page: 38 })).toBe('hit');
+  expect(await status('find_note', { page: 39 })).toBe('hit');
 });
 
 describe('a changed rule', () => {

@@ -6,7 +6,7 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { guardWithOAuth } from '../fixtures/authorization-server.ts';
 import { clientOn, statusOf, textOf } from '../support/access.ts';
 import { serveHttp } from '../support/http.ts';
-import { folder, notesOnHttp, serve, serveInProcess } from '../support/larder.ts';
+import { folder, notesOnHttp, serve, serveInProcess, TRUSTING } from '../support/larder.ts';
 import { NO_REDIS, ownRedis } from '../support/redis.ts';
 
 const ID = { id: 'a' };
@@ -25,7 +25,12 @@ async function team({ server, redis: settings, start = serveInProcess, ...config
     own: { url: remote.url },
   };
   async function member(
-    home = folder({ mcpServers, redis: { url: redis.url, ...settings }, ...config }),
+    home = folder({
+      mcpServers,
+      rules: TRUSTING,
+      redis: { url: redis.url, ...settings },
+      ...config,
+    }),
   ) {
     const larder = await start(home);
     const session = await larder.connect('/mcp/notes');
@@ -65,7 +70,8 @@ describe.skipIf(NO_REDIS)('two Larders on one Redis', () => {
     const { a, b, notes, shared } = await team();
     expect(await a.read()).toBe('miss nothing');
     await shared(1);
-    expect([await b.read(), notes.count('get_note')]).toEqual(['hit nothing', 1]);
+    expect(await b.read()).toBe('hit nothing');
+    expect(notes.count('get_note')).toBe(1);
     for (const larder of [a, b])
       expect(await (await larder.connect('/mcp/own')).status('get_note', ID)).toBe('miss');
   });
@@ -133,17 +139,17 @@ describe.skipIf(NO_REDIS)('two Larders on one Redis', () => {
     await redis.kill();
 
     await a.write('new');
-    expect([await b.read(), await b.read(), await b.lastReason()]).toEqual([
-      'miss new',
-      'miss new',
-      'team-unreachable',
-    ]);
+    expect(await b.read()).toBe('miss new');
+    expect(await b.read()).toBe('miss new');
+    expect(await b.lastReason()).toBe('team-unreachable');
     const own = await b.connect('/mcp/own');
-    expect([await own.status('echo'), await own.status('echo')]).toEqual(['miss', 'hit']);
+    expect(await own.status('echo')).toBe('miss');
+    expect(await own.status('echo')).toBe('hit');
     await bothKnow('down');
     await redis.start();
     await bothKnow('up');
-    expect([await b.read(), await b.read()]).toEqual(['miss new', 'hit new']);
+    expect(await b.read()).toBe('miss new');
+    expect(await b.read()).toBe('hit new');
     expect(await a.read()).toMatch(' new');
   });
 
@@ -181,7 +187,8 @@ describe.skipIf(NO_REDIS)('two Larders on one Redis', () => {
     async (_how, fault) => {
       const setUp = await team();
       const { a, b, notes } = setUp;
-      expect([await b.read(), await b.read()]).toEqual(['miss nothing', 'hit nothing']);
+      expect(await b.read()).toBe('miss nothing');
+      expect(await b.read()).toBe('hit nothing');
       await fault(setUp);
       const held = notes.hold('set_note');
       const write = a.write('new');
@@ -219,18 +226,17 @@ describe.skipIf(NO_REDIS)('two Larders on one Redis', () => {
         'members',
         JSON.stringify({ lost: Date.now() - 30_000 }),
       );
-      expect([await b.read(), await b.read(), await b.lastReason()]).toEqual([
-        'miss nothing',
-        'miss nothing',
-        'team-lapsed',
-      ]);
+      expect(await b.read()).toBe('miss nothing');
+      expect(await b.read()).toBe('miss nothing');
+      expect(await b.lastReason()).toBe('team-lapsed');
       redis.send(
         'HSET',
         'larder:server:notes',
         'members',
         JSON.stringify({ lost: Date.now() - 36_000 }),
       );
-      expect([await b.read(), await b.read()]).toEqual(['miss nothing', `${status} nothing`]);
+      expect(await b.read()).toBe('miss nothing');
+      expect(await b.read()).toEqual(`${status} nothing`);
     },
   );
 
@@ -254,7 +260,8 @@ describe.skipIf(NO_REDIS)('two Larders on one Redis', () => {
     guardWithOAuth(remote);
     for (const { api, read } of [a, b]) {
       await fetch((await api('POST', '/servers/notes/sign-in')).url);
-      expect([await read(), await read()]).toEqual(['miss nothing', 'hit nothing']);
+      expect(await read()).toBe('miss nothing');
+      expect(await read()).toBe('hit nothing');
     }
     await shared(0);
   });

@@ -3,7 +3,14 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { CLIENTS, readConfig, textOf } from '../support/access.ts';
 import { computer } from '../support/command.ts';
-import { folder, notesOnHttp, serve, withBuiltIns, withNotes } from '../support/larder.ts';
+import {
+  folder,
+  notesOnHttp,
+  serve,
+  withBuiltIns,
+  withNotes,
+  TRUSTING,
+} from '../support/larder.ts';
 import { notesOnStdio } from '../support/servers.ts';
 
 const ID = { id: 'a' };
@@ -23,7 +30,7 @@ test('a client’s token is good for MCP only, and config.json does not hold it'
 test.each(CLIENTS)(
   'revoking a token shuts out a %s client and no other, and no revert undoes it',
   async (kind) => {
-    const { guest, api, audit } = await withNotes();
+    const { guest, api, audit } = await withNotes({ rules: TRUSTING });
     const [gone, staying] = [
       await guest('gone', {}, '/mcp/notes', kind),
       await guest('staying', {}, '/mcp/notes', kind),
@@ -68,11 +75,12 @@ describe('a token that is limited', () => {
     await expect(connect('/mcp/notes', '1.x', {}, own.token)).rejects.toThrow(
       'may not use the server',
     );
-    expect([notes.calls, notes.subscribed.size]).toEqual([[], 0]);
+    expect(notes.calls).toEqual([]);
+    expect(notes.subscribed.size).toBe(0);
   });
 
   test('to tools gets no hit of another, and hears when its limits change', async () => {
-    const { guest, call, api, lastReason } = await withNotes();
+    const { guest, call, api, lastReason } = await withNotes({ rules: TRUSTING });
     await call('get_note', ID);
     const own = await guest('echoing', { tools: ['ech?'] }, '/mcp/notes');
     expect(await toolsOf(own)).toEqual(['echo']);
@@ -118,10 +126,8 @@ describe('a token that is limited', () => {
       /settings|admin:1/,
     );
     expect(await own.report('clear_cache')).toEqual({ removed: 1 });
-    expect([
-      await report('retrieve_data', { key: 'settings' }),
-      await report('retrieve_data', { key: 'admin:1' }),
-    ]).toEqual(['settings', 'admin:1']);
+    expect(await report('retrieve_data', { key: 'settings' })).toBe('settings');
+    expect(await report('retrieve_data', { key: 'admin:1' })).toBe('admin:1');
   });
 
   test('is held to it in a batch, by a loader and by a handle', async () => {
@@ -149,7 +155,9 @@ test('a private token’s entries are its alone, and any write ends them', async
   const { guest } = await withBuiltIns();
   const [mine, theirs] = [await guest('mine', { private: true }), await guest('theirs')];
   const read = (own) => own.status('notes__get_note', ID);
-  expect([await read(mine), await read(mine), await read(theirs)]).toEqual(['miss', 'hit', 'miss']);
+  expect(await read(mine)).toBe('miss');
+  expect(await read(mine)).toBe('hit');
+  expect(await read(theirs)).toBe('miss');
   await mine.call('store_data', { key: 'diary', value: 'mine' });
   await mine.call('retrieve_data', { key: 'diary' });
 
@@ -157,17 +165,15 @@ test('a private token’s entries are its alone, and any write ends them', async
   expect(textOf(await theirs.call('get_hot_keys', { minAccess: 0 }))).not.toContain('diary');
   expect(await theirs.report('clear_cache')).toEqual({ removed: 0 });
   expect(await theirs.report('clear_cache', { server: 'notes' })).toEqual({ removed: 1 });
-  expect([await read(mine), await mine.report('retrieve_data', { key: 'diary' })]).toEqual([
-    'hit',
-    'mine',
-  ]);
+  expect(await read(mine)).toBe('hit');
+  expect(await mine.report('retrieve_data', { key: 'diary' })).toBe('mine');
 
   await theirs.call('notes__set_note', { ...ID, value: 'new' });
   expect(textOf(await mine.call('notes__get_note', ID))).toBe('new');
 });
 
 test('connecting a client gives it a token that its file only names, and disconnecting revokes that', async () => {
-  const { write, larder, json, start, home } = computer();
+  const { write, larder, json, start, home } = computer({ rules: TRUSTING });
   const path = write('.cursor/mcp.json', { mcpServers: { notes: notesOnStdio() } });
   await larder('connect', 'cursor', '--yes');
   const entry = JSON.parse(readFileSync(path, 'utf8')).mcpServers.notes;
@@ -200,12 +206,10 @@ test('listening beyond loopback needs allowed host names', async () => {
   const statusWith = async (own) =>
     (await request(`${running.url}/api/stats`, { headers: { ...headers, ...own } })).statusCode;
   const host = 'larder.example.com';
-  expect([
-    await statusWith({ host }),
-    await statusWith({ host, origin: `https://${host}` }),
-    await statusWith({ host, origin: `https://${host}:8443` }),
-    await statusWith({ host, origin: 'https://other.example.com' }),
-    await statusWith({ host: 'other.example.com' }),
-  ]).toEqual([200, 200, 403, 403, 403]);
+  expect(await statusWith({ host })).toBe(200);
+  expect(await statusWith({ host, origin: `https://${host}` })).toBe(200);
+  expect(await statusWith({ host, origin: `https://${host}:8443` })).toBe(403);
+  expect(await statusWith({ host, origin: 'https://other.example.com' })).toBe(403);
+  expect(await statusWith({ host: 'other.example.com' })).toBe(403);
   expect(await (await connect()).status('notes__get_note', ID)).toBe('miss');
 });

@@ -322,10 +322,11 @@ function pauseAfter(answerTimes, usualMs) {
   return backoff.why;
 }
 
-test('prefetching pauses for a server whose calls wait for each other, and not for uneven latency', () => {
-  const shares = [
-    ...fc.sample(fc.noBias(fc.integer({ min: 1, max: 999 })), { seed: 1, numRuns: 800 }),
-  ];
+test('prefetching pauses for a server whose calls wait for each other, and not for uneven latency', async () => {
+  const shares = await fc.sample(fc.noBias(fc.integer({ min: 1, max: 999 })), {
+    seed: 1,
+    numRuns: 800,
+  });
   // A logistic distribution of this scale is close to the normal one with sigma 1.
   const uneven = () => shares.splice(0, 4).map((share) => 120 * (share / (1000 - share)) ** 0.6);
   expect(pauseAfter(() => [200, 400, 600, 800], 200)).toContain('one call at a time');
