@@ -19,7 +19,7 @@ export function Instances({ server: { name, instances, perSession } }: { server:
           <th>Folder</th>
           <th className="number">Age</th>
           <th className="number">Memory</th>
-          <th className="number">State</th>
+          <th className="number" aria-label="Action" />
         </tr>
       </thead>
       <tbody>

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { readConfig, textOf } from '../support/access.ts';
 import { computer, holderOf } from '../support/command.ts';
-import { folder, isRunning, notesOnHttp, serveInProcess } from '../support/larder.ts';
+import { folder, isRunning, notesOnHttp, serveInProcess, TRUSTING } from '../support/larder.ts';
 import { rawClient, statefulServer } from '../support/stateful.ts';
 
 const RULES = [
@@ -461,3 +461,43 @@ describe('over HTTP', () => {
     },
   );
 });
+
+test.each([
+  ['1.x', 'legacy'],
+  ['1.x', 'modern'],
+  ['v2 modern', 'legacy'],
+  ['v2 modern', 'modern'],
+])(
+  'a %s client of a connected remote %s server is asked, notified and hit through its own connection',
+  async (kind, era) => {
+    const { notes, remote } = await notesOnHttp(era);
+    const { larder, write, start, json } = computer({ rules: TRUSTING });
+    const path = write('.cursor/mcp.json', { mcpServers: { stateful: { url: remote.url } } });
+    await larder('connect', 'cursor', '--yes');
+    const answer = { action: 'accept', content: {} };
+    const open = () => start(entryIn(path), kind, { 'elicitation/create': answer });
+    const [one, other] = [await open(), await open()];
+    expect(await one.status('get_note', { id: 'a' })).toBe('miss');
+    expect(await other.status('get_note', { id: 'a' })).toBe('hit');
+
+    const uri = 'note://a';
+    await (kind === '1.x'
+      ? other.raw('resources/subscribe', { uri })
+      : other.client.listen({ resourceSubscriptions: [uri] }));
+    await expect
+      .poll(() => (notes.emit('updated', uri), other.heard('resources/updated')))
+      .not.toEqual([]);
+    expect(one.heard('resources/updated')).toEqual([]);
+
+    const params = { message: 'Go on?', requestedSchema: { type: 'object', properties: {} } };
+    const question = { method: 'elicitation/create', params };
+    expect(
+      JSON.parse(textOf(await one.client.callTool({ name: 'ask', arguments: { question } }))),
+    ).toEqual(answer);
+    expect(other.asked).toEqual([]);
+    expect((await json('status')).servers[0].instances).toMatchObject([
+      { client: 'test' },
+      { client: 'test' },
+    ]);
+  },
+);

@@ -88,3 +88,16 @@ test('a pattern that is switched off takes its twins with it, and brings them ba
   await list('z');
   expect(metaOf(await get('z-1')).prefetched).toBe(true);
 });
+
+test('a prefetch keeps the order of the members within an argument', async () => {
+  const { list, call, settled } = await withShop({ rounds: 0 });
+  const seen = [];
+  for (const shelf of 'abcdefgh') {
+    await list(shelf);
+    seen.push(
+      metaOf(await call('get_parcel', { by: { ref: `${shelf}-1`, full: true } })).prefetched,
+    );
+    await settled();
+  }
+  expect(seen.at(-1)).toBe(true);
+});

@@ -93,7 +93,8 @@ export function argumentsFrom(found: Argument[]): JsonObject {
 function valuesIn(value: unknown, place: Argument['place']): Argument[] {
   if (place.length < 5 && Array.isArray(value) && value.length === 1)
     return valuesIn(value[0], [...place, 0]);
-  const names = place.length < 5 && isObject(value) ? Object.keys(value).toSorted() : [];
+  // The order of the members within an argument is part of the call's key, so a prefetch has to keep it.
+  const names = place.length < 5 && isObject(value) ? Object.keys(value) : [];
   return isObject(value) && names.length > 0
     ? names.flatMap((name) => valuesIn(value[name], [...place, name]))
     : [{ place, value }];
