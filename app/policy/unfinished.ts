@@ -9,12 +9,14 @@ const WORDS = [
   'running|in ?progress|processing|working|executing|retrying|busy|ongoing|incomplete|unfinished',
 ].join('|');
 const LABEL = 'status|state|phase|stage';
+/** Between a name and its value, in JSON or Markdown. */
+const IS = `["'* ]{0,4}[:=]["'* ]{0,4}`;
 
 /** Not as in "not running" or "finished processing". */
 const WORD = new RegExp(`(?<!(?:not|finished) )\\b(?:${WORDS})\\b`);
 /** Captures the value in `status: x`, `<state>x`, `status of job 7 is x` and `"status": {"name": "x"}`. */
 const LABELLED = new RegExp(
-  `\\b(?:${LABEL})\\b[^\\n:=>,|]{0,30}?(?:[:=>]| is |\\n\\n)[\\s"'*]{0,9}(\\{[^{}]{0,200}|[^\\n,|}]{1,60})`,
+  `(?:status|\\b(?:${LABEL}))\\b[^\\n:=>,|]{0,30}?(?:[:=>：]| is | - |\\n\\n)[\\s"'*]{0,9}(\\{[^{}]{0,200}|[^\\n,|}]{1,60})`,
   'g',
 );
 /** A table that has a status column, and a cell that holds just one of the words. */
@@ -25,7 +27,7 @@ const COLUMN = new RegExp(
 const CELL = new RegExp(`(?:^|[|,\\t]|  )[^\\w\\n"]{0,4}(${WORDS}) ?(?:$|[|,\\t"]|  )`, 'm');
 /** Such as `"done": false`, `running: true`, and a progress under 100 that is not the fraction 1. */
 const FLAG = new RegExp(
-  `\\b(?:done|finished|completed?|ready)["'*]* ?[:=] ?false|\\b(?:${WORDS})["'*]* ?[:=] ?true|\\b(?:progress|percent complete)["'*]* ?[:=] ?(?!1(?:\\.0+)?(?![\\d.%]))\\d{1,2}(?![\\d])`,
+  `\\b(?:done|finished|completed?|ready)${IS}false|\\b(?:${WORDS})${IS}true|\\b(?:progress|percent complete)${IS}(?!1(?:\\.0+)?(?![\\d.%]))\\d{1,2}(?![\\d])`,
 );
 const SENTENCE = new RegExp(
   `(?:\\b(?:still|is|are)|\\b(?:job|task|build) \\S+:) (?:${WORDS})\\b|\\b(?:try|check) again\\b|\\bplease wait\\b`,

@@ -100,7 +100,7 @@ function Row({
     .join(', ');
   const others = was.toSpliced(index, 1);
   const move = (by: number) =>
-    attempt(async () => void (await saveRules(was, others.toSpliced(index + by, 0, rule))));
+    attempt(() => saveRules(was, others.toSpliced(index + by, 0, rule)).then(() => undefined));
   async function remove(): Promise<undefined> {
     const question = {
       title: `Delete ${name}?`,

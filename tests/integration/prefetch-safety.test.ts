@@ -3,8 +3,14 @@ import { textOf } from '../support/access.ts';
 import { metaOf, said, withShop } from '../support/shop.ts';
 
 const READ = { annotations: { readOnlyHint: true } };
+const STRANGERS = [
+  'https://stranger.example/1',
+  "https://api.example'@stranger.example/1",
+  'stranger.example/a?u=https://api.example/1',
+  'http://api.example/1',
+];
 
-test('a credential is prefetched with to the origin that has had it, and to no other', async () => {
+test('a prefetch carries a credential to the origin that has had it, and to no other', async () => {
   const links = { 'https://feed.example/1': 'https://feed.example/2' };
   const { call, settled, notes } = await withShop({
     rounds: 0,
@@ -22,12 +28,18 @@ test('a credential is prefetched with to the origin that has had it, and to no o
   expect(metaOf(await fetchJson('https://api.example/9', { headers })).prefetched).toBe(true);
 
   await fetchJson('https://feed.example/1');
-  links['https://api.example/20'] = 'https://stranger.example/1';
-  await fetchJson('https://api.example/20', { headers });
+  await fetchJson('https://api.example/40', { headers, about: 'https://feed.example/1' });
+  for (const [index, link] of STRANGERS.entries()) {
+    for (const page of [1, 2, 3])
+      await fetchJson(`https://api.example/${index + 1}0${page}`, { headers });
+    links[`https://api.example/${index + 1}99`] = link;
+    await fetchJson(`https://api.example/${index + 1}99`, { headers });
+  }
+  await fetchJson('https://feed.example/1');
   const told = notes.calls
     .filter((own) => own.arguments.headers)
-    .map((own) => new URL(own.arguments.url).host);
-  expect(new Set(told)).toEqual(new Set(['api.example']));
+    .map((own) => URL.parse(own.arguments.url)?.origin);
+  expect(new Set(told)).toEqual(new Set(['https://api.example']));
 });
 
 test.each([
@@ -100,4 +112,14 @@ test('a prefetch keeps the order of the members within an argument', async () =>
     await settled();
   }
   expect(seen.at(-1)).toBe(true);
+});
+
+test('a bare host beside a credential is not prefetched, whatever its argument is called', async () => {
+  const { call, settled, notes } = await withShop({
+    rounds: 0,
+    prepare: (own) => own.define('get_node', ({ peer }) => said({ next: `n${peer}` }), READ),
+  });
+  for (let peer = 'a.example'; peer.length < 20; peer = `n${peer}`)
+    await call('get_node', { peer, token: 'opaque' }).then(settled);
+  expect(notes.count('get_node')).toBe(11);
 });

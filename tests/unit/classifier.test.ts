@@ -61,7 +61,7 @@ test.each([
   [{ name: 'get_asset_upload_url' }, 'upload'],
   [{ name: 'convert_document', inputSchema: { properties: { file_path: {} } } }, 'may save'],
   [{ name: 'pdf_to_docx', description: 'Converts a PDF file' }, 'may save'],
-  [{ name: 'extract_archive', inputSchema: { properties: { source: {} } } }, 'may save'],
+  [{ name: 'extract_pages', inputSchema: { properties: { source: {} } } }, 'may save'],
 ])('%j is never recommended', (tool, cause) => {
   expect(recommend(tool).kind).not.toBe('read');
   expect(recommend(tool).why).toContain(cause);
@@ -96,7 +96,7 @@ describe('a tool that is marked read-only', () => {
     switch_account useDatabase set-context focus_window open_project login acknowledge_alert
     get_or_create_user check_in take_ownership resume_workflow cd go_back assume_role
     impersonate_user pick_project step_over withdraw_funds load_model report_issue give_feedback
-    water_plants frobnicate weather`.split(/\s+/),
+    water_plants frobnicate weather search_replace query_execute`.split(/\s+/),
   )('named %s is a write', (name) => {
     expect(kindOf(name)).toBe('write');
   });
@@ -236,6 +236,10 @@ describe('unfinished work', () => {
     '{"status":{"name":"In Progress"}}',
     JSON.stringify({ body: '{"phase":"Queued"}' }),
     '{"done":false}',
+    '{"done" :  "false"}',
+    '**Progress:** 45%',
+    '{"jobstatus":"running"}',
+    'Status - running',
     '{"progress":40}',
     'Export 7\nStatus: running',
     '**Status:** ⏳ Waiting',

@@ -11,8 +11,9 @@ const MAX_PATH_LENGTH = 4096;
 /** Such as `src/a.ts`, `notes.md` or `.`. A bare word is far more often an id or a search term. */
 const LOOKS_RELATIVE = /^(?=.*[./\\])[^\n\0:*?]{1,255}$/;
 const MAX_GUESSES = 20;
-const SOURCE_FILE =
-  /\.([cm]?[jt]sx?|vue|svelte|astro|pyi?|go|rs|java|kts?|scala|swift|[ch](c|pp|xx)?|mm?|cs|fs|rb|php|dart|exs?|erl|hs|mli?|lua|zig|clj|jl|r|sh|sol|tf|proto|s?css|less|tex)$/i;
+/** Documents, data and media, which import nothing. */
+const SELF_CONTAINED =
+  /\.(txt|md|log|pdf|epub|(doc|xls|ppt)x?|od[tsp]|[ct]sv|parquet|db|sqlite3?|png|jpe?g|gif|webp|mp[34]|wav|zip)$/i;
 
 export interface FileDependencies {
   /** The files and folders whose state is compared at each call. */
@@ -62,23 +63,22 @@ export function dependenciesOf(
 
 /**
  * All that a tool may read when it is given a path. Git reads the whole repository, and a tool for code follows
- * imports anywhere in the project. Where no project can be found, that is the whole disk, which is never cached.
+ * imports anywhere in the project. For a file whose project cannot be found, that is the whole disk, which is never cached.
  */
 function extentOf(
   path: string,
   decision: Decision & { kind: 'read' },
   { folders }: Machine,
 ): string {
-  const isCode = SOURCE_FILE.test(path);
-  if (!decision.readsRepository && !(decision.readsProject && (isCode || extname(path) === '')))
-    return path;
+  const readsProject = decision.readsProject && !SELF_CONTAINED.test(path);
+  if (!decision.readsRepository && !readsProject) return path;
   for (let folder = path; dirname(folder) !== folder; folder = dirname(folder))
     if (existsSync(join(folder, '.git'))) return folder;
-  if (!decision.readsProject || !isCode) return path;
+  if (!readsProject) return path;
   const around = folders
     .filter((folder) => path.startsWith(folder + sep))
     .toSorted((a, b) => a.length - b.length);
-  return around[0] ?? parse(path).root;
+  return around[0] ?? (extname(path) === '' ? path : parse(path).root);
 }
 
 /** Every path that a write's arguments may name. */

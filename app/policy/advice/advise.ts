@@ -147,19 +147,13 @@ function bestTrial(
 }
 
 /**
- * Whether a read's and a write's arguments of one name have been seen to name the same things. They must have
- * had a value in common. A bare `id` may do so by chance, so the write must also have changed the read's answer.
+ * Whether a read's and a write's arguments of one name have been seen to name the same things. A value in common
+ * may be chance, so the write must also have changed the read's answer for that value.
  */
 function namesSameThing(calls: Observation[], id: string, reader: string, writer: string): boolean {
   const valuesOf = (call: Observation) => call.ids[id] ?? [];
   const writtenAt = new Map<string, number>();
   const lastRead = new Map<string | undefined, { place: number; answer?: string }>();
-  if (wordsOf(id).includes(' ')) {
-    const written = new Set(calls.flatMap((call) => (call.tool === writer ? valuesOf(call) : [])));
-    return calls.some(
-      (call) => call.tool === reader && valuesOf(call).some((value) => written.has(value)),
-    );
-  }
   return calls.some((call, place) => {
     if (call.tool === writer) for (const value of valuesOf(call)) writtenAt.set(value, place);
     if (call.tool !== reader) return false;

@@ -86,6 +86,9 @@ export function verbInName(name: string): Verb | undefined {
     verbs.find(({ sense }) => sense === 'acts' || sense === 'reads') ??
     verbs.find(({ sense }) => sense === 'produces');
   const last = words.at(-1) ?? '';
+  // As in `search_replace`. After "get", "list" or "read" such a word names what is read.
+  const isJoined = decisive?.index === words.length - 2 && !/^(get|list|read)$/.test(decisive.word);
+  if (isJoined && senseOf(last) === 'acts') return { word: last, sense: 'acts' };
   // `post_search` and `order_lookup` are both ambiguous, so return the first verb and let the description decide.
   if (decisive?.sense === 'reads')
     return first?.index === 0 && !/^(get|list|read)$/.test(decisive.word) ? first : decisive;

@@ -1,6 +1,5 @@
-import { isIP, isIPv6 } from 'node:net';
 import { wordsOf } from '../../protocol/tool.ts';
-import { isPrivateUrl } from '../../runtime/addresses.ts';
+import { isLoopback, isPrivateUrl } from '../../runtime/addresses.ts';
 import { isObject } from '../../text/json.ts';
 
 const URL_WITH_HOST = /\b([a-z][a-z\d+.-]{1,15}):(?:[/\\]{2}|(?<=\bhttps?:)[/\\]?)([^\s"'<>]+)/gi;
@@ -34,13 +33,18 @@ export function textsWithAddresses(
 function addressesIn(given: string, name: string): Address[] {
   // A URL parser drops these characters, wherever they are.
   const text = given.replace(/[\t\n\r]/g, '').trim();
-  const urls = [...`${given} ${text}`.matchAll(URL_WITH_HOST)];
-  if (urls.length === 0) return bareAddress(text, ADDRESS_ARGUMENT.test(wordsOf(name)));
-  return urls.flatMap(([, scheme = '', rest = '']) =>
-    NETWORK_SCHEME.test(scheme)
-      ? [addressOf(scheme.toLowerCase(), rest)]
-      : bareAddress(rest, false),
+  const [, scheme = '', rest = ''] = /^([a-z]+):[/\\]*(.*)/is.exec(text) ?? [];
+  const isNamed = ADDRESS_ARGUMENT.test(wordsOf(name));
+  // The server may open the whole text, or any URL in it.
+  const whole = NETWORK_SCHEME.test(scheme)
+    ? [addressOf(scheme, rest)]
+    : text.startsWith(`${scheme}://`)
+      ? []
+      : bareAddress(text, isNamed);
+  const inside = Array.from(given.matchAll(URL_WITH_HOST), ([, own = '', after = '']) =>
+    NETWORK_SCHEME.test(own) ? [addressOf(own, after)] : bareAddress(after, false),
   );
+  return [...whole, ...inside.flat()];
 }
 
 /**
@@ -48,25 +52,27 @@ function addressesIn(given: string, name: string): Address[] {
  * Most words would pass for a host, so it also has to be named as an address, or to have more than a host.
  */
 function bareAddress(text: string, isNamed: boolean): Address[] {
-  const rest = isIPv6(text) ? `[${text}]` : text.replace(/^[/\\]{2}/, '');
+  const rest = URL.canParse(`http://[${text}]`) ? `[${text}]` : text.replace(/^[/\\]{2}/, '');
   const [authority = ''] = rest.split(/[/\\?#]/);
   const host = authority && URL.parse(`http://${rest}`)?.hostname;
   if (!host) return [];
   const isAddress =
     isNamed ||
     rest !== text ||
+    isLoopback(host) ||
     /:\d+$|^\[|(^|[.@])(localhost|local|internal|lan)\.?$/i.test(authority) ||
-    (authority === rest ? isIP(authority) > 0 : /\w\.\w/.test(host));
+    (authority === rest ? /^\d+(\.\d+){3}$/.test(authority) : /\w\.\w/.test(host));
   return isAddress ? [addressOf('', rest)] : [];
 }
 
 function addressOf(scheme: string, rest: string): Address {
   const url = URL.parse(`http://${rest}`);
   return {
-    origin: `${scheme} ${url?.host}`,
+    origin: `${scheme.toLowerCase()} ${url?.host}`,
     isUnsafe:
       !url ||
-      scheme === 'file' ||
+      /^file$/i.test(scheme) ||
+      url.username !== '' ||
       isPrivateUrl(url.href) ||
       ACTING_LINK.test(rest.replace(/(?<=[a-z])(?=[A-Z])/g, '-')),
   };

@@ -1,5 +1,5 @@
 import type { Kind } from '../../config/rule.ts';
-import { canonicalJson, type JsonObject } from '../../text/json.ts';
+import { argumentsJson, type JsonObject } from '../../text/json.ts';
 import { Leaves } from './leaves.ts';
 import { leavesOfArguments, leavesOfResult } from './read-leaves.ts';
 import { argumentsIn } from './pattern.ts';
@@ -34,7 +34,7 @@ export interface Step {
 }
 
 export function keyOfCall(tool: string, args: JsonObject): string {
-  return `${tool} ${canonicalJson(args)}`;
+  return `${tool} ${argumentsJson(args)}`;
 }
 
 /** The `tool` of a call's step. */

@@ -4,6 +4,9 @@ import { digestOf, textsIn, type JsonObject } from '../../text/json.ts';
 import { textsWithAddresses } from './addresses.ts';
 import type { Pattern } from './pattern.ts';
 
+const DOTTED_WORD = /^[\w-]+(\.[\w-]+)*\.[a-z][\w-]*$/i;
+const CREDENTIAL_NAME = /auth(?!or\b)|token|key|secret|passw|cookie|credential/i;
+
 /**
  * Remembers which texts one agent has sent to which origin. Larder cannot tell a credential from any other
  * text, so a prefetch that names an origin may carry only texts that this origin has had already.
@@ -18,14 +21,20 @@ export class Disclosures {
     const texts = textsWithAddresses(sent);
     const origins = originsOf(texts);
     this.#lastOrigins.set(step, origins);
-    for (const origin of origins)
+    // Of several, one may only be mentioned, as in a `Referer` header.
+    for (const origin of origins.length === 1 ? origins : [])
       for (const text of [undefined, ...texts.map((own) => own.text)])
         this.#known.set(digestOf([origin, text]), true);
   }
 
   /** Whether a call that a pattern proposes, with this `_meta`, would tell an origin nothing new but its own address. */
   allows(tool: Tool, pattern: Pattern, args: JsonObject, extras: JsonObject | undefined): boolean {
-    const origins = originsOf(textsWithAddresses(args));
+    const texts = textsWithAddresses(args);
+    // Such a word may be a file's name as well as a host's, so it counts only beside what is named as a credential.
+    const mayBeHost = ({ name, text, addresses }: (typeof texts)[number]) =>
+      addresses.length === 0 && DOTTED_WORD.test(text) && !CREDENTIAL_NAME.test(name);
+    if (texts.some(({ name }) => CREDENTIAL_NAME.test(name)) && texts.some(mayBeHost)) return false;
+    const origins = originsOf(texts);
     const has = (origin: string, text?: string) => this.#known.has(digestOf([origin, text]));
     const isNewTo = (origin: string) => (text: string) => !has(origin, text);
     return origins.every(
