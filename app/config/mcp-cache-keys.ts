@@ -24,7 +24,9 @@ export const mcpCacheSchema = z
     sensitivePatterns: listOf(pattern, '["password"]').max(50, 'must hold at most 50'),
     accessControl: accessControlSchema,
     preciseMemoryCalculation: flag.describe('Has no effect: bytes are always counted exactly.'),
-    versionAwareMode: flag.describe('Has no effect: the versions of a stored value are always kept.'),
+    versionAwareMode: flag.describe(
+      'Has no effect: the versions of a stored value are always kept.',
+    ),
   })
   .partial();
 

@@ -32,7 +32,7 @@ export function releaseMemoryWhenIdle(clock: Clock, release: () => void): () => 
 
 /**
  * An idle process never collects garbage by itself, so V8 would keep the heap that a burst of calls
- * needed: some 300 MB after the load benchmark. This blocks the thread, so a process with a window must not call it.
+ * needed. This blocks the thread, so a process with a window must not call it.
  */
 export function collectGarbage(): void {
   setFlagsFromString('--expose-gc');
