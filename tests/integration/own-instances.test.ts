@@ -311,6 +311,8 @@ describe.runIf(process.platform !== 'win32')('a connected server', () => {
 
     const config = { ...readConfig(home).mcpServers.stateful, perClient: false };
     await api('PUT', '/servers/stateful', { name: 'stateful', config });
+    // Saving starts it to list its tools. That process gives way to a client's only once it has done so.
+    await api('POST', '/servers/stateful/start');
     const [one, other] = [await open(), await open()];
     expect(await one.inspect()).toMatchObject({
       pid: (await other.inspect()).pid,
