@@ -22,7 +22,7 @@ export async function exercise([command, ...args], env = process.env) {
     embeddings: { source },
     mcpServers: { notes: { url: remote.url } },
     rules: [
-      { tool: 'find_note', sql: 'id' },
+      { tool: 'find_note', sql: 'id', ttl: 60 },
       { tool: 'echo', compact: true },
     ],
     files: { roots: [root] },

@@ -94,7 +94,7 @@ void test('a server behind a .cmd file ends when Larder is killed', async (conte
 
 void test('killing the process tree of the bridge that started the service leaves it running', async (context) => {
   const { configure, bridge, servicePid } = computer(context);
-  configure({ mcpServers: { notes: notesOnStdio() } });
+  configure({ mcpServers: { notes: notesOnStdio() }, rules: [{ tool: 'echo', ttl: 60 }] });
   const [first, second] = [await bridge('notes'), await bridge('notes')];
   await first.call('echo');
   const [service, { pid }] = [servicePid(), first.transport];
