@@ -13,6 +13,9 @@ export const MAY_ASK = ['tools/call', 'prompts/get', 'resources/read'];
 /** Larder's own method, which runs many calls in one request. */
 export const BATCH_METHOD = 'batch/execute';
 
+/** The methods that run one call or several. */
+export const CALL_METHODS = [...MAY_ASK, BATCH_METHOD];
+
 /** The 2025 protocol revisions, which open with `initialize`, or 2026-07-28, which does not. */
 export type Era = 'legacy' | 'modern';
 

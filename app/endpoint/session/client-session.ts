@@ -8,7 +8,7 @@ import type { ClientLocation } from '../../config/launch.ts';
 import type { Grant, Caller, Client } from '../../protocol/caller.ts';
 import { greetingInEnvelope } from '../../protocol/greeting.ts';
 import { isMoreVerbose } from '../../protocol/log-levels.ts';
-import { BATCH_METHOD, MAY_ASK, type Era, type Request } from '../../protocol/messages.ts';
+import { CALL_METHODS, type Era, type Request } from '../../protocol/messages.ts';
 import { RAW_RESULT } from '../../protocol/raw-result.ts';
 import type { Greeting, OwnedInstance, Session } from '../../protocol/session.ts';
 import { isObject, type JsonObject } from '../../text/json.ts';
@@ -140,7 +140,7 @@ export class ClientSession implements Session {
     const wantsLogs =
       era === 'modern' ? (envelope[LOG_LEVEL_META_KEY] as string | undefined) : this.logLevel;
     const logLevel = wantsLogs ?? this.#defaultLevel;
-    const mayAsk = era === 'legacy' || [...MAY_ASK, BATCH_METHOD].includes(context.method);
+    const mayAsk = era === 'legacy' || CALL_METHODS.includes(context.method);
     let roots: Promise<JsonObject[]> | undefined;
     return {
       id: this.id,

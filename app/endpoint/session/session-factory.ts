@@ -3,7 +3,7 @@ import { z } from 'zod';
 import type { Admission, Rejection } from '../../gateway/routing/admission.ts';
 import type { Subscriber } from '../../protocol/backend.ts';
 import { greetingInEnvelope } from '../../protocol/greeting.ts';
-import { BATCH_METHOD, MAY_ASK } from '../../protocol/messages.ts';
+import { CALL_METHODS } from '../../protocol/messages.ts';
 import type { Greeting } from '../../protocol/session.ts';
 import type { JsonObject } from '../../text/json.ts';
 import type { Upstream } from '../../upstream/upstream.ts';
@@ -69,7 +69,7 @@ export class SessionFactory {
    * Admission comes first, so that a token is not told which servers exist.
    */
   refusalOf({ only, grant }: Access, method?: unknown): EndpointRefusal | undefined {
-    const isCall = [...MAY_ASK, BATCH_METHOD].includes(String(method));
+    const isCall = CALL_METHODS.includes(String(method));
     const rejection = this.#deps.admission.rejectionOf({ grant, server: only, isCall });
     if (rejection) return rejection;
     const message = this.#absenceOf(only);

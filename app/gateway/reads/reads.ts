@@ -37,7 +37,7 @@ export class Reads extends EventEmitter<{ renewal: [RenewalEvent] }> {
   lookUp(read: Read): Entry | Reason {
     if (read.call.mode === 'refresh') return { code: 'refresh' };
     const entry = read.unverifiable ?? this.#validEntry(read);
-    if ('code' in entry) return entry;
+    if (isMiss(entry)) return entry;
     if (!this.#isWithin(entry, read.fields.staleWhileRevalidate)) return { code: 'expired' };
     // Until a check against the server is back, the entry may be out of date. So this call joins the check.
     const isBeingChecked =
@@ -68,8 +68,8 @@ export class Reads extends EventEmitter<{ renewal: [RenewalEvent] }> {
     const claiming = this.#prefetched.claim(read);
     const prefetched = claiming && ((await claiming) ?? (await this.#storedMeanwhile(read)));
     if (prefetched) {
-      const entry = prefetched.prefetched && this.#validEntry(read);
-      if (entry && !isMiss(entry) && prefetched.status === 'hit' && this.#needsCheck(read, entry))
+      const entry = prefetched.prefetched && prefetched.status === 'hit' && this.#validEntry(read);
+      if (entry && !isMiss(entry) && this.#needsCheck(read, entry))
         void this.#compareWithServer(read, entry);
       return prefetched;
     }
@@ -108,7 +108,7 @@ export class Reads extends EventEmitter<{ renewal: [RenewalEvent] }> {
   /** Fetches an entry again with no caller waiting. Returns the reason if it did not. */
   async renew(read: Read, cause: RenewalEvent['cause']): Promise<Reason | undefined> {
     const entry = read.unverifiable ?? this.#validEntry(read);
-    if ('code' in entry) return entry;
+    if (isMiss(entry)) return entry;
     if (this.#fetcher.isInFlight(read)) return undefined;
     return (await this.#refetch(read, entry, cause, false)).notCacheable;
   }
@@ -116,7 +116,7 @@ export class Reads extends EventEmitter<{ renewal: [RenewalEvent] }> {
   /** Fetches a read that nobody has asked for yet. Returns undefined when that is not needed, or not possible. */
   prefetch(read: Read): Promise<Reply | undefined> | undefined {
     const entry = read.unverifiable ?? this.#validEntry(read);
-    const isCached = !('code' in entry) && this.#isWithin(entry, read.fields.staleWhileRevalidate);
+    const isCached = !isMiss(entry) && this.#isWithin(entry, read.fields.staleWhileRevalidate);
     return isCached ? undefined : this.#prefetched.fetch(read);
   }
 
@@ -194,7 +194,7 @@ export class Reads extends EventEmitter<{ renewal: [RenewalEvent] }> {
   /** The entry, expired or not, if what it depends on is unchanged. Otherwise the reason that there is none. */
   #validEntry(read: Read): Entry | Reason {
     const entry = this.#cache.find(read.slot);
-    if ('code' in entry) return entry;
+    if (isMiss(entry)) return entry;
     const { [SESSION]: session, ...now } = read.validators ?? {};
     const { [SESSION]: fetchedFor, ...earlier } = entry.validators ?? {};
     const changed = firstChange(earlier, now);
@@ -229,9 +229,7 @@ export class Reads extends EventEmitter<{ renewal: [RenewalEvent] }> {
     const { staleIfError } = read.fields;
     if (!staleIfError || reply.refused || errorIn(reply) === undefined) return undefined;
     const entry = this.#validEntry(read);
-    return 'code' in entry || entry.fault || !this.#isWithin(entry, staleIfError)
-      ? undefined
-      : entry;
+    return isMiss(entry) || entry.fault || !this.#isWithin(entry, staleIfError) ? undefined : entry;
   }
 
   #isWithin(entry: Entry, secondsPastTtl = 0): boolean {

@@ -21,16 +21,11 @@ export async function chooseFor(
   const own = caller && instances.ownedByCaller(caller);
   if (own) {
     // Asking a 2026-07-28 client costs each call a round trip, so it is asked only for a server that wants roots.
-    const needsRoots = own.era !== 'modern' && savedState.facts.asksRoots;
-    const mayAsk = caller.era === 'legacy' && !own.hasUnknownRoots;
-    own.beforeCall(
-      caller,
-      needsRoots
-        ? await rootsOf(caller)
-        : mayAsk
-          ? await rootsForKey(server, own, caller)
-          : undefined,
-    );
+    let roots: JsonObject[] | undefined;
+    if (own.era !== 'modern' && savedState.facts.asksRoots) roots = await rootsOf(caller);
+    else if (caller.era === 'legacy' && !own.hasUnknownRoots)
+      roots = await rootsForKey(server, own, caller);
+    own.beforeCall(caller, roots);
     return ownChoice(own);
   }
   const isModern = savedState.eraFor(caller?.era) === 'modern';
