@@ -1,19 +1,4 @@
-import type { Options } from 'conf';
 import type { Notice } from './runtime/notices.ts';
-import type { JsonObject } from './text/json.ts';
-
-type StoreOptions = Pick<
-  Options<JsonObject>,
-  | 'cwd'
-  | 'fileExtension'
-  | 'configFileMode'
-  | 'accessPropertiesByDotNotation'
-  | 'serialize'
-  | 'deserialize'
->;
-
-/** Opens NAME.json: with electron-store on the desktop, and elsewhere with conf, which electron-store extends. */
-export type OpenStore = (name: string, options: StoreOptions) => { store: JsonObject };
 
 /** The system's keychain, which wraps Larder's own key. */
 export interface Keychain {
@@ -46,7 +31,6 @@ export interface Host {
   anyPort?: boolean;
   /** The variables that override settings, if not the process's own. */
   environment?: NodeJS.ProcessEnv;
-  openStore: OpenStore;
   keychain?: Keychain;
   commandLine(): CommandLine;
   /** Opens a page in the user's browser. If absent, the dashboard or the CLI opens the page instead. */

@@ -57,6 +57,8 @@ export interface Service {
   readonly url: string;
   /** The dashboard's address, with the owner's token in it. */
   readonly signInUrl: string;
+  /** A sentence for each environment variable that overrides a setting. */
+  readonly overrides: string[];
   stats(): Stats;
   summary(): Summary;
   /** The host's own problems go here too, to be shown in the dashboard and the tray, and logged. */
@@ -89,7 +91,7 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
       `The launcher that clients run could not be updated: ${messageOf(error)}`,
     );
   }
-  const settings = own(new Settings(home, host.openStore, notices, host.environment));
+  const settings = own(new Settings(home, notices, host.environment));
   const log = own(new Log(home, clock));
   const keyring = await Keyring.open(home, host.keychain, host.environment);
   const secrets = new Secrets(home, keyring, () => settings.config.security, notices);
@@ -363,6 +365,7 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
     get signInUrl() {
       return `${listener.url}/#token=${encodeURIComponent(ownerToken)}`;
     },
+    overrides: settings.overrides.describe().map((line) => sensitive.mask(line)),
     stats: () => statsOf(stats),
     summary: () => summaryOf({ clock, telemetry, upstreams, advisor, notices }),
     notices,

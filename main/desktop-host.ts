@@ -1,5 +1,4 @@
 import { dialog, Notification, safeStorage, shell } from 'electron';
-import Store from 'electron-store';
 import type { Host } from '../app/host.ts';
 import type { Launch } from './instance.ts';
 import { writeAppScript } from './launcher.ts';
@@ -8,13 +7,14 @@ import { notificationProblem } from '../app/desktop/system-checks.ts';
 /** `warn` tells the person of a problem by other means than a notification. */
 export function desktopHost(
   { home, port }: Launch,
+  environment: NodeJS.ProcessEnv,
   warn: (topic: string, message: string) => void,
 ): Host {
   return {
     mode: 'desktop',
     home,
     port,
-    openStore: (name, options) => new Store({ ...options, name }),
+    environment,
     keychain: {
       // Without a keyring, Linux "encrypts" with a hard-coded password. Such ciphertext starts with "v10".
       available: async () =>

@@ -26,7 +26,9 @@ async function run(): Promise<void> {
       ({ notices }) => notices.raise(topic, 'warning', message),
       () => {},
     );
-  const starting: Promise<Service> = ready.then(() => startService(desktopHost(launch, warn)));
+  const starting: Promise<Service> = ready.then(([, environment]) =>
+    startService(desktopHost(launch, environment, warn)),
+  );
   // Without a listener Electron opens a dialog, which blocks every client's calls until it is closed.
   process.on('uncaughtException', (error) => {
     console.error(error);

@@ -43,7 +43,7 @@ export function clientRoutes({ settings, secrets, home, listener, host }: Client
         `${path} has changed since it was shown, so nothing was done. Look at it again.`,
       );
     }
-    return context.json(await proposal.apply());
+    return context.json(proposal.apply());
   }
 
   return new Hono()
@@ -63,7 +63,7 @@ export function clientRoutes({ settings, secrets, home, listener, host }: Client
       return context.json(bridgeEntry(commandLine(), server, home, client));
     })
     .post('/disconnect-all', async (context) =>
-      context.json(await new Connections(self(), commandLine).disconnectAll()),
+      context.json(new Connections(self(), commandLine).disconnectAll()),
     )
     .post('/connect', (context) => change(context, 'connect'))
     .post('/disconnect', (context) => change(context, 'disconnect'));

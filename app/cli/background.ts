@@ -3,13 +3,17 @@ import { closeSync, openSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { lastFolder } from '../home/last-folder.ts';
-import { isHeld, runningService, waitForLock, type ServiceInfo } from '../home/lock.ts';
+import {
+  PROMPT_MS,
+  runningService,
+  serviceOnceStarted,
+  waitForLock,
+  type ServiceInfo,
+} from '../home/lock.ts';
 import { Refusal } from '../runtime/errors.ts';
 import { appWithKeychain, desktopApp } from './desktop-app.ts';
 
 const START_MS = 30_000;
-/** How long to wait for a desktop app that holds the home's lock. It may be waiting for the user at a keychain prompt. */
-const PROMPT_MS = 300_000;
 const POLL_MS = 25;
 /**
  * A script that starts the program in its argument and exits. The service is then not a descendant of the bridge, whose
@@ -37,7 +41,7 @@ export async function ensureService(home: string): Promise<ServiceInfo> {
   try {
     const log = join(home, 'service.log');
     for (const way of waysToStart(home)) {
-      const service = (await awaitStarting(home)) ?? (await start(home, way, log));
+      const service = (await serviceOnceStarted(home)) ?? (await start(home, way, log));
       if (service) return service;
     }
     const lastWords = readFileSync(log, 'utf8').trim().split('\n').at(-1);
@@ -45,16 +49,6 @@ export async function ensureService(home: string): Promise<ServiceInfo> {
   } finally {
     turn?.close();
   }
-}
-
-/** Waits for a service that holds the home's lock but is still starting. Returns undefined if none holds the lock. */
-async function awaitStarting(home: string): Promise<ServiceInfo | undefined> {
-  for (let waited = 0; waited < PROMPT_MS && isHeld(home); waited += POLL_MS) {
-    const service = runningService(home);
-    if (service) return service;
-    await delay(POLL_MS);
-  }
-  return undefined;
 }
 
 interface Way {
@@ -106,5 +100,5 @@ async function start(
   for (let waited = 0; waited < START_MS && !life.ended && !runningService(home); waited += POLL_MS)
     await delay(POLL_MS);
   lifeline?.destroy();
-  return awaitStarting(home);
+  return serviceOnceStarted(home);
 }

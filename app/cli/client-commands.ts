@@ -8,6 +8,7 @@ import { importFile, type Imported } from '../clients/import.ts';
 import type { Self } from '../clients/self.ts';
 import { changeSections } from '../config/sections.ts';
 import { Settings } from '../config/settings.ts';
+import { withEditLock } from '../home/edit-lock.ts';
 import { expandTilde, openHome } from '../home/folder.ts';
 import { writeLauncher } from '../home/launcher.ts';
 import { Refusal } from '../runtime/errors.ts';
@@ -31,7 +32,7 @@ async function withSelf(
 ): Promise<void> {
   const home = openHome(options.home);
   const notices = new Notices();
-  const settings = new Settings(home, headlessHost({ home }).openStore, notices);
+  const settings = new Settings(home, notices);
   const secrets = new Secrets(
     home,
     await Keyring.open(home, undefined),
@@ -86,7 +87,13 @@ export function changeClient(
 
     const changes: Change[] = [];
     for (const path of paths) {
-      const proposal = connections[action](path);
+      const isWanted = ({ diff }: Change) =>
+        !options.dryRun && (action === 'disconnect' || diff !== '');
+      // With --yes, no other command can come between planning the change and making it.
+      const { proposal, applied } = withEditLock(home, () => {
+        const own = connections[action](path);
+        return { proposal: own, applied: options.yes && isWanted(own.change) && own.apply() };
+      });
       const { diff, servers, removed, edited } = proposal.change;
       const tell = (...lines: string[]) => options.json || say(...lines);
       tell(
@@ -97,8 +104,8 @@ export function changeClient(
           (name) => `${name}: was edited in Larder, and the client gets its earlier entry`,
         ),
       );
-      const wanted = !options.dryRun && (action === 'disconnect' || diff !== '');
-      const change = wanted && (await agreed(options)) ? await proposal.apply() : proposal.change;
+      const isAgreed = !applied && isWanted(proposal.change) && (await agreed(options));
+      const change = applied || (isAgreed ? proposal.apply() : proposal.change);
       if (change.backup)
         tell(`Done. Restart the client. The file as it was is kept at ${change.backup}.`);
       changes.push(change);
@@ -110,11 +117,11 @@ export function changeClient(
 }
 
 async function disconnectAll(connections: Connections, options: ChangeOptions): Promise<void> {
-  const planned = await connections.disconnectAll({ dryRun: true });
+  const planned = connections.disconnectAll({ dryRun: true });
   if (!options.json)
     say(...planned.changes.map(({ path, diff }) => diff || `${path} needs no change.`));
   const applies = planned.changes.length > 0 && !options.dryRun && (await agreed(options));
-  const result = applies ? await connections.disconnectAll() : planned;
+  const result = applies ? connections.disconnectAll() : planned;
   const { changes, failures } = result;
   report(options, result, () => [
     ...(applies ? [`Restored ${counted(changes.length, 'file')}. Restart the clients.`] : []),

@@ -1,12 +1,16 @@
+import { join } from 'node:path';
+import type { DatabaseSync } from 'node:sqlite';
 import { setTimeout as delay } from 'node:timers/promises';
 import { openHome } from '../home/folder.ts';
 import { lastFolder } from '../home/last-folder.ts';
-import { runningService } from '../home/lock.ts';
+import { runningService, serviceOnceStarted, waitForLock } from '../home/lock.ts';
 import { readToken } from '../home/token.ts';
 import { Refusal } from '../runtime/errors.ts';
+import type { Service } from '../service.ts';
 import { parseJson } from '../text/json.ts';
 
 const POLL_MS = 50;
+const SILENT_WAIT_MS = 10_000;
 
 /** What every command takes. */
 export interface CommonOptions {
@@ -54,20 +58,21 @@ export class Control {
   }
 }
 
-/** Runs `work` against the running service. If there is none, it runs one in this process until `work` has finished. */
+/**
+ * Runs `work` against the running service. If there is none, it runs one in this process until `work` has finished.
+ * Other commands wait for that, as the service would stop in the middle of their work.
+ */
 export async function withControl(
   options: CommonOptions,
   work: (control: Control) => Promise<void>,
 ): Promise<void> {
   const home = openHome(options.home);
-  const running = Control.running(home);
-  if (running) return work(running);
-  const [{ startService }, { headlessHost }] = await Promise.all([
-    import('../service.ts'),
-    import('./headless-host.ts'),
-  ]);
-  process.chdir(lastFolder(home));
-  const service = await startService(headlessHost({ home, port: 0 }));
+  using turn = await waitForTurn(home);
+  const service = await findOrStart(home);
+  if (!('stop' in service)) {
+    turn?.close();
+    return work(new Control(home, service.url));
+  }
   // Servers are in process groups of their own, which Ctrl+C does not reach.
   const interrupt = () => void service.stop().then(() => process.exit(130));
   process.on('SIGINT', interrupt).on('SIGTERM', interrupt);
@@ -77,5 +82,31 @@ export async function withControl(
     // A bridge may have connected meanwhile, so let its calls finish. It starts the service again for its next call.
     while (service.stats().underWay > 0) await delay(POLL_MS);
     await service.stop();
+  }
+}
+
+async function waitForTurn(home: string): Promise<DatabaseSync | undefined> {
+  const path = join(home, 'command.lock');
+  const turn = await waitForLock(path, SILENT_WAIT_MS);
+  if (turn) return turn;
+  console.error('Waiting for another larder command to finish…');
+  return waitForLock(path, Infinity);
+}
+
+async function findOrStart(home: string): Promise<Service | { url: string }> {
+  const running = await serviceOnceStarted(home);
+  if (running) return running;
+  const [{ startService }, { headlessHost }] = await Promise.all([
+    import('../service.ts'),
+    import('./headless-host.ts'),
+  ]);
+  process.chdir(lastFolder(home));
+  try {
+    return await startService(headlessHost({ home, port: 0 }));
+  } catch (error) {
+    // A bridge may have started a service at the same moment.
+    const other = await serviceOnceStarted(home);
+    if (other) return other;
+    throw error;
   }
 }

@@ -1,5 +1,4 @@
 import { fileURLToPath } from 'node:url';
-import Conf from 'conf';
 import type { Host } from '../host.ts';
 import { desktopApp } from './desktop-app.ts';
 
@@ -8,12 +7,14 @@ const LAUNCHER = fileURLToPath(new URL('../../bin/larder.js', import.meta.url));
 
 /** What the service needs of a host, supplied without Electron. */
 export function headlessHost(
-  options: Pick<Host, 'home' | 'port' | 'address' | 'allowedHosts' | 'anyPort' | 'yieldHome'>,
+  options: Pick<
+    Host,
+    'home' | 'port' | 'address' | 'allowedHosts' | 'anyPort' | 'yieldHome' | 'environment'
+  >,
 ): Host {
   return {
     ...options,
     mode: 'headless',
-    openStore: (configName, storeOptions) => new Conf({ ...storeOptions, configName }),
     commandLine: () => desktopApp()?.commandLine ?? { command: process.execPath, args: [LAUNCHER] },
     notify: ({ level, message }) => console.error(`${level}: ${message}`),
   };

@@ -20,17 +20,19 @@ export async function serve(options: ServeOptions): Promise<void> {
   // 'disconnect' comes when the launcher that found this Node is killed outright.
   for (const event of ['SIGINT', 'SIGTERM', 'SIGHUP', 'disconnect'])
     process.on(event, () => end.resolve());
-  // Node ignores this signal, so a write past a file size limit just fails. A dependency of conf
+  // Node ignores this signal, so a write past a file size limit just fails. A dependency of atomically
   // makes it fatal again, unless it has another listener.
   process.on('SIGXFSZ', () => {});
   // The service goes on when nobody reads its output any more.
   for (const output of [process.stdout, process.stderr]) output.on('error', () => {});
 
-  if (options.background)
-    await (await import('../runtime/shell-environment.ts')).adoptShellEnvironment();
+  const environment = options.background
+    ? await (await import('../runtime/shell-environment.ts')).adoptShellEnvironment()
+    : process.env;
   const service = await startService(
     headlessHost({
       home,
+      environment,
       port: options.port,
       address: options.host,
       allowedHosts: options.allowedHost?.map((name) => validate(hostName, name, '--allowed-host')),
@@ -53,6 +55,7 @@ export async function serve(options: ServeOptions): Promise<void> {
     );
   }
   announce();
+  for (const override of service.overrides) console.log(`Override: ${override}`);
   service.watch(announce);
 
   await end.promise;

@@ -1,5 +1,5 @@
-import { readFileSync, realpathSync, accessSync, constants } from 'node:fs';
-import { writeFileSync } from 'atomically';
+import { readFileSync, accessSync, constants } from 'node:fs';
+import { replaceIfUnchanged } from '../home/replace-file.ts';
 import { codeOf, messageOf, Refusal } from '../runtime/errors.ts';
 import { isObject, type JsonObject } from '../text/json.ts';
 import { decodeText, encodeText, type DecodedText } from '../text/text-file.ts';
@@ -109,10 +109,9 @@ export function encodeLike(file: ClientFile, text: string): Buffer {
 /** Replaces the file atomically, keeping its mode and any symlink to it. */
 export function replaceFile(file: ClientFile, bytes: Buffer): void {
   namingFile(file.path, () => {
-    if (!readFileSync(file.path).equals(file.bytes))
-      throw new Refusal('conflict', 'it has just been changed by another program. Try again');
     accessSync(file.path, constants.W_OK);
-    writeFileSync(realpathSync(file.path), bytes);
+    if (!replaceIfUnchanged(file.path, file.bytes, bytes))
+      throw new Refusal('conflict', 'it has just been changed by another program. Try again');
   });
 }
 

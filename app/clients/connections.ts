@@ -4,6 +4,7 @@ import { basename } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { hasToken, issueToken, revokeToken } from '../access/tokens.ts';
 import { removeServer } from '../config/server-edits.ts';
+import { withEditLock } from '../home/edit-lock.ts';
 import type { CommandLine } from '../host.ts';
 import { messageOf, Refusal } from '../runtime/errors.ts';
 import { digestOf, type JsonObject } from '../text/json.ts';
@@ -31,7 +32,7 @@ const WITHOUT_TIMEOUTS = { timeout: undefined, startTimeout: undefined };
 
 export interface Proposal {
   change: Change;
-  apply(): Promise<Change>;
+  apply(): Change;
 }
 
 export interface Disconnected {
@@ -59,6 +60,33 @@ export class Connections {
    * approvals stay valid.
    */
   connect(path: string): Proposal {
+    return this.#checkedAgain(() => this.#connect(path));
+  }
+
+  /** Restores the file byte for byte. If it has been edited since, only Larder's entries are put back. */
+  disconnect(path: string): Proposal {
+    return this.#checkedAgain(() => this.#disconnect(path));
+  }
+
+  /**
+   * Another command may change the settings between showing a proposal and applying it. So it is worked out again under
+   * the lock, and applied only if it is still the change that was shown.
+   */
+  #checkedAgain(propose: () => Proposal): Proposal {
+    const { change } = propose();
+    const apply = () =>
+      withEditLock(this.#home, () => {
+        const now = propose();
+        if (now.change.digest === change.digest) return now.apply();
+        throw new Refusal(
+          'conflict',
+          `${change.path} or Larder's settings have just been changed by another program. Try again`,
+        );
+      });
+    return { change, apply };
+  }
+
+  #connect(path: string): Proposal {
     this.#self.settings.checkWritable();
     const file = readClientFile(path);
     const own = this.#self.settings.path;
@@ -84,7 +112,7 @@ export class Connections {
     const text = namingFile(path, () => rewrite(file.text, file.format, replacements));
     const change = { ...this.#changeOf(file, text), servers: reportOf(plan) };
 
-    const apply = async (): Promise<Change> => {
+    const apply = (): Change => {
       if (!change.diff) return change;
       const bytes = encodeLike(file, text);
       const earlier = this.backups.connections();
@@ -129,8 +157,8 @@ export class Connections {
     return { change, apply };
   }
 
-  /** Restores the file byte for byte. If it has been edited since, only Larder's entries are put back. */
-  disconnect(path: string): Proposal {
+  #disconnect(path: string): Proposal {
+    this.#self.settings.reload();
     const all = this.backups.connections();
     const own = all.filter((connection) => connection.path === path);
     const others = all.filter((connection) => connection.path !== path);
@@ -159,7 +187,7 @@ export class Connections {
       edited: this.#edited(own),
     };
 
-    const apply = async (): Promise<Change> => {
+    const apply = (): Change => {
       const backup = this.backups.keep(path, file.bytes);
       replaceFile(file, exact?.bytes ?? encodeLike(file, text));
       this.backups.setConnections(others);
@@ -183,12 +211,12 @@ export class Connections {
   }
 
   /** Disconnects every file, continuing past failures. A missing file stays on record, as its disk may be remounted. */
-  async disconnectAll({ dryRun = false } = {}): Promise<Disconnected> {
+  disconnectAll({ dryRun = false } = {}): Disconnected {
     const result: Disconnected = { changes: [], failures: [] };
     for (const path of this.connectedPaths().filter((own) => existsSync(own))) {
       try {
         const proposal = this.disconnect(path);
-        result.changes.push(dryRun ? proposal.change : await proposal.apply());
+        result.changes.push(dryRun ? proposal.change : proposal.apply());
       } catch (error) {
         result.failures.push(messageOf(error));
       }

@@ -7,6 +7,7 @@ import {
   type ServerDocument,
 } from '../config/schema.ts';
 import { putServer } from '../config/server-edits.ts';
+import { withEditLock } from '../home/edit-lock.ts';
 import { messageOf, Refusal } from '../runtime/errors.ts';
 import { withSecrets, withSecretsInVault } from '../secrets/in-settings.ts';
 import { digestOf } from '../text/json.ts';
@@ -124,10 +125,12 @@ export function importSnippet(self: Self, text: string): Imported[] {
 }
 
 function importAll(self: Self, servers: Found[]): Imported[] {
-  self.settings.checkWritable();
-  const plan = planImport(self, servers);
-  addPlanned(self, plan);
-  return reportOf(plan);
+  return withEditLock(self.settings.home, () => {
+    self.settings.checkWritable();
+    const plan = planImport(self, servers);
+    addPlanned(self, plan);
+    return reportOf(plan);
+  });
 }
 
 /** Equal for two entries that start the same server. */

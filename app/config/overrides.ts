@@ -1,6 +1,7 @@
 import { resolve } from 'node:path';
 import { expandTilde } from '../home/folder.ts';
 import { messageOf } from '../runtime/errors.ts';
+import { holdsSettings } from './recognize.ts';
 import { configSchema, type Config } from './schema.ts';
 import type { Section } from './sections.ts';
 import { validate } from './validate.ts';
@@ -74,9 +75,15 @@ export class Overrides {
       return variable ? { variable, text: environment[variable]?.trim() ?? '' } : undefined;
     };
     const file = find('CONFIG_PATH');
-    this.path = file && resolve(expandTilde(file.text));
-    if (file)
-      this.#general.push({ variable: file.variable, setting: 'configPath', value: this.path });
+    const path = file && resolve(expandTilde(file.text));
+    if (path && (file.variable !== 'CONFIG_PATH' || holdsSettings(path))) {
+      this.path = path;
+      this.#general.push({ variable: file.variable, setting: 'configPath', value: path });
+    } else if (path) {
+      this.faults.push(
+        `CONFIG_PATH=${JSON.stringify(file.text)} is not used, as it names no file with Larder's or mcp-cache's keys. To use it all the same, set LARDER_CONFIG_PATH`,
+      );
+    }
 
     for (const [name, sections, key, read] of VARIABLES) {
       const given = find(name);
@@ -123,6 +130,18 @@ export class Overrides {
       const [section, key] = setting.split('.') as [Section, string?];
       return key ? { ...result, [section]: { ...result[section], [key]: value } } : result;
     }, config);
+  }
+
+  /** The variable that overrides a setting such as `store.maxEntries`, if one does. */
+  variableOf(setting: string): string | undefined {
+    return this.list.find((own) => own.setting === setting)?.variable;
+  }
+
+  describe(): string[] {
+    return this.list.map(
+      ({ variable, setting, value }) =>
+        `${variable} sets ${setting} to ${JSON.stringify(value) ?? 'no limit'}`,
+    );
   }
 }
 

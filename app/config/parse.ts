@@ -12,8 +12,6 @@ export interface ParsedConfig {
   storeKey?: string;
   /** What was accepted, but is probably not what the person meant. */
   warnings: string[];
-  /** The file is not Unicode. */
-  isCodePage?: boolean;
 }
 
 /** Reads the bytes of a config.json, or refuses them with the line and the key at fault. */
@@ -32,5 +30,5 @@ export function parseConfig(bytes: Uint8Array): ParsedConfig {
       warnings.push(`the key ${JSON.stringify(key)} is not known and has no effect`);
   if (encoding === 'windows-1252')
     warnings.push('it is not Unicode and was read as Windows-1252; save it as UTF-8');
-  return { document, config, storeKey, warnings, isCodePage: encoding === 'windows-1252' };
+  return { document, config, storeKey, warnings };
 }

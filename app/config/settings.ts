@@ -1,21 +1,26 @@
 import { EventEmitter } from 'node:events';
-import { existsSync, readFileSync, renameSync } from 'node:fs';
-import { join, parse } from 'node:path';
+import { existsSync, renameSync } from 'node:fs';
+import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
+import { writeFileSync } from 'atomically';
+import { withEditLock } from '../home/edit-lock.ts';
 import { Markers } from '../home/markers.ts';
-import type { OpenStore } from '../host.ts';
-import { codeOf, messageOf, Refusal } from '../runtime/errors.ts';
+import { contentOf, replaceIfUnchanged, waitForSave } from '../home/replace-file.ts';
+import { messageOf, Refusal } from '../runtime/errors.ts';
 import type { Notices } from '../runtime/notices.ts';
-import { digestOf, type JsonObject } from '../text/json.ts';
+import { digestOf } from '../text/json.ts';
 import { decodeText } from '../text/text-file.ts';
-import { saveInCodePage } from './code-page.ts';
 import { Overrides } from './overrides.ts';
 import { parseConfig, type ParsedConfig } from './parse.ts';
 import type { Rule } from './rule.ts';
 import { CONFIG_VERSION, configSchema, type Config, type ConfigDocument } from './schema.ts';
 import { changeSections, type SectionChanges } from './sections.ts';
+import { serialize } from './serialize.ts';
 import { validate } from './validate.ts';
 import { followFile } from './watch.ts';
+
+/** How often an edit starts again because another program has saved the file meanwhile. */
+const TRIES = 20;
 
 /** Reads and writes config.json. The settings in force are its last valid version plus environment overrides. */
 export class Settings extends EventEmitter<{ change: [Config, source: 'larder' | 'file'] }> {
@@ -26,7 +31,6 @@ export class Settings extends EventEmitter<{ change: [Config, source: 'larder' |
   /** The settings in force. */
   config: Config;
   readonly #lastGood: string;
-  readonly #openStore: OpenStore;
   readonly #notices: Notices;
   /** Digests of the tokens that were revoked while the file could not be saved. */
   readonly #revoked: Set<string>;
@@ -34,13 +38,14 @@ export class Settings extends EventEmitter<{ change: [Config, source: 'larder' |
   #good: ParsedConfig = { document: {}, config: configSchema.parse({}), warnings: [] };
   /** Why config.json cannot be read, if it cannot. Saving is then refused, as it would destroy the file's content. */
   #fault: string | undefined;
+  /** The file's content at the last reload, and whether it was empty or missing. */
+  #file: { bytes?: Buffer; isBlank: boolean } = { isBlank: true };
 
-  constructor(home: string, openStore: OpenStore, notices: Notices, environment = process.env) {
+  constructor(home: string, notices: Notices, environment = process.env) {
     super();
     // More than 10 parts listen for changes, which would trigger Node's listener leak warning.
     this.setMaxListeners(0);
     this.home = home;
-    this.#openStore = openStore;
     this.#notices = notices;
     this.#revokedMarkers = new Markers(home, 'revoked');
     this.#revoked = new Set(this.#revokedMarkers.all());
@@ -54,9 +59,11 @@ export class Settings extends EventEmitter<{ change: [Config, source: 'larder' |
     );
     this.config = this.overrides.applyTo(this.#good.config);
     this.close = followFile(this.path, this.reload);
-    this.reload();
-    if (this.#fault) this.#restoreLastGood();
-    else if (!this.#read(this.path)) this.#replaceAbsent();
+    withEditLock(home, () => {
+      this.reload();
+      if (this.#fault) this.#restoreLastGood();
+      else if (this.#file.isBlank) this.#replaceAbsent();
+    });
   }
 
   /** The settings from the file alone, without environment overrides. */
@@ -75,27 +82,33 @@ export class Settings extends EventEmitter<{ change: [Config, source: 'larder' |
 
   /** Refuses if a save would destroy what the person has written in the file. */
   checkWritable(): void {
-    this.reload();
+    // An editor that is saving leaves the file missing, empty or cut short for a moment.
+    waitForSave(() => {
+      this.reload();
+      return !this.#fault && !this.#file.isBlank;
+    });
     if (this.#fault) {
       throw new Refusal('conflict', `Nothing was saved. Mend ${this.path} first: ${this.#fault}`);
     }
   }
 
-  /** Applies `change` to the file as it is now, saves it and puts it in force. */
+  /**
+   * Applies `change` to the file as it is now, saves it and puts it in force. If an editor saves the file meanwhile,
+   * `change` is called again with the editor's version.
+   */
   edit(change: (document: ConfigDocument) => void): void {
-    this.checkWritable();
-    const document = { version: CONFIG_VERSION, ...structuredClone(this.document) };
-    if (document.clients) document.clients = this.#withoutRevoked(document.clients);
-    change(document);
-    validate(configSchema, document, 'the settings');
-    try {
-      this.#save(this.path, document);
-    } catch (error) {
-      throw new Refusal('conflict', `Cannot save ${this.path}: ${messageOf(error)}`);
-    }
-    this.#revoked.clear();
-    this.#revokedMarkers.clear();
-    this.#load('larder');
+    withEditLock(this.home, () => {
+      for (let tries = 1; !this.#tryEdit(change); tries++) {
+        if (tries === TRIES)
+          throw new Refusal(
+            'conflict',
+            `Nothing was saved, as another program keeps changing ${this.path}`,
+          );
+      }
+      this.#revoked.clear();
+      this.#revokedMarkers.clear();
+      this.#load('larder');
+    });
   }
 
   /**
@@ -122,10 +135,33 @@ export class Settings extends EventEmitter<{ change: [Config, source: 'larder' |
   /** Reads the file now, rather than when its change is noticed. */
   readonly reload = (): void => this.#load('file');
 
+  #tryEdit(change: (document: ConfigDocument) => void): boolean {
+    this.checkWritable();
+    const { bytes, isBlank } = this.#file;
+    const before = this.document;
+    const document = { version: CONFIG_VERSION, ...structuredClone(before) };
+    if (document.clients) document.clients = this.#withoutRevoked(document.clients);
+    change(document);
+    validate(configSchema, document, 'the settings');
+    const text = serialize(document, bytes && !isBlank ? { bytes, document: before } : undefined);
+    try {
+      return this.#replace(bytes, text);
+    } catch (error) {
+      throw new Refusal('conflict', `Cannot save ${this.path}: ${messageOf(error)}`);
+    }
+  }
+
+  /** The home's own file is made private, as it can hold credentials. A file that a variable names keeps its mode. */
+  #replace(expected: Buffer | undefined, bytes: Buffer): boolean {
+    return replaceIfUnchanged(this.path, expected, bytes, this.overrides.path ? undefined : 0o600);
+  }
+
   #load(source: 'larder' | 'file'): void {
     let parsed: ParsedConfig | undefined;
     try {
-      parsed = this.#read(this.path);
+      const bytes = contentOf(this.path);
+      parsed = parsedIn(bytes);
+      this.#file = { bytes, isBlank: !parsed };
       this.#fault = undefined;
     } catch (error) {
       this.#fault = messageOf(error);
@@ -137,10 +173,9 @@ export class Settings extends EventEmitter<{ change: [Config, source: 'larder' |
     if (warnings) this.#notices.raise('config', 'warning', `${this.path}: ${warnings}.`);
     else this.#notices.withdraw('config');
     // A missing or empty file is what an editor leaves for a moment while it saves.
-    if (parsed) this.#good.isCodePage = parsed.isCodePage;
     if (!parsed || isDeepStrictEqual(parsed.document, this.document)) return;
     this.#adopt(parsed);
-    this.#trySave(this.#lastGood, parsed.document);
+    ifPossible(() => writeFileSync(this.#lastGood, serialize(parsed.document), { mode: 0o600 }));
     this.emit('change', this.config, source);
   }
 
@@ -173,55 +208,29 @@ export class Settings extends EventEmitter<{ change: [Config, source: 'larder' |
     } else if (existsSync(this.#lastGood)) {
       renameSync(this.#lastGood, this.#lastGood.replace(/json$/, `${Date.now()}.json`));
     }
-    this.#trySave(this.path, {
-      version: CONFIG_VERSION,
-      mcpServers: {},
-      rules: [],
-      ...this.document,
-    });
+    const document = { version: CONFIG_VERSION, mcpServers: {}, rules: [], ...this.document };
+    ifPossible(() => this.#replace(this.#file.bytes, serialize(document)));
   }
 
   #restoreLastGood(): void {
     try {
-      this.#adopt(this.#read(this.#lastGood) ?? this.#good);
+      this.#adopt(parsedIn(contentOf(this.#lastGood)) ?? this.#good);
     } catch {
       // The defaults stay in force, and the notice about config.json is already up.
     }
   }
+}
 
-  /** Reads bytes rather than going through the store, which can only decode UTF-8. */
-  #read(path: string): ParsedConfig | undefined {
-    try {
-      const bytes = readFileSync(path);
-      return decodeText(bytes).text.trim() ? parseConfig(bytes) : undefined;
-    } catch (error) {
-      if (codeOf(error) === 'ENOENT') return undefined;
-      throw error;
-    }
-  }
+/** Undefined for a file that is missing or empty. */
+function parsedIn(bytes: Buffer | undefined): ParsedConfig | undefined {
+  return bytes && decodeText(bytes).text.trim() ? parseConfig(bytes) : undefined;
+}
 
-  #save(path: string, document: JsonObject): void {
-    const text = `${JSON.stringify(document, undefined, 2)}\n`;
-    if (path === this.path && this.#good.isCodePage) return saveInCodePage(path, text);
-    const { dir, name, ext } = parse(path);
-    const store = this.#openStore(name, {
-      cwd: dir,
-      fileExtension: ext.slice(1),
-      // Servers' credentials are in it.
-      configFileMode: 0o600,
-      accessPropertiesByDotNotation: false,
-      // The whole document is replaced, so the store need not understand what was there.
-      deserialize: () => ({}),
-      serialize: () => text,
-    });
-    store.store = document;
-  }
-
-  #trySave(path: string, document: JsonObject): void {
-    try {
-      this.#save(path, document);
-    } catch {
-      // These files are conveniences: a full disk must not keep the settings from applying.
-    }
+/** For a save that is only a convenience: a full disk must not keep the settings from applying. */
+function ifPossible(save: () => unknown): void {
+  try {
+    save();
+  } catch {
+    // The next edit that the user asks for reports the cause.
   }
 }

@@ -15,6 +15,9 @@ export interface ServiceInfo {
 }
 
 const RETRY_MS = 50;
+const POLL_MS = 25;
+/** How long to wait for a desktop app that holds the home's lock. It may be waiting for the user at a keychain prompt. */
+export const PROMPT_MS = 300_000;
 
 /**
  * One service per home. The lock is the system's file lock, taken through SQLite, so it ends with
@@ -74,8 +77,18 @@ export function runningService(home: string): ServiceInfo | undefined {
   return isHeld(home) ? service : undefined;
 }
 
+/** Like `runningService`, but first waits for a service that holds the home's lock and is still starting. */
+export async function serviceOnceStarted(home: string): Promise<ServiceInfo | undefined> {
+  for (let waited = 0; waited < PROMPT_MS && isHeld(home); waited += POLL_MS) {
+    const service = runningService(home);
+    if (service) return service;
+    await delay(POLL_MS);
+  }
+  return undefined;
+}
+
 /** Whether some service has this home, even one that is still starting or already stopping. */
-export function isHeld(home: string): boolean {
+function isHeld(home: string): boolean {
   const file = tryLock(join(home, 'service.lock'));
   file?.close();
   return !file;

@@ -1,6 +1,7 @@
 import { createHmac, hash, randomBytes, scryptSync } from 'node:crypto';
 import { existsSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
+import { withEditLock } from '../home/edit-lock.ts';
 import type { Keychain } from '../host.ts';
 import { decodeText } from '../text/text-file.ts';
 import { seal, unseal } from './cipher.ts';
@@ -107,8 +108,11 @@ export class Keyring {
   }
 }
 
+/** If another process has just saved a key, that one stays, as it may already have encrypted something. */
 function saveNew(path: string, content: string | Buffer): void {
-  writeFileSync(path, content, { mode: 0o600 });
+  withEditLock(dirname(path), () => {
+    if (!existsSync(path)) writeFileSync(path, content, { mode: 0o600 });
+  });
 }
 
 async function fromKeychain(path: string, keychain: Keychain): Promise<Buffer | undefined> {

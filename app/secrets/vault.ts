@@ -3,6 +3,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { writeFileSync } from 'atomically';
 import { z } from 'zod';
+import { withEditLock } from '../home/edit-lock.ts';
 import { messageOf, Refusal } from '../runtime/errors.ts';
 import { decodeText } from '../text/text-file.ts';
 import type { Keyring } from './keyring.ts';
@@ -12,6 +13,7 @@ type Items = z.output<typeof fileSchema>['items'];
 
 /** Named secrets, each encrypted, in credentials.json. */
 export class Vault {
+  readonly #home: string;
   readonly #path: string;
   readonly #keyring: Keyring;
   readonly #onUse: (secret: string) => void;
@@ -19,6 +21,7 @@ export class Vault {
   /** `onUse` is called with each secret that is saved or decrypted. */
   constructor(home: string, keyring: Keyring, onUse: (secret: string) => void) {
     this.#onUse = onUse;
+    this.#home = home;
     this.#path = join(home, 'credentials.json');
     this.#keyring = keyring;
   }
@@ -44,13 +47,11 @@ export class Vault {
     this.#onUse(secret);
     const key = shared ? this.#keyring.sharedKey() : undefined;
     const item = this.#keyring.seal(Buffer.from(secret), name, key).toString('base64');
-    this.#write({ ...this.#read(), [name]: item });
+    this.#edit((items) => ({ ...items, [name]: item }));
   }
 
   delete(name: string): void {
-    if (!this.has(name)) return;
-    const { [name]: _deleted, ...items } = this.#read();
-    this.#write(items);
+    if (this.has(name)) this.#edit(({ [name]: _deleted, ...items }) => items);
   }
 
   /** Saves a secret from the settings, and returns the `${secret:ID}` placeholder to write in its place. */
@@ -83,7 +84,10 @@ export class Vault {
     }
   }
 
-  #write(items: Items): void {
-    writeFileSync(this.#path, JSON.stringify({ version: 1, items }, undefined, 2), { mode: 0o600 });
+  #edit(change: (items: Items) => Items): void {
+    withEditLock(this.#home, () => {
+      const file = { version: 1, items: change(this.#read()) };
+      writeFileSync(this.#path, JSON.stringify(file, undefined, 2), { mode: 0o600 });
+    });
   }
 }

@@ -43,6 +43,8 @@ export function logEvents(
 ): void {
   const { logger } = log;
   logger.level = settings.config.log.level;
+  for (const override of settings.overrides.describe())
+    logger.info({ override: secrets.sensitive.mask(override) }, 'setting overridden');
   settings.on('change', (config, source) => {
     logger.level = config.log.level;
     logger.info({ source }, 'settings changed');

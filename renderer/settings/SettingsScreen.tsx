@@ -21,6 +21,7 @@ export function SettingsScreen() {
           const named = settings.overrides.find(({ setting }) => setting === 'configPath');
           return (
             <div className="stack narrow-page">
+              <Overrides overrides={settings.overrides} />
               <Profiles settings={settings} />
               {GROUPS.map((group) => (
                 <SettingsForm key={group.title} group={group} settings={settings} />
@@ -48,6 +49,23 @@ export function SettingsScreen() {
         }}
       </Loaded>
     </Screen>
+  );
+}
+
+function Overrides({ overrides }: Pick<SettingsView, 'overrides'>) {
+  if (overrides.length === 0) return null;
+  return (
+    <Card title="Set by environment variables">
+      <p className="muted">These win over the settings below until Larder starts without them.</p>
+      <ul>
+        {overrides.map(({ variable, setting, value }) => (
+          <li key={setting}>
+            <code>{variable}</code> sets {setting} to{' '}
+            <code>{value === undefined ? 'no limit' : JSON.stringify(value)}</code>
+          </li>
+        ))}
+      </ul>
+    </Card>
   );
 }
 

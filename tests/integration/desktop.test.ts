@@ -67,6 +67,17 @@ describe.runIf(process.platform === 'linux')('the desktop app', () => {
     expect(await api('POST', '/files/roots', {})).toEqual({ roots: [tmpdir()] });
   });
 
+  test('takes only LARDER_ settings from the login shell', async () => {
+    const shell = join(folder(), 'shell');
+    const exported = 'MAX_ENTRIES=50 LARDER_DEFAULT_TTL=7';
+    writeFileSync(shell, `#!/bin/sh\nexport ${exported}\nexec sh -c "$2"\n`, { mode: 0o700 });
+    const { api } = await open(undefined, [], { SHELL: shell });
+    const { overrides } = await api('GET', '/settings');
+    expect(new Set(overrides.map(({ variable }) => variable))).toEqual(
+      new Set(['LARDER_DEFAULT_TTL']),
+    );
+  });
+
   test('opens a sandboxed window on the dashboard, which can go nowhere else', async () => {
     const { look, tell, url, home } = await open();
     const { windows } = await look();
@@ -183,7 +194,7 @@ describe.runIf(process.platform === 'linux')('the desktop app', () => {
     expect((await look()).windows[2].options).not.toHaveProperty('x');
   });
 
-  test('saves settings through electron-store into the config.json that the command line reads', async () => {
+  test('saves settings into the config.json that the command line reads', async () => {
     const { api, home } = await open();
     await api('PUT', '/operations/notes/echo', { ttl: 5 });
     expect(readConfig(home).rules).toEqual([{ server: 'notes', tool: 'echo', ttl: 5 }]);
