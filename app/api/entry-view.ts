@@ -3,7 +3,7 @@ import { textResult } from '../builtin/server.ts';
 import { isPathTag } from '../cache/invalidation/path-tags.ts';
 import type { ListedEntry } from '../cache/queries/listing.ts';
 import { partsOf, type Validators } from '../cache/slot.ts';
-import { STORE } from '../cache/stored.ts';
+import { STORE } from '../cache/store/value.ts';
 import type { Sensitive } from '../secrets/sensitive.ts';
 import { isObject, parseJson, parseObject, type JsonObject } from '../text/json.ts';
 import type { EntryView } from './contract.ts';

@@ -10,10 +10,11 @@ import { Fence, type Ticket } from './invalidation/fence.ts';
 import { Invalidation } from './invalidation/invalidation.ts';
 import { WriteVersions } from './invalidation/write-versions.ts';
 import { Writes } from './invalidation/writes.ts';
+import type { Filter } from './queries/filter.ts';
 import type { Content, Lifetime, Slot } from './slot.ts';
 
 /**
- * Stores servers' answers and finds them again. Every method but `pack` is synchronous, so nothing can come
+ * Stores servers' answers and finds them again. Every method but `pack` and `clear` is synchronous, so nothing can come
  * between a check and the change that rests on it.
  */
 export class Cache extends EntryStore {
@@ -108,6 +109,16 @@ export class Cache extends EntryStore {
       return count;
     });
     if (evicted > 0) this.emit('evicted', evicted);
+  }
+
+  /** Clears the entries that match the filter, and resolves to how many. Other calls are served meanwhile. */
+  async clear(filter: Filter): Promise<number> {
+    if (filter.ids || this.listing.takesWholeGenerations(filter))
+      return this.invalidation.clear(filter);
+    const reason: Reason = { code: 'cleared' };
+    return this.removeMatching(filter, reason, () =>
+      this.invalidation.finishClear(filter, reason, () => this.database.touch()),
+    );
   }
 
   /** Why a fetch's answer may be outdated by now, if it may. */

@@ -9,7 +9,8 @@ import type { Secrets } from '../secrets/secrets.ts';
 import { Cache } from './cache.ts';
 import { Reencryption } from './entries/reencryption.ts';
 import { Inventory } from './queries/inventory.ts';
-import { StoredValues } from './stored.ts';
+import { budgetOf } from './store/budget.ts';
+import { StoredValues } from './store/stored.ts';
 
 /** All that Larder keeps in its two databases. */
 export interface Storage extends Disposable {
@@ -43,7 +44,7 @@ export function openStorage({ settings, secrets, notices, clock }: Dependencies)
     encryptAll: settings.config.store.encryptAll,
     hexKey: settings.storeKey,
   }));
-  const stored = own(new StoredValues(storeDb, clock, settings.config.store, sealer));
+  const stored = own(new StoredValues(storeDb, clock, budgetOf(settings), sealer));
   const cache = own(new Cache(cacheDb, clock, settings.config.cache, secrets));
   const reencryption = own(new Reencryption(cache, clock));
   const ofStored = own(new Reencryption(stored, clock));
@@ -57,7 +58,7 @@ export function openStorage({ settings, secrets, notices, clock }: Dependencies)
     reencryption,
     configure(config) {
       cache.setLimits(config.cache);
-      stored.budget = config.store;
+      stored.budget = budgetOf(settings);
       for (const store of [cache, stored]) store.sweepEvery(config.cache.checkInterval);
       const { security, store } = config;
       reencryption.follow(security);

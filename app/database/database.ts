@@ -57,8 +57,7 @@ export class Database extends EventEmitter<{ replaced: []; committed: [] }> {
   reopen(): void {
     if (!this.path) return;
     if (this.#onDisk) {
-      const sql = `INSERT OR REPLACE INTO records VALUES ('trial', 'write', random())`;
-      if (this.ifPossible(() => this.run(sql)) !== undefined) this.#clearFault();
+      if (this.ifPossible(() => this.touch()) !== undefined) this.#clearFault();
       return;
     }
     // The file missed every invalidation while the cache was in memory, so none of its entries may be served.
@@ -68,6 +67,11 @@ export class Database extends EventEmitter<{ replaced: []; committed: [] }> {
     this.#onDisk = true;
     this.#connection = this.#open();
     this.emit('replaced');
+  }
+
+  /** Makes a change that means nothing. Inside `durably`, that brings all earlier commits to the disk. */
+  touch(): number {
+    return this.run(`INSERT OR REPLACE INTO records VALUES ('trial', 'write', random())`);
   }
 
   get<Row>(sql: string, ...values: SQLInputValue[]): Row | undefined {

@@ -11,6 +11,7 @@ import {
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { DatabaseSync } from 'node:sqlite';
+import { allowShrinking } from './free-space.ts';
 import { migrate } from './schema.ts';
 
 const COMPANIONS = ['', '-wal', '-shm'];
@@ -27,6 +28,7 @@ export function openFile(path: string): DatabaseSync {
   const connection = new DatabaseSync(path);
   try {
     migrate(connection);
+    allowShrinking(connection);
     connection.exec('PRAGMA journal_mode = WAL');
     const marks = [outdatedMark(path)].filter((mark) => existsSync(mark));
     // Another user's file in the temporary folder could not be removed, and says nothing about this database.

@@ -145,6 +145,29 @@ const MIGRATIONS = [
     DELETE FROM words WHERE rowid = old.id;
   END;
   `,
+  `
+  -- What each private token holds, so that its limits and figures need no scan of all entries.
+  CREATE TABLE partition_totals (
+    shelf INTEGER NOT NULL REFERENCES shelves ON DELETE CASCADE,
+    partition TEXT NOT NULL,
+    entries INTEGER NOT NULL,
+    bytes INTEGER NOT NULL,
+    PRIMARY KEY (shelf, partition)
+  ) WITHOUT ROWID;
+  CREATE INDEX private_entries_by_use ON entries (partition, hits > 0, used_at) WHERE partition != '';
+  INSERT INTO partition_totals
+    SELECT shelf, partition, count(*), total(bytes) FROM entries
+    WHERE partition != '' AND shelf IN (SELECT id FROM shelves) GROUP BY shelf, partition;
+
+  CREATE TRIGGER private_entry_added AFTER INSERT ON entries WHEN new.partition != '' BEGIN
+    INSERT INTO partition_totals SELECT id, new.partition, 1, new.bytes FROM shelves WHERE id = new.shelf
+    ON CONFLICT DO UPDATE SET entries = entries + 1, bytes = bytes + new.bytes;
+  END;
+  CREATE TRIGGER private_entry_removed AFTER DELETE ON entries WHEN old.partition != '' BEGIN
+    UPDATE partition_totals SET entries = entries - 1, bytes = bytes - old.bytes
+    WHERE shelf = old.shelf AND partition = old.partition;
+  END;
+  `,
 ];
 
 /** Migrates the database to the latest version. Throws, changing nothing, if a newer Larder wrote it. */

@@ -14,7 +14,7 @@ export function clearingIn(
   prefetcher: Prefetcher,
 ): Clear {
   return async (filter, actor) => {
-    const removed = inventory.clear(filter);
+    const removed = await inventory.clear(filter);
     prefetcher.forgetConversations();
     audit.record(
       'clear',

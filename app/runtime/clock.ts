@@ -70,3 +70,15 @@ export async function inOwnTurn<Result>(step: () => Result): Promise<Result> {
   await nextTurns();
   return step();
 }
+
+/** How long one step of a long job may keep other calls waiting. */
+export const STEP_MS = 10;
+
+/** For a long loop: await the returned function in each round, and it lets other calls be served every `STEP_MS`. */
+export function pacer(): () => Promise<void> | undefined {
+  let stepEnds = performance.now() + STEP_MS;
+  return () =>
+    performance.now() < stepEnds
+      ? undefined
+      : inOwnTurn(() => void (stepEnds = performance.now() + STEP_MS));
+}

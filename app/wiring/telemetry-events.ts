@@ -1,7 +1,7 @@
 import type { Audit } from '../access/audit.ts';
 import type { Cache } from '../cache/cache.ts';
 import type { Inventory } from '../cache/queries/inventory.ts';
-import type { StoredValues } from '../cache/stored.ts';
+import type { StoredValues } from '../cache/store/stored.ts';
 import type { Settings } from '../config/settings.ts';
 import type { Definitions } from '../gateway/catalog/definitions.ts';
 import type { Pipeline } from '../gateway/pipeline.ts';

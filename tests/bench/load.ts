@@ -6,6 +6,7 @@ import { RunningLarder } from '../../scripts/running-larder.ts';
 import { textOf } from '../support/access.ts';
 import { judge, median, percentile, timed } from './measure.ts';
 import { FILES, Stage, TEXT } from './stage.ts';
+import { storeLoad } from './store-load.ts';
 
 const [SETTLE_SECONDS, REST_SECONDS] = [60, 60];
 const CALLS = Number(process.argv[2] ?? 1_000_000);
@@ -120,4 +121,6 @@ rows.push(
   ],
 );
 await rest('at rest after that');
+await running.stop();
+for (const size of [100_000, 1_000_000]) rows.push(...(await storeLoad(size)));
 judge(rows);

@@ -1,4 +1,4 @@
-import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { readConfig, writeConfig } from '../support/access.ts';
@@ -154,4 +154,84 @@ describe('the environment', () => {
       ]).toEqual([3, false]);
     },
   );
+});
+
+describe('a CONFIG_PATH that is meant for another program', () => {
+  test.each([
+    ['app.json', '{"port": 3000, "id": 12345678901234567891, "db": {"password": "hunter2"}}'],
+    ['app.json', '{"version": 1, "port": 3000, "log": {"level": "info"}}'],
+    ['app.json', '{"cache": {"ttl": 5}, "rules": {"no-console": "off"}}'],
+    ['client.json', '{"mcpServers": {}, "theme": "dark", "apiKey": "hunter2"}'],
+    ['app.yaml', 'maxEntries: 5\npassword: hunter2\n'],
+    ['app.yaml', ''],
+    ['absent.json', undefined],
+  ])('leaves %s with %j alone, and says so', async (name, content) => {
+    const [home, other] = [folder({ cache: { defaultTtl: 7 } }), folder()];
+    const path = join(other, name);
+    if (content !== undefined) writeFileSync(path, content);
+    const { api, notices } = await serveInProcess(home, undefined, { CONFIG_PATH: path });
+    expect(await api('PUT', '/settings', { maxEntries: 3 })).toMatchObject({
+      configPath: join(home, 'config.json'),
+      defaultTtl: 7,
+      overrides: [],
+    });
+    expect(await notices()).toContain('CONFIG_PATH');
+    expect(existsSync(path) ? readFileSync(path, 'utf8') : undefined).toBe(content);
+    expect(readdirSync(home).filter((own) => own.includes('last-good'))).toEqual([
+      'config.last-good.json',
+    ]);
+  });
+
+  test('is told from a file of Larder’s with a typo, whose fault is reported', async () => {
+    const path = join(folder(), 'mine.json');
+    writeFileSync(path, '{"maxEntries": 5\n"defaultTTL": 9}');
+    const { notices } = await serveInProcess(folder(), undefined, { CONFIG_PATH: path });
+    expect(await notices()).toContain(`${path}: line 2`);
+  });
+
+  test('is used all the same with the LARDER_ prefix', async () => {
+    const path = join(folder(), 'new', 'larder.json');
+    const { api } = await serveInProcess(folder(), undefined, { LARDER_CONFIG_PATH: path });
+    await api('PUT', '/settings', { maxEntries: 3 });
+    expect(JSON.parse(readFileSync(path, 'utf8')).cache).toEqual({ maxEntries: 3 });
+  });
+});
+
+describe('a limit from a variable', () => {
+  test.each([
+    ['MAX_ENTRIES', '50'],
+    ['MAX_MEMORY', '512'],
+    ['LARDER_MAX_ENTRIES', '50'],
+  ])('%s=%s evicts no stored value, and is named in the refusal', async (name, value) => {
+    const keys = Array.from({ length: 200 }, (_, n) => `key ${n}`);
+    const first = await serveInProcess(folder());
+    const items = keys.map((key) => ({ key, value: 'old' }));
+    await (await first.connect()).report('batch_store_data', { items });
+    await first.service.stop();
+
+    const { connect, clock } = await serveInProcess(first.home, first.clock.restarted(), {
+      [name]: value,
+    });
+    const { report } = await connect();
+    expect(await report('store_data', { key: 'more', value: 1 })).toEqual(failing(name));
+    expect(await report('store_data', { key: 'key 0', value: 'new' })).toMatchObject({
+      stored: 'key 0',
+    });
+    clock.advance(60_000);
+    expect((await report('batch_retrieve_data', { keys })).missing).toEqual([]);
+  });
+
+  test('above the file’s gives more room, and then evicts as the file’s would', async () => {
+    const home = folder({ store: { maxEntries: 1 } });
+    const { connect } = await serveInProcess(home, undefined, { MAX_ENTRIES: '2' });
+    const { report } = await connect();
+    const evicted = [];
+    for (const key of 'abc') evicted.push((await report('store_data', { key, value: 1 })).evicted);
+    expect(evicted).toEqual([undefined, undefined, 1]);
+  });
+
+  test('is named at the start', async () => {
+    const { running } = await serve(folder(), undefined, { MAX_ENTRIES: '50' });
+    await expect.poll(() => running.output).toContain('MAX_ENTRIES sets store.maxEntries to 50');
+  });
 });

@@ -1,7 +1,7 @@
 import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Inventory } from '../../app/cache/queries/inventory.ts';
-import { StoredValues } from '../../app/cache/stored.ts';
+import { StoredValues } from '../../app/cache/store/stored.ts';
 import { Database } from '../../app/database/database.ts';
 import { Notices } from '../../app/runtime/notices.ts';
 import { filledCache } from '../support/filled-cache.ts';

@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { z } from 'zod';
-import type { StoredValues } from '../../cache/stored.ts';
+import type { StoredValues } from '../../cache/store/stored.ts';
 import { count, flag, interval, oneOf, text } from '../../config/values.ts';
 import { graphOf, quote } from '../../gateway/batch/order.ts';
 import { BatchRun, tenths, type StepResult } from '../../gateway/batch/run.ts';
@@ -189,7 +189,7 @@ function conclude(draft: Draft, results: StepResult[]): { undone?: string; evict
   const failure = results.find(({ success }) => !success);
   if (failure) return { undone: `${quote(failure.id)} did not succeed.` };
   try {
-    return { evicted: draft.save().evicted };
+    return { evicted: draft.save() };
   } catch (error) {
     return { undone: `${messageOf(error)}.` };
   }

@@ -1,10 +1,10 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Audit } from '../../access/audit.ts';
-import { STORE } from '../../cache/stored.ts';
+import { STORE, type Address } from '../../cache/store/value.ts';
 import type { Settings } from '../../config/settings.ts';
 import { text } from '../../config/values.ts';
 import type { Operations } from '../../gateway/catalog/operations.ts';
 import type { Clear } from '../../gateway/clearing.ts';
+import { pacer } from '../../runtime/clock.ts';
 import { Refusal } from '../../runtime/errors.ts';
 import { matchesGlob } from '../../text/patterns.ts';
 import type { Upstreams } from '../../upstream/upstreams.ts';
@@ -20,9 +20,6 @@ export interface ClearToolDependencies {
   upstreams: Upstreams;
   operations: Operations;
 }
-
-/** Matching keys yields to the event loop after this long, so that other calls are served. */
-const TURN_MS = 10;
 
 /** Each token clears only what it could read: its own partition, its servers and tools, and no restricted key. */
 export function clearTool(deps: ClearToolDependencies, values: Values): BuiltInTool {
@@ -58,24 +55,24 @@ export function clearTool(deps: ClearToolDependencies, values: Values): BuiltInT
     const { grant, transaction, signal } = context;
     const { partition } = grant;
     grant.check('clear');
-    const valueStore = values.valueStoreIn(context);
-    const keys = valueStore.keysIn(partition);
     if (glob === '*' && !transaction && !grant.restrictsKeys) {
+      const keys = await values.stored.countKeys(partition);
       await deps.clear({ server: STORE, partition }, grant.name);
-      return keys.size;
+      return keys;
     }
-    const matching: string[] = [];
-    let turnEnds = performance.now() + TURN_MS;
-    for (const own of keys) {
-      if (matchesGlob(glob, own) && grant.allowsKey(own)) matching.push(own);
-      if (performance.now() < turnEnds) continue;
-      await nextTurn();
+    let removed = 0;
+    for await (const page of values.valueStoreIn(context).held(partition)) {
       signal?.throwIfAborted();
-      turnEnds = performance.now() + TURN_MS;
+      const matching: Address[] = [];
+      const pace = pacer();
+      for (const { key: own } of page) {
+        if (matchesGlob(glob, own) && grant.allowsKey(own)) matching.push({ partition, key: own });
+        await pace();
+      }
+      removed += (await values.remove(matching, context)).length;
     }
-    valueStore.commit(matching.map((own) => ({ partition, key: own, removes: true })));
-    deps.audit.record('clear', grant.name, `Cleared ${matching.length} stored keys by a pattern`);
-    return matching.length;
+    deps.audit.record('clear', grant.name, `Cleared ${removed} stored keys by a pattern`);
+    return removed;
   }
 
   return builtInTool({
@@ -104,7 +101,7 @@ export function clearTool(deps: ClearToolDependencies, values: Values): BuiltInT
         throw new Refusal('invalid', 'tool needs the server that it belongs to');
       const glob = pattern ?? (one === undefined ? '*' : undefined);
       if (glob !== undefined) context.grant.check('clear');
-      const named = one === undefined ? 0 : removeKeys(values, [one], context).length;
+      const named = one === undefined ? 0 : (await removeKeys(values, [one], context)).length;
       return { removed: named + (glob === undefined ? 0 : await clearStored(glob, context)) };
     },
   });

@@ -1,16 +1,16 @@
 import type { Entry } from '../../cache/slot.ts';
+import type { Committed, StoredValues } from '../../cache/store/stored.ts';
 import {
   storedId,
   type Address,
   type Change,
-  type Committed,
+  type Held,
   type NewValue,
-  type StoredValues,
-} from '../../cache/stored.ts';
+} from '../../cache/store/value.ts';
 import type { Reason } from '../../protocol/reasons.ts';
 
 /** What the tools need of the store, in a transaction or outside one. */
-export type ValueStore = Pick<StoredValues, 'get' | 'holds' | 'keysIn' | 'commit'>;
+export type ValueStore = Pick<StoredValues, 'get' | 'holds' | 'held' | 'commit' | 'commitEach'>;
 
 /** A transaction's changes. Its own reads see them, and nobody else's do until it is saved. */
 export class Draft implements ValueStore {
@@ -36,28 +36,30 @@ export class Draft implements ValueStore {
     return last ? !('removes' in last) : this.#stored.holds(address);
   }
 
-  keysIn(partition: string): Set<string> {
-    const keys = this.#stored.keysIn(partition);
-    for (const change of this.#changes) {
-      if (change.partition !== partition) continue;
-      if ('removes' in change) keys.delete(change.key);
-      else keys.add(change.key);
-    }
-    return keys;
+  /** May list a key that the transaction has removed, or list one twice. `holds` has the last word. */
+  async *held(partition: string): AsyncGenerator<Held[]> {
+    const own = this.#changes.filter((change) => change.partition === partition);
+    yield* this.#stored.held(partition);
+    yield own.map(({ key }) => ({ serial: 0, key }));
   }
 
-  commit(changes: Change[]): Committed {
+  commit(changes: Change[]): number {
     for (const change of changes) {
       const own = this.#byId.get(storedId(change)) ?? [];
       this.#byId.set(storedId(change), own);
       own.push(change);
       this.#changes.push(change);
     }
-    return { refusals: [], evicted: 0 };
+    return 0;
   }
 
-  save(): Committed {
-    return this.#stored.commit(this.#changes, true);
+  async commitEach(changes: Change[]): Promise<Committed> {
+    return { refusals: [], evicted: this.commit(changes) };
+  }
+
+  /** Returns how many values were evicted. */
+  save(): number {
+    return this.#stored.commit(this.#changes);
   }
 
   #entryOf(value: NewValue): Entry {

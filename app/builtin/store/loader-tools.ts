@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { storedId } from '../../cache/stored.ts';
+import { storedId } from '../../cache/store/value.ts';
 import { text } from '../../config/values.ts';
 import type { Call } from '../../gateway/call.ts';
 import type { Operations } from '../../gateway/catalog/operations.ts';

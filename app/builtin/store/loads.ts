@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { SESSION, LOADER } from '../../cache/slot.ts';
-import { storedId, type Address, type NewValue } from '../../cache/stored.ts';
+import { storedId, type Address, type NewValue } from '../../cache/store/value.ts';
 import type { Call, Outcome } from '../../gateway/call.ts';
 import type { NamedCalls } from '../../gateway/named-calls.ts';
 import { Coalescer } from '../../gateway/reads/coalescing.ts';

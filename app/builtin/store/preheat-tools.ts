@@ -6,6 +6,7 @@ import type { Settings } from '../../config/settings.ts';
 import { toolCall } from '../../gateway/call.ts';
 import type { Pipeline } from '../../gateway/pipeline.ts';
 import { HINTED_READS } from '../../policy/plan.ts';
+import { pacer } from '../../runtime/clock.ts';
 import { messageOf } from '../../runtime/errors.ts';
 import type { Telemetry } from '../../telemetry/telemetry.ts';
 import { parseObject } from '../../text/json.ts';
@@ -71,7 +72,9 @@ export function preheatTools(deps: PreheatDependencies, values: Values): BuiltIn
           context,
         );
         counts.stored += report.success.length;
+        const pace = pacer();
         await pLimit(AT_ONCE).map(held, async (own) => {
+          await pace();
           const error = context.signal?.aborted
             ? 'The call was cancelled'
             : await preheat(own, context).catch((fault: unknown) => {

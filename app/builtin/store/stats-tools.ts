@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { OWNER } from '../../access/grant.ts';
 import type { Inventory } from '../../cache/queries/inventory.ts';
-import { STORE } from '../../cache/stored.ts';
+import { STORE } from '../../cache/store/value.ts';
 import type { Settings } from '../../config/settings.ts';
 import type { Secrets } from '../../secrets/secrets.ts';
 import { figuresOf } from '../../telemetry/statistics/tally.ts';

@@ -6,6 +6,7 @@ import { preheatTools, type PreheatDependencies } from './preheat-tools.ts';
 import { cacheStatsOf, statsTools, type StatsToolDependencies } from './stats-tools.ts';
 import { valueTools } from './value-tools.ts';
 import { Values, type ValueDependencies } from './values.ts';
+import { versionTools } from './version-tools.ts';
 
 type Dependencies = BatchDependencies &
   ClearToolDependencies &
@@ -21,6 +22,7 @@ export function storeToolset(deps: Dependencies): Toolset {
     switchesIn: ({ store }) => store,
     tools: [
       ...valueTools(values),
+      ...versionTools(deps.stored),
       clearTool(deps, values),
       ...statsTools(deps),
       batchTool(deps),

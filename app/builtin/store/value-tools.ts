@@ -1,12 +1,13 @@
 import { z } from 'zod';
 import { Denial } from '../../access/grant.ts';
 import type { Entry } from '../../cache/slot.ts';
-import { storedId, type NewValue } from '../../cache/stored.ts';
+import { storedId, type NewValue } from '../../cache/store/value.ts';
 import { validate } from '../../config/validate.ts';
 import { MAX_MESSAGE_BYTES } from '../../text/message-limits.ts';
 import type { Reason } from '../../protocol/reasons.ts';
+import { pacer } from '../../runtime/clock.ts';
 import { messageOf, Refusal } from '../../runtime/errors.ts';
-import { isObject, parseJson } from '../../text/json.ts';
+import { isObject } from '../../text/json.ts';
 import {
   builtInTool,
   compactSchemaOf,
@@ -19,12 +20,14 @@ import type { Values } from './values.ts';
 
 const always = () => true;
 
-/** Stores what it can of these items, in one write to the disk. */
+/** Stores what it can of these items, with few writes to the disk. */
 export async function storeMany(values: Values, items: unknown[], context: Context) {
   const failed: { key: unknown; error: string }[] = [];
   const ready: NewValue[] = [];
   if (items.length > 0) context.grant.check('set');
+  const pace = pacer();
   for (const item of items) {
+    await pace();
     try {
       ready.push(await values.prepare(validate(itemSchema, item, 'The item'), context));
     } catch (error) {
@@ -33,7 +36,7 @@ export async function storeMany(values: Values, items: unknown[], context: Conte
       failed.push({ key: isObject(item) ? item.key : undefined, error: messageOf(error) });
     }
   }
-  const { refusals, evicted } = values.valueStoreIn(context).commit(ready);
+  const { refusals, evicted } = await values.valueStoreIn(context).commitEach(ready);
   const success: string[] = [];
   for (const [index, { key: own }] of ready.entries()) {
     const error = refusals[index];
@@ -44,18 +47,19 @@ export async function storeMany(values: Values, items: unknown[], context: Conte
 }
 
 /** Says which of the keys held a value. */
-export function removeKeys(values: Values, keys: string[], context: Context): string[] {
-  const valueStore = values.valueStoreIn(context);
+export async function removeKeys(
+  values: Values,
+  keys: string[],
+  context: Context,
+): Promise<string[]> {
   const addresses = keys.map((own) => values.address(context, 'delete', own));
-  const held = addresses.filter((address) => valueStore.holds(address));
-  valueStore.commit(addresses.map((address) => ({ ...address, removes: true })));
-  return held.map((address) => address.key);
+  return values.remove(addresses, context);
 }
 
 export function valueTools(values: Values): BuiltInTool[] {
   async function store(item: Item, context: Context): Promise<TextAnswer> {
     const value = await values.prepare(item, context);
-    const { evicted } = values.valueStoreIn(context).commit([value], true);
+    const evicted = values.valueStoreIn(context).commit([value]);
     const report = {
       stored: item.key,
       version: item.version,
@@ -74,20 +78,6 @@ export function valueTools(values: Values): BuiltInTool[] {
     ...[own, ...rest]: [string, string | undefined, boolean | undefined]
   ): Promise<TextAnswer> {
     return values.answer(own, await values.find(context, own, ...rest));
-  }
-
-  /** By key, oldest first. */
-  function versionsOf({ grant }: Context, only?: string): Map<string, string[]> {
-    grant.check('get', only);
-    const held = values.stored
-      .held(grant.partition, only)
-      .filter((own) => own.version !== undefined && grant.allowsKey(own.key));
-    return new Map(
-      Array.from(
-        Map.groupBy(held, (own) => own.key),
-        ([own, group]) => [own, group.flatMap((value) => value.version ?? [])],
-      ),
-    );
   }
 
   return [
@@ -141,29 +131,28 @@ export function valueTools(values: Values): BuiltInTool[] {
       input: { keys: many(key), version, validateDependencies: validates },
       async run(args, context) {
         const results: [string, Entry | Reason][] = [];
+        const pace = pacer();
+        let length = 0;
         for (const own of new Set(args.keys)) {
-          results.push([
-            own,
-            await values.find(context, own, args.version, args.validateDependencies),
-          ]);
+          await pace();
+          const result = await values.find(context, own, args.version, args.validateDependencies);
+          results.push([own, result]);
+          if ('value' in result && (length += result.value.length) > MAX_MESSAGE_BYTES)
+            throw new Refusal(
+              'oversized',
+              'These values are over 32 MB together. Ask for fewer keys.',
+            );
         }
-        const held = results.flatMap(([own, result]) =>
-          'code' in result ? [] : { key: own, entry: result },
-        );
-        if (held.reduce((sum, { entry }) => sum + entry.value.length, 0) > MAX_MESSAGE_BYTES)
-          throw new Refusal(
-            'oversized',
-            'These values are over 32 MB together. Ask for fewer keys.',
-          );
         const misses = results.flatMap(([own, result]) =>
           'code' in result ? { key: own, reason: result } : [],
         );
-        const found = held.map(({ key: own, entry }) => ({
-          key: own,
-          value: parseJson(entry.value),
-        }));
+        // Each value is JSON already, and parsing it again would stall other calls.
+        const found = results.flatMap(([own, result]) =>
+          'code' in result ? [] : `{"key":${JSON.stringify(own)},"value":${result.value}}`,
+        );
+        const missing = JSON.stringify(misses.map((miss) => miss.key));
         const reason = misses[0]?.reason;
-        return new TextAnswer(JSON.stringify({ found, missing: misses.map((miss) => miss.key) }), {
+        return new TextAnswer(`{"found":[${found.join()}],"missing":${missing}}`, {
           status: reason ? 'miss' : 'hit',
           reason,
         });
@@ -175,41 +164,14 @@ export function valueTools(values: Values): BuiltInTool[] {
       effect: 'writes',
       transactional: always,
       input: { keys: many(key) },
-      run(args, context) {
+      async run(args, context) {
         const keys = new Set(args.keys);
-        const success = removeKeys(values, [...keys], context);
+        const success = await removeKeys(values, [...keys], context);
         const absent = [...keys.difference(new Set(success))];
         return {
           success,
           failed: absent.map((own) => ({ key: own, error: 'Nothing is stored under the key' })),
         };
-      },
-    }),
-    builtInTool({
-      name: 'get_version_stats',
-      description: 'Count the keys that are held with versions, their versions, and the conflicts.',
-      effect: 'reads',
-      input: {},
-      run(_args, context) {
-        const all = [...versionsOf(context).values()];
-        return {
-          versionedKeys: all.length,
-          totalVersions: all.flat().length,
-          conflicts: all.filter(({ length }) => length > 1).length,
-        };
-      },
-    }),
-    builtInTool({
-      name: 'check_version_conflicts',
-      description:
-        'List the keys, or check one key, held in several versions. Versions are listed oldest first.',
-      effect: 'reads',
-      input: { key: key.optional() },
-      run(args, context) {
-        const conflicts = [...versionsOf(context, args.key)].flatMap(([own, versions]) =>
-          versions.length > 1 ? { key: own, versions } : [],
-        );
-        return { hasConflicts: conflicts.length > 0, conflicts };
       },
     }),
   ];

@@ -2,14 +2,17 @@ import type { Audit } from '../../access/audit.ts';
 import type { Denial } from '../../access/grant.ts';
 import type { Cache } from '../../cache/cache.ts';
 import { LOADER, partsOf, type Entry, type Validators } from '../../cache/slot.ts';
-import type { Address, NewValue, StoredValues } from '../../cache/stored.ts';
+import type { StoredValues } from '../../cache/store/stored.ts';
+import type { Address, NewValue } from '../../cache/store/value.ts';
 import { FileValidator, firstChange } from '../../cache/validation/file-validator.ts';
 import type { StoreOperation } from '../../config/client.ts';
 import type { Settings } from '../../config/settings.ts';
 import { absolutePath } from '../../gateway/routing/dependencies.ts';
 import { describeReason, type Reason } from '../../protocol/reasons.ts';
+import { pacer } from '../../runtime/clock.ts';
 import { Refusal } from '../../runtime/errors.ts';
 import type { Team } from '../../team/team.ts';
+import { LARGE_MESSAGE_BYTES } from '../../text/message-limits.ts';
 import { TextAnswer, type Context } from '../tool.ts';
 import type { Item } from './arguments.ts';
 import { Draft, type ValueStore } from './draft.ts';
@@ -68,6 +71,8 @@ export class Values {
 
   async prepare(item: Item, context: Context): Promise<NewValue> {
     const plain = this.plain(this.address(context, 'set', item.key), item);
+    if (plain.text.length >= LARGE_MESSAGE_BYTES)
+      plain.packed = await this.#deps.cache.pack(plain.text);
     const given = [item.dependencies ?? [], item.sourceFile ?? []].flat();
     const paths = await Promise.all(given.map((path) => this.#pathOf(path, context)));
     if (paths.length === 0) return plain;
@@ -77,6 +82,23 @@ export class Values {
       'invalid',
       'A change to its files might go unseen: they are over 2,000, or one has just changed and is over 64 MB or unreadable',
     );
+  }
+
+  /** Removes these keys with all their versions, and resolves to those that held a value. */
+  async remove(addresses: Address[], context: Context): Promise<string[]> {
+    const valueStore = this.valueStoreIn(context);
+    const held = new Set<string>();
+    const pace = pacer();
+    for (const address of addresses) {
+      if (valueStore.holds(address)) held.add(address.key);
+      await pace();
+    }
+    const { refusals } = await valueStore.commitEach(
+      addresses.map((address) => ({ ...address, removes: true })),
+    );
+    const refusal = refusals.find((own) => own !== undefined);
+    if (refusal) throw new Refusal('conflict', `Only some of the keys were deleted. ${refusal}`);
+    return [...held];
   }
 
   /**

@@ -15,6 +15,10 @@ import type { DroppedTag, Tags } from './tags.ts';
 /** How many dropped keys are remembered, so that a later miss can say what became of them. */
 const REMEMBERED_REMOVALS = 20_000;
 
+/** How much is deleted in one step, so that the step takes only milliseconds. */
+export const BATCH_ENTRIES = 200;
+const BATCH_BYTES = 2 * 1024 * 1024;
+
 export interface NewEntry extends Content, Lifetime {
   fetchedAt: number;
   bytes: number;
@@ -126,6 +130,17 @@ export class Entries {
     return rows.length;
   }
 
+  /**
+   * Deletes one batch of the entries that `from` selects, and returns how many. `from` is the rest of a query after FROM.
+   * Deleted data is overwritten, so a batch is limited by its bytes too.
+   */
+  removeBatch(reason: Reason, from: string, ...values: SQLInputValue[]): number {
+    const batch = `SELECT serial, sum(bytes) OVER (ROWS UNBOUNDED PRECEDING) - bytes AS before
+      FROM (SELECT serial, bytes FROM ${from} LIMIT ${BATCH_ENTRIES})`;
+    const where = `serial IN (SELECT serial FROM (${batch}) WHERE before < ${BATCH_BYTES})`;
+    return this.remove(reason, where, ...values);
+  }
+
   /** Deletes up to `most` of a dropped tag's entries, and returns how many. */
   removeTagged(dropped: DroppedTag, most: number): number {
     const removed = this.remove(
@@ -219,9 +234,17 @@ export class Entries {
     return rows.at(-1)?.serial;
   }
 
-  existsAfter(serial: number): boolean {
+  lastSerial(): number {
+    const sql = 'SELECT max(serial) AS serial FROM entries';
+    return this.#database.get<{ serial: number | null }>(sql)?.serial ?? 0;
+  }
+
+  /** The serial of the entry that comes `count` entries after this serial, or the last one. */
+  serialAfter(serial: number, count: number): number {
+    const sql = 'SELECT serial FROM entries WHERE serial > ? ORDER BY serial LIMIT 1 OFFSET ?';
     return (
-      this.#database.get('SELECT 1 FROM entries WHERE serial > ? LIMIT 1', serial) !== undefined
+      this.#database.get<{ serial: number }>(sql, serial, count - 1)?.serial ??
+      Math.max(serial + 1, this.lastSerial())
     );
   }
 

@@ -1,12 +1,14 @@
 import { EventEmitter } from 'node:events';
 import type { Database } from '../../database/database.ts';
+import { FreeSpace } from '../../database/free-space.ts';
 import type { Reason } from '../../protocol/reasons.ts';
-import type { Clock } from '../../runtime/clock.ts';
+import { pacer, type Clock } from '../../runtime/clock.ts';
 import type { Sealer } from '../../secrets/secrets.ts';
 import type { Scope } from '../invalidation/fence.ts';
+import { conditionOf, type Filter } from '../queries/filter.ts';
 import { Listing } from '../queries/listing.ts';
 import type { Entry, Slot } from '../slot.ts';
-import { Entries } from './entries.ts';
+import { BATCH_ENTRIES, Entries } from './entries.ts';
 import { Eviction } from './eviction.ts';
 import { Generations } from './generations.ts';
 import { Tags } from './tags.ts';
@@ -31,6 +33,7 @@ export class EntryStore extends EventEmitter<{
   protected readonly tags: Tags;
   protected readonly eviction: Eviction;
   readonly #clock: Clock;
+  readonly #freeSpace: FreeSpace;
   #sweepEveryMs = 2000;
   #cancelSweep: () => void;
   /** The next sweep has been put off until an entry is due. A commit or a hit restores the usual interval. */
@@ -40,6 +43,7 @@ export class EntryStore extends EventEmitter<{
     super();
     this.database = database;
     this.#clock = clock;
+    this.#freeSpace = new FreeSpace(database);
     database.on('committed', () => this.#wake());
     this.generations = new Generations(database);
     this.tags = new Tags(database);
@@ -76,13 +80,42 @@ export class EntryStore extends EventEmitter<{
     this.#restartSweeps();
   }
 
-  /** Deletes the rows of all expired and invalidated entries, now, and returns how many. */
-  sweepAll(): number {
-    for (let total = 0; ;) {
+  /** Deletes the rows of all expired and invalidated entries, without waiting for the sweep. Returns how many. */
+  async sweepAll(): Promise<number> {
+    const pace = pacer();
+    for (let total = 0; this.database.isOpen; await pace()) {
       const { removed, more } = this.#sweepOnce();
       total += removed;
       if (!more) return total;
     }
+    return 0;
+  }
+
+  /**
+   * Deletes the entries that match the filter, with other calls served between batches, and resolves to how many there
+   * were. `finish` runs in the same turn as the last batch, when no matching entry is left.
+   */
+  async removeMatching(filter: Filter, reason: Reason, finish: () => void): Promise<number> {
+    const { entries, database, listing } = this;
+    const pace = pacer();
+    let count = 0;
+    for (let from = 0; from < entries.lastSerial(); await pace()) {
+      const range = [from, entries.serialAfter(from, BATCH_ENTRIES)] as const;
+      const inRange = (now: number) => {
+        const { sql, values } = conditionOf(filter, now);
+        const source = `entries NOT INDEXED WHERE serial > ? AND serial <= ? AND ${sql}`;
+        return [source, ...range, ...values] as const;
+      };
+      const before = listing.countFrom(...inRange(this.now()));
+      // Expired entries are deleted too, or they would become valid again if the clock were set back.
+      const removed = database.transaction(() =>
+        entries.removeBatch(reason, ...inRange(-Infinity)),
+      );
+      if (removed > 0) count += before - listing.countFrom(...inRange(this.now()));
+      else from = range[1];
+    }
+    finish();
+    return count;
   }
 
   close(): void {
@@ -91,12 +124,17 @@ export class EntryStore extends EventEmitter<{
     this.entries.saveHits();
   }
 
+  /** One step of the work that remains when nothing is left to sweep. Returns whether there is more. */
+  protected tidy(): boolean {
+    return this.#freeSpace.step();
+  }
+
   #sweepOnce(): { removed: number; more: boolean } {
     this.entries.saveHits();
     const now = this.now();
     const done = this.database.ifPossible(() => this.eviction.sweep(now));
     if (done?.removed) this.emit('change');
-    return done ?? { removed: 0, more: false };
+    return { removed: done?.removed ?? 0, more: done?.more || this.tidy() };
   }
 
   #wake(): void {

@@ -1,5 +1,5 @@
 import type { Database } from '../../database/database.ts';
-import type { Entries } from './entries.ts';
+import { BATCH_ENTRIES as BATCH, type Entries } from './entries.ts';
 import { IN_CURRENT_GENERATION, type Generations, type Totals } from './generations.ts';
 import type { Tags } from './tags.ts';
 
@@ -8,12 +8,20 @@ export interface Limits {
   maxBytes: number;
 }
 
+interface Bounds {
+  /** Entries with this serial or a higher one are never evicted. */
+  spared?: number;
+  /** Only this private partition's entries are evicted. */
+  partition?: string;
+  /** Stops after this many, even if that is not enough. */
+  most?: number;
+}
+
 /**
  * Segmented LRU: entries that were never hit are evicted first, unless they fill less than this share of the cache. A
  * scan over cold keys then cannot push the hot ones out, and new keys still stay long enough to be asked for again.
  */
 const UNHIT_SHARE = 0.2;
-const BATCH = 500;
 
 /** Keeps the cache within its limits, and deletes the rows of expired and invalidated entries. */
 export class Eviction {
@@ -29,16 +37,12 @@ export class Eviction {
     this.#entries = entries;
   }
 
-  /**
-   * Evicts until the cache, with `incoming` added, is within `limits`, and returns the number evicted. Entries with a
-   * serial of `spared` or higher are never evicted. With `partition`, only that partition's entries are.
-   */
+  /** Evicts until the cache, with `incoming` added, is within `limits`, and returns the number evicted. */
   makeRoom(
     limits: Limits,
     incoming: { entries: number; bytes: number },
     now: number,
-    spared = Number.MAX_SAFE_INTEGER,
-    partition?: string,
+    { spared = Number.MAX_SAFE_INTEGER, partition, most = Infinity }: Bounds = {},
   ): number {
     const over = (totals: Totals) =>
       totals.entries + incoming.entries > limits.maxEntries ||
@@ -47,7 +51,7 @@ export class Eviction {
     let evicted = 0;
     for (
       let totals = this.#generations.totals();
-      over(totals);
+      over(totals) && evicted < most;
       totals = this.#generations.totals()
     ) {
       const dropped = this.#tags.nextDropped();
@@ -58,10 +62,10 @@ export class Eviction {
       const unhitFirst =
         totals.unhitEntries + incoming.entries > limits.maxEntries * UNHIT_SHARE ||
         totals.unhitBytes + incoming.bytes > limits.maxBytes * UNHIT_SHARE;
-      const most = Math.max(1, Math.min(BATCH, totals.entries - limits.maxEntries));
+      const count = totals.entries - limits.maxEntries >= BATCH ? BATCH : 1;
       const removed =
-        this.#evict(!unhitFirst, most, spared, partition) ||
-        this.#evict(unhitFirst, most, spared, partition);
+        this.#evict(!unhitFirst, count, spared, partition) ||
+        this.#evict(unhitFirst, count, spared, partition);
       if (removed === 0) break;
       evicted += removed;
     }
@@ -78,12 +82,15 @@ export class Eviction {
     const generation = this.#generations.nextInvalidated();
     if (!generation) {
       const removed = this.#removeExpired(now);
-      return { removed, more: removed === BATCH };
+      return { removed, more: removed > 0 };
     }
     return this.#database.transaction(() => {
-      const batch = `serial IN (SELECT serial FROM entries WHERE shelf = ? LIMIT ${BATCH})`;
-      const removed = this.#entries.remove(generation.reason, batch, generation.id);
-      if (removed < BATCH) this.#generations.discard(generation.id);
+      // Deleting in the order of the file touches far fewer pages, and usually the oldest rows are this generation's.
+      const oldest = `(SELECT serial, bytes, shelf FROM entries ORDER BY serial LIMIT ${BATCH})`;
+      const remove = (from: string) =>
+        this.#entries.removeBatch(generation.reason, `${from} WHERE shelf = ?`, generation.id);
+      const removed = remove(oldest) || remove('entries');
+      if (removed === 0) this.#generations.discard(generation.id);
       return { removed, more: true };
     });
   }
@@ -98,22 +105,24 @@ export class Eviction {
   }
 
   #removeExpired(now: number): number {
-    return this.#entries.remove(
+    if (this.nextEnd() > now) return 0;
+    return this.#entries.removeBatch(
       { code: 'expired' },
-      `serial IN (SELECT serial FROM entries WHERE discard_at <= ? AND ${IN_CURRENT_GENERATION} LIMIT ${BATCH})`,
+      `entries WHERE discard_at <= ? AND ${IN_CURRENT_GENERATION}`,
       now,
     );
   }
 
   #evict(wereHit: boolean, most: number, spared: number, partition?: string): number {
+    // The second condition lets SQLite use the index that has only private entries.
+    const own = partition ? `AND partition = ? AND partition != ''` : '';
     return this.#entries.remove(
       { code: 'evicted' },
       `serial IN (SELECT serial FROM entries WHERE (hits > 0) = ? AND ${IN_CURRENT_GENERATION}
-         AND +serial < ? AND +partition = coalesce(?, partition) ORDER BY used_at, serial LIMIT ?)`,
+         AND +serial < ? ${own} ORDER BY used_at, serial LIMIT ${most})`,
       Number(wereHit),
       spared,
-      partition ?? null,
-      most,
+      ...(partition ? [partition] : []),
     );
   }
 }

@@ -1,9 +1,12 @@
 import type { Database } from '../../database/database.ts';
 import type { Reason } from '../../protocol/reasons.ts';
 
-export interface Totals {
+export interface Size {
   entries: number;
   bytes: number;
+}
+
+export interface Totals extends Size {
   unhitEntries: number;
   unhitBytes: number;
 }
@@ -71,6 +74,23 @@ export class Generations {
         total(unhit_entries) AS unhitEntries, total(unhit_bytes) AS unhitBytes
       FROM shelves WHERE ended IS NULL`);
     return totals ?? { entries: 0, bytes: 0, unhitEntries: 0, unhitBytes: 0 };
+  }
+
+  /** Like `totals`, for one server or all, and one partition or all. The empty partition is all that is not private. */
+  totalsIn({ server, partition }: { server?: string; partition?: string }): Size {
+    const current = 'ended IS NULL AND server = coalesce(?, server)';
+    const size = (sql: string, ...values: (string | null)[]) =>
+      this.#database.get<Size>(sql, server ?? null, ...values) ?? { entries: 0, bytes: 0 };
+    const all = size(
+      `SELECT total(entries) AS entries, total(bytes) AS bytes FROM shelves WHERE ${current}`,
+    );
+    if (partition === undefined) return all;
+    const own = size(
+      `SELECT total(entries) AS entries, total(bytes) AS bytes FROM partition_totals
+       WHERE shelf IN (SELECT id FROM shelves WHERE ${current}) AND partition = coalesce(?, partition)`,
+      partition || null,
+    );
+    return partition ? own : { entries: all.entries - own.entries, bytes: all.bytes - own.bytes };
   }
 }
 

@@ -43,7 +43,7 @@ export class Reencryption extends EventEmitter<{ begun: [] }> {
     const { database, entries } = this.#store;
     try {
       const last = database.transaction(() => entries.reseal(after, AT_ONCE));
-      if (last !== undefined && entries.existsAfter(last)) {
+      if (last !== undefined && last < entries.lastSerial()) {
         this.#cancel = this.#clock.after(1, () => this.#step(last));
         return;
       }

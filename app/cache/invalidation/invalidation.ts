@@ -3,7 +3,7 @@ import type { Reason } from '../../protocol/reasons.ts';
 import type { Entries } from '../entries/entries.ts';
 import type { Generations } from '../entries/generations.ts';
 import type { Tags } from '../entries/tags.ts';
-import { conditionOf, isEmpty, mayMatch, type Filter } from '../queries/filter.ts';
+import { conditionOf, mayMatch, type Filter } from '../queries/filter.ts';
 import type { ListedEntry, Listing } from '../queries/listing.ts';
 import type { Lifetime } from '../slot.ts';
 import { covers, type Fence, type Scope } from './fence.ts';
@@ -64,26 +64,34 @@ export class Invalidation {
     this.#parts.changed();
   }
 
-  /** Clears the entries that match the filter, and returns how many. */
+  /**
+   * Clears the entries that match the filter, in one step, and returns how many. That is quick only for ids, or for all
+   * that a server holds. `Cache.clear` takes any filter.
+   */
   clear(filter: Filter, reason: Reason = { code: 'cleared' }): number {
-    const { database, generations, entries, listing, fence } = this.#parts;
-    fence.overtake(reason, (slot) => mayMatch(filter, slot));
-    const { server, ...narrower } = filter;
+    const { generations, entries, listing } = this.#parts;
+    const { server } = filter;
     const count = listing.count(filter);
-    for (const name of filter.ids ? listing.serversOf(filter) : [server])
-      this.#parts.versions.end(name);
-    database.durably(() => {
-      if (!isEmpty(narrower)) {
-        // Delete expired entries too, or they would become valid again if the clock were set back.
-        const { sql, values } = conditionOf(filter, -Infinity);
-        entries.remove(reason, sql, ...values);
+    this.finishClear(filter, reason, () => {
+      if (listing.takesWholeGenerations(filter)) {
+        for (const name of server === undefined ? generations.servers() : [server])
+          generations.end(name, reason);
         return;
       }
-      for (const name of server === undefined ? generations.servers() : [server])
-        generations.end(name, reason);
+      // Delete expired entries too, or they would become valid again if the clock were set back.
+      const { sql, values } = conditionOf(filter, -Infinity);
+      entries.remove(reason, sql, ...values);
     });
-    this.#parts.changed();
     return count;
+  }
+
+  /** Ends a clear: no fetch in flight may store a matching answer, and `remove` and all deletions before it are on disk. */
+  finishClear(filter: Filter, reason: Reason, remove: () => void): void {
+    const { database, listing, fence, versions } = this.#parts;
+    fence.overtake(reason, (slot) => mayMatch(filter, slot));
+    for (const name of filter.ids ? listing.serversOf(filter) : [filter.server]) versions.end(name);
+    database.durably(remove);
+    this.#parts.changed();
   }
 
   /** Invalidates the entries of every server but these. */

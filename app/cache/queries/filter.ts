@@ -56,8 +56,9 @@ export function conditionOf(
   return { sql: clauses.join(' AND '), values };
 }
 
-export function isEmpty(filter: Filter): boolean {
-  return Object.values(filter).every((value) => value === undefined);
+/** Whether the filter goes by no more than server and partition, for which there are running totals. */
+export function isBroad({ server: _server, partition: _partition, ...narrower }: Filter): boolean {
+  return Object.values(narrower).every((value) => value === undefined);
 }
 
 /** Whether the filter may match the entry that a fetch in flight will store. Errs on the side of yes. */

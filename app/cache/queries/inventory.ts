@@ -1,6 +1,7 @@
 import type { Cache } from '../cache.ts';
 import type { EntryStore } from '../entries/entry-store.ts';
-import { STORE, type StoredValues } from '../stored.ts';
+import type { StoredValues } from '../store/stored.ts';
+import { STORE } from '../store/value.ts';
 import type { Filter } from './filter.ts';
 import { comparing, type ListedEntry, type Page } from './listing.ts';
 
@@ -17,9 +18,8 @@ export class Inventory {
   }
 
   totals(partition?: string) {
-    const totalsOf = ({ listing }: EntryStore) =>
-      partition === undefined ? listing.totals() : listing.totalsOf({ partition });
-    const [proxied, stored] = [totalsOf(this.#cache), totalsOf(this.#stored)];
+    const proxied = this.#cache.listing.totals({ partition });
+    const stored = this.#stored.listing.totals({ partition });
     return {
       entries: proxied.entries + stored.entries,
       bytes: proxied.bytes + stored.bytes,
@@ -59,8 +59,9 @@ export class Inventory {
   }
 
   /** Stored values are cleared only if the filter asks for them explicitly: by id, or with `@store` as the server. */
-  clear(filter: Filter): number {
+  async clear(filter: Filter): Promise<number> {
     const named = filter.server === STORE || filter.ids;
-    return this.#cache.invalidation.clear(filter) + (named ? this.#stored.clear(filter) : 0);
+    const stored = named ? await this.#stored.clear(filter) : 0;
+    return stored + (await this.#cache.clear(filter));
   }
 }

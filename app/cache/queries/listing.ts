@@ -1,15 +1,20 @@
 import type { Database } from '../../database/database.ts';
 import { messageOf } from '../../runtime/errors.ts';
+import { pacer } from '../../runtime/clock.ts';
 import type { Sealer } from '../../secrets/secrets.ts';
 import { unpackBody, type Body } from '../entries/body.ts';
 import type { Entries } from '../entries/entries.ts';
-import { IN_CURRENT_GENERATION, type Generations } from '../entries/generations.ts';
+import { type Generations, type Size } from '../entries/generations.ts';
 import { isSealed, openLabels, placeOf } from '../entries/labels.ts';
 import { DROPPED_BY_TAG, NOT_DROPPED } from '../entries/tags.ts';
-import { conditionOf, isEmpty, type Condition, type Filter } from './filter.ts';
+import { conditionOf, isBroad, type Condition, type Filter } from './filter.ts';
 
 /** Up to this many entries, a query on the main thread is quicker than a round trip to a worker. */
 const QUICK_ENTRIES = 2000;
+
+/** A total counts this many expired rows at most, as counting takes time. The sweep soon deletes any others. */
+const MOST_EXPIRED = 10_000;
+const ROWS_PER_PAGE = 250;
 
 const ORDERS = {
   hits: ['hits', 'used_at'],
@@ -86,13 +91,19 @@ export class Listing {
     this.#now = now;
   }
 
-  totals(): { entries: number; bytes: number } {
-    const held = this.#generations.totals();
-    const ended = this.#database.get<{ entries: number; bytes: number }>(
+  /** Comes from running totals, so it takes no longer with more entries. */
+  totals({ server, partition }: Pick<Filter, 'server' | 'partition'> = {}): Size {
+    const held = this.#generations.totalsIn({ server, partition });
+    const ended = this.#database.get<Size>(
       `SELECT count(*) AS entries, total(bytes) AS bytes FROM entries
-       WHERE serial IN (SELECT serial FROM entries WHERE discard_at <= ? UNION ALL ${DROPPED_BY_TAG})
-         AND ${IN_CURRENT_GENERATION}`,
+       WHERE serial IN (
+           SELECT * FROM (SELECT serial FROM entries WHERE discard_at <= ? LIMIT ${MOST_EXPIRED})
+           UNION ALL ${DROPPED_BY_TAG})
+         AND +shelf IN (SELECT id FROM shelves WHERE ended IS NULL AND server = coalesce(?, server))
+         AND partition = coalesce(?, partition)`,
       this.#now(),
+      server ?? null,
+      partition ?? null,
     );
     return {
       entries: held.entries - (ended?.entries ?? 0),
@@ -100,14 +111,11 @@ export class Listing {
     };
   }
 
-  totalsOf(filter: Filter): { entries: number; bytes: number } {
-    const { sql, values } = conditionOf(filter, this.#now());
-    return (
-      this.#database.get(
-        `SELECT count(*) AS entries, total(bytes) AS bytes FROM entries WHERE ${sql}`,
-        ...values,
-      ) ?? { entries: 0, bytes: 0 }
-    );
+  /** Whether the filter matches all that its servers hold, so that a clear need only end their generations. */
+  takesWholeGenerations(filter: Filter): boolean {
+    const { server } = filter;
+    const held = (own: Filter) => this.#generations.totalsIn(own).entries;
+    return isBroad(filter) && held(filter) === held({ server });
   }
 
   /** The servers that have an entry that matches the filter. */
@@ -118,14 +126,22 @@ export class Listing {
   }
 
   count(filter: Filter): number {
-    return (isEmpty(filter) ? this.totals() : this.totalsOf(filter)).entries;
+    if (isBroad(filter)) return this.totals(filter).entries;
+    const { sql, values } = conditionOf(filter, this.#now());
+    return this.countFrom(`entries WHERE ${sql}`, ...values);
+  }
+
+  /** `from` is the rest of a query after FROM. */
+  countFrom(from: string, ...values: Condition['values']): number {
+    const query = `SELECT count(*) AS total FROM ${from}`;
+    return this.#database.get<{ total: number }>(query, ...values)?.total ?? 0;
   }
 
   /** Like `count`, but a large query runs on a worker thread, so that it does not block calls. */
   async countOnThread(filter: Filter): Promise<number> {
-    if (isEmpty(filter)) return this.count(filter);
+    if (isBroad(filter)) return this.count(filter);
     const { sql, values } = conditionOf(filter, this.#now());
-    const [row] = await this.#query<{ total: number }>(
+    const [row] = await this.query<{ total: number }>(
       `SELECT count(*) AS total FROM entries WHERE ${sql}`,
       values,
     );
@@ -138,11 +154,32 @@ export class Listing {
     const by = [...ORDERS[sort], 'serial'].map((column) => `${column} ${order}`).join(', ');
     // Serials alone are sorted, and then the page's rows are read.
     const page = `SELECT serial FROM entries WHERE ${sql} ORDER BY ${by} LIMIT ? OFFSET ?`;
-    const rows = await this.#query<Row>(
+    const rows = await this.query<Row>(
       `SELECT ${COLUMNS} FROM entries WHERE serial IN (${page}) ORDER BY ${by}`,
       [...values, limit, offset],
     );
     return rows.map((row) => this.#opened(row));
+  }
+
+  /**
+   * The entries that match the filter, oldest first and a page at a time, with other calls served in between. Those that
+   * are stored meanwhile are left out. `after` is the serial to start after.
+   */
+  async *pages(filter: Filter, after = 0): AsyncGenerator<ListedEntry[]> {
+    const last = this.#entries.lastSerial();
+    const pace = pacer();
+    for (let from = after; from < last; await pace()) {
+      const to = Math.min(last, this.#entries.serialAfter(from, ROWS_PER_PAGE));
+      const { sql, values } = conditionOf(filter, this.#now());
+      const page = this.#database.all<Row>(
+        `SELECT ${COLUMNS} FROM entries NOT INDEXED WHERE serial > ? AND serial <= ? AND ${sql}`,
+        from,
+        to,
+        ...values,
+      );
+      if (page.length > 0) yield page.map((row) => this.#opened(row));
+      from = to;
+    }
   }
 
   detail(id: string): (ListedEntry & { value: string }) | undefined {
@@ -189,7 +226,8 @@ export class Listing {
       .map((row) => this.#opened(row));
   }
 
-  async #query<Own>(sql: string, values: Condition['values']): Promise<Own[]> {
+  /** Runs on a worker thread if there are many entries. */
+  async query<Own>(sql: string, values: Condition['values']): Promise<Own[]> {
     const many = this.#generations.totals().entries > QUICK_ENTRIES;
     return this.#database[many ? 'allOnThread' : 'all']<Own>(sql, ...values);
   }

@@ -1,7 +1,7 @@
 import { INVALID_PARAMS } from '@modelcontextprotocol/server';
 import type { BuiltIns } from '../../builtin/built-ins.ts';
 import { BATCH } from '../../builtin/store/batch-tool.ts';
-import { STORE } from '../../cache/stored.ts';
+import { STORE } from '../../cache/store/value.ts';
 import { RpcFailure } from '../../gateway/results.ts';
 import type { Caller } from '../../protocol/caller.ts';
 import type { Request } from '../../protocol/messages.ts';

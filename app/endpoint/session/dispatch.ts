@@ -5,7 +5,7 @@ import {
   type Result,
 } from '@modelcontextprotocol/server';
 import type { BuiltIns } from '../../builtin/built-ins.ts';
-import { STORE } from '../../cache/stored.ts';
+import { STORE } from '../../cache/store/value.ts';
 import { RpcFailure, serverFailure } from '../../gateway/results.ts';
 import type { Backends } from '../../protocol/backend.ts';
 import { LIST_NAMES, LISTS, type ListName } from '../../protocol/catalog.ts';

@@ -54,7 +54,7 @@ export async function applyRemedy(
 ): Promise<string> {
   const { upstreams, inventory, monitor } = deps;
   if (remedy === 'shed') {
-    const { swept, freedTierBytes } = monitor.pressure.shed(true);
+    const { swept, freedTierBytes } = await monitor.pressure.shed(true);
     return `Emptied the memory tier of ${freedTierBytes} bytes, and deleted ${swept} expired or invalidated entries`;
   }
   if (remedy === 'reopen') {

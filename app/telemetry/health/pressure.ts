@@ -56,9 +56,10 @@ export class Pressure {
   }
 
   /** Deletes expired and invalidated rows, and may empty the memory tiers too. */
-  shed(emptiesTiers: boolean): { swept: number; freedTierBytes: number } {
+  async shed(emptiesTiers: boolean): Promise<{ swept: number; freedTierBytes: number }> {
     const before = this.check().tier.bytes;
-    const swept = this.#stores.reduce((sum, store) => sum + store.sweepAll(), 0);
+    let swept = 0;
+    for (const store of this.#stores) swept += await store.sweepAll();
     if (emptiesTiers) this.release();
     else this.#collections++;
     return { swept, freedTierBytes: before - this.check().tier.bytes };
