@@ -173,6 +173,7 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
       secrets,
       cache,
       upstreams,
+      notices,
       reencryption,
       telemetry,
       savings,
@@ -348,6 +349,7 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
     clients: { home, settings, secrets, listener, host },
     settings: { settings, settingsHistory, secrets, listener, host },
   });
+  await files.start();
   await endpoint.listen({
     api,
     health: () => healthOf(health),

@@ -1,12 +1,19 @@
 import { EventEmitter } from 'node:events';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Database } from '../database/database.ts';
 import { throttle, type Clock } from '../runtime/clock.ts';
 import type { Sealer } from '../secrets/secrets.ts';
-import { packBody, unpackBody, type Body } from './entries/body.ts';
+import type { Cache } from './cache.ts';
+import { packBody, PackedValue, sealBody, type Body } from './entries/body.ts';
+import type { Packed } from './entries/packer.ts';
 
 /** How many earlier versions of a file are kept to diff against. A caller with an older one gets the whole file. */
 const EARLIER_TEXTS = 8;
 const SAVE_AFTER_MS = 2000;
+/** A text from this size on is packed and unpacked on a thread. */
+const LARGE_BYTES = 256 * 1024;
+/** How long `clear` deletes files before other calls get a turn. */
+const CLEAR_FOR_MS = 5;
 
 export interface CachedFile {
   path: string;
@@ -28,6 +35,7 @@ const COLUMNS =
 /** Caches the current and earlier texts of files. The caller must check that a text still matches the disk. */
 export class FileCache extends EventEmitter<{ change: [] }> {
   readonly #database: Database;
+  readonly #packer: Pick<Cache, 'pack'>;
   readonly #clock: Clock;
   readonly #sealer: Sealer;
   readonly #limits: () => { maxFiles: number; maxBytes: number };
@@ -36,14 +44,15 @@ export class FileCache extends EventEmitter<{ change: [] }> {
   readonly #saveSoon: () => void;
 
   constructor(
-    database: Database,
+    cache: Pick<Cache, 'database' | 'pack'>,
     clock: Clock,
     limits: () => { maxFiles: number; maxBytes: number },
     sealer: Sealer,
   ) {
     super();
     this.#sealer = sealer;
-    this.#database = database;
+    this.#database = cache.database;
+    this.#packer = cache;
     this.#clock = clock;
     this.#limits = limits;
     this.#saveSoon = throttle(clock, SAVE_AFTER_MS, () => this.#saveCounts());
@@ -69,29 +78,33 @@ export class FileCache extends EventEmitter<{ change: [] }> {
     return files < maxFiles && bytes + size <= maxBytes;
   }
 
-  textOf(path: string, hash: string): string | undefined {
-    const body = this.#database.get<Body>(
-      'SELECT form, checksum, data FROM texts WHERE path = ? AND hash = ?',
-      path,
-      hash,
-    );
-    try {
-      return body && unpackBody(body, { sealer: this.#sealer, place: hash });
-    } catch {
-      // It was encrypted with another key, and the file can be read again.
-      return undefined;
-    }
+  async textOf(path: string, hash: string): Promise<string | undefined> {
+    return (await this.#bytesOf(path, hash))?.toString();
   }
 
-  keep({
-    path,
-    hash,
-    fingerprint,
-    bytes,
-    text,
-  }: Pick<CachedFile, 'path' | 'hash' | 'fingerprint' | 'bytes'> & { text: string }): void {
+  /** Compresses a text, and finds out whether it is to be encrypted. */
+  async pack(text: string): Promise<Packed> {
+    const packed = text.length < LARGE_BYTES ? undefined : await this.#packer.pack(text);
+    const sensitive = packed?.sensitive === true || this.#sealer.wants(packed ? '' : text);
+    return { body: packed?.body ?? packBody(text), sensitive };
+  }
+
+  /** `given` is the result of `pack` for the text, if the caller has it. */
+  async keep(
+    {
+      path,
+      hash,
+      fingerprint,
+      bytes,
+      text,
+    }: Pick<CachedFile, 'path' | 'hash' | 'fingerprint' | 'bytes'> & { text: string },
+    given?: Packed,
+  ): Promise<void> {
     const database = this.#database;
-    const known = this.find(path)?.hash === hash && this.textOf(path, hash) !== undefined;
+    const isCurrent = () => this.find(path)?.hash === hash;
+    // The file is looked up again, because it may be evicted while its text is checked.
+    const known = isCurrent() && (await this.#bytesOf(path, hash)) !== undefined && isCurrent();
+    const packed = known ? undefined : (given ?? (await this.pack(text)));
     database.transaction(() => {
       database.run(
         `INSERT INTO files (path, hash, marks, bytes, used_at) VALUES (?1, ?2, ?3, ?4, 0)
@@ -101,11 +114,10 @@ export class FileCache extends EventEmitter<{ change: [] }> {
         fingerprint,
         bytes,
       );
-      if (known) return;
-      const { form, checksum, data } = packBody(text, {
-        sealer: this.#sealer.wants(text) ? this.#sealer : undefined,
-        place: hash,
-      });
+      if (!packed) return;
+      // `encryptAll` may have been turned on since the text was packed.
+      const sealer = packed.sensitive || this.#sealer.wants('') ? this.#sealer : undefined;
+      const { form, checksum, data } = sealBody(packed.body, { sealer, place: hash });
       database.run(
         'INSERT OR REPLACE INTO texts VALUES (?, ?, ?, ?, ?, ?)',
         path,
@@ -170,6 +182,40 @@ export class FileCache extends EventEmitter<{ change: [] }> {
     );
     if (rows.length > 0) this.emit('change');
     return rows.filter(({ usedAt }) => usedAt > 0).length;
+  }
+
+  /** Forgets all files, a few at a time so that other calls go on. Returns how many of them a client had used. */
+  async clear(): Promise<number> {
+    const files = this.all();
+    for (const waiting = [...files]; waiting.length > 0; await nextTurn()) {
+      const deadline = performance.now() + CLEAR_FOR_MS;
+      const done = this.#database.transaction(() => {
+        const last = waiting.findIndex(({ path }) => {
+          this.#database.run('DELETE FROM files WHERE path = ?', path);
+          return performance.now() > deadline;
+        });
+        return last + 1 || waiting.length;
+      });
+      waiting.splice(0, done);
+    }
+    if (files.length > 0) this.emit('change');
+    return files.filter(({ usedAt }) => usedAt > 0).length;
+  }
+
+  async #bytesOf(path: string, hash: string): Promise<Buffer | undefined> {
+    const row = this.#database.get<Body & { bytes: number }>(
+      'SELECT bytes, form, checksum, data FROM texts WHERE path = ? AND hash = ?',
+      path,
+      hash,
+    );
+    if (!row) return undefined;
+    try {
+      const value = new PackedValue(row, { sealer: this.#sealer, place: hash });
+      return row.bytes < LARGE_BYTES ? value.readSync() : await value.read(row.bytes);
+    } catch {
+      // It was encrypted with another key, and the file can be read again.
+      return undefined;
+    }
   }
 
   /** Evicts the least recently used files other than `spared`, and as a last resort the earlier versions of `spared`. */

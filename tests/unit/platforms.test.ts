@@ -1,7 +1,7 @@
 // Decisions that differ by system, tested on whichever one this is.
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { whenNotInUse } from '../../app/builtin/files/replace.ts';
+import { whenNotInUse } from '../../app/builtin/files/writes/in-use.ts';
 import { isTemporaryPlace, loginItemProblem } from '../../app/desktop/system-checks.ts';
 import { defaultHome } from '../../app/home/folder.ts';
 import { mergeVariables, variableOf } from '../../app/runtime/variables.ts';

@@ -3,7 +3,6 @@ import assert from 'node:assert/strict';
 import { closeSync, existsSync, openSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { setTimeout as delay } from 'node:timers/promises';
 import { filesystemServer } from '../../scripts/sample-home.ts';
 import { statusOf, textOf } from '../support/access.ts';
 import { notesOnStdio } from '../support/servers.ts';
@@ -103,7 +102,7 @@ void test('killing the process tree of the bridge that started the service leave
   assert.deepEqual([await second.status('echo'), servicePid()], ['hit', service]);
 });
 
-void test('the file tools keep CRLF, search, and wait for a file that another program has open', async (context) => {
+void test('the file tools keep CRLF, search, and edit a file that another program has open', async (context) => {
   const { configure, bridge, write, user } = computer(context);
   const path = write('work/src/a.txt', 'honey\r\nflour\r\n');
   configure({ files: { roots: [join(user, 'work')] } });
@@ -114,11 +113,8 @@ void test('the file tools keep CRLF, search, and wait for a file that another pr
   assert.equal((await report('search', { query: 'honey' })).results[0].path, path);
 
   const held = openSync(path, 'r');
-  assert.match((await edit('honey', 'jam')).error, /another program has it open/);
-  const waiting = edit('honey', 'jam');
-  await delay(500);
+  assert.equal((await edit('honey', 'jam')).replaced, 1);
   closeSync(held);
-  assert.equal((await waiting).replaced, 1);
   assert.deepEqual(
     [readFileSync(path, 'utf8'), readdirSync(join(user, 'work/src'))],
     ['jam\r\nflour\r\n', ['a.txt']],

@@ -16,6 +16,9 @@ import { LocalModel } from './search/local-model.ts';
 import { Passages } from './search/passages.ts';
 import { Search } from './search/search.ts';
 import { Writer, type WriterDependencies } from './writing.ts';
+import { invalidateDependents } from './writes/dependents.ts';
+import { recoverWrites } from './writes/recovery.ts';
+import { SavedCopies } from './writes/saved-copies.ts';
 import { Indexer } from './search/indexer.ts';
 import type { Pipeline } from '../../gateway/pipeline.ts';
 
@@ -36,9 +39,13 @@ export type Files = ReturnType<typeof assembleFiles>;
 export function assembleFiles(deps: Dependencies) {
   const { settings, clock, savings, tokens, telemetry, secrets } = deps;
   const { database } = deps.cache;
-  const library = new Library(new FileCache(database, clock, () => settings.config.files, secrets));
+  const library = new Library(
+    new FileCache(deps.cache, clock, () => settings.config.files, secrets),
+  );
   const rootsAt = rootsIn(settings, clock);
   const jobs = new Jobs();
+  const copies = new SavedCopies(deps.home, secrets);
+  const writer = new Writer(deps, library, jobs, copies);
   const passages = new Passages(database, secrets);
   const local = new LocalModel(deps.home, () => settings.config.embeddings.source);
   const embeddings = new Embeddings({
@@ -61,8 +68,6 @@ export function assembleFiles(deps: Dependencies) {
     const { enabled, roots } = settings.config.files;
     if (enabled && roots.length > 0) indexer.scanSoon();
   };
-  scanIfOn();
-  settings.on('change', scanIfOn);
   deps.pipeline.on('call', () => indexer.noteCall());
   // When the encryption settings change, drop the cached files and their index. They are read again
   // under the new settings.
@@ -84,6 +89,23 @@ export function assembleFiles(deps: Dependencies) {
     embeddings,
     indexer,
     settings: () => settings.config.files,
+    /** Finishes interrupted writes, and then lets indexing begin. Call once the servers are configured, before any call. */
+    async start() {
+      await recoverWrites({
+        copies,
+        locks: library.locks,
+        notices: deps.notices,
+        async invalidate(path) {
+          const roots = await rootsAt().then(
+            ({ bounds }) => bounds.roots,
+            () => [],
+          );
+          invalidateDependents(deps, roots, path);
+        },
+      });
+      scanIfOn();
+      settings.on('change', scanIfOn);
+    },
     async installModel() {
       await local.install();
       if (!local.installed) return;
@@ -92,7 +114,7 @@ export function assembleFiles(deps: Dependencies) {
       else settings.editSections({ embeddings: { provider: 'local' } });
     },
     reader: new Reader(library, jobs, savings),
-    writer: new Writer(deps, library, jobs),
+    writer,
     search: new Search({ clock, library, passages, embeddings, indexer }),
     rootsFor: async ({ caller }: Pick<Context, 'caller'>) => {
       const { bounds, bases } = await rootsAt(caller?.location?.folder);
@@ -114,7 +136,8 @@ export function assembleFiles(deps: Dependencies) {
         roots: settings.config.files.roots,
       };
     },
-    close(): void {
+    async close(): Promise<void> {
+      await writer.close();
       for (const part of [indexer, jobs, embeddings, local, library.cache]) part.close();
     },
   };

@@ -1,9 +1,11 @@
 import { hash } from 'node:crypto';
 import { constants, type BigIntStats } from 'node:fs';
 import { open, type FileHandle } from 'node:fs/promises';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { codeOf, messageOf, Refusal } from '../../runtime/errors.ts';
 import { decodeText, type DecodedText } from '../../text/text-file.ts';
 import { decodeMostlyUtf8, type MostlyUtf8 } from '../../text/stray-bytes.ts';
+import { inodeOf, type FileLocks } from './locks.ts';
 
 /** The most that one write takes, and the most that is read whole and cached. */
 export const MAX_FILE_BYTES = 10 * 1024 * 1024;
@@ -18,6 +20,10 @@ const CAUSES: Partial<Record<string, string>> = {
   EPERM: 'Larder is not allowed to use it',
   EBUSY: 'another program has it open',
   ENOSPC: 'the disk is full',
+  EDQUOT: 'the disk quota is used up',
+  EFBIG: 'a limit on the size of files was reached',
+  ETXTBSY: 'it is a program that is running',
+  ELOOP: 'a link has taken its place',
   EROFS: 'the disk is read-only',
   ENAMETOOLONG: 'its name is too long',
 };
@@ -34,12 +40,17 @@ export function hashOf(text: string): string {
   return hash('sha256', text).slice(0, 16);
 }
 
+/** Why a file could not be used, as a clause for a longer message. */
+export function causeOf(error: unknown): string {
+  return CAUSES[codeOf(error) ?? ''] ?? messageOf(error);
+}
+
 /** Runs `work`, and rethrows any error as a `Refusal` whose message starts with the path. */
 export async function about<Result>(path: string, work: () => Promise<Result>): Promise<Result> {
   try {
     return await work();
   } catch (error) {
-    throw new Refusal('invalid', `${path}: ${CAUSES[codeOf(error) ?? ''] ?? messageOf(error)}`);
+    throw new Refusal('invalid', `${path}: ${causeOf(error)}`);
   }
 }
 
@@ -48,19 +59,44 @@ export function openToRead(path: string): Promise<FileHandle> {
   return open(path, constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK);
 }
 
-export async function load(path: string): Promise<OnDisk> {
-  await using file = await openToRead(path);
+/** Opens an ordinary file for reading. Larder's own writes to it wait until the result is disposed of. */
+export async function openLocked(
+  path: string,
+  locks: FileLocks,
+): Promise<{ file: FileHandle; stats: BigIntStats } & AsyncDisposable> {
+  await using cleanup = new AsyncDisposableStack();
+  cleanup.use(await locks.take(path, 'read'));
+  const file = cleanup.use(await openToRead(path));
+  cleanup.use(await locks.take(inodeOf(await file.stat({ bigint: true })), 'read'));
   const stats = await file.stat({ bigint: true });
   if (!stats.isFile())
     throw new Error(stats.isDirectory() ? 'it is a folder' : 'it is not an ordinary file');
+  if (locks.isHalfWritten(stats))
+    throw new Error('a write that failed has left it half written. Restart Larder to finish that');
+  const held = cleanup.move();
+  return { file, stats, [Symbol.asyncDispose]: () => held.disposeAsync() };
+}
+
+/** The result is shorter if the file ends before `to`. */
+export async function readRange(file: FileHandle, from: number, to: number): Promise<Buffer> {
+  const buffer = Buffer.alloc(to - from);
+  let filled = 0;
+  while (filled < buffer.length) {
+    const { bytesRead } = await file.read(buffer, filled, buffer.length - filled, from + filled);
+    if (bytesRead === 0) break;
+    filled += bytesRead;
+  }
+  return buffer.subarray(0, filled);
+}
+
+export async function load(path: string, locks: FileLocks): Promise<OnDisk> {
+  await using opened = await openLocked(path, locks);
+  const { file, stats } = opened;
   const cut = stats.size > MAX_FILE_BYTES;
-  const bytes = cut
-    ? await file
-        .read(Buffer.alloc(HEAD_BYTES))
-        .then(({ buffer, bytesRead }) => buffer.subarray(0, bytesRead))
-    : await file.readFile();
+  const bytes = cut ? await readRange(file, 0, HEAD_BYTES) : await file.readFile();
   const decoded = decodeText(bytes, { cut });
   if (isBinary(decoded)) return { kind: 'binary', stats, head: bytes.subarray(0, HEAD_BYTES) };
+  if (decoded.encoding === 'windows-1252') await nextTurn();
   return { kind: cut ? 'long' : 'text', stats, ...withStrayBytes(decoded, bytes) };
 }
 

@@ -3,6 +3,7 @@ import pLimit from 'p-limit';
 import type { CachedFile, FileCache } from '../../cache/files.ts';
 import { fingerprintOf, isRecent } from '../../cache/validation/file-validator.ts';
 import { hashOf, load, type OnDisk } from './disk.ts';
+import { FileLocks } from './locks.ts';
 import { allows, isInside, type Roots } from './roots.ts';
 
 const READ_AT_ONCE = 16;
@@ -17,6 +18,7 @@ export interface Current extends Pick<CachedFile, 'path' | 'hash' | 'bytes' | 't
 /** Keeps the cached files in step with the disk. */
 export class Library {
   readonly cache: FileCache;
+  readonly locks = new FileLocks();
   /** The paths that each private token has used since Larder started. */
   readonly #usedBy = new Map<string, Set<string>>();
 
@@ -54,8 +56,8 @@ export class Library {
    * Clears the file cache, and returns how many files had been used. For a private token it clears
    * only that token's list of used files.
    */
-  clear(partition: string): number {
-    if (!partition) return this.cache.forget();
+  async clear(partition: string): Promise<number> {
+    if (!partition) return this.cache.clear();
     const { length } = this.usedBy(partition);
     this.#usedBy.delete(partition);
     return length;
@@ -90,7 +92,7 @@ export class Library {
   async #reload(path: string): ReturnType<Library['current']> {
     // Timestamps come from the system's own clock, whichever one the service was given.
     const now = Date.now();
-    const file = await load(path);
+    const file = await load(path, this.locks);
     if (file.kind !== 'text') return file as OnDisk & { kind: 'long' | 'binary' };
     const { text, stats } = file;
     const kept = {
@@ -99,7 +101,7 @@ export class Library {
       bytes: Number(stats.size),
       fingerprint: isRecent(stats, now) ? null : fingerprintOf(stats),
     };
-    this.cache.keep({ ...kept, text });
+    await this.cache.keep({ ...kept, text });
     return {
       ...kept,
       kind: 'text',
@@ -110,7 +112,7 @@ export class Library {
 
   #viewOf({ path, hash, bytes, tokens }: CachedFile): Current {
     const text = async () => {
-      const cached = this.cache.textOf(path, hash);
+      const cached = await this.cache.textOf(path, hash);
       if (cached !== undefined) return cached;
       // The cached copy is damaged, or has just been evicted.
       const again = await this.#reload(path);

@@ -1,31 +1,44 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { DecodedText } from '../../text/text-file.ts';
-import { openToRead } from './disk.ts';
+import { openLocked } from './disk.ts';
+import type { FileLocks } from './locks.ts';
 
 /** When a large file is streamed, a line is cut off at about this length. */
 const MAX_LINE_CHARACTERS = 1024 * 1024;
+/** How much of a file is split into lines before other calls get a turn. */
+const PIECE_SIZE = 256 * 1024;
 
 /** A file's lines with their endings, some at a time. */
-export type Lines = AsyncIterable<string[]> | Iterable<string[]>;
+export type Lines = AsyncIterable<string[]>;
 
 export function linesOf(text: string): string[] {
   return text.match(/[^\n]*\n|[^\n]+/g) ?? [];
 }
 
-export function linesOfWhole(text: string): string[] {
-  return text.includes('\n') ? linesOf(text) : (text.match(/[^\r]*\r|[^\r]+/g) ?? []);
+/** For a text that is held whole. Other calls are served between its pieces. */
+export async function* linesOfWhole(text: string): AsyncGenerator<string[]> {
+  const ending = text.includes('\n') ? '\n' : '\r';
+  for (let from = 0; from < text.length;) {
+    if (from > 0) await nextTurn();
+    const to = text.indexOf(ending, from + PIECE_SIZE) + 1 || text.length;
+    const piece = text.slice(from, to);
+    yield ending === '\n' ? linesOf(piece) : (piece.match(/[^\r]*\r|[^\r]+/g) ?? []);
+    from = to;
+  }
 }
 
 /** For a file that is too long to hold. Other calls are served between its pieces. */
 export async function* linesIn(
   path: string,
   encoding: DecodedText['encoding'],
+  locks: FileLocks,
 ): AsyncGenerator<string[]> {
-  await using file = await openToRead(path);
+  await using opened = await openLocked(path, locks);
   const decoder = new TextDecoder(encoding);
   let open = '';
-  for await (const chunk of file.createReadStream({
+  for await (const chunk of opened.file.createReadStream({
     autoClose: false,
-    highWaterMark: 256 * 1024,
+    highWaterMark: PIECE_SIZE,
   })) {
     const lines = linesOf(decoder.decode(chunk as Buffer, { stream: true }));
     const [first = ''] = lines;

@@ -100,7 +100,7 @@ export function readTools(files: Files): BuiltInTool[] {
       description: 'Forget all cached files. No file on the disk is touched.',
       effect: 'adjusts',
       input: {},
-      run: (_args, { grant }) => ({ removed: library.clear(grant.partition) }),
+      run: async (_args, { grant }) => ({ removed: await library.clear(grant.partition) }),
     }),
   ];
 }

@@ -50,7 +50,9 @@ export class Reader {
         cacheStatus: PARTIAL,
       };
     const lines = async () =>
-      file.kind === 'text' ? [linesOfWhole(await file.text())] : linesIn(path, file.encoding);
+      file.kind === 'text'
+        ? linesOfWhole(await file.text())
+        : linesIn(path, file.encoding, this.#library.locks);
     const size = file.kind === 'text' ? file.bytes : Number(file.stats.size);
     if ((offset ?? limit) !== undefined && size > 0) {
       return {
@@ -86,7 +88,7 @@ export class Reader {
       return { text: `unchanged ${hash}`, cacheStatus: { status: 'hit' }, whole: file };
     const text = await file.text();
     const bytes = Buffer.byteLength(text);
-    const held = known === undefined ? undefined : this.#library.cache.textOf(path, known);
+    const held = known === undefined ? undefined : await this.#library.cache.textOf(path, known);
     const cacheStatus: CacheStatus = {
       status: 'miss',
       reason: held === undefined ? { code: 'no-hash' } : { code: 'file-changed', detail: path },

@@ -84,13 +84,14 @@ export function writeTools({ rootsFor, writer, jobs }: Files): BuiltInTool[] {
         const roots = await rootsFor(context);
         const real = await roots.resolve(args.path);
         const { hash, report } = await about(real, () =>
-          writer.write(roots, real, args, (before) => {
-            const ending =
-              before && before.kind !== 'binary' ? lineEndingOf(before.text) : undefined;
-            return (
-              (args.append && before ? textOf(before) : '') + withLineEnding(args.content, ending)
-            );
-          }),
+          args.append
+            ? writer.append(roots, real, args, args.content)
+            : writer.write(roots, real, args, (before) =>
+                withLineEnding(
+                  args.content,
+                  before && before.kind !== 'binary' ? lineEndingOf(before.text) : undefined,
+                ),
+              ),
         );
         // Return the hash only if the caller has the file's whole text, because sending it as `known_hash` claims that.
         return args.append || args.dry_run || report.formatted ? report : { ...report, hash };

@@ -1,32 +1,36 @@
+import type { BigIntStats } from 'node:fs';
 import { lstat, mkdir, stat, unlink } from 'node:fs/promises';
-import { dirname, join, relative, resolve } from 'node:path';
+import { dirname } from 'node:path';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Cache } from '../../cache/cache.ts';
-import { tagsOfWrite } from '../../cache/invalidation/path-tags.ts';
 import type { Settings } from '../../config/settings.ts';
-import { expandTilde } from '../../home/folder.ts';
 import type { Clock } from '../../runtime/clock.ts';
 import { codeOf } from '../../runtime/errors.ts';
-import { encodeText } from '../../text/text-file.ts';
+import type { Notices } from '../../runtime/notices.ts';
 import type { Upstreams } from '../../upstream/upstreams.ts';
-import { hashOf, load, MAX_FILE_BYTES, type OnDisk, type TextFile } from './disk.ts';
+import { causeOf, hashOf, load, MAX_FILE_BYTES, openToRead, type OnDisk } from './disk.ts';
 import { formatted } from './formatter.ts';
 import type { Jobs } from './jobs/jobs.ts';
 import type { Library } from './library.ts';
-import { lineEndingOf, withLineEnding } from './line-endings.ts';
-import { replaceFile, whenNotInUse } from './replace.ts';
+import { inodeOf, Locks } from './locks.ts';
 import { isInside, type Roots } from './roots.ts';
-import { encodeKeepingStrayBytes, strayBytesWarning } from '../../text/stray-bytes.ts';
+import { changeTo, creation, type Change } from './writes/change.ts';
+import { invalidateDependents } from './writes/dependents.ts';
+import { appendDraft, replacementDraft, type Draft, type Format } from './writes/drafts.ts';
+import { HalfWritten, writeInPlace } from './writes/in-place.ts';
+import { whenNotInUse } from './writes/in-use.ts';
+import type { SavedCopies } from './writes/saved-copies.ts';
 
 export interface WriterDependencies {
   clock: Clock;
   settings: Settings;
   cache: Cache;
   upstreams: Upstreams;
+  notices: Notices;
 }
 
 const TRIES = 5;
 const MAX_DIFF_CHARACTERS = 100_000;
-const NEW_FILE: TextFile = { text: '', encoding: 'utf-8', marked: false };
 
 export interface WriteOptions {
   dry_run?: boolean;
@@ -53,12 +57,17 @@ export class Writer {
   readonly #deps: WriterDependencies;
   readonly #library: Library;
   readonly #jobs: Jobs;
-  readonly #queues = new Map<string, Promise<unknown>>();
+  readonly #copies: SavedCopies;
+  readonly #queues = new Locks();
+  /** The writes that have begun to save their copy, which must end before Larder stops. */
+  readonly #underWay = new Set<Promise<unknown>>();
+  #closed = false;
 
-  constructor(deps: WriterDependencies, library: Library, jobs: Jobs) {
+  constructor(deps: WriterDependencies, library: Library, jobs: Jobs, copies: SavedCopies) {
     this.#deps = deps;
     this.#library = library;
     this.#jobs = jobs;
+    this.#copies = copies;
   }
 
   /** `change` computes the new text. It is called again if another program writes to the file meanwhile. */
@@ -68,22 +77,16 @@ export class Writer {
     options: WriteOptions,
     change: (before: OnDisk | undefined) => Promise<string> | string,
   ): Promise<Written> {
-    return this.#inTurn(path, async () => {
-      for (let tries = 0; tries < TRIES; tries++) {
-        const before = await load(path).catch((error: unknown) => {
-          if (codeOf(error) !== 'ENOENT') throw error;
-        });
-        const written = await this.#writeOnce(
-          roots,
-          path,
-          options,
-          before ?? undefined,
-          await change(before ?? undefined),
-        );
-        if (written) return written;
-      }
-      throw new Error('another program keeps changing it, so nothing was written');
-    });
+    return this.#write(roots, path, options, async (before, format) =>
+      replacementDraft(before, await change(before), format),
+    );
+  }
+
+  /** Other programs may append to the file meanwhile. */
+  append(roots: Roots, path: string, options: WriteOptions, content: string): Promise<Written> {
+    return this.#write(roots, path, options, (before, format) =>
+      appendDraft(before, content, format),
+    );
   }
 
   /** If `path` is a symlink, deletes the link and not its target. Returns whether the file existed. */
@@ -95,28 +98,44 @@ export class Writer {
       if (stats?.isDirectory())
         throw new Error('it is a folder, and only a file or a link is deleted');
       if (stats && !dryRun)
-        await this.#endingEntries(roots, path, () => whenNotInUse(() => unlink(path)));
+        await this.#invalidating(roots, path, () => whenNotInUse(() => unlink(path)));
       if (!dryRun) this.#library.cache.forget(path);
       return Boolean(stats);
     });
   }
 
+  async close(): Promise<void> {
+    this.#closed = true;
+    await Promise.allSettled(this.#underWay);
+  }
+
+  #write(
+    roots: Roots,
+    path: string,
+    options: WriteOptions,
+    draftFor: (before: OnDisk | undefined, format: Format | undefined) => Promise<Draft>,
+  ): Promise<Written> {
+    const format = options.auto_format ? this.#formatFor(roots, path) : undefined;
+    return this.#inTurn(path, async () => {
+      for (let tries = 0; tries < TRIES; tries++) {
+        const before = await load(path, this.#library.locks).catch(unlessMissing);
+        const draft = await draftFor(before, format);
+        const written = await this.#writeOnce(roots, path, options, before, draft);
+        if (written) return written;
+      }
+      throw new Error('another program keeps changing it, so nothing was written');
+    });
+  }
+
+  /** Returns undefined if another program has changed the file since it was read as `before`. */
   async #writeOnce(
     roots: Roots,
     path: string,
     options: WriteOptions,
     before: OnDisk | undefined,
-    wanted: string,
+    draft: Draft,
   ): Promise<Written | undefined> {
-    const form = before && before.kind !== 'binary' ? before : NEW_FILE;
-    const { text, ...formatting } = options.auto_format
-      ? await this.#format(roots, path, wanted)
-      : { text: wanted };
-    const plain = encodeText({ ...form, text });
-    const { bytes, ...strays } = form.stray
-      ? encodeKeepingStrayBytes(plain.toString(), form.stray)
-      : { bytes: plain };
-    const warning = strayBytesWarning(strays);
+    const { kind, bytes, text, remarks } = draft;
     if (bytes.length > MAX_FILE_BYTES)
       throw new Error(`it would be ${bytes.length} bytes, over the limit of 10 MB for a write`);
     if (
@@ -125,107 +144,116 @@ export class Writer {
       !(await stat(dirname(path)).catch(() => undefined))
     )
       throw new Error('its folder does not exist');
-    const report = {
-      path,
-      bytes: bytes.length,
-      ...formatting,
-      ...(warning && { warning }),
-      ...(!before && { created: true as const }),
-    };
+    const size = bytes.length + (kind === 'append' ? Number(before?.stats.size ?? 0) : 0);
+    const report = { path, bytes: size, ...remarks, ...(!before && { created: true as const }) };
+    await nextTurn();
     const hash = hashOf(text);
-    if (options.dry_run) {
-      const diff =
-        before && before.kind !== 'text'
-          ? undefined
-          : await this.#jobs
-              .run('diff', { from: [path, form.text], to: [path, text], context: 3 })
-              .catch(() => undefined);
+    if (options.dry_run)
       return {
         hash,
-        report: {
-          ...report,
-          dry_run: true,
-          diff: diff && diff.length > MAX_DIFF_CHARACTERS ? undefined : diff,
-        },
+        report: { ...report, dry_run: true, diff: await this.#diff(path, before, text) },
       };
-    }
     if (before?.kind === 'text' && before.text === text) return { hash, report };
 
-    const done = await this.#endingEntries(roots, path, async () => {
-      await mkdir(dirname(path), { recursive: true });
-      return replaceFile(path, bytes, before?.stats);
-    });
-    if (!done) return undefined;
+    const { cache } = this.#library;
+    const packed = await cache.pack(text);
+    const isSensitive =
+      packed.sensitive || (kind === 'replace' && (await this.#isSensitive(before)));
+    const change = before ? await changeAt(path, draft) : creation(bytes);
+    if (!change) return undefined;
+    if (this.#closed) throw new Error('Larder is stopping, so nothing was written');
+    const writing = this.#saveAndWrite(roots, path, change, before?.stats, isSensitive);
+    this.#underWay.add(writing);
+    if (!(await writing.finally(() => this.#underWay.delete(writing)))) return undefined;
+    if (this.#closed) return { hash, report };
+
     // Cache the new text, so that it can be searched and a later change can be sent as a diff.
-    if (!text.includes('\0'))
-      this.#library.cache.keep({ path, hash, text, bytes: bytes.length, fingerprint: null });
+    if (size <= MAX_FILE_BYTES && !text.includes('\0'))
+      await cache.keep({ path, hash, text, bytes: size, fingerprint: null }, packed);
     this.#library.noteUse(path, roots.partition);
     return { hash, report };
   }
 
-  async #format(
+  /** The copy in the home lets the next start finish a write that a crash interrupts. */
+  async #saveAndWrite(
     roots: Roots,
     path: string,
-    text: string,
-  ): Promise<{ text: string; formatted: boolean; note?: string }> {
-    const { settings, clock } = this.#deps;
-    const cwd = roots.bounds.roots.find((root) => isInside(root, path)) ?? dirname(path);
-    const outcome = await formatted(path, text, {
-      formatters: settings.config.files.formatters,
-      cwd,
-      clock,
+    change: Change,
+    before: BigIntStats | undefined,
+    isSensitive: boolean,
+  ): Promise<boolean> {
+    const copies = this.#copies;
+    const copy = await copies.save(path, change, isSensitive).catch((error: unknown) => {
+      throw new Error(
+        `nothing was changed, because a copy could not be saved in ${copies.folder}: ${causeOf(error)}`,
+      );
     });
-    return 'text' in outcome
-      ? { text: withLineEnding(outcome.text, lineEndingOf(text)), formatted: true }
-      : { text, formatted: false, note: outcome.whyNot };
+    try {
+      const done = await this.#invalidating(roots, path, async () => {
+        if (!before) await mkdir(dirname(path), { recursive: true });
+        return writeInPlace(path, change, before, this.#library.locks);
+      });
+      await copies.remove(copy);
+      return done;
+    } catch (error) {
+      if (!(error instanceof HalfWritten)) {
+        await copies.remove(copy);
+        throw error;
+      }
+      const message = `${error.message}, and the file is half written. At its next start, Larder finishes the write from ${copy}, unless the file has changed`;
+      this.#deps.notices.raise(`write ${path}`, 'error', `A write to ${path} failed: ${message}.`);
+      throw new Error(message, { cause: error });
+    }
   }
 
-  /**
-   * Runs `work`, invalidating the proxied entries that depend on the file or on a folder above it, since a folder's
-   * timestamps need not show the change. It invalidates before the work, in case of a crash, and again afterwards, for
-   * fetches that were in flight.
-   */
-  async #endingEntries<Result>(
+  /** A saved copy holds the old content too. Content that was not read as text is assumed to be sensitive. */
+  async #isSensitive(file: OnDisk | undefined): Promise<boolean> {
+    if (!file) return false;
+    return file.kind !== 'text' || (await this.#library.cache.pack(file.text)).sensitive;
+  }
+
+  async #diff(path: string, before: OnDisk | undefined, text: string): Promise<string | undefined> {
+    if (before && before.kind !== 'text') return undefined;
+    const diff = await this.#jobs
+      .run('diff', { from: [path, before?.text ?? ''], to: [path, text], context: 3 })
+      .catch(() => undefined);
+    return diff && diff.length > MAX_DIFF_CHARACTERS ? undefined : diff;
+  }
+
+  #formatFor(roots: Roots, path: string): Format {
+    const { settings, clock } = this.#deps;
+    const cwd = roots.bounds.roots.find((root) => isInside(root, path)) ?? dirname(path);
+    return (text) =>
+      formatted(path, text, { formatters: settings.config.files.formatters, cwd, clock });
+  }
+
+  /** Invalidates proxied entries before the work, in case of a crash, and afterwards, for fetches that were in flight. */
+  async #invalidating<Result>(
     roots: Roots,
     path: string,
     work: () => Promise<Result>,
   ): Promise<Result> {
-    const { cache, upstreams, settings } = this.#deps;
-    // A server may know a root by the name that the owner gave it, which can be a link.
-    const aliases = roots.bounds.roots.flatMap((root, index) =>
-      isInside(root, path)
-        ? join(
-            resolve(expandTilde(settings.config.files.roots[index] ?? root)),
-            relative(root, path),
-          )
-        : [],
-    );
-    const tags = tagsOfWrite([path, ...aliases]);
-    const end = () => {
-      cache.writes.versions.end('@files');
-      for (const { name: server, settings: own } of upstreams.all()) {
-        cache.invalidation.invalidate({ server, tags }, { code: 'file-changed', detail: path });
-        if (own.command !== undefined) cache.writes.versions.end(server);
-      }
-    };
-    end();
-    return work().finally(end);
+    const invalidate = () => invalidateDependents(this.#deps, roots.bounds.roots, path);
+    invalidate();
+    return work().finally(invalidate);
   }
 
   /** Queues work by path. A file with hard links is also queued by inode, so changes through its other paths wait too. */
-  #inTurn<Result>(path: string, work: () => Promise<Result>): Promise<Result> {
-    return this.#queued(path, async () => {
-      const stats = await stat(path, { bigint: true }).catch(() => undefined);
-      return stats && stats.nlink > 1 ? this.#queued(`${stats.dev} ${stats.ino}`, work) : work();
-    });
+  async #inTurn<Result>(path: string, work: () => Promise<Result>): Promise<Result> {
+    using _byPath = await this.#queues.take(path, 'write');
+    const stats = await stat(path, { bigint: true }).catch(() => undefined);
+    using _byInode =
+      stats && stats.nlink > 1 ? await this.#queues.take(inodeOf(stats), 'write') : undefined;
+    return await work();
   }
+}
 
-  #queued<Result>(path: string, work: () => Promise<Result>): Promise<Result> {
-    const result = (this.#queues.get(path) ?? Promise.resolve()).then(work);
-    const over: Promise<unknown> = result
-      .catch(() => {})
-      .then(() => this.#queues.get(path) === over && this.#queues.delete(path));
-    this.#queues.set(path, over);
-    return result;
-  }
+/** Returns undefined if the file has gone. */
+async function changeAt(path: string, { kind, bytes }: Draft): Promise<Change | undefined> {
+  await using file = await openToRead(path).catch(unlessMissing);
+  return file && (await changeTo(file, await file.stat({ bigint: true }), kind, bytes));
+}
+
+function unlessMissing(error: unknown): undefined {
+  if (codeOf(error) !== 'ENOENT') throw error;
 }
