@@ -1,4 +1,4 @@
-import { hash } from 'node:crypto';
+import { createHash } from 'node:crypto';
 import { constants, type BigIntStats } from 'node:fs';
 import { open, type FileHandle } from 'node:fs/promises';
 import { setImmediate as nextTurn } from 'node:timers/promises';
@@ -10,6 +10,7 @@ import { inodeOf, type FileLocks } from './locks.ts';
 /** The most that one write takes, and the most that is read whole and cached. */
 export const MAX_FILE_BYTES = 10 * 1024 * 1024;
 const HEAD_BYTES = 64 * 1024;
+const HASHED_AT_ONCE = 512 * 1024;
 
 const CAUSES: Partial<Record<string, string>> = {
   ENOENT: 'there is no such file',
@@ -36,8 +37,18 @@ export type OnDisk = { stats: BigIntStats } & (
   ({ kind: 'text' | 'long' } & TextFile) | { kind: 'binary'; head: Buffer }
 );
 
-export function hashOf(text: string): string {
-  return hash('sha256', text).slice(0, 16);
+/** Other calls are served between the pieces of a long text. */
+export async function hashOf(text: string): Promise<string> {
+  const digest = createHash('sha256');
+  for (let from = 0; from < text.length;) {
+    if (text.length > HASHED_AT_ONCE) await nextTurn();
+    const end = from + HASHED_AT_ONCE;
+    // Keep the halves of a surrogate pair together.
+    const to = (text.codePointAt(end - 1) ?? 0) > 0xffff ? end + 1 : end;
+    digest.update(text.slice(from, to));
+    from = to;
+  }
+  return digest.digest('hex').slice(0, 16);
 }
 
 /** Why a file could not be used, as a clause for a longer message. */

@@ -7,6 +7,7 @@ import { FileLocks } from './locks.ts';
 import { allows, isInside, type Roots } from './roots.ts';
 
 const READ_AT_ONCE = 16;
+const CHECKED_AT_ONCE = 250;
 
 /** A text file as it is now. */
 export interface Current extends Pick<CachedFile, 'path' | 'hash' | 'bytes' | 'tokens'> {
@@ -66,9 +67,13 @@ export class Library {
   /** These cached files as they are now. Those that have gone, or left the roots, are forgotten. */
   async all(roots: Roots, folder?: string, cached = this.cache.all()): Promise<Current[]> {
     const chosen = cached.filter(({ path }) => folder === undefined || isInside(folder, path));
-    const unchanged = await Promise.all(
-      chosen.map(async (own) => allows(roots.bounds, own.path) && isUnchanged(own)),
-    );
+    const unchanged: boolean[] = [];
+    for (let from = 0; from < chosen.length; from += CHECKED_AT_ONCE) {
+      const checks = chosen
+        .slice(from, from + CHECKED_AT_ONCE)
+        .map(async (own) => allows(roots.bounds, own.path) && isUnchanged(own));
+      unchanged.push(...(await Promise.all(checks)));
+    }
     const limit = pLimit(READ_AT_ONCE);
     const files = await Promise.all(
       chosen.map(async (own, index) =>
@@ -97,7 +102,7 @@ export class Library {
     const { text, stats } = file;
     const kept = {
       path,
-      hash: hashOf(text),
+      hash: await hashOf(text),
       bytes: Number(stats.size),
       fingerprint: isRecent(stats, now) ? null : fingerprintOf(stats),
     };

@@ -5,9 +5,7 @@ import type { Files } from './assemble.ts';
 import { about, MAX_FILE_BYTES } from './disk.ts';
 import { filesMatching } from './globbing.ts';
 import type { Current } from './library.ts';
-import { withLineEnding } from './line-endings.ts';
 import type { Roots } from './roots.ts';
-import { linesOf } from './lines.ts';
 
 export function readTools(files: Files): BuiltInTool[] {
   const { rootsFor, reader, library, jobs } = files;
@@ -71,10 +69,10 @@ export function readTools(files: Files): BuiltInTool[] {
         const roots = await rootsFor(context);
         const sideOf = async (given: string): Promise<[string, string]> => {
           const file = await textFileAt(files, roots, given);
-          return [file.path, withLineEnding(await file.text(), '\n')];
+          return [file.path, await file.text()];
         };
         const [from, to] = [await sideOf(path1), await sideOf(path2)];
-        const diff = await jobs.run('diff', { from, to, context: lines });
+        const { diff, similarity } = await jobs.run('compare', { from, to, context: lines });
         const most = files.settings().maxReadBytes;
         const shown =
           diff.length > most
@@ -84,7 +82,7 @@ export function readTools(files: Files): BuiltInTool[] {
           shown || 'The texts are identical.',
           { status: 'pass', reason: { code: 'built-in' } },
           false,
-          { similarity: similarityOf(from[1], to[1], diff) },
+          { similarity },
         );
       },
     }),
@@ -118,14 +116,4 @@ export async function textFileAt(
       file.kind === 'binary' ? 'it is not a text file' : 'it is over the limit of 10 MB',
     );
   });
-}
-
-/** The share of both texts' lines that their diff leaves alone, from 0 to 1. */
-function similarityOf(from: string, to: string, diff: string): number {
-  const changed = diff
-    .split('\n')
-    .slice(2)
-    .filter((line) => /^[+-]/.test(line)).length;
-  const all = linesOf(from).length + linesOf(to).length;
-  return changed === 0 ? 1 : Math.floor((1 - changed / all) * 1000) / 1000;
 }

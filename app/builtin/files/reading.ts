@@ -86,6 +86,8 @@ export class Reader {
     const { path, hash } = file;
     if (known === hash)
       return { text: `unchanged ${hash}`, cacheStatus: { status: 'hit' }, whole: file };
+    // In UTF-8 a text has at least a third of the bytes that it has in any other encoding, byte-order mark aside.
+    if (known === undefined && file.bytes > 3 * (maxSize + 1)) return undefined;
     const text = await file.text();
     const bytes = Buffer.byteLength(text);
     const held = known === undefined ? undefined : await this.#library.cache.textOf(path, known);

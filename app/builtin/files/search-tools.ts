@@ -12,6 +12,7 @@ import { normalize, sep } from 'node:path';
 
 /** How much text goes to the thread at once, and how long all of it may take. */
 const BYTES_AT_ONCE = 2 * 1024 * 1024;
+const FILES_AT_ONCE = 200;
 const GREP_MS = 10_000;
 const NONE_CACHED =
   'Only cached files are searched, and there are none here. Read some first, such as with batch_read and a glob.';
@@ -77,8 +78,9 @@ export function searchTools(files: Files): BuiltInTool[] {
           let bytes = 0;
           const some = waiting.splice(
             0,
-            waiting.findIndex((file) => (bytes += file.bytes) > BYTES_AT_ONCE) + 1 ||
-              waiting.length,
+            waiting.findIndex(
+              (file, index) => (bytes += file.bytes) > BYTES_AT_ONCE || index >= FILES_AT_ONCE,
+            ) + 1 || waiting.length,
           );
           const results = await jobs.run('grep', {
             ...query,

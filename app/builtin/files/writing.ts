@@ -1,7 +1,6 @@
 import type { BigIntStats } from 'node:fs';
 import { lstat, mkdir, stat, unlink } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Cache } from '../../cache/cache.ts';
 import type { Settings } from '../../config/settings.ts';
 import type { Clock } from '../../runtime/clock.ts';
@@ -146,8 +145,7 @@ export class Writer {
       throw new Error('its folder does not exist');
     const size = bytes.length + (kind === 'append' ? Number(before?.stats.size ?? 0) : 0);
     const report = { path, bytes: size, ...remarks, ...(!before && { created: true as const }) };
-    await nextTurn();
-    const hash = hashOf(text);
+    const hash = await hashOf(text);
     if (options.dry_run)
       return {
         hash,

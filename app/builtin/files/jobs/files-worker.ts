@@ -1,6 +1,6 @@
 import { parentPort } from 'node:worker_threads';
 import { messageOf } from '../../../runtime/errors.ts';
-import { diff } from './diff.ts';
+import { compare, diff } from './diff.ts';
 import { edit } from './edit.ts';
 import { glob } from './glob.ts';
 import { grep } from './grep.ts';
@@ -8,7 +8,7 @@ import { grep } from './grep.ts';
 /**
  * `walk` is `glob` for the indexer. The separate name gives it its own thread, so a client's `glob` never waits for it.
  */
-export const JOBS = { diff, edit, glob, grep, walk: glob };
+export const JOBS = { compare, diff, edit, glob, grep, walk: glob };
 
 parentPort?.on('message', ({ name, input }: { name: keyof typeof JOBS; input: never }) => {
   try {

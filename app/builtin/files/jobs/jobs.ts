@@ -25,7 +25,7 @@ export class Jobs {
     const answer = await thread.ask({ name, input }).catch((error: unknown) => ({
       error:
         codeOf(error) === 'ABORT_ERR'
-          ? `the ${name} took over ${ANSWER_MS / 1000} s, and was stopped`
+          ? `the ${name === 'compare' ? 'diff' : name} took over ${ANSWER_MS / 1000} s, and was stopped`
           : messageOf(error),
     }));
     if ('error' in answer) throw new Refusal('invalid', answer.error);
