@@ -13,7 +13,7 @@ const SAVE_AFTER_MS = 2000;
 /** A text from this size on is packed and unpacked on a thread. */
 const LARGE_BYTES = 256 * 1024;
 /** How long `clear` deletes files before other calls get a turn. */
-const CLEAR_FOR_MS = 5;
+const CLEAR_FOR_MS = 10;
 
 export interface CachedFile {
   path: string;
@@ -187,6 +187,13 @@ export class FileCache extends EventEmitter<{ change: [] }> {
   /** Forgets all files, a few at a time so that other calls go on. Returns how many of them a client had used. */
   async clear(): Promise<number> {
     const files = this.all();
+    // Emptying the word index at once is far quicker than removing each file from it. Should Larder stop
+    // before the end, the files that remain are indexed again.
+    this.#database.transaction(() => {
+      this.#database.run('UPDATE files SET indexed = NULL');
+      this.#database.run(`INSERT INTO words (words) VALUES ('delete-all')`);
+    });
+    await nextTurn();
     for (const waiting = [...files]; waiting.length > 0; await nextTurn()) {
       const deadline = performance.now() + CLEAR_FOR_MS;
       const done = this.#database.transaction(() => {
