@@ -1,6 +1,10 @@
+import { execFileSync, spawn, spawnSync } from 'node:child_process';
+import { createHash } from 'node:crypto';
+import { once } from 'node:events';
 import {
   appendFileSync,
   chmodSync,
+  chownSync,
   existsSync,
   linkSync,
   lstatSync,
@@ -12,7 +16,7 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { ROOT } from '../../scripts/running-larder.ts';
 import { filesystemServer } from '../../scripts/sample-home.ts';
 import { statusOf, textOf } from '../support/access.ts';
@@ -185,6 +189,152 @@ test.runIf(POSIX)(
     expect([get('hard'), readdirSync(root)]).toEqual(['3', ['hard', 'real']]);
   },
 );
+
+test.runIf(POSIX)(
+  'a file keeps its inode, owner and set-ID bits, and no copy of it is left',
+  async () => {
+    const { put, get, report, root, home } = await withFiles();
+    const path = put('a', 'one two');
+    if (process.getuid() === 0) chownSync(path, 1234, 1234);
+    chmodSync(path, 0o4750);
+    const { ino, uid, gid, mode } = statSync(path);
+    await report('edit', { path, old_string: 'one ', new_string: '' });
+    await report('write', { path, content: '!', append: true });
+    await report('write', { path: 'new', content: 'text' });
+    expect(statSync(path)).toMatchObject({ ino, uid, gid, mode });
+    expect([get('a'), readdirSync(root), readdirSync(join(home, 'writes'))]).toEqual([
+      'two!',
+      ['a', 'new'],
+      [],
+    ]);
+  },
+);
+
+test.for([
+  ['ACL', ['setfacl', '-m', 'u:1234:rw,g::-'], ['getfacl', '-pn'], 'user:1234:rw-'],
+  [
+    'extended attributes',
+    ['setfattr', '-n', 'user.tag', '-v', 'red'],
+    ['getfattr', '--absolute-names', '-d'],
+    'red',
+  ],
+])(
+  'a file keeps its %s',
+  async ([, [set, ...setArgs], [show, ...showArgs], expected], { skip }) => {
+    const { put, get, report } = await withFiles();
+    const path = put('a', 'old');
+    skip(spawnSync(set, [...setArgs, path]).status !== 0, `${set} does not work here`);
+    const shown = () => execFileSync(show, [...showArgs, path], { encoding: 'utf8' });
+    const before = shown();
+    await report('edit', { path, old_string: 'old', new_string: 'newer' });
+    expect(before).toContain(expected);
+    expect([get('a'), shown()]).toEqual(['newer', before]);
+  },
+);
+
+test.skipIf(process.getuid?.() === 0)('a read-only file is refused', async () => {
+  const { put, get, report, home } = await withFiles();
+  const path = put('a', 'old');
+  chmodSync(path, 0o444);
+  for (const append of [false, true])
+    expect(await report('write', { path, content: 'new', append })).toEqual(failing('not allowed'));
+  expect([get('a'), readdirSync(join(home, 'writes'))]).toEqual(['old', []]);
+});
+
+test.runIf(POSIX).each([false, true])(
+  'a link that takes the file’s place during a write is not followed (append: %s)',
+  async (append) => {
+    const swap =
+      'const fs = require("fs"), path = process.argv[1]; fs.renameSync(path, path + ".moved"); fs.symlinkSync(path + ".moved", path); process.stdin.pipe(process.stdout)';
+    const { put, get, report } = await withFiles({ files: { formatters: [script(swap)] } });
+    const args = { path: put('a.txt', 'old'), content: 'new', append, auto_format: true };
+    expect([await report('write', args), get('a.txt.moved')]).toEqual([
+      failing('a link has taken its place'),
+      'old',
+    ]);
+  },
+);
+
+test('a write whose copy cannot be saved is refused, and changes nothing', async () => {
+  const { put, get, report, root, home } = await withFiles();
+  put('a', 'old');
+  writeFileSync(join(home, 'writes'), 'not a folder');
+  for (const args of [{ path: 'a' }, { path: 'a', append: true }, { path: 'new/b' }])
+    expect(await report('write', { ...args, content: 'new' })).toEqual(
+      failing('a copy could not be saved'),
+    );
+  expect([get('a'), readdirSync(root)]).toEqual(['old', ['a']]);
+});
+
+test.runIf(POSIX)(
+  'reads through another hard link get only whole texts while a file is rewritten',
+  async () => {
+    const { put, read, report, root } = await withFiles();
+    const texts = ['a😀\n'.repeat(300_000), 'b\n'.repeat(400_000)];
+    const hashes = texts.map((text) =>
+      createHash('sha256').update(text).digest('hex').slice(0, 16),
+    );
+    linkSync(put('one', texts[0]), join(root, 'two'));
+    const seen = new Set();
+    let writes = 0;
+    const reading = async () => {
+      while (writes < 6) seen.add((await read('two', { max_size: 2_000_000 })).hash);
+    };
+    const readers = Promise.all([reading(), reading()]);
+    for (; writes < 6; writes++)
+      await report('write', { path: 'one', content: texts[(writes + 1) % 2] });
+    await readers;
+    expect([seen.size > 0, [...seen.difference(new Set(hashes))]]).toEqual([true, []]);
+  },
+);
+
+describe('append', () => {
+  test('loses nothing of a program that keeps the file open and appends all the time', async () => {
+    const { put, get, report } = await withFiles();
+    const path = put('log', '');
+    const logging = `const fs = require('fs'), fd = fs.openSync(process.argv[1], 'a');
+      let count = 0;
+      const timer = setInterval(() => fs.writeSync(fd, 'theirs ' + count++ + '\\n'), 0);
+      process.stdin.resume().on('end', () => { clearInterval(timer); console.log(count); });`;
+    const other = spawn(process.execPath, ['-e', logging, path]);
+    onTestFinished(() => void other.kill());
+    await expect.poll(() => get('log')).toContain('theirs');
+    const linesBy = (who, length) => Array.from({ length }, (_, n) => `${who} ${n}`);
+    for (const line of linesBy('ours', 30))
+      expect(
+        await report('write', { path, content: `${line}\n`, append: true }),
+      ).not.toHaveProperty('error');
+    other.stdin.end();
+    const [count] = await once(other.stdout, 'data');
+    expect(Object.groupBy(get('log').trimEnd().split('\n'), (line) => line.split(' ')[0])).toEqual({
+      ours: linesBy('ours', 30),
+      theirs: linesBy('theirs', Number(count)),
+    });
+  });
+
+  test('adds to a file that is too long to edit, in its encoding', async () => {
+    const { put, get, report } = await withFiles();
+    const old = FORMS['UTF-16LE']('line\r\n'.repeat(900_000));
+    const { bytes } = await report('write', { path: put('a', old), content: 'é\n', append: true });
+    expect([bytes, get('a', null).subarray(old.length)]).toEqual([
+      old.length + 6,
+      Buffer.from('é\r\n', 'utf16le'),
+    ]);
+  });
+
+  test.each([
+    ['OLD\n', 'OLD\nNEW\n', { formatted: true }],
+    ['old\n', 'old\nnew\n', { formatted: false, note: expect.stringContaining('already has') }],
+  ])(
+    'with auto_format, %j becomes %j, as its bytes are never rewritten',
+    async (old, result, answer) => {
+      const upper = 'process.stdout.write(require("fs").readFileSync(0, "utf8").toUpperCase())';
+      const { put, get, report } = await withFiles({ files: { formatters: [script(upper)] } });
+      const args = { path: put('a.txt', old), content: 'new\n', append: true, auto_format: true };
+      expect([await report('write', args), get('a.txt')]).toMatchObject([answer, result]);
+    },
+  );
+});
 
 describe('auto_format', () => {
   test('runs the owner’s formatter, the real Prettier, and keeps the line endings', async () => {

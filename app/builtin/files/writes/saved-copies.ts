@@ -6,7 +6,6 @@ import { crc32 } from 'node:zlib';
 import { z } from 'zod';
 import { codeOf } from '../../../runtime/errors.ts';
 import type { Sealer } from '../../../secrets/secrets.ts';
-import { parseJson } from '../../../text/json.ts';
 import type { Change } from './change.ts';
 import { flush, flushFolder } from './flush.ts';
 
@@ -114,5 +113,9 @@ function lineOf(value: object): Buffer {
 
 function splitLine(bytes: Buffer): [json: unknown, rest: Buffer] {
   const end = bytes.indexOf('\n') + 1;
-  return [parseJson(bytes.toString('utf8', 0, end)), bytes.subarray(end)];
+  try {
+    return [JSON.parse(bytes.toString('utf8', 0, end)), bytes.subarray(end)];
+  } catch {
+    return [undefined, bytes];
+  }
 }
