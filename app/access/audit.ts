@@ -1,12 +1,16 @@
 import { EventEmitter } from 'node:events';
 import { z } from 'zod';
 import type { Database } from '../database/database.ts';
+import { AUDIT_LOG, rescueReports } from '../database/losses.ts';
 import { Records } from '../database/records.ts';
 import { throttle, type Clock } from '../runtime/clock.ts';
 
-export const AUDIT_KINDS = ['refusal', 'setting', 'clear', 'reveal', 'tool'] as const;
+export const AUDIT_KINDS = ['refusal', 'setting', 'clear', 'reveal', 'tool', 'damage'] as const;
 /** The limit is per kind, so that a flood of refusals cannot push out the record of a change. */
 const KEPT_PER_KIND = 500;
+const MAX_TEXT = 300;
+/** Larder writes the report of a rescue itself, and none of it may be cut off. */
+const MAX_DAMAGE_TEXT = 4000;
 const REPEAT_MS = 60_000;
 const SAVE_AFTER_MS = 1000;
 
@@ -20,13 +24,13 @@ const recordSchema = z.object({
 });
 export type AuditRecord = z.output<typeof recordSchema>;
 
-/** What was refused, changed, cleared or revealed, and by whom. Repeats within a minute are counted on one record. */
+/** What was refused, changed, cleared or revealed, and by whom, and any damage to store.db. Repeats within a minute share a record. */
 export class Audit extends EventEmitter<{ change: [] }> {
   readonly #database: Database;
   readonly #clock: Clock;
   readonly #mask: (text: string) => string;
   readonly #saved: Records<AuditRecord[]>;
-  readonly #byKind: Map<string, AuditRecord[]>;
+  readonly #byKind = new Map<string, AuditRecord[]>();
   readonly #unsaved = new Set<string>();
   readonly #saveSoon: () => void;
 
@@ -35,17 +39,19 @@ export class Audit extends EventEmitter<{ change: [] }> {
     this.#database = database;
     this.#clock = clock;
     this.#mask = mask;
-    this.#saved = new Records(database, 'audit', z.array(recordSchema));
-    this.#byKind = this.#saved.all();
+    this.#saved = new Records(database, AUDIT_LOG, z.array(recordSchema));
     this.#saveSoon = throttle(clock, SAVE_AFTER_MS, () => this.close());
+    this.#load();
+    database.on('reconnected', () => this.#load());
   }
 
   record(kind: AuditRecord['kind'], actor: string | undefined, what: string): void {
+    const most = kind === 'damage' ? MAX_DAMAGE_TEXT : MAX_TEXT;
     const record = {
       at: this.#clock.now(),
       kind,
       actor: actor ?? 'owner',
-      text: this.#mask(what.slice(0, 1000)).slice(0, 300),
+      text: this.#mask(what.slice(0, most + 700)).slice(0, most),
       count: 1,
     };
     const records = this.#byKind.get(kind) ?? [];
@@ -81,4 +87,33 @@ export class Audit extends EventEmitter<{ change: [] }> {
     });
     if (!this.#database.fault) this.#unsaved.clear();
   }
+
+  /** Merges the saved records with those in memory, as each may have some that the other lacks, and records any damage. */
+  #load(): void {
+    const saved = this.#saved.all();
+    const unreadable = this.#saved
+      .names()
+      .filter((kind) => !saved.has(kind) && !this.#byKind.has(kind));
+    for (const kind of this.#byKind.keys()) this.#unsaved.add(kind);
+    for (const [kind, records] of saved) {
+      const own = this.#byKind.get(kind) ?? [];
+      const known = new Set(own.map(identityOf));
+      const merged = [...own, ...records.filter((record) => !known.has(identityOf(record)))];
+      this.#byKind.set(kind, merged.toSorted((a, b) => b.at - a.at).slice(0, KEPT_PER_KIND));
+    }
+    const reports = rescueReports(this.#database);
+    for (const report of reports.all().values()) this.record('damage', 'store.db', report);
+    for (const kind of AUDIT_KINDS.filter((own) => unreadable.includes(own))) {
+      // Saving this kind replaces what cannot be read, so that the loss is recorded only once.
+      this.#unsaved.add(kind);
+      this.record('damage', 'store.db', `The audit log's earlier "${kind}" records are lost.`);
+    }
+    this.close();
+    if (this.#unsaved.size === 0 && reports.names().length > 0)
+      this.#database.ifPossible(() => reports.keepOnly([]));
+  }
+}
+
+function identityOf({ at, actor, text }: AuditRecord): string {
+  return JSON.stringify([at, actor, text]);
 }

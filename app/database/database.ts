@@ -3,9 +3,11 @@ import type { DatabaseSync, SQLInputValue, StatementSync } from 'node:sqlite';
 import { messageOf } from '../runtime/errors.ts';
 import type { Notices } from '../runtime/notices.ts';
 import { Thread, workerBeside } from '../runtime/thread.ts';
+import { damageOf, markCreated, markIfUsedBefore } from './damage.ts';
 import { sqliteFault } from './faults.ts';
 import { markOutdated, openFile, openMemory, setAside } from './file.ts';
-import { salvage } from './salvage.ts';
+import { APPROVALS, noteUnnamedLoss, rescueReports } from './losses.ts';
+import { finishRescue, prepareRescue } from './rescue.ts';
 
 export interface Query {
   path: string;
@@ -19,9 +21,11 @@ export interface Query {
  * listeners to drop any rows that they hold from the old connection.
  *
  * An `irreplaceable` database holds data that cannot be fetched again. When a statement fails for a reason other than
- * corruption, it stays on its file and throws the error.
+ * corruption, it stays on its file and throws the error. If it is corrupt, what is whole in it goes into the new file.
+ *
+ * `replaced` also follows a failed transaction. `reconnected` follows only a change to another file, or to memory.
  */
-export class Database extends EventEmitter<{ replaced: []; committed: [] }> {
+export class Database extends EventEmitter<{ replaced: []; reconnected: []; committed: [] }> {
   /** The error that is keeping changes from reaching the disk, if there is one. */
   fault: string | undefined;
   readonly path: string | undefined;
@@ -35,6 +39,7 @@ export class Database extends EventEmitter<{ replaced: []; committed: [] }> {
   #onDisk: boolean;
   #connection: DatabaseSync;
   #nested = false;
+  #isReconnecting = false;
 
   constructor(path: string | undefined, notices: Notices, { irreplaceable = false } = {}) {
     super();
@@ -42,7 +47,9 @@ export class Database extends EventEmitter<{ replaced: []; committed: [] }> {
     this.#notices = notices;
     this.#irreplaceable = irreplaceable;
     this.#onDisk = path !== undefined;
+    if (path && irreplaceable) markIfUsedBefore(path);
     this.#connection = this.#open();
+    this.#announceRescues();
   }
 
   get isOpen(): boolean {
@@ -66,7 +73,7 @@ export class Database extends EventEmitter<{ replaced: []; committed: [] }> {
     this.close();
     this.#onDisk = true;
     this.#connection = this.#open();
-    this.emit('replaced');
+    this.#reconnected();
   }
 
   /** Makes a change that means nothing. Inside `durably`, that brings all earlier commits to the disk. */
@@ -146,11 +153,37 @@ export class Database extends EventEmitter<{ replaced: []; committed: [] }> {
   }
 
   #open(): DatabaseSync {
+    const { path } = this;
+    if (!path) return openMemory();
     try {
-      return this.path ? openFile(this.path) : openMemory();
+      if (!this.#irreplaceable) return openFile(path);
+      finishRescue(path);
+      const damage = damageOf(path);
+      if (damage) prepareRescue(path, damage, false);
+      finishRescue(path);
+      const connection = openFile(path);
+      markCreated(path);
+      return connection;
     } catch (error) {
       return this.#replacement(error);
     }
+  }
+
+  #reconnected(): void {
+    this.#isReconnecting = true;
+    try {
+      this.emit('replaced');
+      this.#announceRescues();
+      this.emit('reconnected');
+    } finally {
+      this.#isReconnecting = false;
+    }
+  }
+
+  #announceRescues(): void {
+    if (!this.#irreplaceable) return;
+    const reports = [...rescueReports(this).all().values()];
+    if (reports.length > 0) this.#notices.raise(this.#topic, 'warning', reports.join(' '));
   }
 
   #commit<Result>(work: () => Result): Result {
@@ -190,38 +223,59 @@ export class Database extends EventEmitter<{ replaced: []; committed: [] }> {
           this.emit('replaced');
           throw error;
         }
-        this.close();
-        this.#connection = this.#replacement(error, attempt === 0);
+        // If a file that was just created is corrupt too, another would fare no better.
+        this.#connection = this.#replacement(error, attempt === 0 && !this.#isReconnecting, true);
       } finally {
         this.#nested = false;
       }
-      this.emit('replaced');
+      this.#reconnected();
     }
   }
 
-  #replacement(error: unknown, tryNewFile = true): DatabaseSync {
+  /** `isOpen` says that the error came from a statement, so that there is a connection to close. */
+  #replacement(error: unknown, tryNewFile = true, isOpen = false): DatabaseSync {
     const path = this.path;
     if (!path) throw error;
+    const close = () => isOpen && this.isOpen && this.close();
     if (tryNewFile && sqliteFault(error) === 'corrupt') {
       try {
-        const aside = setAside(path, this.#irreplaceable);
-        const connection = openFile(path);
-        const rescued = this.#irreplaceable
-          ? `, with the ${salvage(aside, connection)} values that could be read`
-          : '';
-        const message = `The ${this.#topic} was corrupt, so Larder began a new one${rescued}. The old one is ${aside}.`;
-        this.#notices.raise(this.#topic, 'warning', message);
-        return connection;
+        if (!this.#irreplaceable) {
+          close();
+          return this.#newCache(path);
+        }
+        prepareRescue(path, 'corrupt', isOpen);
+        // Closing would copy the write-ahead log into the damaged file, unless that file has been moved. Windows
+        // cannot move a file that is open.
+        if (process.platform === 'win32') close();
+        finishRescue(path);
+        close();
+        return openFile(path);
       } catch (second) {
-        return this.#replacement(second, false);
+        return this.#replacement(second, false, isOpen);
       }
     }
+    close();
+    return this.#standIn(path, error);
+  }
+
+  #newCache(path: string): DatabaseSync {
+    const aside = setAside(path);
+    const connection = openFile(path);
+    const message = `The database was corrupt, so Larder began a new one. The old one is ${aside}.`;
+    this.#notices.raise(this.#topic, 'warning', message);
+    return connection;
+  }
+
+  /** An in-memory database, for as long as the file cannot be used. */
+  #standIn(path: string, error: unknown): DatabaseSync {
     this.#onDisk = false;
     this.fault = messageOf(error);
     const effect = this.#irreplaceable
-      ? 'No value can be stored or retrieved until it is reopened.'
+      ? 'Until it is reopened, no value can be stored or retrieved, and servers with holdChanges have their tools held.'
       : `Larder caches in memory until it is reopened.${markOutdated(path) ? '' : ' Delete that file before the next start.'}`;
     this.#notices.raise(this.#topic, 'warning', `Cannot use ${path}: ${this.fault}. ${effect}`);
-    return openMemory();
+    const connection = openMemory();
+    if (this.#irreplaceable) noteUnnamedLoss(connection, APPROVALS);
+    return connection;
   }
 }

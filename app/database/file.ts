@@ -14,7 +14,8 @@ import { DatabaseSync } from 'node:sqlite';
 import { allowShrinking } from './free-space.ts';
 import { migrate } from './schema.ts';
 
-const COMPANIONS = ['', '-wal', '-shm'];
+/** The suffixes of a database's files. The main file is last, so that it is there until a move has finished. */
+const COMPANIONS = ['-journal', '-wal', '-shm', ''];
 
 export function openMemory(): DatabaseSync {
   const connection = new DatabaseSync(':memory:');
@@ -48,19 +49,22 @@ export function openFile(path: string): DatabaseSync {
   }
 }
 
-/**
- * Moves a corrupt database out of the way, and returns its new path. This overwrites a corrupt file that was set aside
- * earlier, unless `keepsAll` is set, in which case the new name is numbered.
- */
-export function setAside(path: string, keepsAll: boolean): string {
-  let target = `${path}.corrupt`;
-  for (let number = 2; keepsAll && existsSync(target); number++)
-    target = `${path}.corrupt-${number}`;
-  for (const suffix of COMPANIONS) {
-    rmSync(target + suffix, { force: true });
-    if (existsSync(path + suffix)) renameSync(path + suffix, target + suffix);
-  }
+/** Moves a corrupt cache out of the way, over any that was set aside earlier, and returns its new path. */
+export function setAside(path: string): string {
+  const target = `${path}.corrupt`;
+  removeDatabase(target);
+  moveDatabase(path, target);
   return target;
+}
+
+export function moveDatabase(path: string, target: string): void {
+  for (const suffix of COMPANIONS)
+    if (existsSync(path + suffix)) renameSync(path + suffix, target + suffix);
+}
+
+export function removeDatabase(path: string): void {
+  // The main file goes first. If it outlasted its log, it would open without its latest changes.
+  for (const suffix of COMPANIONS.toReversed()) rmSync(path + suffix, { force: true });
 }
 
 /**
@@ -73,7 +77,7 @@ export function markOutdated(path: string): boolean {
     writeFileSync(outdatedMark(path), '', { flush: true });
   } catch {
     try {
-      for (const suffix of COMPANIONS) rmSync(path + suffix, { force: true });
+      removeDatabase(path);
     } catch {
       leaveFallbackMark(path);
       return false;

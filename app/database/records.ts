@@ -1,6 +1,12 @@
 import type { z } from 'zod';
 import { parseJson } from '../text/json.ts';
-import type { Database } from './database.ts';
+
+/** The part of `Database` that records need. */
+export interface Statements {
+  get<Row>(sql: string, ...values: string[]): Row | undefined;
+  all<Row>(sql: string, ...values: string[]): Row[];
+  run(sql: string, ...values: string[]): number;
+}
 
 /** `place` is authenticated along with the ciphertext, so that a record cannot be moved to another collection. */
 export interface Cipher {
@@ -8,16 +14,19 @@ export interface Cipher {
   open(sealed: Uint8Array, place: string): Buffer;
 }
 
-/** A collection of named JSON documents that share a schema. A damaged document reads as absent. */
+/** Stands in for a document that was lost. It is not JSON, so it reads as damaged. */
+export const DAMAGED = '';
+
+/** A collection of named JSON documents that share a schema. A damaged document reads as absent, but keeps its name. */
 export class Records<Value> {
-  readonly #database: Database;
+  readonly #database: Statements;
   readonly #collection: string;
   readonly #schema: z.ZodType<Value>;
 
   readonly #cipher: Cipher | undefined;
 
   /** With a `cipher`, the documents are stored encrypted. */
-  constructor(database: Database, collection: string, schema: z.ZodType<Value>, cipher?: Cipher) {
+  constructor(database: Statements, collection: string, schema: z.ZodType<Value>, cipher?: Cipher) {
     this.#cipher = cipher;
     this.#database = database;
     this.#collection = collection;
@@ -52,13 +61,16 @@ export class Records<Value> {
   }
 
   set(name: string, value: Value): void {
-    this.#database.run(
-      'INSERT INTO records VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET value = excluded.value',
-      this.#collection,
+    const json = JSON.stringify(value);
+    this.#write(
       name,
-      this.#cipher?.seal(Buffer.from(JSON.stringify(value)), this.#collection).toString('base64') ??
-        JSON.stringify(value),
+      this.#cipher?.seal(Buffer.from(json), this.#collection).toString('base64') ?? json,
     );
+  }
+
+  /** Records that a document of this name existed, and is lost. */
+  setDamaged(name: string): void {
+    this.#write(name, DAMAGED);
   }
 
   delete(name: string): void {
@@ -75,6 +87,12 @@ export class Records<Value> {
       this.#collection,
       JSON.stringify(names),
     );
+  }
+
+  #write(name: string, text: string): void {
+    const sql =
+      'INSERT INTO records VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET value = excluded.value';
+    this.#database.run(sql, this.#collection, name, text);
   }
 
   #parse(text: string): Value | undefined {

@@ -170,14 +170,19 @@ const MIGRATIONS = [
   `,
 ];
 
-/** Migrates the database to the latest version. Throws, changing nothing, if a newer Larder wrote it. */
-export function migrate(connection: DatabaseSync): void {
-  const version = Number(connection.prepare('PRAGMA user_version').get()?.user_version);
+/** Throws if only a newer Larder can read that version of the schema. */
+export function checkVersion(version: number): void {
   if (version > MIGRATIONS.length) {
     throw new Error(
       `a newer Larder wrote it (format ${version}, this one reads ${MIGRATIONS.length})`,
     );
   }
+}
+
+/** Migrates the database to the latest version. Throws, changing nothing, if a newer Larder wrote it. */
+export function migrate(connection: DatabaseSync): void {
+  const version = Number(connection.prepare('PRAGMA user_version').get()?.user_version);
+  checkVersion(version);
   for (const [index, step] of MIGRATIONS.entries()) {
     if (index >= version)
       connection.exec(`BEGIN; ${step} PRAGMA user_version = ${index + 1}; COMMIT`);

@@ -13,6 +13,7 @@ const KINDS: Record<AuditRecord['kind'], string> = {
   clear: 'Clears',
   reveal: 'Reveals',
   tool: 'Tools',
+  damage: 'Damage',
 };
 const STEP = 200;
 
@@ -51,7 +52,11 @@ export function AuditLog() {
                       {record.count > 1 && `, ${count(record.count)} times`}
                     </small>
                   </div>
-                  <span className={record.kind === 'refusal' ? 'badge failed' : 'badge'}>
+                  <span
+                    className={
+                      ['refusal', 'damage'].includes(record.kind) ? 'badge failed' : 'badge'
+                    }
+                  >
                     {record.kind}
                   </span>
                 </li>
