@@ -2,7 +2,7 @@ import { Hono } from 'hono';
 import { z } from 'zod';
 import { AUDIT_KINDS, type Audit } from '../access/audit.ts';
 import { oneOf, text } from '../config/values.ts';
-import type { ToolFlag, Definitions } from '../gateway/catalog/definitions.ts';
+import type { Approval, ToolFlag, Definitions } from '../gateway/catalog/definitions.ts';
 import type { FlagView } from './contract.ts';
 import { bodyOf, queryOf, wholeNumber } from './input.ts';
 
@@ -13,6 +13,10 @@ interface SecurityDependencies {
 
 /** The time limit for a diff. A server can send a definition of any length, and diffing takes quadratic time. */
 const DIFF_MS = 100;
+
+const approvalsSchema = z.strictObject({
+  tools: z.array(z.strictObject({ tool: text, digest: text })).min(1),
+});
 
 /** The flagged tools, and the audit log. */
 export function securityRoutes({ definitions, audit }: SecurityDependencies) {
@@ -26,7 +30,12 @@ export function securityRoutes({ definitions, audit }: SecurityDependencies) {
       ];
       return {
         ...flag,
-        change: before === undefined ? 'new' : before === now ? undefined : 'changed',
+        change:
+          flag.approvalLost || before === now
+            ? undefined
+            : before === undefined
+              ? 'new'
+              : 'changed',
         held: definitions.isHeld(flag.server, flag.tool),
         diff: parts
           .map(({ value, added, removed }) =>
@@ -38,16 +47,28 @@ export function securityRoutes({ definitions, audit }: SecurityDependencies) {
     return { flags: definitions.flags().map(view) };
   }
 
+  function approve(server: string, approvals: Approval[]): void {
+    definitions.approve(server, approvals);
+    const names = approvals.map(({ tool }) => tool).join(', ');
+    audit.record(
+      'tool',
+      undefined,
+      approvals.length === 1
+        ? `Approved ${names} of ${server}`
+        : `Approved ${approvals.length} tools of ${server}: ${names}`,
+    );
+  }
+
   return new Hono()
     .get('/flags', async (context) => context.json(await flags()))
     .post('/flags/:server/:tool/approve', async (context) => {
       const { server, tool } = context.req.param();
-      definitions.approve(
-        server,
-        tool,
-        (await bodyOf(context, z.strictObject({ digest: text }))).digest,
-      );
-      audit.record('tool', undefined, `Approved ${tool} of ${server}`);
+      const { digest } = await bodyOf(context, z.strictObject({ digest: text }));
+      approve(server, [{ tool, digest }]);
+      return context.json(await flags());
+    })
+    .post('/flags/:server/approve', async (context) => {
+      approve(context.req.param('server'), (await bodyOf(context, approvalsSchema)).tools);
       return context.json(await flags());
     })
     .get('/audit', (context) => {

@@ -24,7 +24,16 @@ export function auditEvents({ audit, pipeline, settingsHistory, definitions }: D
       differences.flatMap(describeDifference).join('; '),
     );
   });
-  definitions.on('flagged', ({ server, tool, before, now, suspicions }) => {
+  definitions.on('flagged', ({ server, tool, before, now, suspicions, approvalLost }) => {
+    if (approvalLost) {
+      // Without the tool's name, all of a server's tools are counted on one record.
+      audit.record(
+        'tool',
+        server,
+        'A tool is held because the approvals were lost or cannot be read',
+      );
+      return;
+    }
     const what =
       before === now ? suspicions.join(', and ') : before === undefined ? 'is new' : 'has changed';
     audit.record('tool', server, `${tool} ${what}`);

@@ -6,22 +6,36 @@ import { Diff } from '../parts/Diff.tsx';
 import { Form } from '../parts/Form.tsx';
 import { Loaded } from '../parts/Loaded.tsx';
 import { Card } from '../parts/Screen.tsx';
+import { plural } from '../parts/format.ts';
 import { send, useLive } from '../state/api.ts';
 import { pathOf } from '../state/paths.ts';
+import { APPROVALS_LOST, LostApprovals } from './LostApprovals.tsx';
 
 const CHANGES = { new: 'It is new.', changed: 'Its definition has changed.' };
 
-function causeOf({ change, suspicions }: FlagView): string {
+function causeOf({ change, suspicions, approvalLost }: FlagView): string {
   return [
     ...(change ? [CHANGES[change]] : []),
     ...suspicions.map((suspicion) => `It ${suspicion}.`),
+    ...(approvalLost ? [APPROVALS_LOST] : []),
   ].join(' ');
+}
+
+/** Tools that are flagged only for a lost approval are reviewed together. A suspicious one is reviewed alone. */
+function isGrouped({ approvalLost, suspicions }: FlagView): boolean {
+  return Boolean(approvalLost) && suspicions.length === 0;
+}
+
+function groupsIn(flags: FlagView[]): { server: string; flags: FlagView[] }[] {
+  const byServer = Map.groupBy(flags.filter(isGrouped), ({ server }) => server);
+  return [...byServer].map(([server, own]) => ({ server, flags: own }));
 }
 
 export function FlaggedTools() {
   const live = useLive('/flags');
   // A snapshot rather than live data, so that the user approves exactly the definition that was shown.
   const [shown, setShown] = useState<FlagView>();
+  const [shownGroup, setShownGroup] = useState<{ server: string; flags: FlagView[] }>();
   const close = () => setShown(undefined);
 
   async function approve({ server, tool, digest }: FlagView): Promise<void> {
@@ -40,24 +54,45 @@ export function FlaggedTools() {
             </p>
           ) : (
             <ul className="lines">
-              {flags.map((flag) => (
-                <li key={`${flag.server}/${flag.tool}`} aria-label={flag.tool}>
+              {groupsIn(flags).map((group) => (
+                <li key={group.server} aria-label={`Tools of ${group.server}`}>
                   <div>
-                    <OperationName {...flag} />
-                    <small>{causeOf(flag)}</small>
+                    <p>
+                      {plural(group.flags.length, 'tool')} of {group.server}
+                    </p>
+                    <small>{APPROVALS_LOST}</small>
                   </div>
                   <span className="row">
-                    {flag.held && <span className="badge failed">held</span>}
-                    <button className="small" onClick={() => setShown(flag)}>
-                      Review
+                    {group.flags.some(({ held }) => held) && (
+                      <span className="badge failed">held</span>
+                    )}
+                    <button className="small" onClick={() => setShownGroup(group)}>
+                      Review all
                     </button>
                   </span>
                 </li>
               ))}
+              {flags
+                .filter((flag) => !isGrouped(flag))
+                .map((flag) => (
+                  <li key={`${flag.server}/${flag.tool}`} aria-label={flag.tool}>
+                    <div>
+                      <OperationName {...flag} />
+                      <small>{causeOf(flag)}</small>
+                    </div>
+                    <span className="row">
+                      {flag.held && <span className="badge failed">held</span>}
+                      <button className="small" onClick={() => setShown(flag)}>
+                        Review
+                      </button>
+                    </span>
+                  </li>
+                ))}
             </ul>
           )
         }
       </Loaded>
+      {shownGroup && <LostApprovals {...shownGroup} onClose={() => setShownGroup(undefined)} />}
       {shown && (
         <Dialog title={`${shown.server} / ${shown.tool}`} onClose={close}>
           <Form action="Approve" onSubmit={() => approve(shown)} onCancel={close}>

@@ -19,11 +19,12 @@ export const test = base.extend({
       (message) => /Content Security Policy/i.test(message.text()) && faults.push(message.text()),
     );
 
-    await provide(async (config, args, env) => {
+    await provide(async (config, args, env, prepare) => {
       const { home, files } = sampleHome();
       // Outside the home, which the file tools never enter.
       const root = temporaryFolder();
       if (config) writeConfig(home, config);
+      prepare?.(home);
       const running = await RunningLarder.start(home, args, {
         HOME: files,
         XDG_CONFIG_HOME: '',

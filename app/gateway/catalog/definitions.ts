@@ -1,20 +1,13 @@
 import { INVALID_PARAMS } from '@modelcontextprotocol/server';
 import { EventEmitter } from 'node:events';
-import { z } from 'zod';
 import type { Database } from '../../database/database.ts';
-import { Records } from '../../database/records.ts';
 import { suspicionsOf } from '../../policy/suspicion.ts';
 import type { Backends } from '../../protocol/backend.ts';
 import type { Tool } from '../../protocol/tool.ts';
 import { Refusal } from '../../runtime/errors.ts';
 import { canonicalJson, digestOf } from '../../text/json.ts';
 import type { Reply } from '../call.ts';
-
-/** The baseline definitions of a server's tools. `approved` is false if the definition was only the first one seen. */
-const knownSchema = z.array(
-  z.object({ name: z.string(), definition: z.string(), approved: z.boolean() }),
-);
-type Known = z.output<typeof knownSchema>;
+import { Baselines, type Baseline } from './baselines.ts';
 
 export interface ToolFlag {
   server: string;
@@ -25,21 +18,29 @@ export interface ToolFlag {
   /** A digest of `now`. An approval must quote it, which ensures that the approved definition is the one shown. */
   digest: string;
   suspicions: string[];
+  /** The server's approvals were lost or cannot be read, so it is not known whether this tool has changed. */
+  approvalLost?: true;
 }
+
+/** A tool, and the digest of the definition that the user was shown. */
+export type Approval = Pick<ToolFlag, 'tool' | 'digest'>;
 
 /** Compares each server's tools with those that were first seen or last approved. */
 export class Definitions extends EventEmitter<{ flagged: [ToolFlag]; change: [server: string] }> {
   readonly #backends: Backends;
   readonly #database: Database;
-  readonly #known: Records<Known>;
+  readonly #baselines: Baselines;
   readonly #flags = new Map<string, Map<string, ToolFlag>>();
+  /** The names of all servers in the settings, including disabled ones. */
+  #configured: string[] | undefined;
 
   constructor(backends: Backends, database: Database) {
     super();
     this.#backends = backends;
     this.#database = database;
-    this.#known = new Records(database, 'definitions', knownSchema);
+    this.#baselines = new Baselines(database);
     backends.on('catalog', (server) => this.#compare(server));
+    database.on('reconnected', () => this.#compareAll());
   }
 
   flags(): ToolFlag[] {
@@ -56,54 +57,86 @@ export class Definitions extends EventEmitter<{ flagged: [ToolFlag]; change: [se
   /** The error reply for a call of a tool that is held for approval. Undefined if the tool is not held. */
   refusalOf(server: string, tool: string): Reply | undefined {
     if (!this.isHeld(server, tool)) return undefined;
-    const message = `Larder holds ${tool} of "${server}" until its definition is approved on the Security screen`;
+    const why = this.#flags.get(server)?.get(tool)?.approvalLost
+      ? '. The earlier approvals in store.db were lost or cannot be read, so the tool may have changed'
+      : '';
+    const message = `Larder holds ${tool} of "${server}" until its definition is approved on the Security screen${why}`;
     return {
       error: { code: INVALID_PARAMS, message },
       refused: 'The tool is held until it is approved',
     };
   }
 
-  approve(server: string, tool: string, digest: string): void {
-    const flag = this.#flags.get(server)?.get(tool);
-    if (flag?.digest !== digest)
-      throw new Refusal(
-        'conflict',
-        `${tool} is no longer as it was shown, so nothing was approved`,
-      );
+  /** Approves all of these tools or, if one is no longer as it was shown, none. */
+  approve(server: string, approvals: Approval[]): void {
+    const flags = this.#flags.get(server);
+    const approved = new Map<string, string>();
+    for (const { tool, digest } of approvals) {
+      const flag = flags?.get(tool);
+      if (flag?.digest !== digest)
+        throw new Refusal(
+          'conflict',
+          `${tool} is no longer as it was shown, so nothing was approved`,
+        );
+      approved.set(tool, flag.now);
+    }
     // A server may describe a tool differently to different clients, so a definition that is still offered stays.
-    const offered = this.#toolsOf(server)
-      .filter(({ name }) => name === tool)
-      .map(definitionOf);
-    const others = (this.#known.get(server) ?? []).filter(
+    const offered = Map.groupBy(this.#toolsOf(server), ({ name }) => name);
+    const baseline = this.#baselines.get(server);
+    const others = (baseline?.known ?? []).filter(
       ({ name, definition }) =>
-        name !== tool || (definition !== flag.now && offered.includes(definition)),
+        !approved.has(name) ||
+        (definition !== approved.get(name) &&
+          offered.get(name)?.map(definitionOf).includes(definition)),
     );
-    this.#known.set(server, [...others, { name: tool, definition: flag.now, approved: true }]);
+    const added = [...approved].map(([name, definition]) => ({ name, definition, approved: true }));
+    this.#baselines.set(server, {
+      known: [...others, ...added],
+      isLost: Boolean(baseline?.isLost) && approved.size < (flags?.size ?? 0),
+    });
     this.#compare(server);
     this.emit('change', server);
   }
 
   /** Call before renaming a server. Otherwise its current tools would become the baseline under the new name. */
   carryOver(server: string, newName: string): void {
-    const known = this.#known.get(server);
-    if (known) this.#known.set(newName, known);
+    if (!this.#database.onDisk && this.#backends.get(server)?.settings.holdChanges)
+      throw new Refusal(
+        'conflict',
+        `"${server}" cannot be renamed while store.db cannot be used, because its approvals there would be lost`,
+      );
+    const baseline = this.#baselines.get(server);
+    if (baseline) this.#baselines.set(newName, baseline);
   }
 
   /** Forgets the servers that are no longer configured, so that a new server of the same name starts afresh. */
   keepOnly(servers: string[]): void {
-    this.#database.ifPossible(() => this.#known.keepOnly(servers));
+    this.#configured = servers;
+    this.#baselines.keepOnly(servers);
+  }
+
+  /** The database is now another one, which may have fewer baselines or more. */
+  #compareAll(): void {
+    if (this.#configured) this.#baselines.keepOnly(this.#configured);
+    for (const server of this.#flags.keys()) {
+      this.#compare(server);
+      this.emit('change', server);
+    }
   }
 
   #compare(server: string): void {
     const backend = this.#backends.get(server);
-    const earlier = this.#flags.get(server);
-    this.#flags.delete(server);
-    if (!backend?.catalog || backend.builtIn) return;
+    if (!backend?.catalog || backend.builtIn) {
+      this.#flags.delete(server);
+      return;
+    }
     const tools = this.#toolsOf(server);
-    const known = Map.groupBy(
-      this.#known.get(server) ?? this.#firstSight(server, tools),
-      ({ name }) => name,
-    );
+    const saved = this.#baselines.get(server);
+    // Without `holdChanges`, a server that has lost its whole baseline starts again from its current tools.
+    const startsAgain = saved?.isLost && saved.known.length === 0 && !backend.settings.holdChanges;
+    const baseline = saved && !startsAgain ? saved : this.#firstSight(server, tools);
+    const known = Map.groupBy(baseline.known, ({ name }) => name);
+    const earlier = this.#flags.get(server);
     const flags = new Map<string, ToolFlag>();
     for (const tool of tools) {
       const now = definitionOf(tool);
@@ -119,6 +152,7 @@ export class Definitions extends EventEmitter<{ flagged: [ToolFlag]; change: [se
         now,
         digest: digestOf(now),
         suspicions,
+        approvalLost: baseline.isLost && !baselines ? true : undefined,
       });
     }
     this.#flags.set(server, flags);
@@ -131,14 +165,15 @@ export class Definitions extends EventEmitter<{ flagged: [ToolFlag]; change: [se
     return this.#backends.get(server)?.catalogs.flatMap(({ tools }) => tools) ?? [];
   }
 
-  #firstSight(server: string, tools: Tool[]): Known {
+  #firstSight(server: string, tools: Tool[]): Baseline {
     const known = tools.map((tool) => ({
       name: tool.name,
       definition: definitionOf(tool),
       approved: false,
     }));
-    this.#database.ifPossible(() => this.#known.set(server, known));
-    return known;
+    const baseline = { known, isLost: false };
+    this.#database.ifPossible(() => this.#baselines.set(server, baseline));
+    return baseline;
   }
 }
 
