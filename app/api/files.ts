@@ -63,9 +63,9 @@ export function fileRoutes({ settings, telemetry, audit, files, host }: FileRout
         index: { ...embeddings.progress, waiting: indexer.waiting, isCutShort: indexer.isCutShort },
       } satisfies FilesView);
     })
-    .delete('/', (context) => {
+    .delete('/', async (context) => {
       const { path } = queryOf(context, { path: z.string().optional() });
-      const removed = library.cache.forget(path);
+      const removed = path === undefined ? await library.cache.clear() : library.cache.forget(path);
       audit.record('clear', undefined, `Cleared ${path ?? 'all cached files'}`);
       return context.json({ removed });
     })

@@ -14,7 +14,7 @@ import { join } from 'node:path';
 import { DatabaseSync } from 'node:sqlite';
 import { describe, expect, test } from 'vitest';
 import { z } from 'zod';
-import { StoredValues } from '../../app/cache/stored.ts';
+import { StoredValues } from '../../app/cache/store/stored.ts';
 import { Database } from '../../app/database/database.ts';
 import { Records } from '../../app/database/records.ts';
 import { prepareRescue } from '../../app/database/rescue.ts';
