@@ -45,3 +45,11 @@ export function argumentSchemaOf({ inputSchema }: Tool, name: string): JsonObjec
 export function requiredArgumentsOf({ inputSchema }: Tool): string[] {
   return isObject(inputSchema) ? textsIn(inputSchema.required) : [];
 }
+
+/** The `ui://` page of the MCP App that draws a tool's results. Servers need not list it among their resources. */
+export function appPageOf({ _meta: meta }: JsonObject): unknown {
+  if (!isObject(meta)) return undefined;
+  return isObject(meta.ui)
+    ? meta.ui.resourceUri
+    : (meta['ui/resourceUri'] ?? meta['openai/outputTemplate']);
+}

@@ -5,7 +5,7 @@ import { expect, test } from 'vitest';
 const APP = join(import.meta.dirname, '../../app');
 /** Each may import only those before it, so the folders form no cycle, even through types. */
 const LAYERS =
-  `runtime text database host.ts home config secrets protocol access cache policy upstream
+  `runtime text database host.ts home config secrets protocol shorten access cache policy upstream
   team telemetry gateway builtin clients endpoint api wiring desktop service.ts cli`.split(/\s+/);
 
 const layerOf = (path) => LAYERS.indexOf(relative(APP, path).split(sep)[0]);
