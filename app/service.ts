@@ -11,6 +11,7 @@ import { resultsToolset } from './builtin/results.ts';
 import { storeToolset } from './builtin/store/toolset.ts';
 import { openStorage } from './cache/storage.ts';
 import { MovedServers } from './clients/moved-servers.ts';
+import { ToolFilters } from './clients/tool-filters.ts';
 import { SettingsHistory } from './config/history.ts';
 import type { Config } from './config/schema.ts';
 import { Settings } from './config/settings.ts';
@@ -125,6 +126,8 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
       rates,
       sensitive,
       cipher: keyring,
+      wholeResults: storage.wholeResults,
+      clientHides: new ToolFilters(home).hides,
       savings,
       settings,
       clock,
@@ -143,6 +146,9 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
     prefetcher,
     sql,
     pages,
+    handles,
+    threads,
+    meter,
     shaper,
   } = gateway;
   const advisor = new Advisor(operations, telemetry.observations, settings, probation);
@@ -152,7 +158,7 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
     new Monitor({ settings, database: cacheDb, clock, timeline, inventory, upstreams }),
   );
   const meters = new Meters((server, tool) => operations.listed(server, tool) !== undefined);
-  const clear = clearingIn(inventory, team, audit, prefetcher);
+  const clear = clearingIn(storage, team, audit, prefetcher);
 
   const startedAt = clock.now();
   const health: HealthDependencies = { home, notices, cache, inventory, upstreams, monitor };
@@ -205,7 +211,7 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
     }),
     filesToolset(files),
     adminToolset({ ...health, settings, secrets, telemetry, pipeline, clock, startedAt }),
-    resultsToolset({ pages, savings }),
+    resultsToolset({ pages, handles, threads, savings }),
   );
   recordEvents({
     notices,
@@ -225,6 +231,7 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
     meters,
     monitor,
     savings,
+    meter,
     advisor,
     tuner,
     changes,

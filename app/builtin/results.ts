@@ -1,7 +1,12 @@
+import { WHOLE_RESULT_HOURS } from '../cache/whole-results.ts';
 import { count, text } from '../config/values.ts';
-import { footerOf, PAGE_TOOL, RESULTS, type Pages } from '../gateway/shaping/pages.ts';
-import { describeReason } from '../protocol/reasons.ts';
+import { pagesByRule, RESULTS, type Pages } from '../gateway/shaping/pages.ts';
+import type { ResultThreads } from '../gateway/shaping/threads.ts';
+import { shortensAnywhere } from '../gateway/shortening/choice.ts';
+import type { Handles, Whole } from '../gateway/shortening/handles.ts';
+import { describeReason, type Reason } from '../protocol/reasons.ts';
 import { Refusal } from '../runtime/errors.ts';
+import { footerOf, PAGE_TOOL } from '../shorten/notes.ts';
 import type { Savings } from '../telemetry/tokens/savings.ts';
 import { excerptOf } from './files/jobs/grep.ts';
 import type { Toolset } from './server.ts';
@@ -10,55 +15,102 @@ import { builtInTool, TextAnswer } from './tool.ts';
 interface Dependencies {
   savings: Savings;
   pages: Pages;
+  handles: Handles;
+  threads: ResultThreads;
 }
 
-/** The tool that gives the rest of a result that `maxTokens` has cut short. It exists while some rule has that field. */
-export function resultsToolset({ pages, savings }: Dependencies): Toolset {
+interface Arguments {
+  handle: string;
+  page?: number;
+  search?: string;
+  path?: string;
+}
+
+const PASS = { status: 'pass', reason: { code: 'built-in' } } as const;
+const FOOTER = /\n\[Page \d+ of [^\n]*$/;
+
+/** The tool that gives the rest of a result that was shortened, or that a rule's `maxTokens` has cut into pages. */
+export function resultsToolset({ pages, handles, threads, savings }: Dependencies): Toolset {
+  async function partOf(whole: Whole, { handle, page, search, path }: Arguments): Promise<string> {
+    const { json, maxTokens, pages: sent } = whole;
+    if (sent && path === undefined && search === undefined) return pageOf(sent, page ?? 2);
+    if (sent && path === undefined && search !== undefined && whole.isText) {
+      const texts = sent.map((own) => own.replace(FOOTER, ''));
+      pageOf(texts, page ?? 1);
+      return placesOf(search, texts, page ?? 1);
+    }
+    // A path's filter can take any time, so it never runs on the thread that other calls wait for.
+    const size = path?.includes('?') ? Infinity : json.length;
+    const question = { json, handle, path, search, page: page ?? 1, maxTokens };
+    return threads.run('lookUp', question, size).catch((error: unknown) => {
+      throw error instanceof Refusal
+        ? error
+        : new Refusal('invalid', 'That took too long. Use a simpler path');
+    });
+  }
+
   const tool = builtInTool({
     name: PAGE_TOOL,
     description:
-      'Get another page of a long result by its handle, or the places in it where the text in search is.',
+      'Get more of a shortened result by its handle: another page, the values at a path, or the places where the text in search is.',
     effect: 'reads',
     listedByDefault: true,
     input: {
       handle: text,
       page: count.optional(),
       search: text.max(1000, 'must be at most 1,000 characters').optional(),
+      path: text
+        .max(1000, 'must be at most 1,000 characters')
+        .optional()
+        .describe('JSONPath into the whole result, such as $.items[0].url'),
     },
-    async run({ handle, page, search }, { grant }) {
-      const entry = await pages.read(handle, grant);
-      if ('code' in entry) {
-        const why =
-          entry.code === 'first'
-            ? 'No result has this handle'
-            : `This result is no longer held (${describeReason(entry)})`;
-        throw new Refusal('missing', `${why}. Call its tool again.`);
+    async run(args, { grant }) {
+      const { handle, page, search, path } = args;
+      const whole = await handles.read(handle, grant);
+      if (!('code' in whole)) {
+        const when = new Date(whole.at).toISOString().replace(/\.\d+/, '');
+        const answer = await partOf(whole, args);
+        const note = `[As answered at ${when}]`;
+        // The short form counted all that it left out as saved, so this answer counts against that saving.
+        const { server, tool: name } = whole;
+        savings.note({ server, tool: name, plain: 0, sent: answer + note, isFollowUp: true });
+        return new TextAnswer(answer, PASS, false, note);
       }
+      const entry = whole.code === 'first' ? await pages.read(handle, grant) : whole;
+      if ('code' in entry) throw new Refusal('missing', `${whyGone(entry)}. Call its tool again.`);
+      if (path !== undefined)
+        throw new Refusal('invalid', 'This result was paged by a rule, so use page or search');
       const all = entry.pages;
       const number = page ?? (search === undefined ? 2 : 1);
-      if (number > all.length)
-        throw new Refusal('invalid', `The result has only ${all.length} pages`);
+      const own = pageOf(all, number);
       const answer =
         search === undefined
-          ? all[number - 1] + footerOf(handle, number, all.length)
+          ? own + footerOf(handle, number, all.length)
           : placesOf(search, all, number);
-      // The first page counted all the omitted tokens as saved, so this answer counts against the savings.
       savings.note({ server: RESULTS, tool: PAGE_TOOL, plain: 0, sent: answer });
-      return new TextAnswer(answer, {
-        status: 'pass',
-        reason: { code: 'built-in' },
-        entryId: entry.entryId,
-      });
+      return new TextAnswer(answer, { ...PASS, entryId: entry.entryId });
     },
   });
   return {
     name: 'results',
-    switchesIn: ({ rules, files }) => ({
-      enabled: files.maxResponseTokens !== undefined || rules.some(({ maxTokens }) => maxTokens),
+    switchesIn: (config) => ({
+      enabled: pagesByRule(config) || shortensAnywhere(config),
       listAll: false,
     }),
     tools: [tool],
   };
+}
+
+function pageOf(pages: string[], number: number): string {
+  const page = pages[number - 1];
+  if (page === undefined) throw new Refusal('invalid', `The result has only ${pages.length} pages`);
+  return page;
+}
+
+function whyGone(reason: Reason): string {
+  return reason.code === 'first'
+    ? `No result has this handle. It may have expired, as none lasts over ${WHOLE_RESULT_HOURS} hours`
+    : `This result is no longer held (${describeReason(reason)})`;
 }
 
 /**

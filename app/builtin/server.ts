@@ -141,8 +141,14 @@ export class BuiltInServer implements Backend {
   }
 }
 
-export function textResult(text: string, isError = false, details?: JsonObject): JsonObject {
-  const texts = details ? [text, JSON.stringify(details)] : [text];
+export function textResult(
+  text: string,
+  isError = false,
+  details?: JsonObject | string,
+): JsonObject {
+  const texts = details
+    ? [text, typeof details === 'string' ? details : JSON.stringify(details)]
+    : [text];
   return {
     content: texts.map((own) => ({ type: 'text', text: own })),
     ...(isError && { isError }),

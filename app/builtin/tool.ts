@@ -24,10 +24,15 @@ export class TextAnswer {
   readonly text: string;
   readonly cacheStatus: CacheStatus;
   readonly isError: boolean;
-  /** Sent as JSON in a second content block, so that the first keeps the format that programs parse. */
-  readonly details: JsonObject | undefined;
+  /** Sent in a second content block, so that the first keeps the format that programs parse. */
+  readonly details: JsonObject | string | undefined;
 
-  constructor(text: string, cacheStatus: CacheStatus, isError = false, details?: JsonObject) {
+  constructor(
+    text: string,
+    cacheStatus: CacheStatus,
+    isError = false,
+    details?: JsonObject | string,
+  ) {
     this.details = details;
     this.text = text;
     this.cacheStatus = cacheStatus;

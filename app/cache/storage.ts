@@ -11,8 +11,9 @@ import { Reencryption } from './entries/reencryption.ts';
 import { Inventory } from './queries/inventory.ts';
 import { budgetOf } from './store/budget.ts';
 import { StoredValues } from './store/stored.ts';
+import { WholeResults } from './whole-results.ts';
 
-/** All that Larder keeps in its two databases. */
+/** All that Larder keeps in its databases of entries. */
 export interface Storage extends Disposable {
   /** larder.db, which holds only what can be fetched again. */
   cacheDb: Database;
@@ -20,6 +21,8 @@ export interface Storage extends Disposable {
   storeDb: Database;
   cache: Cache;
   stored: StoredValues;
+  /** In results.db, so that they take no room from the cache's entries. */
+  wholeResults: WholeResults;
   inventory: Inventory;
   /** Re-encrypts the cache's entries. The stored values have a separate instance. */
   reencryption: Reencryption;
@@ -46,6 +49,9 @@ export function openStorage({ settings, secrets, notices, clock }: Dependencies)
   }));
   const stored = own(new StoredValues(storeDb, clock, budgetOf(settings), sealer));
   const cache = own(new Cache(cacheDb, clock, settings.config.cache, secrets));
+  const resultsDb = own(new Database(join(settings.home, 'results.db'), notices));
+  const wholeResults = own(new WholeResults(resultsDb, clock, secrets));
+  const ofResults = own(new Reencryption(wholeResults, clock));
   const reencryption = own(new Reencryption(cache, clock));
   const ofStored = own(new Reencryption(stored, clock));
   const opened = cleanup.move();
@@ -54,6 +60,7 @@ export function openStorage({ settings, secrets, notices, clock }: Dependencies)
     storeDb,
     cache,
     stored,
+    wholeResults,
     inventory: new Inventory(cache, stored),
     reencryption,
     configure(config) {
@@ -61,7 +68,7 @@ export function openStorage({ settings, secrets, notices, clock }: Dependencies)
       stored.budget = budgetOf(settings);
       for (const store of [cache, stored]) store.sweepEvery(config.cache.checkInterval);
       const { security, store } = config;
-      reencryption.follow(security);
+      for (const pass of [reencryption, ofResults]) pass.follow(security);
       ofStored.follow({ ...security, encryptAll: security.encryptAll || store.encryptAll });
     },
     [Symbol.dispose]: () => opened.dispose(),

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { shortenOverride } from './shorten.ts';
 import { flag, listOf, oneOf, pattern, rate, text } from './values.ts';
 
 const STORE_OPERATIONS = ['get', 'set', 'delete', 'clear'] as const;
@@ -20,6 +21,7 @@ export const clientLimitsSchema = z.strictObject({
   restrictedPatterns: listOf(pattern, '["^admin:"]').optional(),
   private: flag.optional(),
   callsPerSecond: rate.optional(),
+  shorten: shortenOverride.optional(),
 });
 
 /** What any client may do in the store, whatever its token. */

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { shortenOverride } from './shorten.ts';
 import { count, flag, listOf, seconds, text } from './values.ts';
 
 const DIALECTS = [
@@ -48,6 +49,7 @@ export const ruleFieldsSchema = z.strictObject({
   compact: z
     .literal([true, false, 'json', 'toon'], 'must be true, false, "json" or "toon"')
     .optional(),
+  shorten: shortenOverride.optional(),
   redact: flag.optional(),
   errorTtl: seconds.optional(),
   staleWhileRevalidate: seconds.optional(),

@@ -3,6 +3,7 @@ import { clientNameSchema, clientSchema } from './client.ts';
 import { PRESETS } from './presets/presets.ts';
 import { ruleSchema } from './rule.ts';
 import { SECTIONS } from './sections.ts';
+import { shortenOverride } from './shorten.ts';
 import { count, flag, interval, listOf, seconds, text, word } from './values.ts';
 
 export const CONFIG_VERSION = 1;
@@ -72,6 +73,7 @@ export const serverSchema = z
     breaker: breakerSchema.prefault({}),
     shared: flag.default(false),
     prefetch: flag.optional(),
+    shorten: shortenOverride.optional(),
     holdChanges: flag.default(false),
     rate: z
       .strictObject(

@@ -18,6 +18,7 @@ import {
   word,
 } from './values.ts';
 import { accessControlSchema } from './client.ts';
+import { shortenSection } from './shorten.ts';
 
 const LOG_LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'] as const;
 
@@ -154,6 +155,7 @@ const otlp = z.strictObject({
 /** The groups of settings in config.json. */
 export const SECTIONS = {
   cache: cache.prefault({}),
+  shorten: shortenSection.prefault({}),
   store: store.prefault({}),
   admin: admin.prefault({}),
   files: files.prefault({}),

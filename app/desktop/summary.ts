@@ -21,6 +21,7 @@ export interface Summary {
 }
 
 const MAX_LINE = 70;
+const COMPACT = new Intl.NumberFormat('en', { notation: 'compact' });
 
 export function summaryOf({
   clock,
@@ -30,6 +31,7 @@ export function summaryOf({
   notices,
 }: Dependencies): Summary {
   const today = telemetry.timeline.series('month', clock.now()).at(-1);
+  const tokens = today?.tokensSaved ?? 0;
   const troubled = upstreams.all().filter(isFailing);
   const names = (wantsSignIn: boolean) =>
     troubled.flatMap(({ name, signIn }) => (Boolean(signIn?.needed) === wantsSignIn ? name : []));
@@ -46,7 +48,7 @@ export function summaryOf({
       .map(({ message }) => message),
   ];
   return {
-    savedToday: `${durationOf(today?.timeSavedMs ?? 0)} saved today`,
+    savedToday: `${tokens > 0 ? `${COMPACT.format(tokens)} tokens and ` : ''}${durationOf(today?.timeSavedMs ?? 0)} saved today`,
     attention: lines.map((line) =>
       line.length > MAX_LINE ? `${line.slice(0, MAX_LINE - 1)}…` : line,
     ),

@@ -88,11 +88,13 @@ export interface Outcome extends CacheStatus {
   json?: string | Buffer;
   /** What the client gets in place of the reply's result, if a transform has changed that. */
   shaped?: JsonObject;
+  /** Present if `shaped` is a short form. `whole` and `short` are the result as JSON, before and after. */
+  shortened?: { handle?: string; whole: string | Buffer; short: string };
+  /** Absent if the call was refused, or has no server. */
+  route?: Route;
   read?: Read;
   /** The entry that answered it. */
   entry?: Entry;
-  /** The channel to its server, also if the cache answered. */
-  channel?: Channel;
 }
 
 /** The result as the client would get it so far. Undefined for an error. */

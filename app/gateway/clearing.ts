@@ -1,6 +1,6 @@
 import type { Audit } from '../access/audit.ts';
 import type { Filter } from '../cache/queries/filter.ts';
-import type { Inventory } from '../cache/queries/inventory.ts';
+import type { Storage } from '../cache/storage.ts';
 import type { Team } from '../team/team.ts';
 import type { Prefetcher } from './prefetch/prefetcher.ts';
 
@@ -8,12 +8,13 @@ import type { Prefetcher } from './prefetch/prefetcher.ts';
 export type Clear = (filter: Filter, actor?: string) => Promise<number>;
 
 export function clearingIn(
-  inventory: Inventory,
+  { inventory, wholeResults }: Pick<Storage, 'inventory' | 'wholeResults'>,
   team: Team,
   audit: Audit,
   prefetcher: Prefetcher,
 ): Clear {
   return async (filter, actor) => {
+    await wholeResults.clear(filter);
     const removed = await inventory.clear(filter);
     prefetcher.forgetConversations();
     audit.record(

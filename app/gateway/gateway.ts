@@ -1,13 +1,14 @@
 import type { RateLimiter } from '../access/rate-limiter.ts';
 import type { Cache } from '../cache/cache.ts';
 import { FileValidator } from '../cache/validation/file-validator.ts';
+import type { WholeResults } from '../cache/whole-results.ts';
 import type { Config } from '../config/schema.ts';
 import type { Settings } from '../config/settings.ts';
 import type { Database } from '../database/database.ts';
-import type { Cipher } from '../database/records.ts';
 import type { Backends } from '../protocol/backend.ts';
 import type { Clock } from '../runtime/clock.ts';
 import { closingWith } from '../runtime/closing.ts';
+import type { Keyring } from '../secrets/keyring.ts';
 import type { Sensitive } from '../secrets/sensitive.ts';
 import type { SharedCache } from '../team/shared-cache.ts';
 import type { Team } from '../team/team.ts';
@@ -31,6 +32,12 @@ import { Pages } from './shaping/pages.ts';
 import { Paging } from './shaping/paging.ts';
 import { redaction } from './shaping/redaction.ts';
 import { Shaper } from './shaping/shaper.ts';
+import { ResultThreads } from './shaping/threads.ts';
+import { Choice, type ChoiceParts } from './shortening/choice.ts';
+import { Handles } from './shortening/handles.ts';
+import { ListedSchemas } from './shortening/listed-schemas.ts';
+import { Meter } from './shortening/meter.ts';
+import { Shortener } from './shortening/shortener.ts';
 import { SqlParser } from './sql/parser.ts';
 import { SqlSessions } from './sql/sessions.ts';
 import { WriteSender } from './writes.ts';
@@ -49,6 +56,9 @@ export interface Gateway extends Disposable {
   prefetcher: Prefetcher;
   sql: SqlParser;
   pages: Pages;
+  handles: Handles;
+  threads: ResultThreads;
+  meter: Meter;
   shaper: Shaper;
   configure(config: Config): void;
 }
@@ -62,7 +72,9 @@ interface Dependencies {
   sharedCache: SharedCache;
   rates: RateLimiter;
   sensitive: Sensitive;
-  cipher: Cipher;
+  cipher: Keyring;
+  wholeResults: WholeResults;
+  clientHides: ChoiceParts['clientHides'];
   savings: Savings;
   settings: Pick<Settings, 'home' | 'config'>;
   clock: Clock;
@@ -78,9 +90,18 @@ export function openGateway(deps: Dependencies): Gateway {
   const operations = new Operations(backends, cache, probation, config());
   const definitions = new Definitions(backends, deps.storeDb);
   const pages = new Pages(cache, team, sharedCache);
-  // The transforms of a result, in order. Redaction is first, so that no page holds a secret.
+  const threads = own(new ResultThreads());
+  const choice = new Choice({ config, operations, clientHides: deps.clientHides });
+  const keyedDigest = (text: string) => deps.cipher.keyedDigest(text);
+  const handles = new Handles({ wholeResults: deps.wholeResults, cache, keyedDigest });
+  const schemas = new ListedSchemas(cacheDb);
+  // The transforms of a result, in order. Redaction is first, so that no page or handle gives a secret.
   const shaper = new Shaper(
-    [redaction(sensitive, config), own(new Paging({ pages, operations, savings, config }))],
+    [
+      redaction(sensitive, config),
+      new Paging({ pages, operations, savings, threads, config }),
+      new Shortener({ choice, handles, schemas, threads, operations, clock }),
+    ],
     definitions,
   );
   const directory = new Directory(backends, operations, shaper, clock);
@@ -126,6 +147,9 @@ export function openGateway(deps: Dependencies): Gateway {
     prefetcher,
     sql,
     pages,
+    handles,
+    threads,
+    meter: own(new Meter(threads, choice, clock)),
     shaper,
     configure(now) {
       definitions.keepOnly(Object.keys(now.mcpServers));

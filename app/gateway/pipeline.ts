@@ -72,7 +72,7 @@ export class Pipeline extends EventEmitter<{
     using transforms = shaper.prepare(route);
     const outcome = await transforms.apply(await this.#run(route));
     // The server's rate, a check of a query's cost or a built-in tool may have refused it on the way.
-    return outcome.reply.refused ? refused(outcome.reply) : { ...outcome, channel: route.channel };
+    return outcome.reply.refused ? refused(outcome.reply) : { ...outcome, route };
   }
 
   async #run(route: Route): Promise<Outcome> {

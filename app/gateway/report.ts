@@ -29,6 +29,7 @@ export function eventOf(
     prefetched: outcome.prefetched,
     reason: reason?.detail ? { ...reason, detail: safe(reason.detail) } : reason,
     entryId: outcome.entryId,
+    handle: outcome.shortened?.handle,
     ageMs: outcome.ageMs,
     savedMs: Math.max(0, (outcome.fetchMs ?? 0) - timing.durationMs),
     savedMoney: spared ? (read?.fields.price ?? 0) : 0,

@@ -42,6 +42,7 @@ export function markedResult(server: string, outcome: Outcome): JsonObject {
   return { ...result, _meta: { ...meta, [CACHE_META_KEY]: cacheMetaOf(outcome) } };
 }
 
-export function cacheMetaOf({ status, ageMs = 0, prefetched }: Outcome): JsonObject {
-  return prefetched ? { status, ageMs, prefetched } : { status, ageMs };
+export function cacheMetaOf({ status, ageMs = 0, prefetched, shortened }: Outcome): JsonObject {
+  const { handle } = shortened ?? {};
+  return { status, ageMs, ...(prefetched && { prefetched }), ...(handle && { handle }) };
 }

@@ -16,6 +16,7 @@ export class Thread<Question, Answer> {
   #worker: Worker | undefined;
   #queue: Promise<unknown> = Promise.resolve();
   #idle: NodeJS.Timeout | undefined;
+  #keptUntil = 0;
 
   constructor(file: URL, limits: { answerMs: number; idleMs: number }) {
     this.#file = file;
@@ -29,6 +30,18 @@ export class Thread<Question, Answer> {
     return answer;
   }
 
+  /** Starts the worker now, and does not stop it for being idle until this much time has passed. */
+  keepFor(ms: number): void {
+    this.#keptUntil = performance.now() + ms;
+    if (!this.#worker)
+      this.#queue = this.#queue
+        .then(() => this.#started())
+        .then(
+          () => this.#stopWhenIdle(),
+          () => this.close(),
+        );
+  }
+
   close(): void {
     clearTimeout(this.#idle);
     void this.#worker?.terminate();
@@ -36,21 +49,26 @@ export class Thread<Question, Answer> {
   }
 
   async #ask(question: Question): Promise<Answer> {
-    clearTimeout(this.#idle);
-    const starting = !this.#worker;
-    const worker = (this.#worker ??= new Worker(this.#file, { execArgv: [] }).on(
-      'error',
-      () => {},
-    ));
-    worker.unref();
-    if (starting) await nextMessage(worker);
+    const worker = await this.#started();
     worker.postMessage(question);
-    const answer = (await nextMessage(
-      worker,
-      AbortSignal.timeout(this.#limits.answerMs),
-    )) as Answer;
-    this.#idle = setTimeout(() => this.close(), this.#limits.idleMs).unref();
-    return answer;
+    const answer = await nextMessage(worker, AbortSignal.timeout(this.#limits.answerMs));
+    this.#stopWhenIdle();
+    return answer as Answer;
+  }
+
+  async #started(): Promise<Worker> {
+    clearTimeout(this.#idle);
+    if (this.#worker) return this.#worker;
+    const worker = new Worker(this.#file, { execArgv: [] }).on('error', () => {});
+    this.#worker = worker;
+    worker.unref();
+    await nextMessage(worker);
+    return worker;
+  }
+
+  #stopWhenIdle(): void {
+    const idleMs = Math.max(this.#limits.idleMs, this.#keptUntil - performance.now());
+    this.#idle = setTimeout(() => this.close(), idleMs).unref();
   }
 }
 

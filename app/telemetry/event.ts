@@ -24,6 +24,8 @@ export interface CallEvent {
   reason?: Reason;
   error?: string;
   entryId?: string;
+  /** Names the whole result, if the client was sent one that lacks more than empty fields. */
+  handle?: string;
   ageMs?: number;
   durationMs: number;
   /** How long the server took to produce the reused answer, minus how long this call took. */
@@ -56,4 +58,15 @@ export interface SavingEvent {
   tool: string;
   plain: number;
   sent: number;
+  /** A model has asked for more of one of this operation's shortened results. */
+  isFollowUp?: true;
+}
+
+/** The tokens of one call's result, counted after it was sent. */
+export interface ResultTokens {
+  /** As the server gave it. */
+  whole: number;
+  sent: number;
+  /** What shortening would have saved, had it been on. */
+  possible: number;
 }

@@ -2,12 +2,12 @@ import type { Config } from '../config/schema.ts';
 import type { Database } from '../database/database.ts';
 import { throttle, type Clock } from '../runtime/clock.ts';
 import type { Sensitive } from '../secrets/sensitive.ts';
-import type { CallEvent, PrefetchEvent, RenewalEvent, SavingEvent } from './event.ts';
+import type { CallEvent, PrefetchEvent, RenewalEvent, ResultTokens, SavingEvent } from './event.ts';
 import { Activity } from './statistics/activity.ts';
 import { Observations } from './statistics/observations.ts';
 import { SlowCalls } from './statistics/slow-calls.ts';
 import { Statistics } from './statistics/statistics.ts';
-import { addPrefetch, addRenewal, addSaving, type Tally } from './statistics/tally.ts';
+import { addPrefetch, addRenewal, addSaving, addTokens, type Tally } from './statistics/tally.ts';
 import { Timeline, type Range } from './statistics/timeline.ts';
 
 /** Passes each call's event to the statistics, the timeline, the activity log and the list of slow calls. */
@@ -64,6 +64,12 @@ export class Telemetry {
 
   recordSaving(event: SavingEvent): void {
     for (const tally of this.#talliesOf(event)) addSaving(tally, event);
+  }
+
+  recordTokens(call: CallEvent, tokens: ResultTokens): void {
+    // A batch's result holds those of its calls, which have been counted already.
+    if (this.#closed || (call.server === '@store' && call.tool === 'batch')) return;
+    for (const tally of this.#talliesOf(call)) addTokens(tally, tokens);
   }
 
   /** How the calls of a range of time went. */

@@ -9,6 +9,7 @@ import type { Prefetcher } from '../gateway/prefetch/prefetcher.ts';
 import type { Probation } from '../gateway/reads/probation.ts';
 import type { Reads } from '../gateway/reads/reads.ts';
 import type { Pause } from '../gateway/routing/pause.ts';
+import type { Meter } from '../gateway/shortening/meter.ts';
 import type { Advisor } from '../gateway/tuning/advisor.ts';
 import type { Tuner } from '../gateway/tuning/tuner.ts';
 import type { Changes } from '../runtime/changes.ts';
@@ -39,6 +40,7 @@ interface Dependencies {
   reads: Reads;
   prefetcher: Prefetcher;
   savings: Savings;
+  meter: Meter;
   pipeline: Pipeline;
 }
 
@@ -68,6 +70,10 @@ export function recordEvents(deps: Dependencies): void {
     advisor.observe(event, outcome);
     tuner.observe(event, outcome);
     changed();
+    void deps.meter.measure(outcome)?.then((tokens) => {
+      telemetry.recordTokens(event, tokens);
+      changed();
+    });
   });
   deps.reads.on('renewal', (event) => {
     telemetry.recordRenewal(event);

@@ -87,7 +87,7 @@ export class Relay {
     if (!answer) return false;
     this.#mayHaveOldTools ||= message.method === 'tools/list' && !this.#savedList.eras.legacy;
     this.#replayLog.fromClient(line);
-    this.#replayLog.unanswered.delete(message.id);
+    this.#replayLog.answeredEarly(message);
     this.#write(restoreIds(JSON.stringify({ jsonrpc: '2.0', id: message.id, ...answer })));
     return true;
   }

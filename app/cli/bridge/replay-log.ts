@@ -22,6 +22,8 @@ export class ReplayLog {
   /** The requests that set session state: the log level under its method, and each subscription under its URI. */
   readonly #settings = new Map<string, JsonObject>();
   readonly #streams = new Map<unknown, { request: JsonObject; acknowledged: boolean }>();
+  /** A request for the tool list that the bridge has answered by itself, and the service has not heard of. */
+  #earlyListing: JsonObject | undefined;
   #count = 0;
 
   /** Returns whether to pass the line on. What is not a message is left for the service to refuse. */
@@ -71,6 +73,12 @@ export class ReplayLog {
     return !repeated;
   }
 
+  /** Call for a request that the bridge has answered from the saved list. */
+  answeredEarly(request: JsonObject): void {
+    this.unanswered.delete(request.id);
+    if (request.method === 'tools/list') this.#earlyListing = request;
+  }
+
   /** The client's `initialize` request, to replay to a new service. It must be answered before anything else is sent. */
   greeting(): JsonObject | undefined {
     return this.#initialize && this.#again(this.#initialize);
@@ -78,8 +86,12 @@ export class ReplayLog {
 
   /** The messages that restore the session's state on a new service. They include no calls. */
   catchUp(): JsonObject[] {
+    // The service shortens a tool's results only if it knows how the tool was listed to the client.
+    const listing = this.#earlyListing ? [this.#again(this.#earlyListing)] : [];
+    this.#earlyListing = undefined;
     return [
       ...(this.#initialize ? [{ jsonrpc: '2.0', method: 'notifications/initialized' }] : []),
+      ...listing,
       ...this.#settings.values().map((request) => this.#again(request)),
       ...this.#streams.values().map(({ request }) => request),
     ];

@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import type { Config } from '../../config/schema.ts';
 import type { Settings } from '../../config/settings.ts';
 import type { Definitions } from '../../gateway/catalog/definitions.ts';
 import type { Directory } from '../../gateway/catalog/directory.ts';
@@ -24,6 +25,19 @@ export interface Recipient extends Access {
   owns?(server: string): boolean;
 }
 
+const TOOLS_CHANGED = { method: 'notifications/tools/list_changed', params: {} };
+
+/** Changes with the settings that decide which tools are shortened, other than those of tokens. */
+function shorteningIn({ shorten, mcpServers, rules }: Config): string {
+  return JSON.stringify([
+    shorten.enabled,
+    Object.entries(mcpServers).flatMap(([name, own]) =>
+      own.shorten === undefined ? [] : [name, own.shorten],
+    ),
+    rules.filter((rule) => rule.shorten !== undefined),
+  ]);
+}
+
 /** Tells connected clients of changed lists, and of log messages that belong to no call. */
 export class Broadcaster {
   readonly #recipients = new Set<Recipient>();
@@ -47,13 +61,18 @@ export class Broadcaster {
       ({ server, tool }) => definitions.isHeld(server, tool) && changed(server, 'tools'),
     );
     let { clients } = settings.config;
+    let shortening = shorteningIn(settings.config);
     settings.on('change', (now) => {
+      // Shortened tools are listed without their output schemas.
+      if (shortening !== shorteningIn(now))
+        for (const recipient of this.#recipients) recipient.tell(TOOLS_CHANGED);
+      shortening = shorteningIn(now);
       const before = clients;
       clients = now.clients;
       for (const recipient of this.#recipients) {
         const { name } = recipient.grant;
         if (name !== undefined && !isDeepStrictEqual(before[name], clients[name]))
-          recipient.tell({ method: 'notifications/tools/list_changed', params: {} });
+          recipient.tell(TOOLS_CHANGED);
       }
     });
     upstreams.on('log', (server, params) =>

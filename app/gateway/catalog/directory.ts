@@ -6,9 +6,11 @@ import type { Backend, Backends } from '../../protocol/backend.ts';
 import type { Grant, Caller, Client } from '../../protocol/caller.ts';
 import { joinLists, type List, type ListName } from '../../protocol/catalog.ts';
 import type { Request } from '../../protocol/messages.ts';
+import { appPageOf } from '../../protocol/tool.ts';
 import { waitAtMost, type Clock } from '../../runtime/clock.ts';
+import { PAGE_TOOL } from '../../shorten/notes.ts';
 import { isObject, type JsonObject } from '../../text/json.ts';
-import { PAGE_TOOL, RESULTS } from '../shaping/pages.ts';
+import { RESULTS } from '../shaping/pages.ts';
 import type { Shaper } from '../shaping/shaper.ts';
 import { mayBelongTo, mergedName } from './names.ts';
 import type { Operations } from './operations.ts';
@@ -39,6 +41,8 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
   /** Every server's list as one. */
   async list(name: ListName, caller: Caller): Promise<List> {
     const parts = await this.#gather(name, this.allowedTo(caller.grant), caller);
+    for (const { backend, list } of name === 'tools' ? parts : [])
+      this.#shaper.noteListing(caller, backend.name, list.items);
     const items = parts.flatMap(({ backend, list }) => offeredOnMcp(backend, name, list.items));
     // A built-in server's lists are always fresh, so the hints are those of the others.
     const hints = joinLists(parts.flatMap(({ backend, list }) => (backend.builtIn ? [] : list)));
@@ -68,12 +72,14 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
   }
 
   /**
-   * The list on `/mcp/SERVER`. If the server's results may be paged, its tools include the one that
+   * The list on `/mcp/SERVER`. If the server's results may be paged or shortened, its tools include the one that
    * reads further pages.
    */
   async listAlone(backend: Backend, name: ListName, caller: Caller): Promise<List> {
     const list = await this.listOf(backend, name, caller);
-    return name === 'tools' ? { ...list, items: this.#withPageTool(backend, list.items) } : list;
+    if (name !== 'tools') return list;
+    this.#shaper.noteListing(caller, backend.name, list.items);
+    return { ...list, items: this.#withPageTool(backend, list.items, caller.grant) };
   }
 
   /** The tools of one server, or of `/mcp`, from the saved catalogs. Undefined if any needed catalog is missing. */
@@ -83,14 +89,15 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
       const offered = items && this.#asOffered(backend, 'tools', { items }, grant).items;
       return (
         offered &&
-        (only ? this.#withPageTool(only, offered) : offeredOnMcp(backend, 'tools', offered))
+        (only ? this.#withPageTool(only, offered, grant) : offeredOnMcp(backend, 'tools', offered))
       );
     });
     return lists.every((list) => list !== undefined) ? lists.flat() : undefined;
   }
 
-  #withPageTool({ name }: Backend, tools: JsonObject[]): JsonObject[] {
-    const isAdded = this.locateAlone(name, PAGE_TOOL).server !== name;
+  #withPageTool({ name }: Backend, tools: JsonObject[], grant: Grant): JsonObject[] {
+    const isAdded =
+      this.locateAlone(name, PAGE_TOOL).server !== name && this.#shaper.usesPageTool(name, grant);
     return isAdded ? [...tools, ...(this.#backends.get(RESULTS)?.catalog?.tools ?? [])] : tools;
   }
 
@@ -98,7 +105,7 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
     const isPageTool =
       tool === PAGE_TOOL &&
       !this.#operations.listed(server, tool) &&
-      this.#operations.pagedOf(server).length > 0;
+      this.#backends.get(RESULTS) !== undefined;
     return { server: isPageTool ? RESULTS : server, name: tool };
   }
 
@@ -165,7 +172,7 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
         catalogOf(backend)?.resources?.some((item) => item.uri === uri),
       ) ??
       offering().find((backend) =>
-        catalogOf(backend)?.tools.some((tool) => pageOf(tool) === uri),
+        catalogOf(backend)?.tools.some((tool) => appPageOf(tool) === uri),
       ) ??
       offering().find((backend) =>
         catalogOf(backend)?.resourceTemplates?.some((item) => fits(item, uri)),
@@ -184,7 +191,7 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
     // The client's answers must come back to the server that asked.
     if (result.resultType === 'input_required' && typeof params.uri === 'string')
       this.#linked.set(params.uri, server);
-    const page = pageOf(result);
+    const page = appPageOf(result);
     if (typeof page === 'string') this.#linked.set(page, server);
     for (const block of Array.isArray(result.content) ? result.content.filter(isObject) : []) {
       const { uri } = isObject(block.resource) ? block.resource : block;
@@ -250,14 +257,6 @@ export function offeredOnMcp(
   if (list !== 'tools' && list !== 'prompts') return items;
   if (builtIn) return items.filter(({ name }) => builtIn.listsOnMcp(String(name)));
   return items.map((item) => ({ ...item, name: mergedName(server, String(item.name)) }));
-}
-
-/** The `ui://` page that shows a tool's results. Servers need not list it among their resources. */
-function pageOf({ _meta: meta }: JsonObject): unknown {
-  if (!isObject(meta)) return undefined;
-  return isObject(meta.ui)
-    ? meta.ui.resourceUri
-    : (meta['ui/resourceUri'] ?? meta['openai/outputTemplate']);
 }
 
 function fits({ uriTemplate }: JsonObject, uri: string): boolean {

@@ -125,7 +125,8 @@ export class ServerPrefetcher {
 
   /** `at` is when the call ended, by the steady clock. */
   observe(event: CallEvent, call: Call, outcome: Outcome, at: number): void {
-    const { channel, reply, json } = outcome;
+    const { route, reply, json } = outcome;
+    const channel = route?.channel;
     if (!channel) return;
     const kind = outcome.read ? 'read' : event.status === 'write' ? 'write' : 'pass';
     const isSmall = holdsAtMost(call.arguments, MAX_ARGUMENT_CHARACTERS);

@@ -29,7 +29,8 @@ export class Renewals {
   constructor(parts: Parts) {
     this.#parts = parts;
     this.#preheats = new CallWindow(parts.clock);
-    parts.pipeline.on('call', (_event, call, { status, entry, channel }) => {
+    parts.pipeline.on('call', (_event, call, { status, entry, route }) => {
+      const channel = route?.channel;
       if (status !== 'hit' || !entry || !channel || entry.fault) return;
       const renew = (cause: 'preheat' | 'check') => void parts.pipeline.renew(call, cause, channel);
       const { preheat, staleCheck } = parts.config();

@@ -2,13 +2,13 @@ import { randomBytes } from 'node:crypto';
 import type { Cache } from '../../cache/cache.ts';
 import type { Ticket } from '../../cache/invalidation/fence.ts';
 import { keyOf, type Entry, type Slot } from '../../cache/slot.ts';
+import type { Config } from '../../config/schema.ts';
 import type { Grant } from '../../protocol/caller.ts';
 import type { Reason } from '../../protocol/reasons.ts';
 import type { SharedCache } from '../../team/shared-cache.ts';
 import type { Team } from '../../team/team.ts';
 
 export const RESULTS = '@results';
-export const PAGE_TOOL = 'read_result_page';
 const LIFETIME = { ttlMs: 15 * 60_000, graceMs: 0 };
 const PAGES_TAG = 'pages';
 /** In Redis, pages are found by their handle alone. */
@@ -37,12 +37,8 @@ interface Kept {
   origin: Origin;
 }
 
-export function footerOf(handle: string, page: number, pages: number): string {
-  const next =
-    page < pages
-      ? ` For more, call ${PAGE_TOOL} with handle "${handle}" and page ${page + 1}, or with search.`
-      : '';
-  return `\n[Page ${page} of ${pages}.${next}]`;
+export function pagesByRule({ rules, files }: Config): boolean {
+  return files.maxResponseTokens !== undefined || rules.some(({ maxTokens }) => maxTokens);
 }
 
 /** Stores the pages of long results as cache entries. A read's pages are invalidated by the same writes as its entry. */

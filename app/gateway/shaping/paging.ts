@@ -1,31 +1,29 @@
 import { LRUCache } from 'lru-cache';
 import { TEAM_STAMP } from '../../cache/slot.ts';
 import type { Config } from '../../config/schema.ts';
-import { Thread, workerBeside } from '../../runtime/thread.ts';
+import type { Backend } from '../../protocol/backend.ts';
+import { footerOf, PAGE_TOOL } from '../../shorten/notes.ts';
+import { isTextBlock, type TextBlock } from '../../shorten/parts.ts';
 import type { Savings } from '../../telemetry/tokens/savings.ts';
-import { canonicalJson, digestOf, isObject, type JsonObject } from '../../text/json.ts';
+import { canonicalJson, digestOf, type JsonObject } from '../../text/json.ts';
 import { currentResult, type Call, type Route } from '../call.ts';
 import type { Operations } from '../catalog/operations.ts';
-import { footerOf, PAGE_TOOL, RESULTS, type Pages, type Reservation } from './pages.ts';
+import { pagesByRule, RESULTS, type Pages, type Reservation } from './pages.ts';
 import type { Shaped, Shaping } from './shape.ts';
+import type { ResultThreads } from './threads.ts';
 import type { PreparedTransform, Transform } from './transform.ts';
 
 interface Parts {
   pages: Pages;
   operations: Operations;
   savings: Savings;
+  threads: ResultThreads;
   config: () => Config;
 }
-
-type TextBlock = JsonObject & { text: string };
 
 /** Applies a rule's `compact` and `maxTokens`. A result that cannot be compacted or paged is sent whole. */
 export class Paging implements Transform {
   readonly #parts: Parts;
-  readonly #thread = new Thread<Shaping, Shaped>(workerBeside(import.meta.url, 'shape-worker'), {
-    answerMs: 30_000,
-    idleMs: 60_000,
-  });
   /** Recent results as they were sent, so that a hit is not compacted and counted again. */
   readonly #known = new LRUCache<string, Shaped & { handle?: string }>({
     maxSize: 16 * 1024 * 1024,
@@ -61,19 +59,20 @@ export class Paging implements Transform {
     };
   }
 
+  usesPageTool(server: string | undefined): boolean {
+    const { operations, config } = this.#parts;
+    return server === undefined ? pagesByRule(config()) : operations.pagedOf(server).length > 0;
+  }
+
   /**
    * Removes `outputSchema` from paged tools. A page has no structured content, and a client refuses a result without it
    * if the tool declares an output schema.
    */
-  adaptTools(server: string, tools: JsonObject[]): JsonObject[] {
+  adaptTools({ name: server }: Backend, tools: JsonObject[]): JsonObject[] {
     const paged = this.#parts.operations.pagedOf(server);
     return tools.map((tool) =>
       paged.includes(String(tool.name)) ? { ...tool, outputSchema: undefined } : tool,
     );
-  }
-
-  close(): void {
-    this.#thread.close();
   }
 
   /**
@@ -109,13 +108,10 @@ export class Paging implements Transform {
     reservation: Reservation,
     scope: string,
   ): Promise<JsonObject | undefined> {
-    const { pages, savings } = this.#parts;
+    const { pages, savings, threads } = this.#parts;
     const { structuredContent, ...unstructured } = result;
     const blocks = result.content as unknown[];
-    const textBlocks = blocks.filter(
-      (block): block is TextBlock =>
-        isObject(block) && block.type === 'text' && typeof block.text === 'string',
-    );
+    const textBlocks = blocks.filter(isTextBlock);
     const structuredOnly =
       textBlocks.length === 0 && (structuredContent ?? null) !== null && how.maxTokens;
     const texts = structuredOnly
@@ -128,7 +124,8 @@ export class Paging implements Transform {
 
     const key = digestOf([scope, reservation.origin, how, texts]);
     const shaped: Shaped & { handle?: string } =
-      this.#known.get(key) ?? (await this.#thread.ask({ ...how, texts }));
+      this.#known.get(key) ??
+      (await threads.run('shape', { ...how, texts }, texts.join('').length));
     this.#known.set(key, shaped);
     if (shaped.pages && !(shaped.handle && pages.lasts(shaped.handle))) {
       shaped.handle = pages.keep(reservation, shaped.pages) ? reservation.handle : undefined;

@@ -1,3 +1,4 @@
+import { pagesOfText } from '../../shorten/text-pages.ts';
 import { tokensIn } from '../../telemetry/tokens/token-count.ts';
 import { formsOf } from './compact.ts';
 
@@ -34,29 +35,9 @@ export function shape({ texts, compact, maxTokens }: Shaping): Shaped {
     tokens: { plain: total(forms.map(([given]) => given)), compact: total(shortest) },
   };
   return maxTokens && shaped.tokens.compact > maxTokens
-    ? { ...shaped, pages: pagesOf(shaped.texts.join('\n'), maxTokens - FOOTER_TOKENS) }
+    ? {
+        ...shaped,
+        pages: pagesOfText(shaped.texts.join('\n'), maxTokens - FOOTER_TOKENS, tokensIn),
+      }
     : shaped;
-}
-
-/** Splits text into pages of at most `budget` tokens. It splits at line breaks, unless one line exceeds the budget. */
-function pagesOf(text: string, budget: number): string[] {
-  const pages: string[] = [];
-  let [page, used] = ['', 0];
-  function add(piece: string): void {
-    const tokens = tokensIn(piece);
-    if (tokens > budget) {
-      // No character takes more than four tokens.
-      const size = piece.length > 400 ? 200 : Math.floor(budget / 4);
-      for (const [part] of piece.matchAll(new RegExp(`[^]{1,${size}}`, 'gu'))) add(part);
-      return;
-    }
-    if (used + tokens > budget) {
-      pages.push(page);
-      [page, used] = ['', 0];
-    }
-    page += piece;
-    used += tokens;
-  }
-  for (const [line] of text.matchAll(/[^\n]*\n|[^\n]+/g)) add(line);
-  return [...pages, page];
 }

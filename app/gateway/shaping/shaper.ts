@@ -1,9 +1,10 @@
 import type { Backend } from '../../protocol/backend.ts';
-import type { Grant } from '../../protocol/caller.ts';
+import type { Caller, Grant } from '../../protocol/caller.ts';
 import type { JsonObject } from '../../text/json.ts';
 import { matchesGlob } from '../../text/patterns.ts';
 import type { Outcome, Route } from '../call.ts';
 import type { Definitions } from '../catalog/definitions.ts';
+import { RESULTS } from './pages.ts';
 import type { Transform } from './transform.ts';
 
 /**
@@ -38,14 +39,23 @@ export class Shaper {
   /** A server's tools as a token sees them: without those that are hidden, held or forbidden to it. */
   toolsFor(backend: Backend, tools: JsonObject[], grant: Grant): JsonObject[] {
     const { name: server } = backend;
+    if (server === RESULTS && !this.usesPageTool(undefined, grant)) return [];
     const isShown = (tool: string) =>
       !isHidden(backend, tool) &&
       !this.#definitions.isHeld(server, tool) &&
       grant.allowsTool(server, tool);
     return this.#transforms.reduce(
-      (shown, transform) => transform.adaptTools?.(server, shown) ?? shown,
+      (shown, transform) => transform.adaptTools?.(backend, shown, grant) ?? shown,
       tools.filter(({ name }) => isShown(String(name))),
     );
+  }
+
+  usesPageTool(server: string | undefined, grant: Grant): boolean {
+    return this.#transforms.some((transform) => transform.usesPageTool?.(server, grant));
+  }
+
+  noteListing(caller: Caller, server: string, tools: JsonObject[]): void {
+    for (const transform of this.#transforms) transform.noteListing?.(caller, server, tools);
   }
 }
 

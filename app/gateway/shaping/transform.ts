@@ -1,3 +1,5 @@
+import type { Backend } from '../../protocol/backend.ts';
+import type { Caller, Grant } from '../../protocol/caller.ts';
 import type { JsonObject } from '../../text/json.ts';
 import type { Outcome, Route } from '../call.ts';
 
@@ -6,7 +8,11 @@ export interface Transform {
   /** Called before the call is sent. Returns undefined if this call's result is to stay as it is. */
   prepare(route: Route): PreparedTransform | undefined;
   /** Changes the definitions of a server's tools to match the results that they will give. */
-  adaptTools?(server: string, tools: JsonObject[]): JsonObject[];
+  adaptTools?(backend: Backend, tools: JsonObject[], grant: Grant): JsonObject[];
+  /** Whether the token needs `read_result_page` for this server's results or, without a server, for any. */
+  usesPageTool?(server: string | undefined, grant: Grant): boolean;
+  /** Called with the tools of a server as a client is about to get them. */
+  noteListing?(caller: Caller, server: string, tools: JsonObject[]): void;
 }
 
 export interface PreparedTransform {

@@ -1,5 +1,11 @@
 import { z } from 'zod';
-import type { CallEvent, PrefetchEvent, RenewalEvent, SavingEvent } from '../event.ts';
+import type {
+  CallEvent,
+  PrefetchEvent,
+  RenewalEvent,
+  ResultTokens,
+  SavingEvent,
+} from '../event.ts';
 
 const sum = z.number().default(0);
 
@@ -17,6 +23,13 @@ export const tallySchema = z.object({
   /** The tokens that answers would have had if unshortened, summed over the answers that were eligible for shortening. */
   plainTokens: sum,
   savedTokens: sum,
+  /** The tokens of all results, as they were sent. */
+  resultTokens: sum,
+  /** What shortening would have saved on the results that were sent whole because it was off. */
+  possibleTokens: sum,
+  /** The results that were sent with a handle, and the calls of `read_result_page` with those handles. */
+  handles: sum,
+  followUps: sum,
   hitMs: sum,
   /** The total duration of the calls that were sent to the server. */
   serverMs: sum,
@@ -48,6 +61,7 @@ export function addCall(tally: Tally, event: CallEvent): void {
   if (event.status === 'hit') tally.hitMs += event.durationMs;
   else if (event.status === 'merged' || event.status === 'stale') tally.otherMs += event.durationMs;
   else tally.serverMs += event.durationMs;
+  if (event.handle) tally.handles++;
   if (event.prefetched) tally.prefetchesUsed++;
 }
 
@@ -64,9 +78,16 @@ export function addRenewal(tally: Tally, { cause, changed, price = 0 }: RenewalE
   if (changed) tally.checkedStale++;
 }
 
-export function addSaving(tally: Tally, { plain, sent }: SavingEvent): void {
+export function addSaving(tally: Tally, { plain, sent, isFollowUp }: SavingEvent): void {
+  if (isFollowUp) tally.followUps++;
   tally.plainTokens += plain;
   tally.savedTokens += plain - sent;
+}
+
+export function addTokens(tally: Tally, { whole, sent, possible }: ResultTokens): void {
+  tally.resultTokens += sent;
+  tally.savedTokens += whole - sent;
+  tally.possibleTokens += possible;
 }
 
 export function sumOf(tallies: Iterable<Tally>): Tally {
@@ -101,7 +122,13 @@ export function figuresOf(tally: Tally) {
     checkedStale: tally.checkedStale,
     staleRate: tally.checked > 0 ? tally.checkedStale / tally.checked : null,
     timeSavedMs: tally.savedMs,
+    /** Less the tokens of what models then asked for with `read_result_page`. */
     tokensSaved: tally.savedTokens,
+    resultTokens: tally.resultTokens,
+    /** An estimate of what turning shortening on would have saved. */
+    tokensSavable: tally.possibleTokens,
+    resultsWithHandle: tally.handles,
+    followUps: tally.followUps,
     moneySaved: Number(tally.savedMoney.toFixed(8)),
     meanHitMs: tally.hit > 0 ? tally.hitMs / tally.hit : null,
     meanServerMs: sent > 0 ? tally.serverMs / sent : null,

@@ -17,7 +17,11 @@ export class Savings extends EventEmitter<{ saving: [SavingEvent] }> {
   }
 
   note(
-    { plain, sent, ...operation }: { server: string; tool: string; plain: Amount; sent: Amount },
+    {
+      plain,
+      sent,
+      ...operation
+    }: Omit<SavingEvent, 'plain' | 'sent'> & { plain: Amount; sent: Amount },
     counted?: (plain: number, saved: number) => void,
   ): void {
     const countOf = async (amount: Amount) =>
