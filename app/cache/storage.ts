@@ -48,6 +48,7 @@ export function openStorage({ settings, secrets, notices, clock }: Dependencies)
     hexKey: settings.storeKey,
   }));
   const stored = own(new StoredValues(storeDb, clock, budgetOf(settings), sealer));
+  const storedAtStart = stored.listing.totals();
   const cache = own(new Cache(cacheDb, clock, settings.config.cache, secrets));
   const resultsDb = own(new Database(join(settings.home, 'results.db'), notices));
   const wholeResults = own(new WholeResults(resultsDb, clock, secrets));
@@ -65,7 +66,7 @@ export function openStorage({ settings, secrets, notices, clock }: Dependencies)
     reencryption,
     configure(config) {
       cache.setLimits(config.cache);
-      stored.budget = budgetOf(settings);
+      stored.budget = budgetOf(settings, storedAtStart);
       for (const store of [cache, stored]) store.sweepEvery(config.cache.checkInterval);
       const { security, store } = config;
       for (const pass of [reencryption, ofResults]) pass.follow(security);

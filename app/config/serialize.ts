@@ -1,5 +1,13 @@
 import { isDeepStrictEqual } from 'node:util';
-import { applyEdits, modify, type JSONPath } from 'jsonc-parser';
+import {
+  applyEdits,
+  findNodeAtLocation,
+  modify,
+  parseTree,
+  type Edit,
+  type FormattingOptions,
+  type JSONPath,
+} from 'jsonc-parser';
 import { isObject } from '../text/json.ts';
 import { decodeText, encodeText } from '../text/text-file.ts';
 
@@ -21,11 +29,7 @@ export function serialize(document: object, file?: { bytes: Buffer; document: ob
   const indent = /^[ \t]+(?=")/m.exec(decoded.text)?.[0] ?? '  ';
   const formattingOptions = { insertSpaces: indent[0] === ' ', tabSize: indent.length };
   const text = differencesOf(file.document, JSON.parse(json), []).reduce(
-    (before, { path, value, inserts }) =>
-      applyEdits(
-        before,
-        modify(before, path, value, { formattingOptions, isArrayInsertion: inserts }),
-      ),
+    (before, difference) => applyEdits(before, editsFor(before, difference, formattingOptions)),
     decoded.text,
   );
   // If the edits did not give this document, losing the layout is better than saving wrong settings.
@@ -33,6 +37,21 @@ export function serialize(document: object, file?: { bytes: Buffer; document: ob
   return decoded.encoding === 'windows-1252'
     ? encodeText({ ...decoded, text: forCodePage(checked) })
     : Buffer.from(checked);
+}
+
+function editsFor(
+  text: string,
+  { path, value, inserts }: Difference,
+  formattingOptions: FormattingOptions,
+): Edit[] {
+  // `modify` cuts too little when it removes the last element of a list that ends on the same line.
+  const tree = value === undefined && typeof path.at(-1) === 'number' && parseTree(text);
+  const items = (tree && findNodeAtLocation(tree, path.slice(0, -1))?.children) || [];
+  const [last, previous] = items.toReversed();
+  if (!last || !previous || path.at(-1) !== items.length - 1)
+    return modify(text, path, value, { formattingOptions, isArrayInsertion: inserts });
+  const offset = previous.offset + previous.length;
+  return [{ offset, length: last.offset + last.length - offset, content: '' }];
 }
 
 function holds(text: string, json: string): boolean {

@@ -2,6 +2,7 @@ import { existsSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { DatabaseSync } from 'node:sqlite';
 import { sqliteFault } from './faults.ts';
+import { canShrink } from './free-space.ts';
 import { Pages } from './pages.ts';
 
 export type Damage = 'corrupt' | 'empty' | 'missing';
@@ -28,9 +29,11 @@ export function damageOf(path: string): Damage | undefined {
   try {
     using connection = new DatabaseSync(path, { readOnly: true });
     const passes = (check: string) => connection.prepare(`SELECT 1 FROM ${check} = 'ok'`).get();
+    // A file that cannot shrink yet is about to be rewritten, which would spread any damage.
+    const isSpared = stats.size > CHECKED_WHOLE_UP_TO_BYTES && canShrink(connection);
     const isWhole =
       passes(`pragma_integrity_check('records') WHERE integrity_check`) &&
-      (stats.size > CHECKED_WHOLE_UP_TO_BYTES || passes('pragma_quick_check WHERE quick_check'));
+      (isSpared || passes('pragma_quick_check WHERE quick_check'));
     return isWhole ? undefined : 'corrupt';
   } catch (error) {
     // Any other error will happen again, and be reported, when the file is opened.

@@ -6,12 +6,16 @@ const PAGES_PER_STEP = 256;
 /** Fewer free pages than this, or than this share of the file, are kept for reuse. */
 const [KEPT_PAGES, KEPT_SHARE] = [64, 0.25];
 
+export function canShrink(connection: DatabaseSync): boolean {
+  return connection.prepare('PRAGMA auto_vacuum').get()?.auto_vacuum === INCREMENTAL;
+}
+
 /**
  * Makes SQLite able to shrink the file in small steps. A file made without that setting has to be rewritten once. If
  * that fails, as on a full disk, the file works as before, and the next start tries again.
  */
 export function allowShrinking(connection: DatabaseSync): void {
-  if (connection.prepare('PRAGMA auto_vacuum').get()?.auto_vacuum === INCREMENTAL) return;
+  if (canShrink(connection)) return;
   try {
     connection.exec('PRAGMA auto_vacuum = INCREMENTAL; VACUUM');
   } catch {

@@ -1,3 +1,4 @@
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { DatabaseSync } from 'node:sqlite';
 import { sqliteFault } from '../database/faults.ts';
@@ -34,6 +35,11 @@ function take(path: string): DatabaseSync | undefined {
     file?.close();
     if (sqliteFault(error) === 'busy')
       throw new Refusal('conflict', `Nothing was saved, as another Larder process holds ${path}`);
+    if (sqliteFault(error) === 'corrupt') {
+      // Only the lock matters, so whatever was written into the file can go.
+      writeFileSync(path, '');
+      return take(path);
+    }
     // The home is read-only or full. The edit goes ahead, and reports that cause if it fails too.
     return undefined;
   }

@@ -41,6 +41,7 @@ describe('commands that run at once, with no service', () => {
   test('each import its server and its secret, in a new home', { timeout: 60_000 }, async () => {
     const { larder, write, home } = computer();
     rmSync(join(home, 'config.json'));
+    writeFileSync(join(home, 'edit.lock'), 'damaged'.repeat(100));
     const ran = await Promise.all(EIGHT.map((name) => larder('import', clientFile(write, name))));
     expect(ran.map(({ code }) => code)).toEqual(EIGHT.map(() => 0));
     const vault = new Vault(home, await Keyring.open(home, undefined, {}), () => {});
@@ -130,12 +131,18 @@ describe('a save', () => {
     expect(readFileSync(join(home, 'config.json'), 'utf8')).toBe(before.replace(': 5', ': 6'));
   });
 
-  test('gives the edited document, whatever the edit', () => {
-    const document = fc.dictionary(fc.constantFrom('a', 'b', 'c'), fc.jsonValue({ maxDepth: 3 }));
+  test('gives the edited document and keeps a long number, whatever the edit', () => {
+    const value = fc.oneof(fc.jsonValue({ maxDepth: 3 }), fc.array(fc.nat(2), { maxLength: 4 }));
+    const document = fc.dictionary(fc.constantFrom('a', 'b', 'c'), value);
     const property = fc.property(document, document, fc.nat(2), (from, to, indent) => {
-      const bytes = Buffer.from(JSON.stringify(from, undefined, indent));
-      const saved = serialize(to, { bytes, document: JSON.parse(bytes.toString()) });
-      expect(JSON.parse(saved.toString())).toEqual(JSON.parse(JSON.stringify(to)));
+      const long = '12345678901234567891';
+      const file = JSON.stringify({ long, ...from }, undefined, indent).replace(`"${long}"`, long);
+      const wanted = { long: Number(long), ...JSON.parse(JSON.stringify(to)) };
+      const saved = String(
+        serialize(wanted, { bytes: Buffer.from(file), document: JSON.parse(file) }),
+      );
+      expect(JSON.parse(saved)).toEqual(wanted);
+      expect(saved).toContain(long);
     });
     fc.assert(property, { seed: 23, numRuns: 500 });
   });

@@ -324,7 +324,7 @@ describe('a rescue', () => {
 
   test.each([
     ['the copy cannot be written', (path) => mkdirSync(`${path}.rescuing`)],
-    ['a newer Larder wrote it', (path) => query(path, 'PRAGMA user_version = 2')],
+    ['a newer Larder wrote it', (path) => query(path, 'PRAGMA user_version = 99')],
   ])('leaves the file in place if %s', (_, prepare) => {
     const path = storeWith(pairs(100, 'value'));
     prepare(path);
@@ -535,4 +535,17 @@ describe('the service', () => {
       ]);
     },
   );
+});
+
+test('a large file is checked before the upgrade rewrites it', () => {
+  const path = storeWith(Array.from({ length: 4000 }, (_, n) => [`k${n}`, 'x'.repeat(1200)]));
+  using connection = new DatabaseSync(path);
+  connection.exec('PRAGMA auto_vacuum = NONE; VACUUM');
+  const sql = `SELECT pageno FROM dbstat WHERE name = 'bodies' AND pagetype = 'leaf' LIMIT 1 OFFSET 500`;
+  const { pageno } = connection.prepare(sql).get();
+  connection.close();
+  writeFileSync(path, readFileSync(path).fill(0, pageno * PAGE - PAGE / 2, pageno * PAGE));
+  using store = openStore(path);
+  expect(store.notice()).toContain('corrupt');
+  expect(store.stored.listing.totals().entries).toBeGreaterThanOrEqual(3997);
 });

@@ -127,6 +127,8 @@ describe.runIf(process.platform !== 'win32')('a write that a kill interrupts', (
       {},
       (path) => writeFileSync(path, readFileSync(path, 'utf8').replace('= 150', '= 151')),
     ],
+    ['put back as it was', {}, (path) => writeFileSync(path, OLD)],
+    ['cut back to before an append', { append: true }, (path) => truncateSync(path, OLD.length)],
     ['emptied', {}, (path) => truncateSync(path)],
     ['appended to', {}, (path) => appendFileSync(path, 'theirs\n')],
     [

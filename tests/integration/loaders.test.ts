@@ -84,6 +84,7 @@ describe('get_with_protection', () => {
     ['a write to its server', 'notes__set_note', { id: 'b', value: 'new' }, 'new'],
     ['a store of its key', 'store_data', { key: 'b', value: 'new' }, 'new'],
     ['a clear', 'clear_cache', {}, 'outside'],
+    ['a clear by pattern', 'clear_cache', { pattern: '?*' }, 'outside'],
   ])(
     'neither joins nor stores a load that %s has overtaken',
     async (_what, tool, args, expected) => {

@@ -202,6 +202,7 @@ describe('a limit from a variable', () => {
     ['MAX_ENTRIES', '50'],
     ['MAX_MEMORY', '512'],
     ['LARDER_MAX_ENTRIES', '50'],
+    ['CONFIG_PATH', '{"port": 8080, "maxMemory": 512}'],
   ])('%s=%s evicts no stored value, and is named in the refusal', async (name, value) => {
     const keys = Array.from({ length: 200 }, (_, n) => `key ${n}`);
     const first = await serveInProcess(folder());
@@ -210,7 +211,7 @@ describe('a limit from a variable', () => {
     await first.service.stop();
 
     const { connect, clock } = await serveInProcess(first.home, first.clock.restarted(), {
-      [name]: value,
+      [name]: name === 'CONFIG_PATH' ? join(folder(value), 'config.json') : value,
     });
     const { report } = await connect();
     expect(await report('store_data', { key: 'more', value: 1 })).toEqual(failing(name));

@@ -71,6 +71,8 @@ export function clearTool(deps: ClearToolDependencies, values: Values): BuiltInT
       }
       removed += (await values.remove(matching, context)).length;
     }
+    // A load in flight may be for a matching key, and began before this clear has returned.
+    values.stored.onChange();
     deps.audit.record('clear', grant.name, `Cleared ${removed} stored keys by a pattern`);
     return removed;
   }

@@ -163,13 +163,12 @@ export class Listing {
 
   /**
    * The entries that match the filter, oldest first and a page at a time, with other calls served in between. Those that
-   * are stored meanwhile are left out. `after` is the serial to start after.
+   * are stored meanwhile are included. `after` is the serial to start after.
    */
   async *pages(filter: Filter, after = 0): AsyncGenerator<ListedEntry[]> {
-    const last = this.#entries.lastSerial();
     const pace = pacer();
-    for (let from = after; from < last; await pace()) {
-      const to = Math.min(last, this.#entries.serialAfter(from, ROWS_PER_PAGE));
+    for (let from = after; from < this.#entries.lastSerial(); await pace()) {
+      const to = this.#entries.serialAfter(from, ROWS_PER_PAGE);
       const { sql, values } = conditionOf(filter, this.#now());
       const page = this.#database.all<Row>(
         `SELECT ${COLUMNS} FROM entries NOT INDEXED WHERE serial > ? AND serial <= ? AND ${sql}`,

@@ -128,7 +128,7 @@ export class Commit {
         growth[field] > 0 &&
         this.#parts.listing.totals()[field] + growth[field] > limit.most
       )
-        return `It does not fit in the limit of ${limit.most} ${unit} that the variable ${limit.variable} sets. Stored values are never evicted for a variable: unset it, or set the limit in config.json`;
+        return `It does not fit in the limit of ${limit.most} ${unit} that the variable ${limit.variable} sets. Stored values are never evicted for a variable: unset it, or set the limit in Larder's own config.json`;
     }
     return undefined;
   }

@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { BigIntStats } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
+import { fingerprintOf } from '../../../cache/validation/file-validator.ts';
 import { MAX_FILE_BYTES, readRange } from '../disk.ts';
 
 /** The unit in which a disk writes. After a power cut, each sector has either its old or its new content. */
@@ -14,6 +15,8 @@ export interface Change {
   /** The file's whole new content, or what is appended. */
   bytes: Buffer;
   oldSize: number;
+  /** The file's inode, size and timestamps before the write. */
+  fingerprint: string;
   /** The content that is replaced, up to `MAX_FILE_BYTES` of it. Empty for the other kinds. */
   old: Buffer;
   /** A digest of the old content beyond `old` when replacing, and of its last bytes when appending. */
@@ -21,7 +24,7 @@ export interface Change {
 }
 
 export function creation(bytes: Buffer): Change {
-  return { kind: 'create', bytes, oldSize: 0, old: Buffer.alloc(0), digest: '' };
+  return { kind: 'create', bytes, oldSize: 0, fingerprint: '', old: Buffer.alloc(0), digest: '' };
 }
 
 export async function changeTo(
@@ -32,7 +35,7 @@ export async function changeTo(
 ): Promise<Change> {
   const oldSize = Number(stats.size);
   const old = await readRange(file, 0, kind === 'append' ? 0 : Math.min(oldSize, MAX_FILE_BYTES));
-  const change = { kind, bytes, oldSize, old };
+  const change = { kind, bytes, oldSize, old, fingerprint: fingerprintOf(stats) };
   return { ...change, digest: await digestIn(file, change) };
 }
 
@@ -47,7 +50,10 @@ export async function remainderOf(
 ): Promise<Change | 'done' | undefined> {
   const { kind, bytes, oldSize } = change;
   const size = Number(stats.size);
+  // A file with the old content and new timestamps may have been put back on purpose, as by `git checkout`.
+  const wasTouched = kind !== 'create' && fingerprintOf(stats) !== change.fingerprint;
   if (kind === 'append') {
+    if (size === oldSize && wasTouched) return undefined;
     if (size < oldSize || (await digestIn(file, change)) !== change.digest) return undefined;
     // Another program may have appended as well, both before and after Larder.
     const added = await readRange(file, oldSize, Math.min(size, oldSize + 2 * MAX_FILE_BYTES));
@@ -61,6 +67,7 @@ export async function remainderOf(
     return undefined;
   const rest = await changeTo(file, stats, 'replace', bytes);
   if (size === bytes.length && rest.old.equals(bytes)) return 'done';
+  if (wasTouched && size === oldSize && rest.old.equals(change.old)) return undefined;
   if (size > MAX_FILE_BYTES && rest.digest !== change.digest) return undefined;
   return isMixOf(rest.old, change) ? rest : undefined;
 }

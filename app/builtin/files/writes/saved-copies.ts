@@ -20,6 +20,7 @@ const headerSchema = z.object({
 const fieldsSchema = z.object({
   kind: z.enum(['create', 'replace', 'append']),
   oldSize: z.number(),
+  fingerprint: z.string(),
   digest: z.string(),
   newBytes: z.number(),
 });
