@@ -11,6 +11,9 @@ import type { Tree } from './tree.ts';
 /** Below this length, the note about a handle may cost more than the links that it stands for. */
 const NOTE_MATTERS_BELOW = 3000;
 
+/** A result is not rewritten to save this few tokens. */
+const LEAST_SAVING = 4;
+
 /** What may be done to one result. */
 export interface Terms {
   /**
@@ -61,7 +64,8 @@ export function shorten(result: JsonObject, terms: Terms, count: Count): Short |
     (form && !isSummary ? form.tokens > maxTokens : !fits(whole, maxTokens, count));
 
   if (!isOverCap) {
-    if (!form || isSummary || !hasMoreTokens(whole, form.tokens, count)) return undefined;
+    if (!form || isSummary || !hasMoreTokens(whole, form.tokens + LEAST_SAVING, count))
+      return undefined;
     const note = droppedNote(form.dropped, handle);
     const last = parts.findLastIndex(({ found }) => found);
     const texts = form.texts.map((text, at) => (at === last ? text + note : text));

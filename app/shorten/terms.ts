@@ -5,8 +5,8 @@ import { withoutUnusedDefinitions } from './definitions.ts';
 import { normalName } from './drop.ts';
 import type { Terms } from './shorten.ts';
 
-/** Only the start of each argument is looked at, as a long one is content and not a request. */
-const LOOKED_AT = 2000;
+/** Only this much of each argument is looked at. */
+const LOOKED_AT = 4000;
 
 /** These are tested against the words of a tool's or an argument's name. */
 const READS_TEXT =
@@ -26,7 +26,7 @@ export function whatCallReturns(
   isFile: (text: string) => boolean,
 ): Terms['holds'] {
   const names = Object.keys(args).map(wordsOf);
-  const texts = textsIn(args).map((text) => text.slice(0, LOOKED_AT));
+  const texts = requestsIn(args);
   if (names.some((name) => NAMES_ROWS.test(name)) || texts.some((text) => QUERY.test(text)))
     return names.some((name) => /^(command|cmd)$/.test(name)) ? 'text' : 'rows';
   // A file's name inside a longer text, such as the body of an issue, is only a mention.
@@ -41,9 +41,7 @@ export function whatCallReturns(
 
 /** The fields that a call asks for by name, as in `fields: "assignee,labels"` or a GraphQL query. */
 export function fieldsNamedIn(args: JsonObject): string[] {
-  const words = textsIn(args).flatMap(
-    (text) => text.slice(0, LOOKED_AT).match(/[a-z_]\w*/gi) ?? [],
-  );
+  const words = requestsIn(args).flatMap((text) => text.match(/[a-z_]\w*/gi) ?? []);
   return [...new Set(words.map(normalName))].slice(0, LOOKED_AT);
 }
 
@@ -59,4 +57,10 @@ export function argumentsOf(tools: Tool[]): string[] {
   }
   for (const { inputSchema } of tools) visit(withoutUnusedDefinitions(inputSchema));
   return [...names];
+}
+
+/** The texts among the arguments that may say what is asked for. One that is a JSON document is content to be saved. */
+function requestsIn(args: JsonObject): string[] {
+  const starts = textsIn(args).map((text) => text.slice(0, LOOKED_AT));
+  return starts.filter((text) => text.length < 300 || !/^[\s[]*\{\s*"/.test(text));
 }

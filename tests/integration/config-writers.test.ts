@@ -131,7 +131,7 @@ describe('a save', () => {
     expect(readFileSync(join(home, 'config.json'), 'utf8')).toBe(before.replace(': 5', ': 6'));
   });
 
-  test('gives the edited document and keeps a long number, whatever the edit', () => {
+  test('gives the edited document and keeps a long number, whatever the edit', async () => {
     const value = fc.oneof(fc.jsonValue({ maxDepth: 3 }), fc.array(fc.nat(2), { maxLength: 4 }));
     const document = fc.dictionary(fc.constantFrom('a', 'b', 'c'), value);
     const property = fc.property(document, document, fc.nat(2), (from, to, indent) => {
@@ -144,7 +144,7 @@ describe('a save', () => {
       expect(JSON.parse(saved)).toEqual(wanted);
       expect(saved).toContain(long);
     });
-    fc.assert(property, { seed: 23, numRuns: 500 });
+    await fc.assert(property, { seed: 23, numRuns: 500 });
   });
 
   test.each([symlinkSync, linkSync])(
