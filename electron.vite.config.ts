@@ -30,6 +30,7 @@ export default defineConfig({
           cli: 'app/cli/index.ts',
           'sql-worker': 'app/gateway/sql/sql-worker.ts',
           'query-worker': 'app/database/query-worker.ts',
+          'record-worker': 'app/telemetry/record/record-worker.ts',
           'pack-worker': 'app/cache/entries/pack-worker.ts',
           'token-worker': 'app/telemetry/tokens/token-worker.ts',
           'shape-worker': 'app/gateway/shaping/shape-worker.ts',

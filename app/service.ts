@@ -1,6 +1,7 @@
 import { Audit } from './access/audit.ts';
 import { RateLimiter } from './access/rate-limiter.ts';
 import type { Stats } from './api/contract.ts';
+import { hotKeysOf } from './api/hot-keys.ts';
 import { apiRoutes } from './api/routes.ts';
 import { statsOf } from './api/stats.ts';
 import { adminToolset } from './builtin/admin/toolset.ts';
@@ -40,6 +41,7 @@ import type { MetricDependencies } from './telemetry/export/metrics.ts';
 import { healthOf, type HealthDependencies } from './telemetry/health/health.ts';
 import { Monitor } from './telemetry/health/monitor.ts';
 import { Log } from './telemetry/log.ts';
+import { CallRecord } from './telemetry/record/record.ts';
 import { Telemetry } from './telemetry/telemetry.ts';
 import { Savings } from './telemetry/tokens/savings.ts';
 import { Tokens } from './telemetry/tokens/tokens.ts';
@@ -48,7 +50,7 @@ import { auditEvents } from './wiring/audit-events.ts';
 import { logEvents } from './wiring/log-events.ts';
 import { Exporting } from './wiring/otlp-events.ts';
 import { recordEvents } from './wiring/telemetry-events.ts';
-import { summaryOf, type Summary } from './desktop/summary.ts';
+import { hotKeyItemOf, summaryOf, type HotKeyItem, type Summary } from './desktop/summary.ts';
 
 const WATCH_EVERY_MS = 500;
 
@@ -62,6 +64,8 @@ export interface Service {
   readonly overrides: string[];
   stats(): Stats;
   summary(): Summary;
+  /** The three hottest keys of the last day, masked. */
+  hotKeys(): Promise<HotKeyItem[]>;
   /** The host's own problems go here too, to be shown in the dashboard and the tray, and logged. */
   readonly notices: Pick<Notices, 'raise' | 'withdraw'>;
   setPaused(paused: boolean): void;
@@ -103,7 +107,8 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
   const { cacheDb, storeDb, cache, stored, inventory, reencryption } = storage;
   const settingsHistory = new SettingsHistory(settings, cacheDb, clock, keyring);
   const audit = own(new Audit(storeDb, clock, (text) => sensitive.mask(text)));
-  const telemetry = own(new Telemetry(cacheDb, clock, sensitive, () => settings.config.statistics));
+  const telemetry = own(new Telemetry(cacheDb, clock, () => settings.config.statistics));
+  const record = own(new CallRecord({ settings, secrets, notices, clock }));
   const tokens = own(new Tokens());
   const savings = own(new Savings(tokens));
   const { team, sharedCache, peerRequests } = cleanup.use(
@@ -210,7 +215,7 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
       rootsFor: files.rootsFor,
     }),
     filesToolset(files),
-    adminToolset({ ...health, settings, secrets, telemetry, pipeline, clock, startedAt }),
+    adminToolset({ ...health, settings, secrets, telemetry, record, pipeline, clock, startedAt }),
     resultsToolset({ pages, handles, threads, savings }),
   );
   recordEvents({
@@ -232,6 +237,7 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
     monitor,
     savings,
     meter,
+    record,
     advisor,
     tuner,
     changes,
@@ -323,7 +329,7 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
     security: { audit, definitions },
     tokens: { home, settings },
     files: { settings, audit, telemetry, files, host },
-    export: { audit, telemetry, secrets, inventory },
+    export: { audit, record, secrets, inventory },
     context: { upstreams, builtIns, backends, shaper, tokens },
     operations: {
       settings,
@@ -340,7 +346,10 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
     advice: { upstreams, advisor, tuner },
     prefetch: { settings, prefetcher },
     entries: { secrets, audit, inventory, clear, operations, sql },
-    activity: { audit, telemetry },
+    activity: { audit, record },
+    record: { audit, record, settings },
+    hotKeys: { record, inventory, clock },
+    calls: { namedCalls, builtIns, upstreams },
     servers: {
       settings,
       secrets,
@@ -377,6 +386,8 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
     overrides: settings.overrides.describe().map((line) => sensitive.mask(line)),
     stats: () => statsOf(stats),
     summary: () => summaryOf({ clock, telemetry, upstreams, advisor, notices }),
+    hotKeys: async () =>
+      (await hotKeysOf({ record, inventory, clock }, 'day', 3)).map(hotKeyItemOf),
     notices,
     setPaused: (paused) => pause.set(paused),
     clearAll: () => void clear({}),

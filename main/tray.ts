@@ -1,6 +1,7 @@
 import { app, clipboard, Menu, Tray } from 'electron';
+import { systemClock, throttle } from '../app/runtime/clock.ts';
 import { messageOf } from '../app/runtime/errors.ts';
-import type { Summary } from '../app/desktop/summary.ts';
+import type { HotKeyItem, Summary } from '../app/desktop/summary.ts';
 import type { Service } from '../app/service.ts';
 import { trayIconPath } from './icons.ts';
 import type { LoginItem } from './login-item.ts';
@@ -8,10 +9,13 @@ import type { DashboardWindow } from './window.ts';
 
 /** The tray also refreshes on a timer, because no event fires at midnight, when "saved today" resets. */
 const REFRESH_MS = 10 * 60_000;
+/** Counting the hot keys reads the record, so it is done at most this often. */
+const HOT_KEYS_MS = 3000;
 
 export function createTray(service: Service, window: DashboardWindow, loginItem: LoginItem): void {
   const tray = new Tray(trayIconPath(0, false));
   let shown: string | undefined;
+  let hotKeys: HotKeyItem[] = [];
 
   function refresh(): void {
     const { hitRate, hits, misses, paused } = service.stats();
@@ -20,8 +24,9 @@ export function createTray(service: Service, window: DashboardWindow, loginItem:
     const summary = service.summary();
     const toolTip = [`Larder: ${rate}`, summary.savedToday, ...summary.attention].join('\n');
     // Setting the menu closes it on some desktops, so it is left alone while it is still right.
-    if (toolTip === shown) return;
-    shown = toolTip;
+    const content = JSON.stringify([toolTip, hotKeys]);
+    if (content === shown) return;
+    shown = content;
     tray.setImage(trayIconPath(hitRate, paused));
     tray.setToolTip(toolTip);
     if (process.platform === 'darwin') {
@@ -29,6 +34,20 @@ export function createTray(service: Service, window: DashboardWindow, loginItem:
       tray.setTitle((paused ? '' : percent) + mark, { fontType: 'monospacedDigit' });
     }
     tray.setContextMenu(buildMenu(rate, summary, paused));
+  }
+
+  const countHotKeysSoon = throttle(systemClock, HOT_KEYS_MS, async () => {
+    try {
+      hotKeys = await service.hotKeys();
+      refresh();
+    } catch {
+      // The service has stopped meanwhile.
+    }
+  });
+
+  function update(): void {
+    refresh();
+    countHotKeysSoon();
   }
 
   /**
@@ -57,6 +76,11 @@ export function createTray(service: Service, window: DashboardWindow, loginItem:
       })),
       { label: 'Open Larder', click: () => window.open() },
       { type: 'separator' },
+      ...hotKeys.map(({ label, address }) => ({
+        label: label.replaceAll('&', '&&'),
+        click: () => window.open(address),
+      })),
+      ...(hotKeys.length > 0 ? [{ type: 'separator' as const }] : []),
       {
         label: 'Pause caching',
         type: 'checkbox',
@@ -79,7 +103,7 @@ export function createTray(service: Service, window: DashboardWindow, loginItem:
   // On macOS a click opens the menu.
   if (process.platform !== 'darwin') tray.on('click', () => window.open());
   // This listener also keeps the tray from being collected, which would remove the icon.
-  service.watch(refresh);
-  setInterval(refresh, REFRESH_MS).unref();
-  refresh();
+  service.watch(update);
+  setInterval(update, REFRESH_MS).unref();
+  update();
 }

@@ -14,12 +14,15 @@ export class DashboardWindow {
     this.#home = home;
   }
 
-  open(): void {
+  /** `address` is a place in the dashboard, such as `/entries`. */
+  open(address?: string): void {
     void app.dock?.show();
-    if (!this.#window) {
-      this.#window = this.#create();
-      return;
-    }
+    const isNew = !this.#window;
+    this.#window ??= this.#create();
+    const screen = address ? `&screen=${encodeURIComponent(address)}` : '';
+    // This rejects when the window is closed while it loads. Its message would hold the token.
+    if (isNew || address) this.#window.loadURL(this.#service.signInUrl + screen).catch(() => {});
+    if (isNew) return;
     if (this.#window.isMinimized()) this.#window.restore();
     this.#window.show();
   }
@@ -49,8 +52,6 @@ export class DashboardWindow {
     this.#confine(window.webContents);
     window.on('close', () => keepPlace(this.#home, window));
     window.on('closed', () => (this.#window = undefined));
-    // This rejects when the window is closed while it loads. Its message would hold the token.
-    window.loadURL(this.#service.signInUrl).catch(() => {});
     return window;
   }
 

@@ -5,61 +5,82 @@ import { oneOf } from '../config/values.ts';
 import { STATUSES } from '../protocol/messages.ts';
 import { describeReason } from '../protocol/reasons.ts';
 import { Refusal } from '../runtime/errors.ts';
+import type { CallRecord } from '../telemetry/record/record.ts';
+import type { WholeCall } from '../telemetry/record/types.ts';
 import type { LoggedCall } from '../telemetry/statistics/activity.ts';
-import type { Telemetry } from '../telemetry/telemetry.ts';
-import type { CallView } from './contract.ts';
+import type { CallDetail, CallView, SessionDetail } from './contract.ts';
 import { queryOf, wholeNumber } from './input.ts';
 
 export interface ActivityDependencies {
   audit: Audit;
-  telemetry: Telemetry;
+  record: CallRecord;
 }
+
+const COSTLIEST = 3;
+const serial = wholeNumber(Number.MAX_SAFE_INTEGER).optional();
 
 export const CALL_FILTER = {
   status: oneOf([...STATUSES, 'prefetch', 'error']).optional(),
   reason: z.string().optional(),
-  search: z.string().toLowerCase().default(''),
+  session: z.string().optional(),
+  server: z.string().optional(),
+  tool: z.string().optional(),
+  key: serial,
+  search: z.string().max(1000, 'must be at most 1000 characters').toLowerCase().optional(),
 };
 
-/** Newest first. */
-export function callsMatching(
-  { telemetry }: ActivityDependencies,
-  { status, reason, search }: z.output<z.ZodObject<typeof CALL_FILTER>>,
-): IteratorObject<CallView> {
-  return telemetry.activity
-    .latest(
-      (call) =>
-        (!status || (status === 'error' ? call.error !== undefined : call.status === status)) &&
-        (!reason || call.reason?.code === reason),
-    )
-    .filter(
-      (call) =>
-        call.id === search ||
-        `${call.server} ${call.tool} ${call.arguments}`.toLowerCase().includes(search),
-    )
-    .map(viewCall);
-}
-
-function viewCall(call: LoggedCall): CallView {
+export function viewCall<Call extends LoggedCall>(call: Call): Omit<Call, 'reason'> & CallView {
   return {
     ...call,
     reason: call.reason && { code: call.reason.code, text: describeReason(call.reason) },
   };
 }
 
-export function activityRoutes(deps: ActivityDependencies) {
+export function activityRoutes({ record, audit }: ActivityDependencies) {
+  async function wholeCall(id: string, reveal = false): Promise<WholeCall> {
+    const call = await record.whole(id, reveal);
+    if (!call) throw new Refusal('missing', 'This call is no longer in the record');
+    return call;
+  }
+
   return new Hono()
-    .get('/', (context) => {
+    .get('/activity', async (context) => {
       const { limit, ...filter } = queryOf(context, {
         ...CALL_FILTER,
+        before: serial,
+        after: serial,
         limit: wholeNumber(1000).default(200),
       });
-      return context.json({ calls: callsMatching(deps, filter).take(limit).toArray() });
+      const calls: CallView[] = (await record.list(filter, limit)).map(viewCall);
+      return context.json({ calls });
     })
-    .post('/:id/reveal', (context) => {
-      const call = deps.telemetry.activity.revealed(context.req.param('id'));
-      if (!call) throw new Refusal('missing', 'This call is no longer in the log');
-      deps.audit.record('reveal', undefined, `A call of ${call.server} ${call.tool}`);
-      return context.json(viewCall(call));
+    .get('/activity/:id', async (context) => {
+      const call: CallDetail = viewCall(await wholeCall(context.req.param('id')));
+      return context.json(call);
+    })
+    .post('/activity/:id/reveal', async (context) => {
+      const call: CallDetail = viewCall(await wholeCall(context.req.param('id'), true));
+      audit.record('reveal', undefined, `A call of ${call.server} ${call.tool}`);
+      return context.json(call);
+    })
+    .get('/activity/:id/changes', async (context) => {
+      const { since } = queryOf(context, { since: z.string('must be the id of a call') });
+      const lines = await record.ask('compare', since, context.req.param('id'));
+      if (!lines) throw new Refusal('missing', 'These calls are not in the record');
+      return context.json({ lines });
+    })
+    .get('/sessions', async (context) =>
+      context.json({ sessions: (await record.ask('sessions')) ?? [] }),
+    )
+    .get('/sessions/:id', async (context) => {
+      const id = context.req.param('id');
+      const [summary] = (await record.ask('sessions', id)) ?? [];
+      const costliest = await record.ask('costliest', id, COSTLIEST);
+      if (!summary || !costliest) throw new Refusal('missing', 'This session is not in the record');
+      return context.json({
+        ...summary,
+        mostTokens: costliest.byTokens.map(viewCall),
+        slowest: costliest.byTime.map(viewCall),
+      } satisfies SessionDetail);
     });
 }

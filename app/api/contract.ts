@@ -23,6 +23,7 @@ import type { ReasonCode } from '../protocol/reasons.ts';
 import type { Notice } from '../runtime/notices.ts';
 import type { Keyring } from '../secrets/keyring.ts';
 import type { Alert } from '../telemetry/health/alerts.ts';
+import type { SessionSummary, WholeCall } from '../telemetry/record/types.ts';
 import type { LoggedCall } from '../telemetry/statistics/activity.ts';
 import type { Figures } from '../telemetry/statistics/tally.ts';
 import type { Period, Range } from '../telemetry/statistics/timeline.ts';
@@ -48,6 +49,7 @@ export type {
   Rule,
   RuleFields,
   ServerDocument,
+  SessionSummary,
   TtlChange,
 };
 
@@ -214,6 +216,35 @@ export interface EntryList {
 
 export interface CallView extends Omit<LoggedCall, 'reason'> {
   reason?: { code: ReasonCode; text: string };
+}
+
+export type CallDetail = CallView & Pick<WholeCall, 'result' | 'sent' | 'rpcError'>;
+
+export interface SessionDetail extends SessionSummary {
+  mostTokens: CallView[];
+  slowest: CallView[];
+}
+
+export interface HotKeyView extends Pick<CallView, 'server' | 'tool' | 'key'> {
+  arguments: JsonObject;
+  calls: number;
+  hits: number;
+  /** The last of those calls. */
+  callId: string;
+  /** Present while its entry is held. */
+  entryId?: string;
+}
+
+export type RecordView = Config['record'] & {
+  calls: number;
+  bytes: number;
+  servers: { name: string; enabled: boolean }[];
+};
+
+/** `isUnsentWrite` means that the call may write, and has to be asked for again with `mayWrite`. */
+export interface CallAnswer {
+  result?: JsonObject;
+  isUnsentWrite?: true;
 }
 
 /** One process of a local server, or one session with a remote one. */

@@ -4,7 +4,9 @@ import { stream } from 'hono/streaming';
 import type { Inventory } from '../cache/queries/inventory.ts';
 import { oneOf } from '../config/values.ts';
 import type { Secrets } from '../secrets/secrets.ts';
-import { CALL_FILTER, callsMatching, type ActivityDependencies } from './activity.ts';
+import type { CallFilter } from '../telemetry/record/types.ts';
+import { CALL_FILTER, viewCall, type ActivityDependencies } from './activity.ts';
+import type { CallDetail } from './contract.ts';
 import { FILTER } from './entries.ts';
 import { viewWhole } from './entry-view.ts';
 import { queryOf } from './input.ts';
@@ -28,7 +30,7 @@ type Cell = string | number | undefined;
 
 interface Table<Row> {
   name: string;
-  rows: Iterable<Row>;
+  rows: Iterable<Row> | AsyncIterable<Row>;
   /** For CSV. JSON has the whole row. */
   columns: Record<string, (row: Row) => Cell>;
 }
@@ -84,9 +86,26 @@ export function exportRoutes(deps: ExportDependencies) {
           error: (row) => row.error,
           durationMs: (row) => Number(row.durationMs.toFixed(2)),
           savedMs: (row) => Number(row.savedMs.toFixed(2)),
+          session: (row) => row.session,
+          tokens: (row) => row.tokens?.sent,
+          ...(filter.session && { result: (row: CallDetail) => JSON.stringify(row.result) }),
         },
       });
     });
+}
+
+/** Newest first, a page at a time. The calls of one session come with their results. */
+async function* callsMatching(
+  { record }: ActivityDependencies,
+  filter: CallFilter,
+): AsyncGenerator<CallDetail> {
+  for (let before: number | undefined; ;) {
+    const page = await record.list({ ...filter, before }, ROWS_PER_TURN);
+    for (const call of page)
+      yield viewCall((filter.session && (await record.whole(call.id))) || call);
+    if (page.length < ROWS_PER_TURN) return;
+    before = page.at(-1)?.serial;
+  }
 }
 
 async function download<Row>(
@@ -102,7 +121,7 @@ async function download<Row>(
   context.header('content-disposition', `attachment; filename="larder-${table.name}.${format}"`);
   return stream(context, async (output) => {
     let count = 0;
-    for (const piece of pieces) {
+    for await (const piece of pieces) {
       if (output.aborted) return;
       await output.write(piece);
       if (++count % ROWS_PER_TURN === 0) await nextTurn();
@@ -110,17 +129,17 @@ async function download<Row>(
   });
 }
 
-function* jsonOf<Row>({ rows }: Table<Row>): Generator<string> {
+async function* jsonOf<Row>({ rows }: Table<Row>): AsyncGenerator<string> {
   let separator = '';
   yield '[';
-  for (const row of rows) {
+  for await (const row of rows) {
     yield `${separator}\n${JSON.stringify(row)}`;
     separator = ',';
   }
   yield '\n]\n';
 }
 
-async function csvOf<Row>({ rows, columns }: Table<Row>): Promise<Generator<string>> {
+async function csvOf<Row>({ rows, columns }: Table<Row>): Promise<AsyncGenerator<string>> {
   const { stringify } = await import('csv-stringify/sync');
   const fit = (cell: Cell) => {
     if (typeof cell !== 'string') return cell;
@@ -128,10 +147,10 @@ async function csvOf<Row>({ rows, columns }: Table<Row>): Promise<Generator<stri
     const text = /^(?![\t\r])[\s\p{C}]+[=+@＝＋－＠-]/u.test(cell) ? `'${cell}` : cell;
     return text.length > MAX_CELL_CHARACTERS ? `${text.slice(0, MAX_CELL_CHARACTERS)}…` : text;
   };
-  return (function* () {
+  return (async function* () {
     // Without the byte-order mark, Excel reads the file in the system's old encoding.
     yield stringify([Object.keys(columns)], { ...CSV, bom: true });
-    for (const row of rows)
+    for await (const row of rows)
       yield stringify([Object.values(columns).map((cellOf) => fit(cellOf(row)))], CSV);
   })();
 }

@@ -1,14 +1,17 @@
 import { Hono } from 'hono';
 import { activityRoutes } from './activity.ts';
 import { adviceRoutes } from './advice.ts';
+import { callRoutes } from './calls.ts';
 import { clientRoutes } from './clients.ts';
 import { contextCostRoutes } from './context-cost.ts';
 import { entryRoutes } from './entries.ts';
 import { exportRoutes } from './export.ts';
 import { fileRoutes } from './files.ts';
+import { hotKeyRoutes } from './hot-keys.ts';
 import { monitoringRoutes } from './monitoring.ts';
 import { operationRoutes } from './operations.ts';
 import { prefetchRoutes } from './prefetch.ts';
+import { recordRoutes } from './record.ts';
 import { ruleRoutes } from './rules.ts';
 import { securityRoutes } from './security.ts';
 import { serverRoutes } from './servers.ts';
@@ -33,6 +36,9 @@ export interface RouteDependencies {
   prefetch: Parameters<typeof prefetchRoutes>[0];
   entries: Parameters<typeof entryRoutes>[0];
   activity: Parameters<typeof activityRoutes>[0];
+  record: Parameters<typeof recordRoutes>[0];
+  hotKeys: Parameters<typeof hotKeyRoutes>[0];
+  calls: Parameters<typeof callRoutes>[0];
   servers: Parameters<typeof serverRoutes>[0];
   clients: Parameters<typeof clientRoutes>[0];
   settings: Parameters<typeof settingsRoutes>[0];
@@ -59,7 +65,10 @@ export function apiRoutes(deps: RouteDependencies) {
     .route('/advice', adviceRoutes(deps.advice))
     .route('/prefetch', prefetchRoutes(deps.prefetch))
     .route('/entries', entryRoutes(deps.entries))
-    .route('/activity', activityRoutes(deps.activity))
+    .route('/', activityRoutes(deps.activity))
+    .route('/record', recordRoutes(deps.record))
+    .route('/hot-keys', hotKeyRoutes(deps.hotKeys))
+    .route('/calls', callRoutes(deps.calls))
     .route('/servers', serverRoutes(deps.servers))
     .route('/clients', clientRoutes(deps.clients))
     .route('/settings', settingsRoutes(deps.settings));

@@ -2,6 +2,7 @@ import { Command, InvalidArgumentError } from 'commander';
 import { messageOf } from '../runtime/errors.ts';
 import { PRODUCT } from '../runtime/product.ts';
 import type { FilterOptions } from './cache-commands.ts';
+import type { LogOptions } from './call-commands.ts';
 import type { ChangeOptions } from './client-commands.ts';
 import type { CommonOptions } from './control.ts';
 import type { ReviewOptions } from './review.ts';
@@ -11,6 +12,7 @@ import type { ModelOptions } from './model.ts';
 
 // Each command's code is loaded when it runs, which keeps a bridge small and quick to start.
 const cacheCommands = () => import('./cache-commands.ts');
+const callCommands = () => import('./call-commands.ts');
 const clientCommands = () => import('./client-commands.ts');
 const tokenCommands = () => import('./token-commands.ts');
 const serviceCommands = () => import('./service-commands.ts');
@@ -132,6 +134,21 @@ filtering('entries', 'list cached entries')
   .option('--sort <by>', 'hits (the default), bytes, fetchedAt, expiresAt or tool')
   .option('--limit <n>', 'how many to list', '20')
   .action(async (options: FilterOptions) => (await cacheCommands()).entries(options));
+
+reporting('log', 'print the record of calls, oldest first')
+  .option('-f, --follow', 'go on printing calls as they are made')
+  .option('--limit <n>', 'how many of the latest to print', '50')
+  .option('--server <name>', 'only those of this server')
+  .option('--tool <name>', 'only those of this tool')
+  .option('--session <id>', 'only those of this session')
+  .option('--search <text>', 'only those with this text in their tool, arguments or result')
+  .action(async (options: LogOptions) => (await callCommands()).log(options));
+
+reporting('call <server> <tool> [json]', 'make one call with these arguments, and print its result')
+  .option('--refresh', 'fetch it again even if it is cached')
+  .action(async (server: string, tool: string, json: string | undefined, options: CommonOptions) =>
+    (await callCommands()).call(server, tool, json, options),
+  );
 
 reporting('ttl [server] [tool]', "show TTLs, or set one tool's")
   .argument('[seconds]', 'how long its answers are kept, or "off"', parseSeconds)

@@ -74,6 +74,7 @@ export const serverSchema = z
     shared: flag.default(false),
     prefetch: flag.optional(),
     shorten: shortenOverride.optional(),
+    record: flag.optional(),
     holdChanges: flag.default(false),
     rate: z
       .strictObject(

@@ -113,6 +113,12 @@ const statistics = z.strictObject({
     .default('USD'),
 });
 
+const record = z.strictObject({
+  enabled: flag.default(true),
+  maxAge: seconds.positive('must be more than 0 seconds').default(7 * 86_400),
+  maxBytes: count.default(256 * 1024 * 1024),
+});
+
 const memory = z
   .strictObject({
     limit: count.default(1024 * 1024 * 1024),
@@ -165,6 +171,7 @@ export const SECTIONS = {
   staleCheck: staleCheck.prefault({}),
   autoTune: autoTune.prefault({}),
   statistics: statistics.prefault({}),
+  record: record.prefault({}),
   memory: memory.prefault({}),
   alerts: alerts.prefault({}),
   security: security.prefault({}),

@@ -1,3 +1,4 @@
+import type { HotKeyView } from '../api/contract.ts';
 import type { Advisor } from '../gateway/tuning/advisor.ts';
 import type { Clock } from '../runtime/clock.ts';
 import type { Notices } from '../runtime/notices.ts';
@@ -49,10 +50,34 @@ export function summaryOf({
   ];
   return {
     savedToday: `${tokens > 0 ? `${COMPACT.format(tokens)} tokens and ` : ''}${durationOf(today?.timeSavedMs ?? 0)} saved today`,
-    attention: lines.map((line) =>
-      line.length > MAX_LINE ? `${line.slice(0, MAX_LINE - 1)}…` : line,
-    ),
+    attention: lines.map(fitted),
   };
+}
+
+/** A line of the tray's menu, and the dashboard's address that it opens. */
+export interface HotKeyItem {
+  label: string;
+  address: string;
+}
+
+/** It opens the key's entry or, once that has gone, its last call. */
+export function hotKeyItemOf({
+  server,
+  tool,
+  calls,
+  entryId,
+  callId,
+  ...key
+}: HotKeyView): HotKeyItem {
+  const args = Object.values(key.arguments).map((value) => JSON.stringify(value));
+  return {
+    label: fitted(`${calls}× ${server} / ${tool} ${args.join(', ')}`.trim()),
+    address: entryId ? `/entries?entry=${entryId}` : `/activity?call=${callId}`,
+  };
+}
+
+function fitted(line: string): string {
+  return line.length > MAX_LINE ? `${line.slice(0, MAX_LINE - 1).toWellFormed()}…` : line;
 }
 
 function durationOf(ms: number): string {

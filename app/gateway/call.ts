@@ -19,6 +19,8 @@ export interface Call extends Omit<SendOptions, 'repeatable' | 'background'> {
   forClient?: boolean;
   /** A stored value's loader makes it. The user has thereby said that the tool only reads. */
   isLoader?: boolean;
+  /** A person or a program reads its result, so that is never shortened. */
+  wantsWhole?: boolean;
 }
 
 export type Reply = (Answer | { failure: NoAnswer }) & Pick<Answer, 'refused' | 'cacheStatus'>;

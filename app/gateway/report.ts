@@ -1,8 +1,11 @@
+import { hash, randomUUID } from 'node:crypto';
 import { newCallId } from '../protocol/trace.ts';
 import { without } from '../secrets/sensitive.ts';
 import type { CallEvent, PrefetchEvent } from '../telemetry/event.ts';
 import { digestOf, isObject } from '../text/json.ts';
 import type { Call, Outcome, Reply } from './call.ts';
+
+const RUN = randomUUID();
 
 export type Timing = Pick<CallEvent, 'id' | 'trace' | 'at' | 'durationMs'>;
 
@@ -24,6 +27,8 @@ export function eventOf(
     tool: call.tool,
     arguments: call.arguments,
     client: call.client,
+    session: sessionOf(call),
+    folder: call.caller?.location?.folder,
     token: call.caller?.grant.name,
     status,
     prefetched: outcome.prefetched,
@@ -41,6 +46,13 @@ export function eventOf(
   };
 }
 
+/** Clients without a session count as one for each name and token, until Larder restarts. */
+function sessionOf({ caller, client }: Call): string | undefined {
+  if (caller?.session) return caller.id;
+  const owner = caller?.owner ?? client;
+  return owner && hash('sha256', RUN + owner).slice(0, 32);
+}
+
 export function prefetchEventOf(
   call: Call,
   reply: Reply,
@@ -49,7 +61,8 @@ export function prefetchEventOf(
 ): PrefetchEvent {
   const outcome: Outcome = { status: 'miss', reply, reason: { code: 'prefetch', detail: after } };
   const event = eventOf(call, outcome, { id: newCallId(), ...details }, credentials);
-  return { ...event, status: 'prefetch' };
+  // The session's agent neither asked for it nor was told its answer.
+  return { ...event, status: 'prefetch', session: undefined };
 }
 
 export function errorIn(reply: Reply): string | undefined {

@@ -1,4 +1,6 @@
 import { INTERNAL_ERROR } from '@modelcontextprotocol/server';
+import { serializeResult } from '../protocol/result-json.ts';
+import { memoize } from '../runtime/memoize.ts';
 import { isObject, type JsonObject } from '../text/json.ts';
 import type { Outcome, Reply } from './call.ts';
 
@@ -41,6 +43,16 @@ export function markedResult(server: string, outcome: Outcome): JsonObject {
   const meta = isObject(result._meta) ? result._meta : {};
   return { ...result, _meta: { ...meta, [CACHE_META_KEY]: cacheMetaOf(outcome) } };
 }
+
+/** The server's result as JSON. Undefined if it gave none. */
+export function resultJsonIn({
+  json,
+  reply,
+}: Pick<Outcome, 'json' | 'reply'>): string | Buffer | undefined {
+  return json ?? ('result' in reply ? serialized(reply.result) : undefined);
+}
+
+const serialized = memoize(serializeResult);
 
 export function cacheMetaOf({ status, ageMs = 0, prefetched, shortened }: Outcome): JsonObject {
   const { handle } = shortened ?? {};

@@ -23,6 +23,10 @@ export class Thread<Question, Answer> {
     this.#limits = limits;
   }
 
+  get isRunning(): boolean {
+    return this.#worker !== undefined;
+  }
+
   /** Rejects if the worker throws or times out. The next question then starts a new worker. */
   ask(question: Question): Promise<Answer> {
     const answer = this.#queue.then(() => this.#ask(question));

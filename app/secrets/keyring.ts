@@ -84,6 +84,17 @@ export class Keyring {
     return createHmac('sha256', this.#first()).update(text).digest('hex').slice(0, 16);
   }
 
+  /** The keys, for a thread of this process to use. The first encrypts. Empty if there is none, and none can be saved. */
+  forThread(): Buffer[] {
+    try {
+      this.#first();
+    } catch {
+      // The caller can then keep nothing that is sensitive.
+    }
+    // A small buffer shares its memory with others, all of which would be copied to the thread.
+    return this.#keys.map((key) => Buffer.from(new Uint8Array(key).buffer));
+  }
+
   #first(): Buffer {
     return this.#keys[0] ?? this.#loadFileKey();
   }

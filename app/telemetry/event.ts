@@ -15,6 +15,10 @@ export interface CallEvent {
   arguments: JsonObject;
   /** What the client calls itself. */
   client?: string;
+  /** The same for the calls of one client session. Absent for a call that no client made. */
+  session?: string;
+  /** The folder that a connected client is working in. */
+  folder?: string;
   /** The name of its token, unless that is the owner's. */
   token?: string;
   status: Status;

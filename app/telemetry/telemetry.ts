@@ -1,35 +1,26 @@
 import type { Config } from '../config/schema.ts';
 import type { Database } from '../database/database.ts';
 import { throttle, type Clock } from '../runtime/clock.ts';
-import type { Sensitive } from '../secrets/sensitive.ts';
 import type { CallEvent, PrefetchEvent, RenewalEvent, ResultTokens, SavingEvent } from './event.ts';
-import { Activity } from './statistics/activity.ts';
 import { Observations } from './statistics/observations.ts';
 import { SlowCalls } from './statistics/slow-calls.ts';
 import { Statistics } from './statistics/statistics.ts';
 import { addPrefetch, addRenewal, addSaving, addTokens, type Tally } from './statistics/tally.ts';
 import { Timeline, type Range } from './statistics/timeline.ts';
 
-/** Passes each call's event to the statistics, the timeline, the activity log and the list of slow calls. */
+/** Passes each call's event to the statistics, the timeline and the list of slow calls. */
 export class Telemetry {
   readonly statistics: Statistics;
   readonly observations: Observations;
   readonly timeline: Timeline;
   readonly slowCalls: SlowCalls;
-  readonly activity: Activity;
   readonly #database: Database;
   readonly #clock: Clock;
   readonly #settings: () => Config['statistics'];
   readonly #saveSoon: () => void;
   #closed = false;
 
-  constructor(
-    database: Database,
-    clock: Clock,
-    sensitive: Sensitive,
-    settings: () => Config['statistics'],
-  ) {
-    this.activity = new Activity(sensitive);
+  constructor(database: Database, clock: Clock, settings: () => Config['statistics']) {
     this.statistics = new Statistics(database, clock.now());
     this.observations = new Observations(database);
     this.timeline = new Timeline(database);
@@ -48,13 +39,11 @@ export class Telemetry {
   record(event: CallEvent): void {
     this.statistics.record(event);
     this.timeline.record(event, this.#clock.now());
-    this.activity.record(event);
     if (event.durationMs >= this.#settings().slowCall * 1000) this.slowCalls.record(event);
     this.#saveSoon();
   }
 
   recordPrefetch(event: PrefetchEvent): void {
-    this.activity.record(event);
     for (const tally of this.#talliesOf(event)) addPrefetch(tally, event);
   }
 

@@ -3,11 +3,13 @@ import type { Cache } from '../cache/cache.ts';
 import type { Inventory } from '../cache/queries/inventory.ts';
 import type { StoredValues } from '../cache/store/stored.ts';
 import type { Settings } from '../config/settings.ts';
+import type { Outcome } from '../gateway/call.ts';
 import type { Definitions } from '../gateway/catalog/definitions.ts';
 import type { Pipeline } from '../gateway/pipeline.ts';
 import type { Prefetcher } from '../gateway/prefetch/prefetcher.ts';
 import type { Probation } from '../gateway/reads/probation.ts';
 import type { Reads } from '../gateway/reads/reads.ts';
+import { resultJsonIn } from '../gateway/results.ts';
 import type { Pause } from '../gateway/routing/pause.ts';
 import type { Meter } from '../gateway/shortening/meter.ts';
 import type { Advisor } from '../gateway/tuning/advisor.ts';
@@ -16,6 +18,7 @@ import type { Changes } from '../runtime/changes.ts';
 import type { Notices } from '../runtime/notices.ts';
 import type { Meters } from '../telemetry/export/meters.ts';
 import type { Monitor } from '../telemetry/health/monitor.ts';
+import type { Answered, CallRecord } from '../telemetry/record/record.ts';
 import type { Telemetry } from '../telemetry/telemetry.ts';
 import type { Savings } from '../telemetry/tokens/savings.ts';
 import type { Upstreams } from '../upstream/upstreams.ts';
@@ -41,12 +44,13 @@ interface Dependencies {
   prefetcher: Prefetcher;
   savings: Savings;
   meter: Meter;
+  record: CallRecord;
   pipeline: Pipeline;
 }
 
 /** Passes each event to the statistics, meters, advisor and tuner, and emits `change` for the dashboard and tray. */
 export function recordEvents(deps: Dependencies): void {
-  const { telemetry, meters, monitor, advisor, tuner, changes } = deps;
+  const { telemetry, record, meters, monitor, advisor, tuner, changes } = deps;
   const changed = () => void changes.emit('change');
   const sources: { on(event: 'change', listener: () => void): unknown }[] = [
     deps.notices,
@@ -66,12 +70,14 @@ export function recordEvents(deps: Dependencies): void {
   for (const source of sources) source.on('change', changed);
   deps.pipeline.on('call', (event, _call, outcome) => {
     telemetry.record(event);
+    const logged = record.add(event, () => answerIn(outcome));
     meters.record(event);
     advisor.observe(event, outcome);
     tuner.observe(event, outcome);
     changed();
     void deps.meter.measure(outcome)?.then((tokens) => {
       telemetry.recordTokens(event, tokens);
+      record.noteTokens(logged, tokens);
       changed();
     });
   });
@@ -80,7 +86,8 @@ export function recordEvents(deps: Dependencies): void {
     tuner.weigh(event);
     changed();
   });
-  deps.prefetcher.on('prefetch', (event) => {
+  deps.prefetcher.on('prefetch', (event, reply) => {
+    record.add(event, () => answerIn({ reply }));
     telemetry.recordPrefetch(event);
     meters.recordPrefetch(event);
     changed();
@@ -89,10 +96,20 @@ export function recordEvents(deps: Dependencies): void {
     telemetry.recordSaving(event);
     changed();
   });
+  deps.stored.onSecret = (texts) => record.disk.learned.addCredentials(texts);
   for (const store of deps.inventory.stores) {
     store.on('evicted', (count) => {
       telemetry.statistics.overall.evictions += count;
       meters.evictions += count;
     });
   }
+}
+
+function answerIn(outcome: Pick<Outcome, 'reply' | 'json' | 'shaped'>): Answered {
+  const { reply, shaped } = outcome;
+  return {
+    result: resultJsonIn(outcome),
+    sent: shaped && JSON.stringify(shaped),
+    rpcError: 'error' in reply ? JSON.stringify(reply.error) : undefined,
+  };
 }

@@ -10,6 +10,7 @@ import {
   REMEDIES,
   type HealthDependencies,
 } from '../../telemetry/health/health.ts';
+import type { CallRecord } from '../../telemetry/record/record.ts';
 import type { Telemetry } from '../../telemetry/telemetry.ts';
 import { builtInTool, limit, type BuiltInTool } from '../tool.ts';
 
@@ -18,6 +19,7 @@ export interface HealthToolDependencies extends HealthDependencies {
   startedAt: number;
   settings: Settings;
   telemetry: Telemetry;
+  record: CallRecord;
 }
 
 /** Other cache servers have codes of their own, which are recognised by these words. */
@@ -65,7 +67,7 @@ export function healthTools(deps: HealthToolDependencies): BuiltInTool[] {
           )
           .toSorted((a, b) => b.errors - a.errors)
           .slice(0, args.limit),
-        recent: telemetry.activity
+        recent: deps.record.latest
           .latest(({ error }) => error !== undefined)
           .take(args.limit)
           .map(({ id, at, server, tool, error }) => ({ id, at, server, tool, error }))

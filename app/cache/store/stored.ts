@@ -3,6 +3,7 @@ import type { Reason } from '../../protocol/reasons.ts';
 import { nextTurns, STEP_MS, type Clock } from '../../runtime/clock.ts';
 import { messageOf, Refusal } from '../../runtime/errors.ts';
 import type { Sealer } from '../../secrets/secrets.ts';
+import { parseJson, parseObject, textsIn } from '../../text/json.ts';
 import { BATCH_ENTRIES } from '../entries/entries.ts';
 import { EntryStore } from '../entries/entry-store.ts';
 import { conditionOf, type Filter } from '../queries/filter.ts';
@@ -34,6 +35,8 @@ export class StoredValues extends EntryStore {
   budget: Budget;
   /** Called with the id of each key that is stored or removed, or with no id when any key may have changed. */
   onChange: (id?: string) => void = () => {};
+  /** Called with the texts in a value that was stored as sensitive, when it is retrieved. */
+  onSecret: (texts: string[]) => void = () => {};
   /** Set when a commit has left eviction to the sweep: the serial of its first value, which is not evicted. */
   #evictsBefore: number | undefined;
 
@@ -54,6 +57,16 @@ export class StoredValues extends EntryStore {
       return newest;
     const older = this.find({ id: storedId(key, version), server: STORE });
     return 'code' in older && older.code === 'first' && 'code' in newest ? newest : older;
+  }
+
+  override countHit(entry: Entry): void {
+    super.countHit(entry);
+    // A value that a loader fetched by the name of a secret shows that only in its encrypted labels.
+    const sql = `SELECT 1 FROM entries WHERE serial = ? AND arguments LIKE '!%'`;
+    const [row] = this.database.get(sql, entry.serial)
+      ? this.listing.where('serial = ?', entry.serial)
+      : [];
+    if (row && parseObject(row.arguments).sensitive) this.onSecret(textsIn(parseJson(entry.value)));
   }
 
   holds(key: Address): boolean {

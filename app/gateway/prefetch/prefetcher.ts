@@ -5,7 +5,7 @@ import { fadeModel, modelSchema, type Model } from '../../policy/prefetch/model.
 import { CallWindow } from '../../runtime/call-window.ts';
 import { throttle } from '../../runtime/clock.ts';
 import type { CallEvent, PrefetchEvent } from '../../telemetry/event.ts';
-import type { Call, Outcome } from '../call.ts';
+import type { Call, Outcome, Reply } from '../call.ts';
 import { ServerPrefetcher, type PrefetchDependencies } from './server-prefetcher.ts';
 
 const SAVE_AFTER_MS = 5000;
@@ -13,7 +13,7 @@ const SAVE_AFTER_MS = 5000;
 const IDLE_MS = 10 * 60_000;
 
 /** Hands each finished call to its server's prefetcher, and saves what those have learned. */
-export class Prefetcher extends EventEmitter<{ prefetch: [PrefetchEvent]; change: [] }> {
+export class Prefetcher extends EventEmitter<{ prefetch: [PrefetchEvent, Reply]; change: [] }> {
   readonly #deps: PrefetchDependencies;
   readonly #saved: Records<Model>;
   readonly #servers = new Map<string, ServerPrefetcher>();
@@ -44,7 +44,7 @@ export class Prefetcher extends EventEmitter<{ prefetch: [PrefetchEvent]; change
     const created = new ServerPrefetcher(server, model, {
       ...this.#deps,
       windows: this.#windows,
-      report: (event) => this.#closed || this.emit('prefetch', event),
+      report: (event, reply) => this.#closed || this.emit('prefetch', event, reply),
     });
     this.#servers.set(server, created);
     return created;

@@ -52,7 +52,7 @@ export interface PrefetchDependencies {
 
 interface Shared extends PrefetchDependencies {
   windows: Record<Mode, CallWindow>;
-  report(event: PrefetchEvent): void;
+  report(event: PrefetchEvent, reply: Reply): void;
 }
 
 /** While prefetching is off, the mode is `trial`: the same reads are chosen and scored, but none is sent. */
@@ -292,7 +292,10 @@ export class ServerPrefetcher {
     else if (ahead === 0) recordLatency(this.model, tool, durationMs);
     if (usualMs && errorIn(reply) === undefined) this.backoff.timed(started, usualMs);
     const details = { at, durationMs, price, after: after.tool };
-    this.#shared.report(prefetchEventOf(call, reply, details, backends.get(server)?.credentials));
+    this.#shared.report(
+      prefetchEventOf(call, reply, details, backends.get(server)?.credentials),
+      reply,
+    );
     return reply;
   }
 

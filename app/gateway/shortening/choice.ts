@@ -47,6 +47,7 @@ export class Choice {
       call.request.method === 'tools/call' &&
       // A loader stores the result as a value, so it needs all of it.
       !call.isLoader &&
+      !call.wantsWhole &&
       !backend.builtIn &&
       !(fields.maxTokens ?? fields.compact) &&
       appPageOf(operation.tool) === undefined

@@ -5,6 +5,7 @@ import { pause, type Clock } from '../../runtime/clock.ts';
 import type { ResultTokens } from '../../telemetry/event.ts';
 import { LARGE_MESSAGE_BYTES } from '../../text/message-limits.ts';
 import { currentResult, type Outcome } from '../call.ts';
+import { resultJsonIn } from '../results.ts';
 import type { Jobs } from '../shaping/jobs.ts';
 import type { ResultThreads } from '../shaping/threads.ts';
 import type { Choice } from './choice.ts';
@@ -43,7 +44,7 @@ export class Meter {
   measure(outcome: Outcome): Promise<ResultTokens> | undefined {
     const { shortened, shaped, route, entry } = outcome;
     const result = (shaped ?? !outcome.json) ? currentResult(outcome) : undefined;
-    const json = shortened?.whole ?? (result ? serializeResult(result) : outcome.json);
+    const json = shortened?.whole ?? (shaped ? serializeResult(shaped) : resultJsonIn(outcome));
     if (json === undefined) return undefined;
     const maxTokens =
       route && !shortened && !result?.isError && this.#choice.appliesTo(route)

@@ -83,7 +83,7 @@ export class Timeline {
   }
 
   total(range: Range, now: number): Period & { since: number } {
-    return { ...periodOf(this.#within(range, now)), since: startsOf(range, now)[0] ?? now };
+    return { ...periodOf(this.#within(range, now)), since: startOf(range, now) };
   }
 
   /** One point per step up to now, idle steps included. */
@@ -107,7 +107,7 @@ export class Timeline {
   #within(range: Range, now: number): Bucket[] {
     const { widthMs } = RANGES[range];
     const buckets: Bucket[] = [];
-    const first = Math.ceil((startsOf(range, now)[0] ?? now) / widthMs) * widthMs;
+    const first = Math.ceil(startOf(range, now) / widthMs) * widthMs;
     for (let at = first; at <= now; at += widthMs) {
       const bucket = this.#buckets.get(`${widthMs} ${at}`);
       if (bucket) buckets.push(bucket);
@@ -147,6 +147,11 @@ export class Timeline {
       this.#unsaved.add(name);
     }
   }
+}
+
+/** When a range of time that ends now began. */
+export function startOf(range: Range, now: number): number {
+  return startsOf(range, now)[0] ?? now;
 }
 
 function startsOf(range: Range, now: number): number[] {
