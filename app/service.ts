@@ -108,7 +108,7 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
   const settingsHistory = new SettingsHistory(settings, cacheDb, clock, keyring);
   const audit = own(new Audit(storeDb, clock, (text) => sensitive.mask(text)));
   const telemetry = own(new Telemetry(cacheDb, clock, () => settings.config.statistics));
-  const record = own(new CallRecord({ settings, secrets, notices, clock }));
+  const record = own(new CallRecord({ settings, secrets, notices, clock }, ownerToken));
   const tokens = own(new Tokens());
   const savings = own(new Savings(tokens));
   const { team, sharedCache, peerRequests } = cleanup.use(
@@ -349,7 +349,7 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
     activity: { audit, record },
     record: { audit, record, settings },
     hotKeys: { record, inventory, clock },
-    calls: { namedCalls, builtIns, upstreams },
+    calls: { namedCalls, builtIns, upstreams, pipeline, record },
     servers: {
       settings,
       secrets,

@@ -13,7 +13,7 @@ const CLIENTS = [
   '@anthropic-ai/claude-code@2.1',
   '@github/copilot@1.0',
 ];
-const PYTHON_SERVERS = ['mcp-server-git', 'mcp-server-fetch', 'mcp-server-time'];
+const PYTHON_SERVERS = ['mcp-server-git', 'mcp-server-fetch', 'mcp-server-time', 'postgres-mcp'];
 
 const folder = join(tmpdir(), 'larder-clients');
 const env = {
@@ -29,7 +29,10 @@ const env = {
 const run = (command: string, ...args: string[]) =>
   execFileSync(command, args, { cwd: folder, env, stdio: ['ignore', 'ignore', 'inherit'] });
 
-const installed = join(folder, `installed ${CLIENTS.join(' ').replaceAll('/', '-')}`);
+const installed = join(
+  folder,
+  `installed ${[...CLIENTS, ...PYTHON_SERVERS].join(' ').replaceAll('/', '-')}`,
+);
 if (!existsSync(installed)) {
   mkdirSync(folder, { recursive: true });
   run(

@@ -1,8 +1,9 @@
-// Makes real calls to two real servers through a Larder in a temporary home.
+// Makes real calls to three real servers through a Larder in a temporary home.
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { z } from 'zod';
+import { tokensIn } from '../app/telemetry/tokens/token-count.ts';
 import type { JsonObject } from '../app/text/json.ts';
 import { onStop } from './on-stop.ts';
 import { RunningLarder } from './running-larder.ts';
@@ -17,7 +18,7 @@ const resultSchema = z.object({
   }),
 });
 
-const { home, files } = sampleHome();
+const { home, files } = sampleHome({ withShop: true });
 const larder = await RunningLarder.start(home);
 onStop(() => void larder.stop());
 
@@ -42,6 +43,21 @@ try {
     );
   }
 
+  async function orders(): Promise<string> {
+    const query = { name: 'shop__execute_sql', arguments: { sql: 'SELECT * FROM orders' } };
+    return resultSchema.parse(await client.callTool(query)).content[0]?.text ?? '';
+  }
+
+  const whole = await orders();
+  await larder.changeSettings({ shorten: { enabled: true } });
+  await client.listTools();
+  const short = await orders();
+  console.log(
+    `\nA query of 60 orders costs the model ${tokensIn(whole)} tokens. Shortened, it costs ${tokensIn(short)}, and begins:\n`,
+  );
+  for (const line of short.split('\n').slice(0, 8)) console.log(`  ${line.slice(0, 110)}`);
+
+  console.log('\nA repeated read is answered at once, and is never stale after a write:');
   const path = join(files, 'shopping.txt');
   const rounds = [
     {

@@ -1,5 +1,5 @@
 // Photographs every screen, light and dark, with real traffic to the real sample servers.
-// Usage: npm run screenshots [-- FOLDER WIDTH HEIGHT]. Without a folder, renews the README's picture.
+// Usage: npm run screenshots [-- FOLDER WIDTH HEIGHT]. Without a folder, renews the README's pictures.
 import { cpSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
@@ -9,30 +9,34 @@ import { ROOT, RunningLarder } from './running-larder.ts';
 import { sampleFolders, sampleHome } from './sample-home.ts';
 
 const [folder, width = '1180', height = '760'] = process.argv.slice(2);
-const SCREENS = [
-  'overview',
-  'operations',
-  'prefetch',
-  'entries',
-  'activity',
-  'files',
-  'history',
-  'alerts',
-  'advice',
-  'servers',
-  'clients',
-  'security',
-  'settings',
-];
+/** The address of each tab, by the name of its picture. */
+const TABS = {
+  overview: '?range=minutes',
+  history: 'history',
+  alerts: 'alerts',
+  activity: 'activity',
+  sessions: 'sessions',
+  operations: 'operations',
+  advice: 'advice',
+  prefetch: 'prefetch',
+  entries: 'entries',
+  files: 'files',
+  servers: 'servers',
+  clients: 'clients',
+  security: 'security',
+  settings: 'settings',
+};
+const IN_README = ['overview', 'activity-detail'];
 /** The README's chart needs some minutes of calls. A look at the layout does not. */
 const ROUNDS = folder ? 3 : 110;
 const ROUND_MS = folder ? 0 : 2500;
 
-const { home, files } = sampleHome();
+const { home, files } = sampleHome({ withShop: true });
 cpSync(join(ROOT, 'app'), join(files, 'app'), { recursive: true });
 const larder = await RunningLarder.start(home);
 const browser = await chromium.launch(launchOptions());
 try {
+  await larder.changeSettings({ shorten: { enabled: true } });
   const client = await larder.connect('screenshots');
   const call = (name: string, args = {}) => client.callTool({ name, arguments: args });
   // So that there is a pattern to show, although these servers are fast.
@@ -62,6 +66,7 @@ try {
         entities: [{ name: `jar ${round}`, entityType: 'honey', observations: [] }],
       });
     }
+    await call('shop__execute_sql', { sql: `SELECT * FROM orders WHERE quantity > ${round % 3}` });
     await delay(ROUND_MS);
   }
   await client.close();
@@ -72,12 +77,15 @@ try {
       viewport: { width: Number(width), height: Number(height) },
     });
     const shoot = async (name: string) => {
-      await delay(600);
+      if (!folder && !IN_README.includes(name)) return;
+      await delay(1200);
       await page.screenshot({ path: join(folder ?? 'docs/images', `${name}-${colorScheme}.png`) });
     };
     await page.goto(larder.signInUrl);
-    for (const screen of folder ? SCREENS : ['overview']) {
-      await page.getByRole('navigation').getByRole('link', { name: screen }).click();
+    for (const [screen, address] of Object.entries(TABS)) {
+      await page.goto(`${larder.url}/#/${address}`);
+      await page.getByRole('heading', { level: 1 }).waitFor();
+      await delay(folder ? 0 : 1000);
       await shoot(screen);
       const [opener] = await page.locator('.opener').all();
       if (!opener) continue;

@@ -3,6 +3,7 @@ import { z } from 'zod';
 import type { Audit } from '../access/audit.ts';
 import { oneOf } from '../config/values.ts';
 import { STATUSES } from '../protocol/messages.ts';
+import { NEXT_STEPS } from '../protocol/next-steps.ts';
 import { describeReason } from '../protocol/reasons.ts';
 import { Refusal } from '../runtime/errors.ts';
 import type { CallRecord } from '../telemetry/record/record.ts';
@@ -32,7 +33,11 @@ export const CALL_FILTER = {
 export function viewCall<Call extends LoggedCall>(call: Call): Omit<Call, 'reason'> & CallView {
   return {
     ...call,
-    reason: call.reason && { code: call.reason.code, text: describeReason(call.reason) },
+    reason: call.reason && {
+      code: call.reason.code,
+      text: describeReason(call.reason),
+      next: NEXT_STEPS[call.reason.code],
+    },
   };
 }
 
@@ -51,7 +56,9 @@ export function activityRoutes({ record, audit }: ActivityDependencies) {
         after: serial,
         limit: wholeNumber(1000).default(200),
       });
-      const calls: CallView[] = (await record.list(filter, limit)).map(viewCall);
+      const calls: CallView[] = (await record.list(filter, limit, context.req.raw.signal)).map(
+        viewCall,
+      );
       return context.json({ calls });
     })
     .get('/activity/:id', async (context) => {

@@ -19,7 +19,9 @@ import type { Score } from '../policy/prefetch/model.ts';
 import type { ReviewedTool } from '../policy/review.ts';
 import type { Flag } from '../policy/sql/statement.ts';
 import type { Status } from '../protocol/messages.ts';
+import type { NextStep } from '../protocol/next-steps.ts';
 import type { ReasonCode } from '../protocol/reasons.ts';
+import type { Fault } from '../runtime/errors.ts';
 import type { Notice } from '../runtime/notices.ts';
 import type { Keyring } from '../secrets/keyring.ts';
 import type { Alert } from '../telemetry/health/alerts.ts';
@@ -43,7 +45,9 @@ export type {
   ClientFileView,
   Imported,
   Dialect,
+  Fault,
   Flag,
+  NextStep,
   Range,
   ReviewedTool,
   Rule,
@@ -146,7 +150,7 @@ export interface ContextView {
 
 export interface FilesView {
   stats: Omit<Awaited<ReturnType<Files['stats']>>, 'roots'>;
-  /** The tokens that the rule fields `maxTokens` and `compact` have saved. */
+  /** The tokens that were saved on the results of other servers. */
   resultTokensSaved: number;
   roots: { path: string; exists: boolean }[];
   picksFolders: boolean;
@@ -170,6 +174,7 @@ export interface RevisionView {
 export interface ReasonView {
   code: ReasonCode;
   label: string;
+  next: NextStep;
   calls: number;
   /** The operations with the most such calls. */
   worst: { server: string; tool: string; calls: number }[];
@@ -215,10 +220,16 @@ export interface EntryList {
 }
 
 export interface CallView extends Omit<LoggedCall, 'reason'> {
-  reason?: { code: ReasonCode; text: string };
+  reason?: { code: ReasonCode; text: string; next: NextStep };
 }
 
-export type CallDetail = CallView & Pick<WholeCall, 'result' | 'sent' | 'rpcError'>;
+export type CallDetail = CallView & Pick<WholeCall, 'result' | 'sent' | 'rpcError' | 'isRecorded'>;
+
+/** A call that has begun and not ended. */
+export type OpenCall = Pick<
+  CallView,
+  'id' | 'at' | 'server' | 'tool' | 'arguments' | 'client' | 'session'
+>;
 
 export interface SessionDetail extends SessionSummary {
   mostTokens: CallView[];
@@ -243,6 +254,8 @@ export type RecordView = Config['record'] & {
 
 /** `isUnsentWrite` means that the call may write, and has to be asked for again with `mayWrite`. */
 export interface CallAnswer {
+  /** The call's id in the record. */
+  id?: string;
   result?: JsonObject;
   isUnsentWrite?: true;
 }

@@ -4,7 +4,7 @@ import { stream } from 'hono/streaming';
 import type { Inventory } from '../cache/queries/inventory.ts';
 import { oneOf } from '../config/values.ts';
 import type { Secrets } from '../secrets/secrets.ts';
-import type { CallFilter } from '../telemetry/record/types.ts';
+import type { CallFilter } from '../telemetry/statistics/activity.ts';
 import { CALL_FILTER, viewCall, type ActivityDependencies } from './activity.ts';
 import type { CallDetail } from './contract.ts';
 import { FILTER } from './entries.ts';

@@ -1,5 +1,7 @@
 import { Hono } from 'hono';
 import { z } from 'zod';
+import { isRecorded, RECORDED_SECTIONS } from '../config/recorded.ts';
+import { changeSections } from '../config/sections.ts';
 import type { Settings } from '../config/settings.ts';
 import { flag } from '../config/values.ts';
 import { Refusal } from '../runtime/errors.ts';
@@ -14,13 +16,13 @@ export function recordRoutes({
   settings,
 }: ActivityDependencies & { settings: Settings }) {
   async function view(): Promise<RecordView> {
-    const { record: general, mcpServers } = settings.config;
+    const { config } = settings;
     return {
-      ...general,
+      ...config.record,
       ...((await record.ask('size')) ?? { calls: 0, bytes: 0 }),
-      servers: Object.entries(mcpServers).map(([name, own]) => ({
+      servers: [...Object.keys(config.mcpServers), ...RECORDED_SECTIONS.keys()].map((name) => ({
         name,
-        enabled: own.record ?? general.enabled,
+        enabled: isRecorded(config, name),
       })),
     };
   }
@@ -43,10 +45,14 @@ export function recordRoutes({
     .put('/:server', async (context) => {
       const { enabled } = await bodyOf(context, z.strictObject({ enabled: flag }));
       const name = context.req.param('server');
-      settings.edit(({ mcpServers = {} }) => {
+      const own = enabled === settings.config.record.enabled ? undefined : enabled;
+      settings.edit((document) => {
+        const section = RECORDED_SECTIONS.get(name);
+        if (section) return changeSections(document, { [section]: { record: own ?? null } });
+        const { mcpServers = {} } = document;
         const server = Object.hasOwn(mcpServers, name) ? mcpServers[name] : undefined;
         if (!server) throw new Refusal('missing', `Larder has no server named "${name}"`);
-        server.record = enabled === settings.config.record.enabled ? undefined : enabled;
+        server.record = own;
       });
       return context.json(await view());
     });

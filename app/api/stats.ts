@@ -4,6 +4,7 @@ import { oneOf } from '../config/values.ts';
 import type { Operations } from '../gateway/catalog/operations.ts';
 import type { Pipeline } from '../gateway/pipeline.ts';
 import type { Pause } from '../gateway/routing/pause.ts';
+import { NEXT_STEPS } from '../protocol/next-steps.ts';
 import { labelOf, type ReasonCode } from '../protocol/reasons.ts';
 import type { Changes } from '../runtime/changes.ts';
 import type { Clock } from '../runtime/clock.ts';
@@ -57,6 +58,7 @@ function reasonsOf(deps: StatsDependencies): ReasonView[] {
     .map(([code, group]) => ({
       code,
       label: labelOf(code),
+      next: NEXT_STEPS[code],
       calls: group.reduce((sum, { calls }) => sum + calls, 0),
       worst: group
         .slice(0, WORST_SHOWN)

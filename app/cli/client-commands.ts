@@ -131,19 +131,31 @@ async function disconnectAll(connections: Connections, options: ChangeOptions): 
   if (failures.length > 0) process.exitCode = 1;
 }
 
-/**
- * Suggests a review and prefetching. `--yes` covers only the change to the client's file, and does not
- * turn on prefetching.
- */
+const OFFERS = [
+  {
+    section: 'shorten',
+    name: 'shortening',
+    about:
+      'Larder can send the model a short form of each result, and keep the whole one for it to ask for. Programs that parse results need them whole.',
+  },
+  {
+    section: 'prefetch',
+    name: 'prefetching',
+    about:
+      'Larder can prefetch the reads that your agent is likely to make next. That at most doubles the reads that a server gets.',
+  },
+] as const;
+
+/** Suggests a review, and the features that are off. `--yes` covers only the change to the client's file, and turns on none. */
 async function offerNextSteps(settings: Settings, { yes }: ChangeOptions): Promise<void> {
   say('Run "larder review" to choose which of the tools are cached.');
-  if (settings.config.prefetch.enabled) return;
-  say(
-    'Larder can prefetch the reads that your agent is likely to make next. That at most doubles the reads that a server gets.',
-  );
-  if (!yes && (await askYesOrNo('Turn prefetching on?')))
-    settings.edit((document) => changeSections(document, { prefetch: { enabled: true } }));
-  else say('It can be turned on at any time, on the Prefetch screen of "larder open".');
+  for (const { section, name, about } of OFFERS) {
+    if (settings.config[section].enabled) continue;
+    say(about);
+    if (!yes && (await askYesOrNo(`Turn ${name} on?`)))
+      settings.edit((document) => changeSections(document, { [section]: { enabled: true } }));
+    else say(`The Overview of "larder open" shows what ${name} would save, and turns it on.`);
+  }
 }
 
 function listClients(self: Self, home: string, options: CommonOptions): void {

@@ -30,7 +30,7 @@ export function model(options: ModelOptions): Promise<void> {
       'The model is installed, and "search" ranks by meaning too.',
       roots.length > 0
         ? 'Files are embedded in the background while Larder runs.'
-        : 'Add a root folder on the Files screen of "larder open", so that there is something to search.',
+        : 'Add a root folder in "larder open", under Entries, Files, so that there is something to search.',
     ]);
   });
 }

@@ -26,6 +26,7 @@ export async function status(options: CommonOptions): Promise<void> {
   );
   report(options, { running: true, home, ...service, ...stats, servers }, () => [
     `Larder ${service.version} is running at ${service.url} (${service.mode}${service.paused ? ', caching paused' : ''}).`,
+    tokenLine(stats),
     `${counted(stats.hits, 'hit')}, ${counted(stats.misses, 'miss', 'misses')}: a hit rate of ${Math.round(stats.hitRate * 100)}%. ${counted(stats.entries, 'entry', 'entries')} held.`,
     ...service.notices.map(({ level, message }) => `${level}: ${message}`),
     ...(servers.length === 0
@@ -41,6 +42,16 @@ export async function status(options: CommonOptions): Promise<void> {
         ])),
     ...instanceLines(servers),
   ]);
+}
+
+function tokenLine({
+  resultTokens,
+  tokensSaved,
+  tokensSavable,
+}: Omit<Stats, 'operations'>): string {
+  const offer =
+    tokensSavable > 0 ? ` With shortening on, about ${tokensSavable} more would have been.` : '';
+  return `Results cost ${counted(resultTokens, 'token')}, and ${tokensSaved} were saved.${offer}`;
 }
 
 function instanceLines(servers: Pick<ServerView, 'name' | 'instances'>[]): string[] {

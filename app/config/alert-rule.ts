@@ -70,7 +70,7 @@ const DEFAULT_RULES: z.input<typeof alertRuleSchema>[] = [
     name: 'Slow calls',
     condition: { metric: 'latencyP95', operator: '>', threshold: 10_000 },
     minCalls: 20,
-    description: 'The History screen lists the slow calls.',
+    description: 'The Overview lists the slow calls, under History.',
   },
   {
     id: 'open-breaker',

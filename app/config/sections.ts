@@ -46,6 +46,7 @@ const store = z.strictObject({
   encryptAll: flag.default(false),
   sensitivePatterns,
   accessControl: accessControlSchema.optional(),
+  record: flag.optional(),
 });
 
 const admin = z.strictObject({ enabled: flag.default(false), listAll: flag.default(false) });
@@ -70,6 +71,7 @@ const files = z.strictObject({
   maxReadBytes: count.default(100_000),
   maxResponseTokens: count.min(100, 'must be 100 or more').optional(),
   formatters: z.array(formatter, 'must be a list of formatters').default([]),
+  record: flag.optional(),
 });
 
 const embeddings = z.strictObject({

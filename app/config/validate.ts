@@ -1,7 +1,9 @@
 import type { z } from 'zod';
-import { Refusal } from '../runtime/errors.ts';
+import { Refusal, type Fault } from '../runtime/errors.ts';
 
 type Path = (string | number)[];
+
+const MOST_FAULTS = 5;
 
 /**
  * Checks a value against a schema, or refuses it with the key and the cause of each fault.
@@ -15,13 +17,17 @@ export function validate<Value>(
 ): Value {
   const outcome = schema.safeParse(value);
   if (outcome.success) return outcome.data;
-  const faults = outcome.error.issues.flatMap(explain).map(({ path, cause }) => {
-    return `${locate(path)}${path.length > 0 ? formatPath(path) : subject} ${cause}`;
-  });
-  throw new Refusal('invalid', [...new Set(faults)].slice(0, 5).join('; '));
+  const explained = outcome.error.issues.flatMap(explain);
+  const nameOf = (path: Path) => (path.length > 0 ? formatPath(path) : subject);
+  const lines = explained.map(({ path, cause }) => `${locate(path)}${nameOf(path)} ${cause}`);
+  throw new Refusal(
+    'invalid',
+    [...new Set(lines)].slice(0, MOST_FAULTS).join('; '),
+    explained.slice(0, MOST_FAULTS).map((fault) => ({ ...fault, path: nameOf(fault.path) })),
+  );
 }
 
-function explain(issue: z.core.$ZodIssue): { path: Path; cause: string }[] {
+function explain(issue: z.core.$ZodIssue): (Omit<Fault, 'path'> & { path: Path })[] {
   const path = issue.path.filter((step) => typeof step !== 'symbol');
   if (issue.code === 'unrecognized_keys') {
     return issue.keys.map((key) => ({ path: [...path, key], cause: 'is not a known key' }));
@@ -31,6 +37,8 @@ function explain(issue: z.core.$ZodIssue): { path: Path; cause: string }[] {
   }
   // Our schemas' messages are written to follow a key's name ("must be…"). Zod's defaults are whole sentences.
   const cause = /^[A-Z]/.test(issue.message) ? `is wrong (${issue.message})` : issue.message;
+  if (issue.code === 'too_small') return [{ path, cause, least: Number(issue.minimum) }];
+  if (issue.code === 'too_big') return [{ path, cause, most: Number(issue.maximum) }];
   return [{ path, cause }];
 }
 

@@ -2,7 +2,7 @@ import { existsSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { DatabaseSync } from 'node:sqlite';
 import { sqliteFault } from './faults.ts';
-import { canShrink } from './free-space.ts';
+import { canShrink } from './auto-vacuum.ts';
 import { Pages } from './pages.ts';
 
 export type Damage = 'corrupt' | 'empty' | 'missing';

@@ -11,7 +11,7 @@ import {
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { DatabaseSync } from 'node:sqlite';
-import { allowShrinking } from './free-space.ts';
+import { allowShrinking } from './auto-vacuum.ts';
 import { migrate } from './schema.ts';
 
 /** The suffixes of a database's files. The main file is last, so that it is there until a move has finished. */

@@ -1,27 +1,8 @@
-import type { DatabaseSync } from 'node:sqlite';
 import type { Database } from './database.ts';
 
-const INCREMENTAL = 2;
 const PAGES_PER_STEP = 256;
 /** Fewer free pages than this, or than this share of the file, are kept for reuse. */
 const [KEPT_PAGES, KEPT_SHARE] = [64, 0.25];
-
-export function canShrink(connection: DatabaseSync): boolean {
-  return connection.prepare('PRAGMA auto_vacuum').get()?.auto_vacuum === INCREMENTAL;
-}
-
-/**
- * Makes SQLite able to shrink the file in small steps. A file made without that setting has to be rewritten once. If
- * that fails, as on a full disk, the file works as before, and the next start tries again.
- */
-export function allowShrinking(connection: DatabaseSync): void {
-  if (canShrink(connection)) return;
-  try {
-    connection.exec('PRAGMA auto_vacuum = INCREMENTAL; VACUUM');
-  } catch {
-    // Damage to the file is dealt with when a query meets it.
-  }
-}
 
 /** Gives the space of deleted rows back to the file system. */
 export class FreeSpace {

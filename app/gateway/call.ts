@@ -21,6 +21,8 @@ export interface Call extends Omit<SendOptions, 'repeatable' | 'background'> {
   isLoader?: boolean;
   /** A person or a program reads its result, so that is never shortened. */
   wantsWhole?: boolean;
+  /** Its id in the record, for a caller that wants to find it there. */
+  id?: string;
 }
 
 export type Reply = (Answer | { failure: NoAnswer }) & Pick<Answer, 'refused' | 'cacheStatus'>;

@@ -31,8 +31,8 @@ export class Pipeline extends EventEmitter<{
   /** A listener to `call` has thrown. The call itself is not affected. */
   reportFailed: [unknown];
 }> {
-  /** How many calls have begun and not ended. */
-  underWay = 0;
+  /** The calls that have begun and not ended, by id. */
+  readonly open = new Map<string, { call: Call; at: number }>();
   /** Spans are exported, so each call takes a place in its caller's trace, or begins one. */
   tracing = false;
   readonly #deps: Dependencies;
@@ -42,14 +42,18 @@ export class Pipeline extends EventEmitter<{
     this.#deps = deps;
   }
 
+  get underWay(): number {
+    return this.open.size;
+  }
+
   /** Answers a call, and reports it as one event. */
   async call(given: Call): Promise<Outcome> {
     const { clock } = this.#deps;
     const { call, id, trace } = this.#traced(given);
     const at = clock.now();
     const started = clock.steady();
-    this.underWay++;
-    const outcome = await this.#answer(call).finally(() => this.underWay--);
+    this.open.set(id, { call, at });
+    const outcome = await this.#answer(call).finally(() => this.open.delete(id));
     this.#report(call, outcome, { id, trace, at, durationMs: clock.steady() - started });
     return outcome;
   }
@@ -104,7 +108,7 @@ export class Pipeline extends EventEmitter<{
 
   /** Gives the call an id and, while spans are exported, makes its span the parent of the server's. */
   #traced(given: Call): { call: Call } & Pick<Timing, 'id' | 'trace'> {
-    const id = newCallId();
+    const id = given.id ?? newCallId();
     if (!this.tracing) return { call: given, id, trace: traceOf(given.request) };
     const trace = traceOf(given.request) ?? newTrace();
     return { call: { ...given, request: withParent(given.request, trace, id) }, id, trace };

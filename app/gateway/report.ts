@@ -30,6 +30,7 @@ export function eventOf(
     session: sessionOf(call),
     folder: call.caller?.location?.folder,
     token: call.caller?.grant.name,
+    manual: call.caller ? undefined : true,
     status,
     prefetched: outcome.prefetched,
     reason: reason?.detail ? { ...reason, detail: safe(reason.detail) } : reason,
@@ -47,7 +48,7 @@ export function eventOf(
 }
 
 /** Clients without a session count as one for each name and token, until Larder restarts. */
-function sessionOf({ caller, client }: Call): string | undefined {
+export function sessionOf({ caller, client }: Call): string | undefined {
   if (caller?.session) return caller.id;
   const owner = caller?.owner ?? client;
   return owner && hash('sha256', RUN + owner).slice(0, 32);
@@ -62,7 +63,7 @@ export function prefetchEventOf(
   const outcome: Outcome = { status: 'miss', reply, reason: { code: 'prefetch', detail: after } };
   const event = eventOf(call, outcome, { id: newCallId(), ...details }, credentials);
   // The session's agent neither asked for it nor was told its answer.
-  return { ...event, status: 'prefetch', session: undefined };
+  return { ...event, status: 'prefetch', session: undefined, manual: undefined };
 }
 
 export function errorIn(reply: Reply): string | undefined {

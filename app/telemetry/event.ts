@@ -21,6 +21,8 @@ export interface CallEvent {
   folder?: string;
   /** The name of its token, unless that is the owner's. */
   token?: string;
+  /** The owner made it from the dashboard or the command line. */
+  manual?: true;
   status: Status;
   /** The call was answered by a prefetch. */
   prefetched?: true;

@@ -10,7 +10,7 @@ export function AdviceScreen() {
   const [leftOut, setLeftOut] = useState<ReadonlySet<string>>(new Set());
   const live = useLive(withQuery('/advice', { without: [...leftOut] }));
   return (
-    <Screen title="Advice">
+    <Screen>
       <Loaded live={live}>
         {({ servers, tuning }) => {
           const shown = servers

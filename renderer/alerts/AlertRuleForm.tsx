@@ -42,7 +42,7 @@ export function AlertRuleForm({ rule, metrics, onClose }: Props) {
       },
       severity: values('severity'),
       minCalls: Number(values('minCalls')),
-      cooldownMs: Math.round(Number(values('cooldown')) * MINUTE_MS),
+      cooldownMs: Math.round(Number(values('cooldownMs')) * MINUTE_MS),
       description: values('description'),
     });
     onClose();
@@ -96,10 +96,11 @@ export function AlertRuleForm({ rule, metrics, onClose }: Props) {
           <Field
             {...number}
             label="Cooldown in minutes"
-            name="cooldown"
+            name="cooldownMs"
+            data-scale={MINUTE_MS}
             min={0}
             defaultValue={rule ? rule.cooldownMs / MINUTE_MS : 15}
-            hint="It is not raised again sooner."
+            hint="You are not notified of it again sooner."
           />
         </div>
         <Field label="What to do about it" name="description" defaultValue={rule?.description} />

@@ -1,11 +1,8 @@
-import type { Alert } from '../../app/api/contract.ts';
 import { Loaded } from '../parts/Loaded.tsx';
-import { Card, Screen } from '../parts/Screen.tsx';
-import { dateAndTime, span } from '../parts/format.ts';
-import { send, useLive } from '../state/api.ts';
-import { pathOf } from '../state/paths.ts';
-import { attempt } from '../state/feedback.ts';
+import { Screen } from '../parts/Screen.tsx';
+import { useLive } from '../state/api.ts';
 import { useAdvance } from '../state/now.ts';
+import { AlertList } from './AlertList.tsx';
 import { AlertRules } from './AlertRules.tsx';
 import { HealthCard } from './Health.tsx';
 
@@ -13,7 +10,7 @@ export function AlertsScreen() {
   const live = useLive('/alerts');
   useAdvance();
   return (
-    <Screen title="Alerts">
+    <Screen>
       <Loaded live={live}>
         {(view) => (
           <div className="stack">
@@ -29,42 +26,5 @@ export function AlertsScreen() {
         )}
       </Loaded>
     </Screen>
-  );
-}
-
-function AlertList({ title, none, alerts }: { title: string; none: string; alerts: Alert[] }) {
-  const resolve = ({ id, name }: Alert) =>
-    send('POST', pathOf('/alerts/:id/resolve', { id })).then(() => `Resolved: ${name}`);
-  return (
-    <Card title={title}>
-      {alerts.length === 0 ? (
-        <p className="muted">{none}</p>
-      ) : (
-        <ul className="lines">
-          {alerts.map((alert) => (
-            <li key={alert.id} aria-label={alert.name}>
-              <div>
-                <span className="strong">{alert.name}</span>{' '}
-                <span className={alert.resolvedAt === undefined ? 'badge failed' : 'badge'}>
-                  {alert.severity}
-                </span>{' '}
-                <small>{dateAndTime(alert.raisedAt)}</small>
-                <p className="muted">{alert.message}</p>
-              </div>
-              {alert.resolvedAt === undefined ? (
-                <button className="small" onClick={() => attempt(() => resolve(alert))}>
-                  Resolve
-                </button>
-              ) : (
-                <small>
-                  {alert.byHand ? 'Resolved by hand after' : 'Over after'}{' '}
-                  {span(alert.resolvedAt - alert.raisedAt)}
-                </small>
-              )}
-            </li>
-          ))}
-        </ul>
-      )}
-    </Card>
   );
 }

@@ -19,9 +19,13 @@ export function HealthLine() {
   if (!health) return null;
   const unwell = PARTS.filter(({ name }) => health.components[name].status !== 'ok');
   return (
-    <a className={unwell.length > 0 ? 'problem' : 'muted'} href={linkTo('alerts')}>
+    <a
+      className={unwell.length > 0 ? 'problem' : 'muted'}
+      href={linkTo('alerts')}
+      title="The health of servers, store, disk and memory"
+    >
       {unwell.map(({ name, label }) => `${label} ${health.components[name].status}`).join(', ') ||
-        'Servers, store, disk and memory are well'}
+        'All is well'}
     </a>
   );
 }

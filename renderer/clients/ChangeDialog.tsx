@@ -6,6 +6,8 @@ import { CheckField, Form, type Values } from '../parts/Form.tsx';
 import { Loaded } from '../parts/Loaded.tsx';
 import { ABOUT_PREFETCHING, setPrefetching } from '../prefetch/PrefetchOffer.tsx';
 import { ImportReport } from '../servers/ImportReport.tsx';
+import { turnOnShortening } from '../shortening/ShortenOffer.tsx';
+import { ABOUT_SHORTENING } from '../shortening/words.ts';
 import { messageOf, send, useLive, type Live } from '../state/api.ts';
 import { attempt } from '../state/feedback.ts';
 
@@ -43,12 +45,13 @@ export function ChangeDialog({ file: { path, client }, action, onClose }: Props)
     );
   }, [action, path]);
 
-  const prefetches = useLive('/settings', true).data?.prefetch.enabled ?? true;
+  const settings = useLive('/settings', true).data;
   const change = shown.data;
   const possible = change && (change.diff !== '' || action === 'disconnect');
   async function submit(values: Values): Promise<void> {
     if (possible) {
       await send('POST', `/clients/${action}`, { path, digest: change.digest });
+      if (values('shorten')) await turnOnShortening();
       if (values('prefetch')) await setPrefetching(true);
       attempt(async () => `Done. Restart ${name} for it to take effect.`);
     }
@@ -77,7 +80,14 @@ export function ChangeDialog({ file: { path, client }, action, onClose }: Props)
                   Edited in Larder, while the client gets its earlier entry: {edited.join(', ')}.
                 </p>
               )}
-              {diff && action === 'connect' && !prefetches && (
+              {diff && action === 'connect' && settings?.shorten.enabled === false && (
+                <CheckField
+                  label="Also shorten results, to save tokens"
+                  name="shorten"
+                  hint={ABOUT_SHORTENING}
+                />
+              )}
+              {diff && action === 'connect' && settings?.prefetch.enabled === false && (
                 <CheckField
                   label="Also turn on prefetching"
                   name="prefetch"

@@ -10,6 +10,7 @@ import { linkTo } from '../state/route.ts';
 import { ChangeDialog, type Action } from './ChangeDialog.tsx';
 import { ClientSnippet } from './ClientSnippet.tsx';
 import { DisconnectAll } from './DisconnectAll.tsx';
+import { FirstCallCard } from './FirstCall.tsx';
 
 export function ClientsScreen() {
   const [places, setPlaces] = useState<string[]>([]);
@@ -36,10 +37,11 @@ export function ClientsScreen() {
   );
 
   return (
-    <Screen title="Clients" tools={tools}>
+    <Screen tools={tools}>
       <Loaded live={live}>
         {({ files, missing }) => (
           <div className="stack">
+            {connected.length > 0 && <FirstCallCard />}
             <ReviewOffer />
             {files.length === 0 ? (
               <div className="card">

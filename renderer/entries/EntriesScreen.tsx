@@ -35,7 +35,7 @@ export function EntriesScreen() {
   const servers = [...reads.map((read) => read.server), ...(stats?.stored.entries ? [STORE] : [])];
   const [picked, setPicked] = useState<ReadonlySet<string>>(new Set());
   // Only what is in view can be cleared as a selection.
-  const selected = list.data?.entries.map(({ id }) => id).filter((id) => picked.has(id)) ?? [];
+  const selected = list.data?.entries.filter(({ id }) => picked.has(id)) ?? [];
 
   const total = list.data?.total ?? 0;
   // A bulk clear skips stored values, unless the filter is `@store`. They can still be selected and cleared.
@@ -45,11 +45,6 @@ export function EntriesScreen() {
   useEffect(() => {
     if (pastTheEnd) setQuery({ page: lastPage || undefined });
   }, [pastTheEnd, lastPage]);
-
-  function clearSelected(): void {
-    clearEntries(selected);
-    setPicked(new Set());
-  }
 
   const tools = (
     <>
@@ -61,7 +56,9 @@ export function EntriesScreen() {
         choices={reads.filter((read) => !server || read.server === server).map((read) => read.tool)}
       />
       {selected.length > 0 ? (
-        <button onClick={clearSelected}>Clear {count(selected.length)} selected</button>
+        <button onClick={() => clearEntries(selected, () => setPicked(new Set()))}>
+          Clear {count(selected.length)} selected
+        </button>
       ) : (
         <button
           disabled={total === spared || list.outdated}
@@ -79,7 +76,6 @@ export function EntriesScreen() {
   );
   return (
     <Screen
-      title="Entries"
       tools={tools}
       drawer={
         entry && (
@@ -130,6 +126,7 @@ function Pages({ page, lastPage, total }: { page: number; lastPage: number; tota
           <button
             className="icon"
             aria-label="Previous page"
+            data-repeats
             disabled={page === 0}
             onClick={() => setQuery({ page: page - 1 })}
           >
@@ -138,6 +135,7 @@ function Pages({ page, lastPage, total }: { page: number; lastPage: number; tota
           <button
             className="icon"
             aria-label="Next page"
+            data-repeats
             disabled={page >= lastPage}
             onClick={() => setQuery({ page: page + 1 })}
           >

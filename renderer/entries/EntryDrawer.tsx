@@ -1,15 +1,14 @@
-import { useMemo, useState } from 'react';
-import type { EntryDetail, EntryView, Flag } from '../../app/api/contract.ts';
+import type { EntryView, Flag } from '../../app/api/contract.ts';
 import { Code, pretty } from '../parts/Code.tsx';
 import { Drawer, Facts } from '../parts/Drawer.tsx';
-import { Chips } from '../parts/Filters.tsx';
 import { Empty, Loaded } from '../parts/Loaded.tsx';
+import { Result } from '../parts/Result.tsx';
 import { useReveal } from '../parts/Reveal.tsx';
 import { bytes, count, duration, span, timeLeft } from '../parts/format.ts';
 import { useLive } from '../state/api.ts';
 import { pathOf, withQuery } from '../state/paths.ts';
 import { useNow } from '../state/now.ts';
-import { linkTo } from '../state/route.ts';
+import { linkTo, useRoute } from '../state/route.ts';
 import { clearEntries, STORE } from './clear.ts';
 
 const FLAGS: Record<Flag, string> = {
@@ -29,14 +28,7 @@ export function EntryDrawer({ id, onClose }: { id: string; onClose: () => void }
             <>
               <EntryFacts entry={entry} />
               <div className="row">
-                <button
-                  onClick={() => {
-                    clearEntries([id]);
-                    onClose();
-                  }}
-                >
-                  Clear this entry
-                </button>
+                <button onClick={() => clearEntries([entry], onClose)}>Clear this entry</button>
               </div>
               <Contents key={entry.fetchedAt} id={id} />
             </>
@@ -86,13 +78,11 @@ function EntryFacts({ entry }: { entry: EntryView }) {
 
 function Contents({ id }: { id: string }) {
   const detail = useLive(pathOf('/entries/:id', { id }), true);
-  const [whole, setWhole] = useState(false);
+  const search = useRoute((route) => route.query.search?.toLowerCase());
   const { revealed, button } = useReveal(pathOf('/entries/:id/reveal', { id }));
-  const value = (revealed ?? detail.data)?.value;
-  const text = useMemo(() => value && textOf(value), [value]);
   return (
     <Loaded live={detail}>
-      {({ flags, arguments: args, masked, unreadable }) =>
+      {({ flags, arguments: args, value, masked, unreadable }) =>
         unreadable ? (
           <p className="problem">This entry cannot be read: {unreadable}.</p>
         ) : (
@@ -106,30 +96,10 @@ function Contents({ id }: { id: string }) {
               </ul>
             )}
             <Code label="Arguments" text={pretty(revealed?.arguments ?? args)} />
-            {text !== undefined && (
-              <Chips
-                label="Form of the value"
-                choices={[
-                  [false, 'Text'],
-                  [true, 'Whole result'],
-                ]}
-                value={whole}
-                onChange={setWhole}
-              />
-            )}
-            <Code label="Value" text={whole || text === undefined ? pretty(value) : text} />
+            <Result label="Value" result={revealed?.value ?? value} search={search} />
           </>
         )
       }
     </Loaded>
   );
-}
-
-/** What a model would read, if the result is all text. */
-function textOf({ content }: EntryDetail['value']): string | undefined {
-  const blocks: unknown[] = Array.isArray(content) ? content : [];
-  const texts = blocks.map((block) => (block as { text?: unknown } | null)?.text);
-  return texts.length > 0 && texts.every((text) => typeof text === 'string')
-    ? texts.join('\n')
-    : undefined;
 }

@@ -73,7 +73,7 @@ export function EntryTable({ entries, order, open, picked, onPick }: Props) {
                   className="icon"
                   aria-label={`Clear ${entry.tool}, ${line}`}
                   title="Clear this entry"
-                  onClick={() => clearEntries([entry.id])}
+                  onClick={() => clearEntries([entry])}
                 >
                   <Trash2 />
                 </button>

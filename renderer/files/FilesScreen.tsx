@@ -16,7 +16,7 @@ export function FilesScreen() {
   const { search, sort = 'savedTokens', order = 'desc' } = useRoute((route) => route.query);
   const live = useLive(withQuery('/files', { search, sort, order }));
   return (
-    <Screen title="Files" tools={<SearchBox label="Search paths" />}>
+    <Screen tools={<SearchBox label="Search paths" />}>
       <Loaded live={live}>
         {(view) => (
           <div className="stack">
@@ -41,13 +41,13 @@ function Savings({ view: { stats, resultTokensSaved } }: { view: FilesView }) {
         stats.plainTokens > 0
           ? `${percent(stats.tokensSaved / stats.plainTokens)} less than plain reads`
           : 'against plain reads',
-      link: linkTo('activity', { search: '@files' }),
+      link: linkTo('activity', { server: '@files' }),
     },
     {
       label: 'Tokens saved on results',
       value: count(resultTokensSaved),
-      note: 'by rules that page or compact',
-      link: linkTo('operations'),
+      note: 'by shortening and paging',
+      link: linkTo('operations', { sort: 'tokens', order: 'desc' }),
     },
     {
       label: 'Cached',

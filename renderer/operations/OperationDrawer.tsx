@@ -2,6 +2,7 @@ import type { OperationView } from '../../app/api/contract.ts';
 import { Drawer, Facts } from '../parts/Drawer.tsx';
 import { CheckField } from '../parts/Form.tsx';
 import { count, duration, percent, plural } from '../parts/format.ts';
+import { tokenSentence } from '../shortening/words.ts';
 import { send } from '../state/api.ts';
 import { pathOf } from '../state/paths.ts';
 import { attempt } from '../state/feedback.ts';
@@ -54,10 +55,9 @@ export function OperationDrawer({
             </a>
           ),
           Errors: errors > 0 && (
-            <a href={linkTo('activity', { status: 'error', search: `${server} ${tool}` })}>
-              {count(errors)}
-            </a>
+            <a href={linkTo('activity', { status: 'error', server, tool })}>{count(errors)}</a>
           ),
+          Tokens: tokenSentence(operation),
           'Stale rate':
             checked > 0 &&
             `${percent(checkedStale / checked)} of ${plural(checked, 'checked hit')}`,

@@ -1,6 +1,7 @@
 import type { OperationView } from '../../app/api/contract.ts';
 import { Bar, OperationName } from '../parts/Cells.tsx';
-import { count, duration, NONE, percent } from '../parts/format.ts';
+import { compact, count, duration, NONE, percent } from '../parts/format.ts';
+import { tokenSentence } from '../shortening/words.ts';
 import { linkTo, setQuery } from '../state/route.ts';
 import { TtlInput } from './TtlInput.tsx';
 
@@ -38,10 +39,12 @@ export function OperationRow({ operation, open }: { operation: OperationView; op
         </button>
       </td>
       <td className="number">
-        {calls > 0 ? (
-          <a href={linkTo('activity', { search: `${server} ${tool}` })}>{count(calls)}</a>
-        ) : (
-          NONE
+        {calls > 0 ? <a href={linkTo('activity', { server, tool })}>{count(calls)}</a> : NONE}
+      </td>
+      <td className="number" title={tokenSentence(operation)}>
+        {operation.resultTokens > 0 ? compact(operation.resultTokens) : NONE}
+        {operation.tokensSaved > 0 && (
+          <small className="clip">saved {compact(operation.tokensSaved)}</small>
         )}
       </td>
       <td className="number" title="Mean time of a call that went to the server, and of a hit">

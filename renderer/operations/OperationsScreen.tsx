@@ -1,7 +1,6 @@
-import type { ReactNode } from 'react';
 import type { OperationView } from '../../app/api/contract.ts';
 import { SortHeader, type Order } from '../parts/Cells.tsx';
-import { Chips, FilterSelect, SearchBox } from '../parts/Filters.tsx';
+import { FilterSelect, SearchBox } from '../parts/Filters.tsx';
 import { Empty, Loaded } from '../parts/Loaded.tsx';
 import { Screen } from '../parts/Screen.tsx';
 import { useLive } from '../state/api.ts';
@@ -14,6 +13,7 @@ const MEASURES: Partial<Record<string, (operation: OperationView) => number>> = 
   calls: ({ calls }) => calls,
   hitRate: ({ hitRate, hits, misses }) => (hits + misses > 0 ? hitRate : -1),
   latency: ({ meanServerMs }) => meanServerMs ?? -1,
+  tokens: ({ resultTokens }) => resultTokens,
   ttl: ({ ttl }) => ttl,
 };
 
@@ -29,27 +29,16 @@ function sorted(operations: OperationView[], { sort, order }: Order): OperationV
 
 export function OperationsScreen() {
   const view = useRoute((route) => route.query.view);
-  const views = (
-    <Chips<string | undefined>
-      label="View"
-      choices={[
-        [undefined, 'Tools'],
-        ['rules', 'Rules'],
-      ]}
-      value={view}
-      onChange={(choice) => setQuery({ view: choice })}
-    />
-  );
   return view === 'rules' ? (
-    <Screen title="Operations" tools={views}>
+    <Screen>
       <RuleList />
     </Screen>
   ) : (
-    <Tools views={views} />
+    <Tools />
   );
 }
 
-function Tools({ views }: { views: ReactNode }) {
+function Tools() {
   const stats = useLive('/stats');
   const query = useRoute((route) => route.query);
   const all = stats.data?.operations ?? [];
@@ -68,12 +57,10 @@ function Tools({ views }: { views: ReactNode }) {
       <SearchBox label="Search tools" />
       <FilterSelect name="server" label="All servers" choices={all.map(({ server }) => server)} />
       <FilterSelect name="kind" label="All kinds" choices={['read', 'write', 'pass']} />
-      {views}
     </>
   );
   return (
     <Screen
-      title="Operations"
       tools={tools}
       drawer={
         open && (
@@ -108,6 +95,13 @@ function Tools({ views }: { views: ReactNode }) {
                     className="grow"
                   />
                   <SortHeader label="Calls" sort="calls" current={order} className="number" />
+                  <SortHeader
+                    label="Tokens"
+                    title="What its results cost the model"
+                    sort="tokens"
+                    current={order}
+                    className="number wide"
+                  />
                   <SortHeader
                     label="Latency"
                     sort="latency"

@@ -1,5 +1,6 @@
 import type { RuleFields } from '../../app/api/contract.ts';
 import { Field, FieldGroup, LinesField, SelectField } from '../parts/Form.tsx';
+import { ShortenFields } from '../shortening/ShortenFields.tsx';
 import { FIELD_GROUPS, MAIN_FIELDS, textOf, type RuleField } from './rule-fields.ts';
 
 interface Props {
@@ -14,6 +15,9 @@ export function RuleInputs(props: Props) {
   return (
     <>
       <div className="columns">{MAIN_FIELDS.map(input)}</div>
+      <FieldGroup title="Shortening" open={props.rule.shorten !== undefined}>
+        <ShortenFields value={props.rule.shorten} />
+      </FieldGroup>
       {Object.entries(FIELD_GROUPS).map(([title, fields]) => (
         <FieldGroup
           key={title}

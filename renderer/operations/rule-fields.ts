@@ -1,5 +1,6 @@
 import type { Dialect, RuleFields } from '../../app/api/contract.ts';
 import { jsonIn, linesOf, type Values } from '../parts/Form.tsx';
+import { shortenIn } from '../shortening/ShortenFields.tsx';
 
 export interface RuleField {
   /** Its path in the rule. */
@@ -100,7 +101,7 @@ export const FIELD_GROUPS: Record<string, RuleField[]> = {
       name: 'price',
       label: 'Price of one call',
       type: 'number',
-      hint: 'What its server charges. The History screen adds up what hits have saved.',
+      hint: 'What its server charges. The Overview adds up what hits have saved.',
     },
     {
       name: 'prefetch',
@@ -197,7 +198,8 @@ function valueOf(text: string, { type, label }: RuleField): unknown {
 
 /** The rule that the form describes. An empty field is left out. */
 export function ruleIn(values: Values, fields: RuleField[]): Tree {
-  const rule: Tree = {};
+  const shorten = shortenIn(values);
+  const rule: Tree = shorten === undefined ? {} : { shorten };
   for (const field of fields) {
     const text = values(field.name).trim();
     if (!text) continue;

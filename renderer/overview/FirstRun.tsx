@@ -1,10 +1,12 @@
 import { Check } from 'lucide-react';
-import { useState, type ReactNode } from 'react';
+import { useEffect, useState, type ReactNode } from 'react';
+import { create } from 'zustand';
 import type { ServerView, Stats, Trial } from '../../app/api/contract.ts';
 import { StatusBadge } from '../parts/Cells.tsx';
 import { Card } from '../parts/Screen.tsx';
 import { duration, plural } from '../parts/format.ts';
 import { ClientSnippet } from '../clients/ClientSnippet.tsx';
+import { FirstCall, hasClientCalled } from '../clients/FirstCall.tsx';
 import { ServerForm } from '../servers/ServerForm.tsx';
 import { send, useLive } from '../state/api.ts';
 import { pathOf } from '../state/paths.ts';
@@ -16,23 +18,43 @@ const EXAMPLE = {
   config: { command: 'npx', args: ['-y', '@modelcontextprotocol/server-memory'] },
 };
 
-function isUsable({ state, product }: ServerView): boolean {
-  return state === 'ready' || (state === 'idle' && product !== undefined);
+const HIDDEN_KEY = 'larder-guide-hidden';
+
+/** Once the guide has been shown, it stays until it is closed, so that it does not vanish at the call that it waits for. */
+const useGuide = create<{ isShown?: boolean }>(() => ({
+  isShown: localStorage.getItem(HIDDEN_KEY) ? false : undefined,
+}));
+
+function hideGuide(): void {
+  localStorage.setItem(HIDDEN_KEY, 'yes');
+  useGuide.setState({ isShown: false });
 }
 
-/** Leads from no servers to a first hit and a connected client. */
-export function FirstRun({ stats, onDone }: { stats: Stats; onDone: () => void }) {
+/** A server that each session starts for itself is idle until a client calls it. */
+function isUsable({ state, product, perSession }: ServerView): boolean {
+  return state === 'ready' || (state === 'idle' && (product !== undefined || perSession));
+}
+
+/** Leads from no servers to a client's first call. It is there until a client has made one. */
+export function FirstRun({ stats }: { stats: Stats }) {
+  const isShown = useGuide((guide) => guide.isShown) ?? !hasClientCalled(stats);
+  useEffect(() => useGuide.setState({ isShown }), [isShown]);
+  return isShown && <Steps stats={stats} />;
+}
+
+function Steps({ stats }: { stats: Stats }) {
   const servers = useLive('/servers').data?.servers;
   const ready = servers?.some(isUsable) ?? false;
+  const hasCalled = hasClientCalled(stats);
+  const tokens = useLive('/tokens').data?.tokens ?? [];
+  const isConnected = tokens.some(({ file }) => file !== undefined);
+  const hide = (
+    <button className={hasCalled ? 'small primary' : 'small'} onClick={hideGuide}>
+      {hasCalled ? 'Close this guide' : 'Hide this guide'}
+    </button>
+  );
   return (
-    <Card
-      title="Get your first hit"
-      tools={
-        <button className="small" onClick={onDone}>
-          Hide this guide
-        </button>
-      }
-    >
+    <Card title="Get your first hit" tools={hide}>
       <ol className="steps">
         <Step number={1} title="Add a server" done={ready}>
           {servers && <AddServer servers={servers} />}
@@ -44,8 +66,8 @@ export function FirstRun({ stats, onDone }: { stats: Stats; onDone: () => void }
             <p className="muted">The second answer comes from the cache.</p>
           )}
         </Step>
-        <Step number={3} title="Point your client at Larder" done={false}>
-          {ready ? (
+        <Step number={3} title="Point your client at Larder" done={hasCalled || tokens.length > 0}>
+          {ready && !isConnected && !hasCalled ? (
             <>
               <p className="muted">
                 The <a href={linkTo('clients')}>Clients screen</a> does this for the servers that it
@@ -54,7 +76,18 @@ export function FirstRun({ stats, onDone }: { stats: Stats; onDone: () => void }
               <ClientSnippet />
             </>
           ) : (
-            <p className="muted">One address serves all your servers.</p>
+            <p className="muted">
+              {isConnected
+                ? 'Its config file now leads to Larder.'
+                : 'One address serves all your servers.'}
+            </p>
+          )}
+        </Step>
+        <Step number={4} title="Make a first call from it" done={hasCalled}>
+          {hasCalled || tokens.length > 0 ? (
+            <FirstCall stats={stats} />
+          ) : (
+            <p className="muted">You will see what it asked and was told.</p>
           )}
         </Step>
       </ol>
@@ -92,7 +125,9 @@ function AddServer({ servers }: { servers: ServerView[] }) {
   if (server && isUsable(server))
     return (
       <p className="muted">
-        {server.name} is ready, with {plural(server.tools, 'tool')}.
+        {server.tools > 0
+          ? `${server.name} is ready, with ${plural(server.tools, 'tool')}.`
+          : `${server.name} starts when its client calls it.`}
       </p>
     );
   if (server?.state === 'starting' || server?.state === 'idle')
@@ -128,6 +163,8 @@ function TryRead({ stats }: { stats: Stats }) {
   const [trials, setTrials] = useState<Trial[]>([]);
   const cached = stats.operations.filter(({ kind, ttl }) => kind === 'read' && ttl > 0);
   const read = cached.find(({ needsArguments }) => !needsArguments);
+  if (stats.operations.length === 0)
+    return <p className="muted">Have your client do that in the last step.</p>;
   if (!read) {
     return (
       <p className="muted">

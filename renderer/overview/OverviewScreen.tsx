@@ -1,74 +1,102 @@
-import { useEffect } from 'react';
-import { create } from 'zustand';
-import type { Stats } from '../../app/api/contract.ts';
+import type { HistoryView, Range, Stats } from '../../app/api/contract.ts';
+import { ActiveAlerts } from '../alerts/ActiveAlerts.tsx';
 import { HealthLine } from '../alerts/Health.tsx';
 import { Figures } from '../parts/Figures.tsx';
+import { Chips } from '../parts/Filters.tsx';
 import { Loaded } from '../parts/Loaded.tsx';
 import { Screen } from '../parts/Screen.tsx';
-import { bytes, count, duration, NONE, percent, plural } from '../parts/format.ts';
+import { bytes, compact, count, duration, NONE, percent, plural } from '../parts/format.ts';
 import { PrefetchOffer } from '../prefetch/PrefetchOffer.tsx';
 import { ReviewOffer } from '../servers/ReviewOffer.tsx';
+import { ShortenOffer } from '../shortening/ShortenOffer.tsx';
 import { useLive } from '../state/api.ts';
-import { linkTo } from '../state/route.ts';
+import { useAdvance } from '../state/now.ts';
+import { withQuery } from '../state/paths.ts';
+import { linkTo, setQuery, useRoute } from '../state/route.ts';
 import { FirstRun } from './FirstRun.tsx';
+import { History } from './History.tsx';
 import { HotKeys } from './HotKeys.tsx';
 import { Reasons } from './Reasons.tsx';
 import { Traffic } from './Traffic.tsx';
 import './overview.css';
 
-/** Whether the first-run guide is shown. This is decided once, so that the guide does not vanish at the first call. */
-const useGuide = create<{ shown?: boolean }>(() => ({}));
+const RANGES: [Range, string][] = [
+  ['minutes', '5 minutes'],
+  ['hour', 'Hour'],
+  ['day', 'Day'],
+  ['month', 'Month'],
+];
 
 export function OverviewScreen() {
-  const stats = useLive('/stats');
+  const given = useRoute((route) => route.query.range);
+  const range = RANGES.find(([name]) => name === given)?.[0] ?? 'day';
+  const stats = useLive('/stats').data;
+  const period = useLive(withQuery('/history', { range }));
   const prefetch = useLive('/prefetch').data;
-  const unused = stats.data && stats.data.calls === 0;
-  const shown = useGuide((guide) => guide.shown) ?? unused;
-  useEffect(() => useGuide.setState({ shown }), [shown]);
+  useAdvance();
+  const tools = (
+    <>
+      <HealthLine />
+      <Chips
+        label="Period"
+        choices={RANGES}
+        value={range}
+        onChange={(choice) => setQuery({ range: choice })}
+      />
+    </>
+  );
   return (
-    <Screen title="Overview" tools={<HealthLine />}>
-      <Loaded live={stats}>
-        {(data) => (
-          <div className="stack">
-            {shown && <FirstRun stats={data} onDone={() => useGuide.setState({ shown: false })} />}
-            <ReviewOffer />
-            {prefetch && <PrefetchOffer view={prefetch} />}
-            <Headline stats={data} />
-            <Traffic />
-            <div className="pair">
-              <HotKeys />
-              <Reasons />
+    <Screen tools={tools}>
+      <Loaded live={period}>
+        {(history) =>
+          stats && (
+            <div className="stack">
+              <FirstRun stats={stats} />
+              <Headline stats={stats} total={history.total} />
+              <ActiveAlerts />
+              <ShortenOffer stats={stats} />
+              <div className="pair">
+                <HotKeys range={range} />
+                <Reasons />
+              </div>
+              <ReviewOffer />
+              {prefetch && <PrefetchOffer view={prefetch} />}
+              <Traffic points={history.points} range={range} />
+              <History history={history} range={range} />
             </div>
-          </div>
-        )}
+          )
+        }
       </Loaded>
     </Screen>
   );
 }
 
-function Headline({ stats }: { stats: Stats }) {
-  const reads = stats.hits + stats.misses;
+function Headline({ stats, total }: { stats: Stats; total: HistoryView['total'] }) {
+  const { tokensSaved, resultTokens, hits, misses } = total;
   const figures = [
     {
+      label: 'Tokens saved',
+      value: compact(tokensSaved),
+      note:
+        tokensSaved > 0
+          ? `${percent(tokensSaved / (tokensSaved + resultTokens))} of ${compact(tokensSaved + resultTokens)} in results`
+          : `of ${compact(resultTokens)} in results`,
+      link: linkTo('operations', { sort: 'tokens', order: 'desc' }),
+    },
+    {
       label: 'Hit rate',
-      value: reads > 0 ? percent(stats.hitRate) : NONE,
-      note: `${plural(stats.hits, 'hit')}, ${plural(stats.misses, 'miss', 'misses')}`,
+      value: hits + misses > 0 ? percent(total.hitRate) : NONE,
+      note: `${plural(hits, 'hit')}, ${plural(misses, 'miss', 'misses')}`,
       link: linkTo('operations', { sort: 'hitRate', order: 'desc' }),
     },
     {
-      label: 'Calls saved',
-      value: stats.calls > 0 ? percent(stats.shareOfCallsSaved) : NONE,
-      note: `of ${plural(stats.calls, 'call')}, writes included`,
-      link: linkTo('servers'),
-    },
-    {
       label: 'Time saved',
-      value: duration(stats.timeSavedMs),
-      note: `${percent(stats.shareOfWaitingSaved)} of all waiting`,
+      value: duration(total.timeSavedMs),
+      note: `${percent(total.shareOfWaitingSaved)} of all waiting`,
       link: linkTo('activity', { status: 'hit' }),
     },
     {
-      label: 'Entries',
+      label: 'Entries now',
       value: count(stats.entries),
       note: [
         bytes(stats.bytes),

@@ -1,3 +1,4 @@
+import { NextStep } from '../activity/NextStep.tsx';
 import { Bar } from '../parts/Cells.tsx';
 import { Empty, Loaded } from '../parts/Loaded.tsx';
 import { Card } from '../parts/Screen.tsx';
@@ -8,7 +9,7 @@ import { linkTo } from '../state/route.ts';
 export function Reasons() {
   const live = useLive('/reasons');
   return (
-    <Card title="Why calls were not hits">
+    <Card title="Why calls were not hits" tools={<small>Of all calls counted</small>}>
       <Loaded live={live}>
         {({ reasons }) => {
           const most = reasons[0]?.calls;
@@ -20,7 +21,7 @@ export function Reasons() {
             );
           return (
             <ol className="ranking">
-              {reasons.map(({ code, label, calls, worst }) => {
+              {reasons.map(({ code, label, next, calls, worst }) => {
                 const offenders = worst
                   .map(({ tool, calls: own }) => `${tool} (${own})`)
                   .join(', ');
@@ -34,6 +35,7 @@ export function Reasons() {
                       </small>
                       <Bar share={calls / most} />
                     </a>
+                    {next.place && worst[0] && <NextStep step={next} {...worst[0]} />}
                   </li>
                 );
               })}

@@ -8,6 +8,9 @@ import { Dialog } from './Dialog.tsx';
 /** Exports everything that matches the screen's filters, and not only the visible page. */
 export function Export({ what, filter }: { what: 'entries' | 'activity'; filter: Query }) {
   const [open, setOpen] = useState(false);
+  const contents = filter.session
+    ? 'this session’s calls, with their arguments and results'
+    : `all that the filters take, with ${what === 'entries' ? 'arguments and values' : 'arguments and errors'}`;
   function save(format: string): void {
     setOpen(false);
     attempt(() =>
@@ -28,13 +31,12 @@ export function Export({ what, filter }: { what: 'entries' | 'activity'; filter:
         <Download />
       </button>
       {open && (
-        <Dialog title={`Export ${what}`} onClose={() => setOpen(false)}>
+        <Dialog
+          title={`Export ${filter.session ? 'the session' : what}`}
+          onClose={() => setOpen(false)}
+        >
           <div className="form">
-            <p>
-              The file holds all that the filters take, with{' '}
-              {what === 'entries' ? 'arguments and values' : 'arguments and errors'}, which may be
-              private.
-            </p>
+            <p>The file holds {contents}, which may be private. Secrets are masked.</p>
             <footer>
               <button onClick={() => setOpen(false)}>Cancel</button>
               <button onClick={() => save('json')}>Save as JSON</button>

@@ -1,5 +1,6 @@
 import { useId, useState, type ComponentProps, type ReactNode } from 'react';
 import { messageOf, parseExact } from '../state/api.ts';
+import { explainRefusal } from './refusal.ts';
 
 /** Returns what the user has typed into the named field. */
 export type Values = (name: string) => string;
@@ -16,8 +17,9 @@ export function Form({ action, onSubmit, onCancel, children }: FormProps) {
   const [error, setError] = useState<string>();
   const [busy, setBusy] = useState(false);
 
-  async function submit(data: FormData): Promise<void> {
+  async function submit(form: HTMLFormElement): Promise<void> {
     if (busy) return;
+    const data = new FormData(form);
     setBusy(true);
     setError(undefined);
     try {
@@ -26,7 +28,7 @@ export function Form({ action, onSubmit, onCancel, children }: FormProps) {
         return typeof value === 'string' ? value : '';
       });
     } catch (failure) {
-      setError(messageOf(failure));
+      setError(explainRefusal(failure, form));
     }
     setBusy(false);
   }
@@ -36,7 +38,7 @@ export function Form({ action, onSubmit, onCancel, children }: FormProps) {
       className="form"
       onSubmit={(event) => {
         event.preventDefault();
-        void submit(new FormData(event.currentTarget));
+        void submit(event.currentTarget);
       }}
     >
       {children}

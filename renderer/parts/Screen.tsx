@@ -1,7 +1,8 @@
 import type { ReactNode } from 'react';
+import { linkTo } from '../state/route.ts';
+import { usePlace } from '../state/screens.ts';
 
 interface Props {
-  title: string;
   /** Filters and buttons, beside the title. */
   tools?: ReactNode;
   /** The details of what is selected. */
@@ -9,12 +10,27 @@ interface Props {
   children: ReactNode;
 }
 
-export function Screen({ title, tools, drawer, children }: Props) {
+/** The frame of a screen. Its title and tabs come from the address. */
+export function Screen({ tools, drawer, children }: Props) {
+  const { title, tabs, tab: current } = usePlace();
   return (
     <>
       <header className="screen-head">
-        <h1>{title}</h1>
-        {tools}
+        <div className="row">
+          <h1>{title}</h1>
+          {tabs.length > 1 &&
+            tabs.map((tab) => (
+              <a
+                key={tab.label}
+                className="tab"
+                href={linkTo(tab.path, { view: tab.view })}
+                aria-current={tab === current || undefined}
+              >
+                {tab.label}
+              </a>
+            ))}
+        </div>
+        {tools && <div className="tools">{tools}</div>}
       </header>
       <div className="screen-body">
         <div className="screen-content">{children}</div>
@@ -24,7 +40,7 @@ export function Screen({ title, tools, drawer, children }: Props) {
   );
 }
 
-export function Card({ title, tools, children }: Omit<Props, 'drawer'>) {
+export function Card({ title, tools, children }: Omit<Props, 'drawer'> & { title: string }) {
   return (
     <section className="card" aria-label={title}>
       <header className="row">

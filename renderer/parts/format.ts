@@ -4,6 +4,13 @@ export function count(value: number): string {
   return value.toLocaleString('en');
 }
 
+/** Such as `12.4K`, for counts whose last digits do not matter. */
+export function compact(value: number): string {
+  return Math.abs(value) < 10_000
+    ? count(value)
+    : value.toLocaleString('en', { notation: 'compact', maximumSignificantDigits: 3 });
+}
+
 export function plural(value: number, one: string, many = `${one}s`): string {
   return `${count(value)} ${value === 1 ? one : many}`;
 }
@@ -53,6 +60,13 @@ export function ttlText(seconds: number): string {
 
 export function timeOfDay(at: number): string {
   return new Date(at).toLocaleTimeString('en-GB');
+}
+
+/** The time of day, with the date unless that is today's. */
+export function moment(at: number): string {
+  const date = new Date(at);
+  if (date.toDateString() === new Date().toDateString()) return timeOfDay(at);
+  return `${date.toLocaleDateString('en-GB', { day: 'numeric', month: 'short' })} ${timeOfDay(at)}`;
 }
 
 export function dateAndTime(at: number): string {

@@ -1,4 +1,5 @@
 import type { PrefetchView } from '../../app/api/contract.ts';
+import { Offer } from '../parts/Offer.tsx';
 import { count, duration, plural } from '../parts/format.ts';
 import { send } from '../state/api.ts';
 import { attempt } from '../state/feedback.ts';
@@ -16,17 +17,14 @@ export function PrefetchOffer({ view }: { view: PrefetchView }) {
   const { reads, fetched, used, savedMs } = view.trial;
   if (view.enabled || used === 0) return null;
   return (
-    <section className="card offer" aria-label="Prefetching is off">
-      <div>
-        <p className="strong">
-          Prefetching would have answered {count(used)} of {plural(reads, 'read')} at once, saving{' '}
-          {duration(savedMs)}, for {plural(Math.max(0, fetched - used), 'more call')}.
-        </p>
-        <small>{ABOUT_PREFETCHING}</small>
-      </div>
-      <button className="primary" onClick={() => attempt(() => setPrefetching(true))}>
+    <Offer
+      label="Prefetching is off"
+      text={`Prefetching would have answered ${count(used)} of ${plural(reads, 'read')} at once, saving ${duration(savedMs)}, for ${plural(Math.max(0, fetched - used), 'more call')}.`}
+      about={ABOUT_PREFETCHING}
+    >
+      <button className="small" onClick={() => attempt(() => setPrefetching(true))}>
         Turn on prefetching
       </button>
-    </section>
+    </Offer>
   );
 }

@@ -23,7 +23,7 @@ export function PrefetchScreen() {
     </div>
   );
   return (
-    <Screen title="Prefetch" tools={tools}>
+    <Screen tools={tools}>
       <Loaded live={live}>
         {(view) => (
           <div className="stack">

@@ -2,6 +2,7 @@ import type { ClientLimits, IssuedToken, TokenView } from '../../app/api/contrac
 import { Dialog } from '../parts/Dialog.tsx';
 import { CheckField, Field, Form, LinesField, linesOf, type Values } from '../parts/Form.tsx';
 import { plural } from '../parts/format.ts';
+import { ShortenFields, shortenIn } from '../shortening/ShortenFields.tsx';
 import { send } from '../state/api.ts';
 import { pathOf } from '../state/paths.ts';
 
@@ -43,6 +44,7 @@ export function summaryOf(limits: ClientLimits): string {
     only('Tools', limits.tools),
     only('Store', limits.allowedOperations),
     restricted > 0 && plural(restricted, 'key restriction'),
+    limits.shorten === false && 'Whole results',
     limits.private && 'Private entries',
     limits.callsPerSecond && `${plural(limits.callsPerSecond, 'call')} a second`,
   ];
@@ -59,6 +61,7 @@ function limitsIn(values: Values, before: ClientLimits): ClientLimits {
   return {
     ...Object.fromEntries(lists),
     allowedOperations: allowed.length < OPERATIONS.length ? allowed : undefined,
+    shorten: shortenIn(values),
     private: values('private') ? true : undefined,
     callsPerSecond: values('callsPerSecond') ? Number(values('callsPerSecond')) : undefined,
   };
@@ -114,6 +117,7 @@ export function TokenForm({ token, onIssued, onClose }: Props) {
             />
           ))}
         </fieldset>
+        <ShortenFields value={before.shorten} />
         <CheckField
           label="Keep its entries private"
           name="private"

@@ -7,7 +7,7 @@ import { attempt } from '../state/feedback.ts';
 const ABOUT: Partial<Record<string, string>> = {
   '@store': 'Keeps values under keys, and runs batches of calls.',
   '@files':
-    'Reads, edits and searches files. Listed on /mcp once the Files screen has a root folder.',
+    'Reads, edits and searches files. Listed on /mcp once the Files tab of Entries has a root folder.',
   '@results': 'Turns the pages of long results. Listed while a rule sets the most tokens.',
   '@admin': 'Lets a model read health and metrics, restart servers and edit alerts.',
 };

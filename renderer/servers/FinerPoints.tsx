@@ -1,5 +1,6 @@
 import type { ServerDocument } from '../../app/api/contract.ts';
 import { CheckField, Field, FieldGroup, LinesField, SelectField } from '../parts/Form.tsx';
+import { ShortenFields } from '../shortening/ShortenFields.tsx';
 import { useLive } from '../state/api.ts';
 import { textsOf } from './server-fields.ts';
 
@@ -112,7 +113,7 @@ export function FinerPoints({ config }: { config: ServerDocument }) {
           />
         </div>
         <SelectField label="Prefetching" name="prefetch" defaultValue={texts.prefetch}>
-          <option value="">As on the Prefetch screen</option>
+          <option value="">As in Settings</option>
           <option value="true">Always on</option>
           <option value="false">Always off</option>
         </SelectField>
@@ -139,6 +140,10 @@ export function FinerPoints({ config }: { config: ServerDocument }) {
           placeholder="delete_*"
           hint="One name or glob on each line. Clients neither see nor can call them."
         />
+      </FieldGroup>
+
+      <FieldGroup title="Shortening" open={config.shorten !== undefined}>
+        <ShortenFields value={config.shorten} />
       </FieldGroup>
 
       <FieldGroup

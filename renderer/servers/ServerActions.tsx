@@ -2,20 +2,12 @@ import type { ServerView } from '../../app/api/contract.ts';
 import { send } from '../state/api.ts';
 import { pathOf } from '../state/paths.ts';
 import { attempt, confirm } from '../state/feedback.ts';
+import { restart } from './restart.ts';
 
 export function ServerActions({ server, onEdit }: { server: ServerView; onEdit: () => void }) {
   const { name, config } = server;
   const idle = server.state === 'idle';
   const disabled = server.state === 'disabled';
-
-  async function restart(): Promise<string> {
-    const { error } = await send(
-      'POST',
-      pathOf(idle ? '/servers/:name/start' : '/servers/:name/restart', { name }),
-    );
-    if (error) throw new Error(`${name} did not start. ${error}.`);
-    return `${idle ? 'Started' : 'Restarted'} ${name}`;
-  }
 
   async function toggle(): Promise<string> {
     await send('PUT', pathOf('/servers/:name', { name }), {
@@ -39,7 +31,11 @@ export function ServerActions({ server, onEdit }: { server: ServerView; onEdit: 
       <button className="small" onClick={onEdit}>
         Edit
       </button>
-      <button className="small" disabled={disabled} onClick={() => attempt(restart)}>
+      <button
+        className="small"
+        disabled={disabled}
+        onClick={() => attempt(() => restart(name, { isIdle: idle }))}
+      >
         {idle ? 'Start' : 'Restart'}
       </button>
       <button className="small" onClick={() => attempt(toggle)}>

@@ -3,6 +3,7 @@ import { Code, pretty } from '../parts/Code.tsx';
 import { Drawer, Facts } from '../parts/Drawer.tsx';
 import { useReveal } from '../parts/Reveal.tsx';
 import { plural } from '../parts/format.ts';
+import { tokenSentence } from '../shortening/words.ts';
 import { send } from '../state/api.ts';
 import { pathOf } from '../state/paths.ts';
 import { attempt } from '../state/feedback.ts';
@@ -55,6 +56,12 @@ export function ServerDrawer({ server, onClose }: { server: ServerView; onClose:
             <button className="small" onClick={() => attempt(signOut)}>
               Sign out
             </button>
+          ),
+          Tokens: tokenSentence(server.figures),
+          Calls: server.figures.calls > 0 && (
+            <a href={linkTo('activity', { server: server.name })}>
+              {plural(server.figures.calls, 'call')}
+            </a>
           ),
           Tools: server.tools > 0 && (
             <a href={linkTo('operations', { server: server.name })}>

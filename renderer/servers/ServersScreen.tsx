@@ -4,6 +4,7 @@ import type { ServerView } from '../../app/api/contract.ts';
 import { Empty, Loaded } from '../parts/Loaded.tsx';
 import { Screen } from '../parts/Screen.tsx';
 import { count, percent, plural } from '../parts/format.ts';
+import { tokenSentence } from '../shortening/words.ts';
 import { useLive } from '../state/api.ts';
 import { useAdvance } from '../state/now.ts';
 import { linkTo, setQuery, useRoute } from '../state/route.ts';
@@ -29,7 +30,6 @@ export function ServersScreen() {
   );
   return (
     <Screen
-      title="Servers"
       tools={add}
       drawer={
         open && (
@@ -82,6 +82,7 @@ function Row({
   onEdit: () => void;
 }) {
   const { calls, shareOfCallsSaved, shareOfWaitingSaved } = server.figures;
+  const cost = tokenSentence(server.figures);
   return (
     <li aria-label={server.name}>
       <button
@@ -107,6 +108,11 @@ function Row({
           <small className="clip">
             Saved {percent(shareOfCallsSaved)} of {plural(calls, 'call')} and{' '}
             {percent(shareOfWaitingSaved)} of the waiting
+          </small>
+        )}
+        {cost && (
+          <small className="clip" title={cost}>
+            {cost}
           </small>
         )}
       </button>

@@ -1,5 +1,6 @@
 import type { ServerDocument } from '../../app/api/contract.ts';
 import { jsonIn, linesOf, type Values } from '../parts/Form.tsx';
+import { shortenIn } from '../shortening/ShortenFields.tsx';
 
 type Pairs = ServerDocument['env'];
 
@@ -80,6 +81,7 @@ export function applyForm(config: ServerDocument, values: Values): ServerDocumen
     ...Object.fromEntries(changes),
     probe: probeIn(values),
     rate: rateIn(values),
+    shorten: shortenIn(values),
   };
 }
 

@@ -11,6 +11,7 @@ import {
 import { Card } from '../parts/Screen.tsx';
 import { send } from '../state/api.ts';
 import { attempt } from '../state/feedback.ts';
+import { useRoute } from '../state/route.ts';
 import type { SettingField, SettingGroup } from './setting-fields.ts';
 
 /** A setting's value as the text for its form field. */
@@ -33,12 +34,13 @@ function valueOf({ type, scale = 1 }: SettingField, typed: string): unknown {
 }
 
 export function SettingsForm({
-  group: { title, action, fields },
+  group: { title, action, folded, fields },
   settings,
 }: {
   group: SettingGroup;
   settings: SettingsView;
 }) {
+  const isLinked = useRoute((route) => route.query.group === title);
   const variableOf = ({ path }: SettingField) =>
     settings.overrides.find(({ setting }) => setting === path)?.variable;
 
@@ -64,31 +66,38 @@ export function SettingsForm({
       : field.hint;
   }
 
+  const form = (
+    <Form
+      key={fields.map((field) => shownOf(settings, field)).join()}
+      action={action}
+      onSubmit={save}
+    >
+      <div className="columns settings">
+        {fields.map((field) => (
+          <Input
+            key={field.path}
+            field={field}
+            shown={shownOf(settings, field)}
+            hint={hintOf(field)}
+            disabled={variableOf(field) !== undefined}
+          />
+        ))}
+      </div>
+    </Form>
+  );
+  if (!folded) return <Card title={title}>{form}</Card>;
   return (
-    <Card title={title}>
-      <Form
-        key={fields.map((field) => shownOf(settings, field)).join()}
-        action={action}
-        onSubmit={save}
-      >
-        <div className="columns settings">
-          {fields.map((field) => (
-            <Input
-              key={field.path}
-              field={field}
-              shown={shownOf(settings, field)}
-              hint={hintOf(field)}
-              disabled={variableOf(field) !== undefined}
-            />
-          ))}
-        </div>
-      </Form>
-    </Card>
+    <details className="card folded" aria-label={title} open={isLinked}>
+      <summary>
+        <span className="strong">{title}</span> <small>{folded}</small>
+      </summary>
+      {form}
+    </details>
   );
 }
 
 function Input({
-  field: { path, label, type, choices = {} },
+  field: { path, label, type, scale, choices = {} },
   shown,
   ...rest
 }: {
@@ -102,7 +111,17 @@ function Input({
   if (type === 'lines') return <LinesField {...common} defaultValue={shown} />;
   if (type === 'text') return <Field {...common} defaultValue={shown} />;
   if (type === 'number')
-    return <Field {...common} type="number" required min={0} step="any" defaultValue={shown} />;
+    return (
+      <Field
+        {...common}
+        type="number"
+        required
+        min={0}
+        step="any"
+        data-scale={scale}
+        defaultValue={shown}
+      />
+    );
   return (
     <SelectField {...common} defaultValue={shown}>
       {Object.entries(choices).map(([value, words]) => (

@@ -15,17 +15,17 @@ export function SettingsScreen() {
   const live = useLive('/settings');
   const status = useSession((session) => session.status);
   return (
-    <Screen title="Settings">
+    <Screen>
       <Loaded live={live}>
         {(settings) => {
           const named = settings.overrides.find(({ setting }) => setting === 'configPath');
           return (
             <div className="stack narrow-page">
               <Overrides overrides={settings.overrides} />
-              <Profiles settings={settings} />
               {GROUPS.map((group) => (
                 <SettingsForm key={group.title} group={group} settings={settings} />
               ))}
+              <Profiles settings={settings} />
               <Changes />
               <StatisticsCard />
               <Card title="About">

@@ -1,3 +1,5 @@
+import { ABOUT_SHORTENING } from '../shortening/words.ts';
+
 export interface SettingField {
   /** Its place in config.json. */
   path: string;
@@ -12,6 +14,8 @@ export interface SettingField {
 export interface SettingGroup {
   title: string;
   action: string;
+  /** Most people never change these, so they are folded away under this description. */
+  folded?: string;
   fields: SettingField[];
 }
 
@@ -19,6 +23,19 @@ const MB = 1024 * 1024;
 const LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'];
 
 export const GROUPS: SettingGroup[] = [
+  {
+    title: 'Shortening',
+    action: 'Save shortening',
+    fields: [
+      { path: 'shorten.enabled', label: 'Shorten results', type: 'flag', hint: ABOUT_SHORTENING },
+      {
+        path: 'shorten.maxTokens',
+        label: 'Cap on a result, in tokens',
+        type: 'number',
+        hint: 'The model reads the rest in pages. 0 is no cap.',
+      },
+    ],
+  },
   {
     title: 'Cache and endpoint',
     action: 'Save settings',
@@ -48,24 +65,33 @@ export const GROUPS: SettingGroup[] = [
         scale: MB,
         hint: 'Answers and arguments, before compression.',
       },
+    ],
+  },
+  {
+    title: 'Record of calls',
+    action: 'Save record',
+    folded: 'How long calls and their results are kept',
+    fields: [
       {
-        path: 'cache.checkInterval',
-        label: 'Seconds between sweeps',
-        type: 'number',
-        hint: 'A sweep frees the space of expired and invalidated entries.',
+        path: 'record.enabled',
+        label: 'Record calls with their results',
+        type: 'flag',
+        hint: 'The Activity screen switches single servers, and erases what has been recorded.',
       },
+      { path: 'record.maxAge', label: 'Days that a call is kept', type: 'number', scale: 86_400 },
       {
-        path: 'memory.limit',
-        label: 'Memory limit in MB',
+        path: 'record.maxBytes',
+        label: 'Largest record in MB',
         type: 'number',
         scale: MB,
-        hint: 'As Larder nears it, fewer entries are kept in memory.',
+        hint: 'The oldest calls make way.',
       },
     ],
   },
   {
     title: 'Stored values',
     action: 'Save store',
+    folded: 'Their lifetime and limits',
     fields: [
       {
         path: 'store.defaultTtl',
@@ -91,6 +117,7 @@ export const GROUPS: SettingGroup[] = [
   {
     title: 'Cached files',
     action: 'Save file limits',
+    folded: 'How many, and how much text',
     fields: [
       {
         path: 'files.maxFiles',
@@ -110,12 +137,13 @@ export const GROUPS: SettingGroup[] = [
   {
     title: 'Automation',
     action: 'Save automation',
+    folded: 'Prefetching, preheating, stale checks and tuned TTLs',
     fields: [
       {
         path: 'prefetch.enabled',
         label: 'Prefetch likely reads',
         type: 'flag',
-        hint: 'The Prefetch screen shows what has been learned.',
+        hint: 'The Prefetch tab of Operations shows what has been learned.',
       },
       {
         path: 'prefetch.minLatencyMs',
@@ -135,14 +163,14 @@ export const GROUPS: SettingGroup[] = [
         path: 'staleCheck.enabled',
         label: 'Check hits for staleness',
         type: 'flag',
-        hint: 'Each checked hit costs one call to its server. The Advice screen shows the result.',
+        hint: 'Each checked hit costs one call to its server. The Advice tab of Operations shows the result.',
       },
       { path: 'staleCheck.share', label: 'Hits to check, in percent', type: 'number', scale: 0.01 },
       {
         path: 'autoTune.enabled',
         label: 'Tune TTLs automatically',
         type: 'flag',
-        hint: 'Saves each change as a rule, and lists it on the Advice screen. A TTL outside these bounds is left alone.',
+        hint: 'Saves each change as a rule, and lists it on the Advice tab. A TTL outside these bounds is left alone.',
       },
       { path: 'autoTune.minTtl', label: 'Shortest TTL in seconds', type: 'number' },
       { path: 'autoTune.maxTtl', label: 'Longest TTL in seconds', type: 'number' },
@@ -151,12 +179,13 @@ export const GROUPS: SettingGroup[] = [
   {
     title: 'Secrets and limits',
     action: 'Save security',
+    folded: 'Encryption, redaction, hosts and rates',
     fields: [
       {
         path: 'security.encryptAll',
         label: 'Encrypt every entry',
         type: 'flag',
-        hint: 'Sensitive ones always are. The arguments of an encrypted entry cannot be searched.',
+        hint: 'Also every recorded call. Sensitive ones always are. Searching is then slower.',
       },
       {
         path: 'security.redact',
@@ -187,6 +216,7 @@ export const GROUPS: SettingGroup[] = [
   {
     title: 'Team',
     action: 'Save team',
+    folded: 'Sharing entries through Redis',
     fields: [
       {
         path: 'redis.url',
@@ -209,8 +239,29 @@ export const GROUPS: SettingGroup[] = [
     ],
   },
   {
+    title: 'Memory',
+    action: 'Save memory',
+    folded: 'Its limit, and the sweep',
+    fields: [
+      {
+        path: 'cache.checkInterval',
+        label: 'Seconds between sweeps',
+        type: 'number',
+        hint: 'A sweep frees the space of expired and invalidated entries.',
+      },
+      {
+        path: 'memory.limit',
+        label: 'Memory limit in MB',
+        type: 'number',
+        scale: MB,
+        hint: 'As Larder nears it, fewer entries are kept in memory.',
+      },
+    ],
+  },
+  {
     title: 'Monitoring',
     action: 'Save monitoring',
+    folded: 'Notifications, logs and OpenTelemetry',
     fields: [
       {
         path: 'alerts.notify',

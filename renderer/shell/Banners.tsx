@@ -1,10 +1,13 @@
+import { useState } from 'react';
+import { Dialog } from '../parts/Dialog.tsx';
 import { useSession } from '../state/session.ts';
 import { setPaused } from './CachingSwitch.tsx';
 
-/** The notices that appear on every screen. */
+/** The notices that appear on every screen. They take one line between them, however many and long they are. */
 export function Banners() {
   const offline = useSession((session) => session.connection === 'offline');
   const status = useSession((session) => session.status);
+  const [isOpen, setOpen] = useState(false);
   if (offline) {
     return (
       <p className="banner error" role="alert">
@@ -12,13 +15,22 @@ export function Banners() {
       </p>
     );
   }
+  const notices = (status?.notices ?? []).toSorted(
+    (a, b) => Number(b.level === 'error') - Number(a.level === 'error'),
+  );
+  const [first] = notices;
   return (
     <>
-      {status?.notices.map(({ topic, level, message }) => (
-        <p key={topic} className={`banner ${level}`} role="alert">
-          {message}
+      {first && (
+        <p className={`banner ${first.level}`} role="alert">
+          <span className="clip" title={first.message}>
+            {first.message}
+          </span>
+          <button className="small" onClick={() => setOpen(true)}>
+            {notices.length > 1 ? `Show all ${notices.length}` : 'Show in full'}
+          </button>
         </p>
-      ))}
+      )}
       {status?.paused && (
         <p className="banner warning">
           Caching is paused: every call goes to its server.
@@ -26,6 +38,21 @@ export function Banners() {
             Resume
           </button>
         </p>
+      )}
+      {isOpen && (
+        <Dialog title="Notices" onClose={() => setOpen(false)}>
+          <div className="form">
+            {notices.map(({ topic, level, message }) => (
+              <p key={topic} className={`banner ${level}`}>
+                {message}
+              </p>
+            ))}
+            {!first && <p className="muted">They are all over.</p>}
+            <footer>
+              <button onClick={() => setOpen(false)}>Close</button>
+            </footer>
+          </div>
+        </Dialog>
       )}
     </>
   );

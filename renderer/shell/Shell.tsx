@@ -1,33 +1,30 @@
 import {
   Activity,
   Archive,
-  Bell,
-  ChartLine,
-  FastForward,
-  FileText,
   Gauge,
-  Lightbulb,
   Plug,
   Server,
   Settings,
   Shield,
   SlidersHorizontal,
+  type LucideIcon,
 } from 'lucide-react';
-import { Fragment } from 'react';
+import type { ComponentType } from 'react';
 import { ActivityScreen } from '../activity/ActivityScreen.tsx';
+import { SessionsScreen } from '../activity/SessionsScreen.tsx';
 import { AdviceScreen } from '../advice/AdviceScreen.tsx';
 import { AlertsScreen } from '../alerts/AlertsScreen.tsx';
 import { ClientsScreen } from '../clients/ClientsScreen.tsx';
 import { EntriesScreen } from '../entries/EntriesScreen.tsx';
 import { FilesScreen } from '../files/FilesScreen.tsx';
-import { HistoryScreen } from '../history/HistoryScreen.tsx';
 import { OperationsScreen } from '../operations/OperationsScreen.tsx';
 import { OverviewScreen } from '../overview/OverviewScreen.tsx';
 import { PrefetchScreen } from '../prefetch/PrefetchScreen.tsx';
 import { SecurityScreen } from '../security/SecurityScreen.tsx';
 import { ServersScreen } from '../servers/ServersScreen.tsx';
 import { SettingsScreen } from '../settings/SettingsScreen.tsx';
-import { linkTo, useRoute } from '../state/route.ts';
+import { linkTo } from '../state/route.ts';
+import { SCREENS, usePlace, type ScreenName, type TabPath } from '../state/screens.ts';
 import { useSession } from '../state/session.ts';
 import { Banners } from './Banners.tsx';
 import { CachingSwitch } from './CachingSwitch.tsx';
@@ -35,72 +32,76 @@ import { Feedback } from './Feedback.tsx';
 import { SignIn } from './SignIn.tsx';
 import logo from '../logo.svg';
 
-const GROUPS = {
-  Watch: [
-    { path: '', title: 'Overview', Icon: Gauge, Body: OverviewScreen },
-    { path: 'activity', title: 'Activity', Icon: Activity, Body: ActivityScreen },
-    { path: 'history', title: 'History', Icon: ChartLine, Body: HistoryScreen },
-    { path: 'alerts', title: 'Alerts', Icon: Bell, Body: AlertsScreen },
-  ],
-  Cache: [
-    { path: 'operations', title: 'Operations', Icon: SlidersHorizontal, Body: OperationsScreen },
-    { path: 'prefetch', title: 'Prefetch', Icon: FastForward, Body: PrefetchScreen },
-    { path: 'entries', title: 'Entries', Icon: Archive, Body: EntriesScreen },
-    { path: 'files', title: 'Files', Icon: FileText, Body: FilesScreen },
-    { path: 'advice', title: 'Advice', Icon: Lightbulb, Body: AdviceScreen },
-  ],
-  'Set up': [
-    { path: 'servers', title: 'Servers', Icon: Server, Body: ServersScreen },
-    { path: 'clients', title: 'Clients', Icon: Plug, Body: ClientsScreen },
-    { path: 'security', title: 'Security', Icon: Shield, Body: SecurityScreen },
-    { path: 'settings', title: 'Settings', Icon: Settings, Body: SettingsScreen },
-  ],
-} as const;
-const SCREENS = Object.values(GROUPS).flat();
+const ICONS: Record<ScreenName, LucideIcon> = {
+  Overview: Gauge,
+  Activity,
+  Operations: SlidersHorizontal,
+  Entries: Archive,
+  Servers: Server,
+  Clients: Plug,
+  Security: Shield,
+  Settings,
+};
+
+const BODIES: Record<TabPath, ComponentType> = {
+  '': OverviewScreen,
+  alerts: AlertsScreen,
+  activity: ActivityScreen,
+  sessions: SessionsScreen,
+  operations: OperationsScreen,
+  advice: AdviceScreen,
+  prefetch: PrefetchScreen,
+  entries: EntriesScreen,
+  files: FilesScreen,
+  servers: ServersScreen,
+  clients: ClientsScreen,
+  security: SecurityScreen,
+  settings: SettingsScreen,
+};
 
 export function Shell() {
   const connection = useSession((session) => session.connection);
-  const alerts = useSession((session) => session.status?.alerts ?? 0);
-  const flags = useSession((session) => session.status?.flags ?? 0);
-  const reviews = useSession((session) => session.status?.reviews.length ?? 0);
-  const screen = useRoute((route) => route.screen);
+  const place = usePlace();
   if (connection === 'signed-out' || connection === 'refused')
     return <SignIn refused={connection === 'refused'} />;
-  const current = SCREENS.find(({ path }) => path === screen) ?? GROUPS.Watch[0];
+  const Body = BODIES[place.tab.path];
   return (
     <div className="shell">
       <nav aria-label="Screens">
         <div className="brand">
           <img src={logo} alt="" /> Larder
         </div>
-        {Object.entries(GROUPS).map(([group, screens]) => (
-          <Fragment key={group}>
-            <small>{group}</small>
-            {screens.map(({ path, title, Icon }) => (
-              <a
-                key={path}
-                href={linkTo(path)}
-                aria-current={path === current.path ? 'page' : undefined}
-              >
-                <Icon /> {title}
-                {path === 'alerts' && alerts > 0 && <span className="badge failed">{alerts}</span>}
-                {path === 'security' && flags > 0 && <span className="badge failed">{flags}</span>}
-                {path === 'servers' && reviews > 0 && (
-                  <span className="badge miss" title="Reviews that are waiting">
-                    {reviews}
-                  </span>
-                )}
-              </a>
-            ))}
-          </Fragment>
-        ))}
+        {SCREENS.map(({ title, question, tabs }) => {
+          const Icon = ICONS[title];
+          return (
+            <a
+              key={title}
+              href={linkTo(tabs[0].path)}
+              title={question}
+              aria-current={title === place.title ? 'page' : undefined}
+            >
+              <Icon /> {title} <Waiting screen={title} />
+            </a>
+          );
+        })}
         <CachingSwitch />
       </nav>
       <main>
         <Banners />
-        <current.Body />
+        <Body />
       </main>
       <Feedback />
     </div>
   );
+}
+
+/** How many things on a screen need the user. */
+function Waiting({ screen }: { screen: ScreenName }) {
+  const count = useSession(({ status }) => {
+    if (screen === 'Overview') return status?.alerts;
+    if (screen === 'Security') return status?.flags;
+    return screen === 'Servers' ? status?.reviews.length : 0;
+  });
+  if (!count) return null;
+  return <span className={screen === 'Servers' ? 'badge miss' : 'badge failed'}>{count}</span>;
 }

@@ -1,4 +1,5 @@
 import { useEffect, useState } from 'react';
+import type { Fault } from '../../app/api/contract.ts';
 import type { Method, Path, Pattern, ResultOf } from './paths.ts';
 import { noteChange, useSession } from './session.ts';
 
@@ -6,21 +7,47 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
-/** A `JSON.parse` reviver that keeps the exact digits of integers too large for a number, such as 64-bit ids. */
-function keepLongIntegers(_key: string, value: unknown, context?: { source?: string }): unknown {
-  const { rawJSON } = JSON as { rawJSON?: (source: string) => unknown };
-  const source =
-    typeof value === 'number' && !Number.isSafeInteger(value) ? context?.source : undefined;
-  return rawJSON && source && /^-?\d+$/.test(source) ? rawJSON(source) : value;
+/** The service has refused a request. `faults` names the values that it did not accept. */
+export class Refused extends Error {
+  readonly faults: Fault[];
+
+  constructor({ error, faults = [] }: { error: string; faults?: Fault[] }) {
+    super(error);
+    this.faults = faults;
+  }
+}
+
+const ExactJson = JSON as {
+  rawJSON?: (source: string) => unknown;
+  isRawJSON?: (value: unknown) => boolean;
+};
+
+/** A `JSON.parse` reviver that keeps the digits of numbers too long for a double, such as 64-bit ids. */
+function keepDigits(_key: string, value: unknown, context?: { source?: string }): unknown {
+  const source = typeof value === 'number' ? context?.source : undefined;
+  return source && source.length > 15 && source !== String(value)
+    ? (ExactJson.rawJSON?.(source) ?? value)
+    : value;
 }
 
 export function parseExact(text: string): unknown {
-  return JSON.parse(text, keepLongIntegers);
+  return JSON.parse(text, keepDigits);
 }
 
-async function respond(method: Method, path: string, body?: unknown): Promise<Response> {
+/** Whether a value from `parseExact` is a list or an object. A long number is held in an object, and is neither. */
+export function hasMembers(value: unknown): value is object {
+  return typeof value === 'object' && value !== null && !ExactJson.isRawJSON?.(value);
+}
+
+async function respond(
+  method: Method,
+  path: string,
+  body?: unknown,
+  signal?: AbortSignal,
+): Promise<Response> {
   const response = await fetch(`/api${path}`, {
     method,
+    signal,
     headers: {
       authorization: `Bearer ${useSession.getState().token}`,
       'content-type': 'application/json',
@@ -29,7 +56,7 @@ async function respond(method: Method, path: string, body?: unknown): Promise<Re
   }).catch(() => {
     throw new Error('Larder does not answer.');
   });
-  if (!response.ok) throw new Error(((await response.json()) as { error: string }).error);
+  if (!response.ok) throw new Refused((await response.json()) as { error: string });
   return response;
 }
 
@@ -37,8 +64,12 @@ async function request<Verb extends Method, Own extends Pattern>(
   method: Verb,
   path: Path<Own>,
   body?: unknown,
+  signal?: AbortSignal,
 ): Promise<ResultOf<Verb, Own>> {
-  return parseExact(await (await respond(method, path, body)).text()) as ResultOf<Verb, Own>;
+  return parseExact(await (await respond(method, path, body, signal)).text()) as ResultOf<
+    Verb,
+    Own
+  >;
 }
 
 /** Saves what `path` answers as a file. A plain link could not send the token. */
@@ -84,7 +115,9 @@ export function useLive<Own extends Pattern<'GET'>>(
   type Data = ResultOf<'GET', Own>;
   const [answer, setAnswer] = useState<{ path?: string; data?: Data; error?: string }>({});
   useEffect(() => {
-    let wanted = true;
+    // Ends a long search that a further keystroke has made needless.
+    const ending = new AbortController();
+    const { signal } = ending;
     let loading = false;
     let again = false;
     // One request at a time, so that answers arrive in order, and frequent changes cannot keep a slow
@@ -94,20 +127,20 @@ export function useLive<Own extends Pattern<'GET'>>(
       if (loading) return;
       loading = true;
       try {
-        const data = await request('GET', path);
-        if (wanted) setAnswer({ path, data });
+        const data = await request('GET', path, undefined, signal);
+        if (!signal.aborted) setAnswer({ path, data });
       } catch (error) {
-        if (wanted) setAnswer({ path, error: messageOf(error) });
+        if (!signal.aborted) setAnswer({ path, error: messageOf(error) });
       }
       loading = false;
-      if (again && wanted) void load();
+      if (again && !signal.aborted) void load();
     }
     void load();
     const unsubscribe = useSession.subscribe((now, before) => {
       if (!frozen && now.revision !== before.revision) void load();
     });
     return () => {
-      wanted = false;
+      ending.abort();
       unsubscribe();
     };
   }, [path, frozen]);

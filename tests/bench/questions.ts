@@ -40,7 +40,17 @@ function questionsAbout(data) {
   );
   if (!list) return [fieldsOf(data).map(([path, value]) => [`What is ${path}?`, said(value)])];
   const rows = list.map((row) => new Map(fieldsOf(row)));
-  const paths = [...new Set(rows.flatMap((row) => [...row.keys()]))];
+  // "none" must be true of a record that lacks the field, and not only mean that its value is too long to ask about.
+  const isAbsent = (row, path) =>
+    [null, undefined, ''].includes(
+      path
+        .split(/[.[\]]+/)
+        .filter(Boolean)
+        .reduce((own, step) => own?.[step], row),
+    );
+  const paths = Array.from(new Set(rows.flatMap((row) => [...row.keys()])), String).filter((path) =>
+    rows.every((row, at) => row.has(path) || isAbsent(list[at], path)),
+  );
   const column = (path) => rows.map((row) => row.get(path));
   const key = paths.find((path) => new Set(column(path).filter(Boolean)).size === rows.length);
   const nameOf = (at) =>

@@ -2,9 +2,13 @@ import { execFile, execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { expect, test } from 'vitest';
+import { tokensIn } from '../../app/telemetry/tokens/token-count.ts';
+import { textsIn } from '../../app/text/json.ts';
 import { filesystemServer } from '../../scripts/sample-home.ts';
+import { writeConfig } from '../support/access.ts';
 import { computer, holderOf, LARDER } from '../support/command.ts';
 import { isRunning, notesOnHttp } from '../support/larder.ts';
+import { textResult, tickets } from '../support/records.ts';
 import { notesOnStdio } from '../support/servers.ts';
 import { scriptedModel } from './scripted-model.ts';
 
@@ -218,6 +222,37 @@ test.each(Object.keys(CLIENTS))(
     expect(await conversation()).toEqual(direct);
     expect(wiki.count('get_note')).toBe(2);
     expect(isRunning(holderOf(machine.home).pid)).toBe(true);
+  },
+);
+
+test.each(Object.keys(CLIENTS))(
+  'with shortening on, the requests of %s shrink by what Larder reports',
+  async (client) => {
+    const machine = computer();
+    const { notes: wiki, remote } = await notesOnHttp();
+    // Small enough that no client cuts a result short by itself.
+    wiki.define('list_tickets', ({ count }) => textResult(tickets(count)));
+    const model = await scriptedModel(
+      [12, 8, 16].map((count) => ({ server: 'wiki', tool: 'list_tickets', args: { count } })),
+    );
+    machine.write('shop/README', '');
+    const { words, env } = CLIENTS[client](machine, model.url, remote.url);
+    async function tokensOfResults() {
+      await runIn(machine, words, { ...env, MY_TOKEN: 't0ken' });
+      expect(model.seen.results).toHaveLength(3);
+      return textsIn(model.seen.results).reduce((sum, text) => sum + tokensIn(text), 0);
+    }
+
+    const direct = await tokensOfResults();
+    writeConfig(machine.home, { port: 0, shorten: { enabled: true } });
+    await runIn(machine, [process.execPath, LARDER, 'connect', client, '--yes']);
+    const shrunk = direct - (await tokensOfResults());
+    const { tokensSaved } = await machine.json('status');
+    console.log(
+      `${client}: ${direct} tokens of results shrank by ${shrunk}, and Larder reports ${tokensSaved}`,
+    );
+    expect(Math.abs(shrunk / tokensSaved - 1)).toBeLessThan(0.05);
+    expect(shrunk / direct).toBeGreaterThan(0.5);
   },
 );
 

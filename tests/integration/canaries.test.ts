@@ -36,7 +36,7 @@ const IN_VALUE = [
   (secret) => ({ salary: { amounts: [secret] } }),
 ];
 const ROUTES =
-  `servers clients entries activity stats status settings settings/history audit prefetch files
+  `servers clients entries activity stats status settings settings/history audit prefetch files hot-keys sessions
   export/entries export/entries?format=csv export/activity export/activity?format=csv`.split(/\s+/);
 
 const secretsOf = (count) =>
@@ -84,7 +84,12 @@ async function leaksOf(credentials, values, [unknown], redact) {
     await api('POST', '/reload');
   }
 
-  for (const route of [...ROUTES.map((own) => `api/${own}`), 'metrics']) {
+  const { calls } = await api('GET', '/activity');
+  const ofCalls = [
+    ...calls.map(({ id }) => `activity/${id}`),
+    `export/activity?session=${calls[0].session}`,
+  ];
+  for (const route of [...[...ROUTES, ...ofCalls].map((own) => `api/${own}`), 'metrics']) {
     const response = await fetch(`${service.url}/${route}`, { headers });
     expect(response.status, route).toBe(200);
     seen.push([route, await response.text()]);
@@ -92,6 +97,7 @@ async function leaksOf(credentials, values, [unknown], redact) {
   for (const command of [
     ['status', '--json'],
     ['entries'],
+    ['log'],
     ['disconnect', file, '--dry-run', '--json'],
   ])
     seen.push([command[0], (await larder(...command)).stdout]);

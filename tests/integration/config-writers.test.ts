@@ -48,7 +48,9 @@ describe('commands that run at once, with no service', () => {
     const secrets = Object.values(readConfig(home).mcpServers).map(({ env }) =>
       vault.secretOf(/secret:(\w+)/.exec(env.API_KEY)[1]),
     );
-    expect(secrets.toSorted()).toEqual(EIGHT.map((name) => `secret-of-${name}-0123456789`));
+    expect(secrets.map(String).toSorted()).toEqual(
+      EIGHT.map((name) => `secret-of-${name}-0123456789`),
+    );
   });
 
   test('each connect its file, and all can be undone', { timeout: 60_000 }, async () => {

@@ -87,7 +87,7 @@ function filledStore(vacuum) {
   }
   using store = openStore(path);
   store.put(pairs(30, 'cleared').map(([key, value]) => [`old-${key}`, value]));
-  store.stored.clear({});
+  void store.stored.clear({});
   store.put(pairs(150, 'replaced'));
   store.put(pairs(150, 'value'));
   store.put(
@@ -215,14 +215,14 @@ describe.each(['NONE', 'INCREMENTAL'])('a file with auto_vacuum = %s', (vacuum) 
   });
 });
 
-describe('a rescue', () => {
-  function storeWith(values) {
-    const path = join(folder(), 'store.db');
-    using store = openStore(path);
-    store.put(values);
-    return path;
-  }
+function storeWith(values) {
+  const path = join(folder(), 'store.db');
+  using store = openStore(path);
+  store.put(values);
+  return path;
+}
 
+describe('a rescue', () => {
   test.each([1, 4096, 12_345])(
     'after %i bytes are cut off counts the lost values, and keeps the file',
     (cut) => {
@@ -245,7 +245,7 @@ describe('a rescue', () => {
       const path = storeWith(pairs(100, 'cleared'));
       {
         using store = openStore(path);
-        store.stored.clear({});
+        void store.stored.clear({});
       }
       zeroRootsOf(path, ...names);
       using store = openStore(path);

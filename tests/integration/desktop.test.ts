@@ -68,10 +68,10 @@ describe.runIf(process.platform === 'linux')('the desktop app', () => {
   });
 
   test('takes only LARDER_ settings from the login shell', async () => {
-    const shell = join(folder(), 'shell');
-    const exported = 'MAX_ENTRIES=50 LARDER_DEFAULT_TTL=7';
-    writeFileSync(shell, `#!/bin/sh\nexport ${exported}\nexec sh -c "$2"\n`, { mode: 0o700 });
-    const { api } = await open(undefined, [], { SHELL: shell });
+    const user = folder();
+    for (const name of ['.profile', '.zshenv'])
+      writeFileSync(join(user, name), 'export MAX_ENTRIES=50 LARDER_DEFAULT_TTL=7\n');
+    const { api } = await open(undefined, [], { HOME: user });
     const { overrides } = await api('GET', '/settings');
     expect(new Set(overrides.map(({ variable }) => variable))).toEqual(
       new Set(['LARDER_DEFAULT_TTL']),

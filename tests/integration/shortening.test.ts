@@ -156,7 +156,7 @@ describe('the settings', () => {
   ])('%j with a token’s %s shorten: %s', async (config, shorten, expected) => {
     const guest = await (await withTickets(config)).guest('guest', { shorten }, '/mcp/notes');
     expect(!isWhole(await guest.call('list_tickets'))).toBe(expected);
-    if (expected) expect(await namesOf(guest)).toContain('read_result_page');
+    expect(!expected || (await namesOf(guest)).includes('read_result_page')).toBe(true);
   });
 
   test('of one token add no tool to another’s lists', async () => {
@@ -313,19 +313,20 @@ describe('a handle', () => {
 });
 
 describe('a result is only folded', () => {
-  function expectFolded(result) {
-    expect(handleOf(result)).toBeUndefined();
-    expect(textOf(result)).toContain('20 records');
-    expect(textOf(result)).toContain(ticket(19).comments_url);
-    expect(textOf(result)).toContain('milestone:null');
-  }
+  const lossOf = (result) => ({
+    handle: handleOf(result),
+    lacks: ['20 records', ticket(19).comments_url, 'milestone:null'].filter(
+      (text) => !textOf(result).includes(text),
+    ),
+  });
+  const NO_LOSS = { handle: undefined, lacks: [] };
   const CAPPED = { shorten: { enabled: true, maxTokens: 400 } };
 
   test('for a token whose tools leave out read_result_page', async () => {
     const guest = await (
       await withTickets(CAPPED)
     ).guest('guest', { tools: ['list_*'] }, '/mcp/notes');
-    expectFolded(await guest.call('list_tickets'));
+    expect(lossOf(await guest.call('list_tickets'))).toEqual(NO_LOSS);
   });
 
   test('where the whole cannot be kept', async () => {
@@ -333,9 +334,9 @@ describe('a result is only folded', () => {
     prepare(notes);
     const home = folder({ ...CAPPED, mcpServers: { notes: { url: remote.url } } });
     mkdirSync(join(home, 'results.db'));
-    expectFolded(
-      await (await (await serveInProcess(home)).connect('/mcp/notes')).call('list_tickets'),
-    );
+    expect(
+      lossOf(await (await (await serveInProcess(home)).connect('/mcp/notes')).call('list_tickets')),
+    ).toEqual(NO_LOSS);
   });
 
   test('for a connected client whose own file does not allow read_result_page', async () => {
@@ -347,7 +348,7 @@ describe('a result is only folded', () => {
     await larder('connect', path, '--yes');
     const file = JSON.parse(readFileSync(path, 'utf8'));
     const { call } = await start(file.mcpServers.notes);
-    expectFolded(await call('list_tickets'));
+    expect(lossOf(await call('list_tickets'))).toEqual(NO_LOSS);
     file.mcpServers.notes.includeTools.push('read_result_page');
     writeFileSync(path, JSON.stringify(file));
     expect(handleOf(await call('list_tickets'))).toBeDefined();

@@ -7,7 +7,8 @@ import { POSTGRESQL_FUNCTIONS } from '../../app/policy/sql/built-ins.ts';
 import { clientOn, statusOf, textOf } from '../support/access.ts';
 import { folder, serve } from '../support/larder.ts';
 import { NO_POSTGRES, startPostgres } from '../support/postgres.ts';
-import { dbhubAt, dbhubOn } from '../support/servers.ts';
+import { dbhubAt } from '../../scripts/sample-home.ts';
+import { dbhubOn } from '../support/servers.ts';
 
 const TABLES = `
   CREATE TABLE t (id int, name text, data JSON_TYPE);

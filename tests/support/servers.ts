@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { ROOT } from '../../scripts/running-larder.ts';
+import { dbhubAt } from '../../scripts/sample-home.ts';
 
 export function notesOnStdio(era = 'legacy', ...quirks) {
   return {
@@ -11,11 +12,6 @@ export function notesOnStdio(era = 'legacy', ...quirks) {
 /** The real dbhub, on a SQLite file in that folder. */
 export function dbhubOn(path) {
   return dbhubAt(`sqlite://${join(path, 'shop.db')}`, path);
-}
-
-export function dbhubAt(dsn, cwd) {
-  const script = join(ROOT, 'node_modules/@bytebase/dbhub/dist/index.js');
-  return { command: process.execPath, args: [script, '--transport', 'stdio', '--dsn', dsn], cwd };
 }
 
 export function everythingServer() {

@@ -250,14 +250,19 @@ describe('dropping', () => {
     const property = fc.property(withTicket, (value) => {
       const [whole, result] = [treeOf(value), textResult(value)];
       const sent = unfold(shortText(value).replace(/\n\[Left out.*$/, ''));
+      const [found, wanted] = [[], []];
       (function visit(tree, path) {
         if (valueAt(sent, path) === undefined) {
           reached++;
           const question = { handle: HANDLE, path: jsonPathOf(path), page: 1, maxTokens: 0 };
-          expect(lookUp(result, question, tokensIn)).toBe(jsonOf(tree));
-        } else if (typeof tree === 'string') expect(valueAt(sent, path)).toBe(tree);
-        else for (const [step, inner] of tree.entries()) visit(inner, [...path, step]);
+          found.push(lookUp(result, question, tokensIn));
+          wanted.push(jsonOf(tree));
+        } else if (typeof tree === 'string') {
+          found.push(valueAt(sent, path));
+          wanted.push(tree);
+        } else for (const [step, inner] of tree.entries()) visit(inner, [...path, step]);
       })(whole, []);
+      expect(found).toEqual(wanted);
     });
     await fc.assert(property, { seed: 25, numRuns: 150 });
     expect(reached).toBeGreaterThan(1000);

@@ -4,7 +4,7 @@ import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { diff } from '../../app/builtin/files/jobs/diff.ts';
 import { edit } from '../../app/builtin/files/jobs/edit.ts';
-import { footerOf } from '../../app/gateway/shaping/pages.ts';
+import { footerOf } from '../../app/shorten/notes.ts';
 import { shape } from '../../app/gateway/shaping/shape.ts';
 import { tokensIn } from '../../app/telemetry/tokens/token-count.ts';
 import { decodeText, encodeText } from '../../app/text/text-file.ts';

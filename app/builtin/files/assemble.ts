@@ -35,7 +35,7 @@ interface Dependencies extends WriterDependencies {
 
 export type Files = ReturnType<typeof assembleFiles>;
 
-/** Wires up what the file tools and the Files screen work with. */
+/** Wires up what the file tools and the dashboard’s Files tab work with. */
 export function assembleFiles(deps: Dependencies) {
   const { settings, clock, savings, tokens, telemetry, secrets } = deps;
   const { database } = deps.cache;

@@ -121,7 +121,7 @@ async function resolveRoots(
   if (given.length === 0) {
     throw new Refusal(
       'conflict',
-      'No root folder is set. The owner adds one on Larder’s Files screen, or as files.roots in config.json',
+      'No root folder is set. The owner adds one in Larder’s dashboard, under Entries, Files, or as files.roots in config.json',
     );
   }
   const real = (paths: string[]) =>

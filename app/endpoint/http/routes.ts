@@ -72,7 +72,7 @@ function allRoutes(parts: Parts): Hono<Port> {
     )
     .onError((error, context) =>
       context.json(
-        { error: messageOf(error) },
+        { error: messageOf(error), faults: error instanceof Refusal ? error.faults : undefined },
         error instanceof Refusal ? STATUS_OF[error.kind] : 500,
       ),
     );

@@ -44,6 +44,7 @@ const SCHEMA = `
   CREATE VIRTUAL TABLE trigrams USING fts5 (
     text, content = '', contentless_delete = 1, detail = none, tokenize = 'trigram case_sensitive 1'
   );
+  CREATE VIRTUAL TABLE trigram_list USING fts5vocab (trigrams, row);
   -- The exchanges that must not be in that index. A search reads each of them.
   CREATE TABLE unindexed (exchange INTEGER PRIMARY KEY);
 

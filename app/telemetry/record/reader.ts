@@ -1,13 +1,17 @@
 import type { SQLInputValue } from 'node:sqlite';
 import type { Status } from '../../protocol/messages.ts';
-import { maskedCall, type LoggedCall } from '../statistics/activity.ts';
+import { maskedCall, type CallFilter, type LoggedCall } from '../statistics/activity.ts';
 import type { RecordFile } from './file.ts';
 import { parsed, searchedText, type Privacy, type Stored } from './privacy.ts';
-import type { CallFilter, HotKey, SessionSummary, WholeCall } from './types.ts';
+import type { HotKey, SessionSummary, WholeCall } from './types.ts';
 import type { Brief, Facts } from './writer.ts';
 
 /** More than these do not narrow a search enough to pay for reading their lists. */
 const MOST_TRIGRAMS = 12;
+/** A search for one or two characters that begin more trigrams than this finds its calls sooner without the index. */
+const MOST_COMPLETIONS = 100;
+/** A search returns after this long, so that new calls can be written before it goes on. */
+const SEARCH_STEP_MS = 250;
 const MOST_SESSIONS = 500;
 
 interface CallRow extends Pick<LoggedCall, 'serial' | 'id' | 'at' | 'server' | 'tool' | 'key'> {
@@ -36,22 +40,26 @@ export class Reader {
     this.#privacy = privacy;
   }
 
-  /** Newest first. */
-  list(filter: CallFilter, limit: number): LoggedCall[] {
+  /** Newest first. With `reached`, the search has not looked at the calls before that serial yet. */
+  list(filter: CallFilter, limit: number): { calls: LoggedCall[]; reached?: number } {
     const { search } = filter;
-    const { sql, values } = conditionOf(filter);
-    const matches = new Map<number, boolean>();
-    const calls: LoggedCall[] = [];
-    for (const row of this.#file.each<CallRow>(
+    const { sql, values } = conditionOf(filter, search && this.#indexQuery(search));
+    const rows = this.#file.each<CallRow>(
       `SELECT * FROM calls NOT INDEXED WHERE ${sql} ORDER BY serial DESC`,
       ...values,
-    )) {
-      if (calls.length >= limit) break;
+    );
+    const matches = new Map<number, boolean>();
+    const calls: LoggedCall[] = [];
+    let deadline: number | undefined;
+    for (const row of limit > 0 ? rows : []) {
+      deadline ??= performance.now() + SEARCH_STEP_MS;
       if (search && !matches.has(row.exchange))
         matches.set(row.exchange, this.#holds(row.exchange, search));
       if (!search || row.id === search || matches.get(row.exchange)) calls.push(this.#listed(row));
+      if (calls.length === limit) break;
+      if (search && performance.now() > deadline) return { calls, reached: row.serial };
     }
-    return calls;
+    return { calls };
   }
 
   whole(id: string, reveal = false): WholeCall | undefined {
@@ -73,6 +81,7 @@ export class Reader {
       result,
       sent,
       rpcError,
+      isRecorded: true,
       masked: masked || undefined,
     };
   }
@@ -172,6 +181,22 @@ export class Reader {
     );
   }
 
+  /** What to ask the index for the exchanges that may hold a text. Undefined if it cannot narrow them down. */
+  #indexQuery(search: string): string | undefined {
+    if (search.includes('\0')) return undefined;
+    const quoted = (trigram: string) => `"${trigram.replaceAll('"', '""')}"`;
+    const trigrams = trigramsOf(search);
+    if (trigrams.length > 0) return trigrams.map(quoted).join(' ');
+    const completions = this.#file.all<{ term: string }>(
+      `SELECT term FROM trigram_list WHERE term >= ? AND term <= ? LIMIT ${MOST_COMPLETIONS}`,
+      search,
+      `${search}\u{10FFFF}\u{10FFFF}`,
+    );
+    if (completions.length === MOST_COMPLETIONS) return undefined;
+    // The text itself is too short to match anything, and keeps the query from being empty.
+    return [search, ...completions.map(({ term }) => term)].map(quoted).join(' OR ');
+  }
+
   /** The index names candidates only, as it does not know in which order their trigrams come. */
   #holds(id: number, search: string): boolean {
     const { stored, mayHoldSecret } = this.#exchange(id) ?? {};
@@ -181,19 +206,21 @@ export class Reader {
   }
 }
 
-function conditionOf({ status, search, before, after, ...equal }: CallFilter) {
+function conditionOf(
+  { status, search, before, after, ...equal }: CallFilter,
+  indexQuery: string | undefined,
+) {
   const clauses: [sql: string, ...SQLInputValue[]][] = [
     ['serial < ? AND serial > ?', before ?? Number.MAX_SAFE_INTEGER, after ?? 0],
   ];
   for (const column of ['reason', 'session', 'server', 'tool', 'key'] as const)
     if (equal[column] !== undefined) clauses.push([`${column} = ?`, equal[column]]);
   if (status) clauses.push(status === 'error' ? ['failed'] : ['status = ?', status]);
-  const trigrams = search ? trigramsOf(search) : [];
-  if (search && trigrams.length > 0)
+  if (search && indexQuery)
     clauses.push([
       `(exchange IN (SELECT rowid FROM trigrams WHERE trigrams MATCH ?) OR exchange IN unindexed
         OR exchange <= (SELECT stale_up_to FROM privacy) OR id = ?)`,
-      trigrams.map((own) => `"${own.replaceAll('"', '""')}"`).join(' '),
+      indexQuery,
       search,
     ]);
   return {
@@ -207,5 +234,5 @@ function trigramsOf(text: string): string[] {
   const characters = Array.from(text);
   const all = characters.slice(2).map((_, at) => characters.slice(at, at + 3).join(''));
   const step = Math.ceil(all.length / MOST_TRIGRAMS);
-  return all.filter((own, at) => (all.length - 1 - at) % step === 0 && !own.includes('\0'));
+  return all.filter((_, at) => (all.length - 1 - at) % step === 0);
 }

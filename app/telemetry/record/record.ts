@@ -1,12 +1,20 @@
 import { existsSync } from 'node:fs';
+import { isRecorded } from '../../config/recorded.ts';
 import { throttle } from '../../runtime/clock.ts';
 import { Sensitive } from '../../secrets/sensitive.ts';
 import { argumentsJson, parseObject } from '../../text/json.ts';
 import type { CallEvent, PrefetchEvent, ResultTokens } from '../event.ts';
-import { Activity, isHotKeyCall, maskedCall, type LoggedCall } from '../statistics/activity.ts';
+import {
+  Activity,
+  isHotKeyCall,
+  maskedCall,
+  type CallFilter,
+  type LoggedCall,
+  type Maskable,
+} from '../statistics/activity.ts';
 import { RecordDisk, type DiskDependencies } from './disk.ts';
 import { lastSerialIn } from './file.ts';
-import type { Batch, CallFilter, HotKey, NewCall, WholeCall } from './types.ts';
+import type { Batch, HotKey, NewCall, WholeCall } from './types.ts';
 
 /** Calls are written after this long, or as soon as there are this many or this much. */
 const [WRITE_AFTER_MS, BATCH_CALLS, BATCH_BYTES] = [2000, 250, 4 * 1024 * 1024];
@@ -34,12 +42,12 @@ export class CallRecord {
   #closed = false;
   #cancelPruning = () => {};
 
-  constructor(deps: DiskDependencies) {
+  constructor(deps: DiskDependencies, salt: string) {
     this.#deps = deps;
     this.disk = new RecordDisk(deps);
     const last = lastSerialIn(this.disk.path);
     this.#hadCalls = last > 0;
-    this.latest = new Activity((call) => this.#masked(call), last);
+    this.latest = new Activity((call) => this.masked(call), last, salt);
     this.#writeSoon = throttle(deps.clock, WRITE_AFTER_MS, () => this.#write());
     // A lower limit, or a new pattern of secrets, applies to the calls that are on the disk too.
     deps.settings.on('change', () => this.#maintain());
@@ -48,13 +56,12 @@ export class CallRecord {
 
   /** `answered` is called only if the call is recorded. */
   add(event: CallEvent | PrefetchEvent, answered: () => Answered): LoggedCall {
-    const { record, mcpServers } = this.#deps.settings.config;
     const { server, tool, error } = event;
     const args = argumentsJson(event.arguments);
     const call = this.latest.record(event, args);
     const bytes = this.#bytes;
     if (
-      !(mcpServers[server]?.record ?? record.enabled) ||
+      !isRecorded(this.#deps.settings.config, server) ||
       bytes.unwritten > 2 * MOST_UNWRITTEN_BYTES
     ) {
       this.#unrecorded.add(call);
@@ -81,7 +88,7 @@ export class CallRecord {
   }
 
   /** Newest first, and masked. */
-  async list(filter: CallFilter, limit: number): Promise<LoggedCall[]> {
+  async list(filter: CallFilter, limit: number, signal?: AbortSignal): Promise<LoggedCall[]> {
     const recent = this.latest.matching(filter).take(limit).toArray();
     const hasOlder = this.#hadCalls || this.latest.isFull;
     const before = Math.min(filter.before ?? Infinity, this.latest.firstSerial);
@@ -91,8 +98,14 @@ export class CallRecord {
       (recent.length === limit || !hasOlder || before <= (filter.after ?? 0) + 1)
     )
       return recent;
-    const written = await this.ask('list', filter.search ? filter : { ...filter, before }, limit);
-    const bySerial = new Map([...(written ?? []), ...recent].map((call) => [call.serial, call]));
+    const written: LoggedCall[] = [];
+    let from = filter.search ? filter.before : before;
+    do {
+      const step = await this.ask('list', { ...filter, before: from }, limit - written.length);
+      written.push(...(step?.calls ?? []));
+      from = step?.reached;
+    } while (from !== undefined && !signal?.aborted);
+    const bySerial = new Map([...written, ...recent].map((call) => [call.serial, call]));
     return [...bySerial.values()].toSorted((a, b) => b.serial - a.serial).slice(0, limit);
   }
 
@@ -141,7 +154,7 @@ export class CallRecord {
     return this.disk.close(this.#take().batch);
   }
 
-  #masked(call: LoggedCall): LoggedCall {
+  masked<Call extends Maskable>(call: Call): Call {
     const { secrets, settings } = this.#deps;
     const learned = [...this.disk.learned.credentials];
     const masked = maskedCall(

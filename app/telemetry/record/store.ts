@@ -1,11 +1,12 @@
 import { sqliteFault } from '../../database/faults.ts';
 import { removeDatabase } from '../../database/file.ts';
 import { messageOf, Refusal } from '../../runtime/errors.ts';
+import type { CallFilter } from '../statistics/activity.ts';
 import { differences } from './comparison.ts';
 import { RecordFile } from './file.ts';
 import { Privacy } from './privacy.ts';
 import { Reader } from './reader.ts';
-import type { Batch, CallFilter, Terms } from './types.ts';
+import type { Batch, Terms } from './types.ts';
 import { Writer } from './writer.ts';
 
 interface Parts {

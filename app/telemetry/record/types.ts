@@ -41,23 +41,12 @@ export interface Terms extends Pick<Config['record'], 'maxAge' | 'maxBytes'> {
   store: Pick<Config['store'], 'encryptAll' | 'sensitivePatterns'>;
 }
 
-export interface CallFilter {
-  status?: LoggedCall['status'] | 'error';
-  reason?: string;
-  session?: string;
-  server?: string;
-  tool?: string;
-  /** See `keyOfCall`. */
-  key?: number;
-  /** In lower case. */
-  search?: string;
-  /** Serials. */
-  before?: number;
-  after?: number;
-}
-
 /** A call with all that the record holds of it. `arguments` is JSON, and is not cut short. */
-export type WholeCall = LoggedCall & Partial<Record<'result' | 'sent' | 'rpcError', JsonObject>>;
+export interface WholeCall
+  extends LoggedCall, Partial<Record<'result' | 'sent' | 'rpcError', JsonObject>> {
+  /** Absent if the call is known only from memory. Its arguments may then be cut short. */
+  isRecorded?: true;
+}
 
 export interface SessionSummary {
   id: string;

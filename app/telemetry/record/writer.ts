@@ -204,7 +204,8 @@ export class Writer {
       this.#file.run(
         'INSERT INTO trigrams (rowid, text) VALUES (?, ?)',
         own,
-        searchedText(exchange, shown),
+        // The two line ends make each of the last characters the start of a trigram too.
+        `${searchedText(exchange, shown)}\n\n`,
       );
     return own;
   }

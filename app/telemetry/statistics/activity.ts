@@ -2,7 +2,6 @@ import { hash } from 'node:crypto';
 import type { Sensitive } from '../../secrets/sensitive.ts';
 import { parseJson } from '../../text/json.ts';
 import type { CallEvent, PrefetchEvent } from '../event.ts';
-import type { CallFilter } from '../record/types.ts';
 import { abridgedJson, shorten } from './abridge.ts';
 
 const KEPT_CALLS = 1000;
@@ -18,6 +17,21 @@ export interface LoggedCall extends Omit<CallEvent, 'arguments' | 'status'> {
   tokens?: { sent: number; whole: number };
   /** A secret in the call has been masked. */
   masked?: boolean;
+}
+
+export interface CallFilter {
+  status?: LoggedCall['status'] | 'error';
+  reason?: string;
+  session?: string;
+  server?: string;
+  tool?: string;
+  /** See `LoggedCall.key`. */
+  key?: number;
+  /** In lower case. */
+  search?: string;
+  /** Serials. */
+  before?: number;
+  after?: number;
 }
 
 /** Whether a call counts towards the hot keys: it may be a read, and a client made it. */
@@ -37,9 +51,12 @@ export class Activity {
   readonly #masked: (call: LoggedCall) => LoggedCall;
   /** By serial, oldest first. */
   readonly #calls = new Map<number, LoggedCall>();
+  readonly #salt: string;
   #serial: number;
 
-  constructor(masked: (call: LoggedCall) => LoggedCall, lastSerial: number) {
+  /** `salt` is a secret that goes into each call's key, so that a key cannot be used to test a guess at masked arguments. */
+  constructor(masked: (call: LoggedCall) => LoggedCall, lastSerial: number, salt: string) {
+    this.#salt = salt;
     this.#masked = masked;
     this.#serial = lastSerial;
   }
@@ -51,7 +68,10 @@ export class Activity {
 
   /** `canonicalArguments` is from `argumentsJson`. */
   record(event: CallEvent | PrefetchEvent, canonicalArguments: string): LoggedCall {
-    const digest = hash('sha256', `${event.server}/${event.tool}\n${canonicalArguments}`);
+    const digest = hash(
+      'sha256',
+      `${this.#salt}${event.server}/${event.tool}\n${canonicalArguments}`,
+    );
     const call = {
       ...event,
       serial: ++this.#serial,
@@ -103,12 +123,14 @@ export class Activity {
   }
 }
 
+export type Maskable = Pick<LoggedCall, 'server' | 'arguments' | 'error' | 'reason' | 'masked'>;
+
 /** `secrets` are masked too, wherever they are. */
-export function maskedCall(
-  call: LoggedCall,
+export function maskedCall<Call extends Maskable>(
+  call: Call,
   sensitive: Sensitive,
   secrets: string[] = [],
-): LoggedCall {
+): Call {
   const args = parseJson(call.arguments);
   const known = [...secrets, ...sensitive.secretsOf(args)];
   const mask = (text: string | undefined) => text && sensitive.mask(text, { known });

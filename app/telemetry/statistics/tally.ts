@@ -17,6 +17,7 @@ export const tallySchema = z.object({
   pass: sum,
   write: sum,
   errors: sum,
+  manual: sum,
   savedMs: sum,
   /** Net of the price of the calls that Larder made on its own initiative. */
   savedMoney: sum,
@@ -61,6 +62,7 @@ export function addCall(tally: Tally, event: CallEvent): void {
   if (event.status === 'hit') tally.hitMs += event.durationMs;
   else if (event.status === 'merged' || event.status === 'stale') tally.otherMs += event.durationMs;
   else tally.serverMs += event.durationMs;
+  if (event.manual) tally.manual++;
   if (event.handle) tally.handles++;
   if (event.prefetched) tally.prefetchesUsed++;
 }
@@ -103,6 +105,8 @@ export function figuresOf(tally: Tally) {
   const waitedMs = tally.serverMs + tally.hitMs + tally.otherMs;
   return {
     calls: sent + spared,
+    /** Those of the calls that the owner made from the dashboard or the command line. */
+    manualCalls: tally.manual,
     hits: tally.hit,
     misses: tally.miss,
     merged: tally.merged,

@@ -55,7 +55,7 @@ export class LocalModel extends EventEmitter<{ change: [] }> {
   async embed(texts: string[]): Promise<number[][]> {
     if (!this.installed)
       throw new Error(
-        'the local model has not been downloaded. The owner does that with "larder model", or on Larder’s Files screen',
+        'the local model has not been downloaded. The owner does that with "larder model", or in Larder’s dashboard, under Entries, Files',
       );
     return this.#run(this.#folder, texts);
   }

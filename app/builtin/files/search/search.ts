@@ -13,7 +13,7 @@ const MAX_WORDS = 48;
 /** A search waits this long for new files to be indexed. The work goes on without it. */
 const SCAN_MS = 3000;
 const BY_WORDS =
-  'Ranked by words alone. To search by meaning too, the owner runs "larder model" or downloads the model on Larder’s Files screen.';
+  'Ranked by words alone. To search by meaning too, the owner runs "larder model" or downloads the model in Larder’s dashboard, under Entries, Files.';
 
 export interface Found {
   ranking: 'words' | 'words+embeddings';

@@ -15,7 +15,7 @@ export function SlowCalls({ history: { slowCalls, slowCallMs } }: { history: His
         <ul className="lines">
           {slowCalls.slice(0, SHOWN).map((call) => (
             <li key={call.id}>
-              <a href={linkTo('operations', { operation: `${call.server}/${call.tool}` })}>
+              <a href={linkTo('activity', { call: call.id })}>
                 <OperationName {...call} />
               </a>
               <span className="row">

@@ -1,9 +1,10 @@
 import type { ReactNode } from 'react';
-import type { HistoryView, TimelinePoint } from '../../app/api/contract.ts';
+import type { HistoryView, Range, TimelinePoint } from '../../app/api/contract.ts';
 import { Chart } from '../parts/Chart.tsx';
 import type { PlotProps } from '../parts/Plot.tsx';
 import { Card } from '../parts/Screen.tsx';
 import { count, duration, percent } from '../parts/format.ts';
+import { labelsOf } from './Traffic.tsx';
 
 const LATENCIES = [
   { field: 'p50Ms', name: 'p50', color: 'var(--muted)' },
@@ -21,18 +22,14 @@ function ChartCard({ tools, ...chart }: PlotProps & { tools?: ReactNode }) {
   );
 }
 
-export function Trends({ points, byDay }: { points: TimelinePoint[]; byDay: boolean }) {
+export function Trends({ points, range }: { points: TimelinePoint[]; range: Range }) {
   const over = {
     // An interval without reads has no hit rate, so plot a gap rather than 0%.
     points: points.map((point) => ({
       ...point,
       hitRate: point.hits + point.misses > 0 ? point.hitRate : null,
     })),
-    formatAt: (at: number) =>
-      new Date(at).toLocaleString(
-        'en-GB',
-        byDay ? { day: 'numeric', month: 'short' } : { timeStyle: 'short' },
-      ),
+    formatAt: labelsOf(range),
   };
   const keys = LATENCIES.map(({ name }) => (
     <span key={name} className={`key ${name}`}>
