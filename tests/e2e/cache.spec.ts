@@ -9,7 +9,7 @@ test('the overview follows the calls without a reload, and leads to what is behi
   open,
 }) => {
   const { status } = await open();
-  await expect(page.getByText('No entry held has been hit')).toBeVisible();
+  await expect(page.getByText('The most frequent ones show here')).toBeVisible();
   for (let round = 0; round < 4; round++) await status('memory__search_nodes', { query: 'honey' });
   await expect(page.getByRole('link', { name: /Hit rate/ })).toContainText('75%');
   await expect(page.getByRole('region', { name: 'Why calls were not hits' })).toContainText(
@@ -19,10 +19,10 @@ test('the overview follows the calls without a reload, and leads to what is behi
 
   await page
     .getByRole('region', { name: 'Hot keys' })
-    .getByRole('link', { name: /search_nodes 3 hits/ })
+    .getByRole('link', { name: /search_nodes 4 calls, 3 hits/ })
     .click();
   await expect(page.getByRole('region', { name: 'Arguments' })).toContainText('"query": "honey"');
-  await expect(page.getByRole('region', { name: 'Value' })).toContainText('"entities": []');
+  await expect(page.getByRole('region', { name: 'Value' })).toContainText('entities: []');
 });
 
 test('a TTL edited in place decides the next call', async ({ page, open }) => {
@@ -119,7 +119,7 @@ test('the activity log is live, explains each call, and shows markup as text', a
   ]);
   await expect(page.locator('#x')).toHaveCount(0);
 
-  await page.getByRole('button', { name: 'miss', exact: true }).click();
+  await page.getByLabel('Filter by status').selectOption('miss');
   await expect(rows).toHaveCount(2);
   await page.getByRole('switch', { name: 'Caching' }).click();
   await expect(page.getByText('Caching is paused')).toBeVisible();

@@ -1,19 +1,21 @@
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { StdioClientTransport } from '@modelcontextprotocol/sdk/client/stdio.js';
 import { expect } from '@playwright/test';
 import { guardWithOAuth } from '../fixtures/authorization-server.ts';
 import { serveNotes } from '../fixtures/notes-http.ts';
 import { Notes } from '../fixtures/notes.ts';
+import { clientOn } from '../support/access.ts';
 import { notesOnStdio } from '../support/servers.ts';
 import { NO_BROWSER, test } from './fixtures.ts';
 
 test.skip(...NO_BROWSER);
 
-test('a client is connected after a look at the diff, and disconnected again', async ({
+test('a client is connected after a look at the diff, makes its first call, and is disconnected', async ({
   page,
   open,
 }) => {
-  const { goTo, files, status } = await open({});
+  const { goTo, files, variables, api } = await open({});
   const path = join(files, '.cursor/mcp.json');
   const before = JSON.stringify(
     {
@@ -33,10 +35,29 @@ test('a client is connected after a look at the diff, and disconnected again', a
   await expect(dialog.locator('ins').last()).toContainText('"bridge", "notes"');
   await expect(dialog).toContainText('<b>asks</b> stays as it is: ${input:key}');
   expect(readFileSync(path, 'utf8')).toBe(before);
+  await dialog.getByLabel('Also shorten results').check();
   await dialog.getByRole('button', { name: 'Connect' }).click();
   await expect(page.getByText('1 through Larder')).toBeVisible();
-  expect(await status('notes__echo')).toBe('miss');
+  await expect(page.getByRole('region', { name: 'First call' })).toContainText(
+    'Restart the client',
+  );
+  expect((await api('GET', '/settings')).shorten.enabled).toBe(true);
 
+  const entry = JSON.parse(readFileSync(path, 'utf8')).mcpServers.notes;
+  const transport = new StdioClientTransport({
+    ...entry,
+    env: { ...variables, ...entry.env },
+    cwd: files,
+    stderr: 'ignore',
+  });
+  const { status, client } = await clientOn(transport, '1.x', () => {});
+  expect(await status('echo')).toBe('miss');
+  await client.close();
+  await expect(page.getByRole('region', { name: 'First call' })).toContainText('test called echo');
+  await goTo('Activity', 'Sessions');
+  await expect(page.getByRole('row', { name: /^test/ })).toContainText(files);
+
+  await goTo('Clients');
   await page.getByRole('button', { name: 'Undo…' }).click();
   await expect(dialog).toContainText('These leave Larder: notes');
   await dialog.getByRole('button', { name: 'Undo' }).click();

@@ -8,7 +8,7 @@ test('a root is added, its files are listed with the tokens saved, and both are 
   open,
 }) => {
   const { goTo, root, report, call } = await open({});
-  await goTo('Files');
+  await goTo('Entries', 'Files');
   await page.getByRole('button', { name: 'Add folder' }).click();
   await page.getByLabel('Path', { exact: true }).fill('nowhere');
   await page.getByRole('button', { name: 'Add', exact: true }).click();

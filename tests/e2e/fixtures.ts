@@ -25,21 +25,49 @@ export const test = base.extend({
       const root = temporaryFolder();
       if (config) writeConfig(home, config);
       prepare?.(home);
-      const running = await RunningLarder.start(home, args, {
+      endings.push(() => [home, root].forEach((path) => rmSync(path, { recursive: true })));
+      const variables = {
         HOME: files,
         XDG_CONFIG_HOME: '',
         CODEX_HOME: '',
         CLAUDE_CONFIG_DIR: '',
         ...env,
-      });
-      endings.push(
-        () => [home, root].forEach((path) => rmSync(path, { recursive: true })),
-        () => running.stop(),
-      );
-      const larder = accessTo(running, home, (ending) => endings.push(ending));
-      await page.goto(running.signInUrl);
-      const goTo = (name) => page.getByRole('navigation').getByRole('link', { name }).click();
-      return { running, files, root, goTo, ...larder, ...(await larder.connect()) };
+      };
+
+      async function start(words) {
+        const running = await RunningLarder.start(home, words, variables);
+        endings.push(() => running.stop());
+        const larder = accessTo(running, home, (ending) => endings.push(ending));
+        /** Starts Larder again on its port. The page stays open, and has to reconnect by itself. */
+        async function restart() {
+          await running.stop();
+          await expect(page.getByText('Larder does not answer. This page')).toBeVisible();
+          const next = await start(['--port', new URL(running.url).port]);
+          await expect(page.getByText('Larder does not answer. This page')).toBeHidden();
+          return next;
+        }
+        return {
+          running,
+          files,
+          root,
+          variables,
+          goTo,
+          restart,
+          ...larder,
+          ...(await larder.connect()),
+        };
+      }
+
+      /** Opens a screen, and then one of its tabs. */
+      async function goTo(screen, tab) {
+        await page.getByRole('navigation').getByRole('link', { name: screen }).click();
+        if (tab)
+          await page.locator('.screen-head').getByRole('link', { name: tab, exact: true }).click();
+      }
+
+      const larder = await start(args);
+      await page.goto(larder.running.signInUrl);
+      return larder;
     });
 
     for (const ending of endings.toReversed()) await ending();

@@ -13,7 +13,7 @@ test('a stored value is a hot key and an entry, is exported, and is spared by Cl
   await call('retrieve_data', { key: '<b>plan</b>' });
   await call('memory__read_graph');
   await page.getByRole('region', { name: 'Hot keys' }).getByText('<b>plan</b>').click();
-  await expect(page.getByRole('region', { name: 'Value' })).toContainText('{"step":1}');
+  await expect(page.getByRole('region', { name: 'Value' })).toContainText('step: 1');
   await page.keyboard.press('Escape');
 
   await page.getByRole('button', { name: 'Export' }).click();
@@ -36,7 +36,7 @@ test('a stored value is a hot key and an entry, is exported, and is spared by Cl
   await page.getByRole('dialog').getByRole('button', { name: 'Clear 1 entry' }).click();
   await expect.poll(async () => (await report('get_cache_stats')).totalEntries).toBe(0);
 
-  await goTo('History');
+  await goTo('Overview');
   await page.getByRole('button', { name: 'Month' }).click();
   await expect(page.getByRole('link', { name: /Hit rate/ })).toContainText('50%');
 });
@@ -62,7 +62,7 @@ test('an alert rule is added, raises an alert, and is resolved and removed', asy
   open,
 }) => {
   const { goTo, call } = await open({});
-  await goTo('Alerts');
+  await goTo('Overview', 'Alerts');
   await page.getByRole('button', { name: 'Add rule' }).click();
   const dialog = page.getByRole('dialog');
   await dialog.getByLabel('Name').fill('Something stored');
@@ -70,7 +70,9 @@ test('an alert rule is added, raises an alert, and is resolved and removed', asy
   await dialog.getByLabel('Threshold').fill('0');
   await dialog.getByRole('button', { name: 'Save rule' }).click();
   await call('store_data', { key: 'a', value: 1 });
-  await expect(page.getByRole('navigation').getByRole('link', { name: 'Alerts 1' })).toBeVisible();
+  await expect(
+    page.getByRole('navigation').getByRole('link', { name: 'Overview 1' }),
+  ).toBeVisible();
   await page.getByRole('button', { name: 'Resolve' }).click();
   await expect(page.getByRole('region', { name: 'Earlier alerts' })).toContainText(
     'Resolved by hand',
@@ -91,10 +93,14 @@ test('a profile is applied and reverted, and an overridden setting says so', asy
 }) => {
   const { goTo, api } = await open({}, undefined, { LARDER_MAX_ENTRIES: '50' });
   await goTo('Settings');
+  await expect(page.getByRole('region', { name: 'Set by environment variables' })).toContainText(
+    'LARDER_MAX_ENTRIES',
+  );
   await expect(page.getByLabel('Most entries')).toBeDisabled();
   await expect(page.getByLabel('Most entries')).toHaveAccessibleDescription(/LARDER_MAX_ENTRIES/);
   await page.getByRole('button', { name: 'Use the aggressive profile' }).click();
   await expect(page.getByLabel('Default TTL')).toHaveValue('600');
+  await page.getByText('Stored values', { exact: true }).click();
   await page.getByLabel('Largest stored size').fill('1.5');
   await page.getByRole('button', { name: 'Save store' }).click();
   await page

@@ -6,7 +6,7 @@ import { NO_BROWSER, test } from './fixtures.ts';
 
 test.skip(...NO_BROWSER);
 
-test('the Overview offers prefetching, and the Prefetch screen switches a pattern off', async ({
+test('the Overview offers prefetching, and the Prefetch tab switches a pattern off', async ({
   page,
   open,
 }) => {
@@ -18,7 +18,7 @@ test('the Overview offers prefetching, and the Prefetch screen switches a patter
   }
   await expect(page.getByText('would have answered 3 of 8 reads at once')).toBeVisible();
   await page.getByRole('button', { name: 'Turn on prefetching' }).click();
-  await goTo('Prefetch');
+  await goTo('Operations', 'Prefetch');
   await expect(page.getByRole('switch', { name: 'Prefetching' })).toBeChecked();
   const pattern = page.getByRole('switch', { name: /^After list_directory, fetch read_text_file/ });
   await pattern.click();

@@ -13,7 +13,7 @@ test('every rule field can be typed in, is saved as typed, and comes back', asyn
 }) => {
   const { goTo, home } = await open(NOTES);
   await goTo('Operations');
-  await page.getByRole('button', { name: 'Rules' }).click();
+  await goTo('Operations', 'Rules');
   await page.getByRole('button', { name: 'Add rule' }).click();
   const dialog = page.getByRole('dialog');
   for (const group of await dialog.locator('summary').all()) await group.click();
@@ -26,6 +26,7 @@ test('every rule field can be typed in, is saved as typed, and comes back', asyn
     Invalidates: '(none)',
     Files: '{path}',
     'Ignored arguments': 'trace',
+    'Cap on a result, in tokens': '500',
     'Keep errors, in seconds': '1',
     'Stale while revalidating, in seconds': '2',
     'Stale if error, in seconds': '3',
@@ -41,6 +42,7 @@ test('every rule field can be typed in, is saved as typed, and comes back', asyn
   };
   const chosen = {
     Kind: 'read',
+    'Shorten results': 'true',
     Dialect: 'sqlite',
     'Invalidate by table': 'true',
     'Refuse all but reads': 'false',
@@ -66,6 +68,7 @@ test('every rule field can be typed in, is saved as typed, and comes back', asyn
     invalidates: [],
     files: ['{path}'],
     ignoreArgs: ['trace'],
+    shorten: { enabled: true, maxTokens: 500 },
     errorTtl: 1,
     staleWhileRevalidate: 2,
     staleIfError: 3,
@@ -112,7 +115,7 @@ test('tags set on two tools narrow the next write, and rules can be moved and de
   expect(await readBoth()).toEqual(['miss', 'hit']);
 
   const order = () => readConfig(home).rules.map(({ tool }) => tool);
-  await page.getByRole('button', { name: 'Rules' }).click();
+  await goTo('Operations', 'Rules');
   await page.getByLabel('Move rule 2 up').click();
   await expect(page.getByTitle('Edit rule 1')).toContainText('get_note');
   await page.getByLabel('Delete rule 2').click();
@@ -123,7 +126,7 @@ test('tags set on two tools narrow the next write, and rules can be moved and de
 test('advice is applied in one click, and the stale check reports', async ({ page, open }) => {
   const { goTo, status } = await open(NOTES);
   const find = () => status('notes__find_note', { id: 'a' });
-  await goTo('Advice');
+  await goTo('Operations', 'Advice');
   await expect(page.getByText('No advice yet')).toBeVisible();
   expect(await find()).toBe('write');
   expect(await find()).toBe('write');
@@ -138,13 +141,14 @@ test('advice is applied in one click, and the stale check reports', async ({ pag
   await expect(page.getByText('Now caching find_note')).toBeVisible();
 
   await goTo('Settings');
+  await page.getByText('Automation', { exact: true }).click();
   await page.getByLabel('Check hits for staleness').check();
   await page.getByLabel('Hits to check').fill('100');
   await page.getByRole('button', { name: 'Save automation' }).click();
   await expect(page.getByText('Settings saved')).toBeVisible();
   expect(await find()).toBe('miss');
   expect(await find()).toBe('hit');
-  await goTo('Advice');
+  await goTo('Operations', 'Advice');
   await expect(page.getByRole('row', { name: 'notes / find_note 1 0 0%' })).toBeVisible();
 });
 
@@ -168,7 +172,7 @@ test('a glob that would cache a write asks first, and a rule that is hidden says
   const { goTo, home } = await open({ ...NOTES, rules: [{ tool: '*_note', ttl: 5 }] });
   await goTo('Operations');
   await expect(page.getByLabel('TTL of notes / set_note')).toBeVisible();
-  await page.getByRole('button', { name: 'Rules' }).click();
+  await goTo('Operations', 'Rules');
   await page.getByRole('button', { name: 'Add rule' }).click();
   await page.getByLabel('Tool', { exact: true }).fill('set_n*te');
   await page.getByLabel('Kind').selectOption('read');

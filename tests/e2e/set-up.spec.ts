@@ -7,7 +7,7 @@ import { NO_BROWSER, test } from './fixtures.ts';
 
 test.skip(...NO_BROWSER);
 
-test('a first run leads from no servers to a hit, and to a snippet that connects', async ({
+test('a first run leads from no servers to a hit, and on to a client’s first call', async ({
   page,
   open,
   context,
@@ -40,8 +40,14 @@ test('a first run leads from no servers to a hit, and to a snippet that connects
   });
   const { headers } = snippet.mcpServers.larder;
   expect((await fetch(`${running.url}/api/stats`, { headers })).status).toBe(403);
+  // The guide's own calls are not the client's, so it is still there after a reload.
+  await page.reload();
+  await expect(page.getByText('Waiting for its call')).toBeVisible();
   const { status } = await connect('/mcp', '1.x', {}, headers.Authorization.split(' ')[1]);
   expect(await status('memory__read_graph')).toBe('hit');
+  await expect(page.getByLabel('Done')).toHaveCount(4);
+  await page.getByRole('link', { name: 'See what it was told' }).click();
+  await expect(page.getByRole('region', { name: 'Result' })).toContainText('entities: []');
   expect((await page.content()) + page.url()).not.toContain(running.token);
 });
 
