@@ -4,6 +4,7 @@ import type { Database } from '../database/database.ts';
 import { AUDIT_LOG, rescueReports } from '../database/losses.ts';
 import { Records } from '../database/records.ts';
 import { throttle, type Clock } from '../runtime/clock.ts';
+import { mostRepeated } from './refusal-groups.ts';
 
 export const AUDIT_KINDS = ['refusal', 'setting', 'clear', 'reveal', 'tool', 'damage'] as const;
 /** The limit is per kind, so that a flood of refusals cannot push out the record of a change. */
@@ -11,7 +12,10 @@ const KEPT_PER_KIND = 500;
 const MAX_TEXT = 300;
 /** Larder writes the report of a rescue itself, and none of it may be cut off. */
 const MAX_DAMAGE_TEXT = 4000;
+/** The same event within this time of a record's first is counted on that record. */
 const REPEAT_MS = 60_000;
+/** A refusal is counted on its record for as long as it keeps coming, with no pause longer than this. */
+const REFUSAL_PAUSE_MS = 3_600_000;
 const SAVE_AFTER_MS = 1000;
 
 const recordSchema = z.object({
@@ -21,10 +25,12 @@ const recordSchema = z.object({
   actor: z.string(),
   text: z.string(),
   count: z.number(),
+  /** When it was last repeated, if it was. */
+  lastAt: z.number().optional(),
 });
 export type AuditRecord = z.output<typeof recordSchema>;
 
-/** What was refused, changed, cleared or revealed, and by whom, and any damage to store.db. Repeats within a minute share a record. */
+/** What was refused, changed, cleared or revealed, and by whom, and any damage to store.db. Repeats share a record. */
 export class Audit extends EventEmitter<{ change: [] }> {
   readonly #database: Database;
   readonly #clock: Clock;
@@ -55,14 +61,9 @@ export class Audit extends EventEmitter<{ change: [] }> {
       count: 1,
     };
     const records = this.#byKind.get(kind) ?? [];
-    const same = records
-      .slice(0, 20)
-      .find(
-        (own) =>
-          own.actor === record.actor && own.text === record.text && record.at - own.at < REPEAT_MS,
-      );
-    if (same) same.count++;
-    else this.#byKind.set(kind, [record, ...records.slice(0, KEPT_PER_KIND - 1)]);
+    const same = records.find((own) => repeats(record, own));
+    if (same) Object.assign(same, { count: same.count + 1, lastAt: record.at });
+    this.#keep(kind, [same ?? record, ...records.filter((own) => own !== same)]);
     this.#unsaved.add(kind);
     // Refusals can come in floods. The rest are rare, and must outlast a crash.
     if (kind === 'refusal') this.#saveSoon();
@@ -70,12 +71,12 @@ export class Audit extends EventEmitter<{ change: [] }> {
     this.emit('change');
   }
 
-  /** Newest first. */
+  /** Those that happened last come first. */
   list(kind?: string): AuditRecord[] {
     return [...this.#byKind.values()]
       .flat()
       .filter((own) => (kind ?? own.kind) === own.kind)
-      .toSorted((a, b) => b.at - a.at);
+      .toSorted(latestFirst);
   }
 
   /** Saves what is not saved yet. */
@@ -86,6 +87,16 @@ export class Audit extends EventEmitter<{ change: [] }> {
       for (const kind of this.#unsaved) this.#saved.set(kind, this.#byKind.get(kind) ?? []);
     });
     if (!this.#database.fault) this.#unsaved.clear();
+  }
+
+  /** `records` has the latest first. */
+  #keep(kind: string, records: AuditRecord[]): void {
+    let kept = records;
+    while (kept.length > KEPT_PER_KIND) {
+      const dropped = kind === 'refusal' ? mostRepeated(kept) : kept.at(-1);
+      kept = kept.filter((own) => own !== dropped);
+    }
+    this.#byKind.set(kind, kept);
   }
 
   /** Merges the saved records with those in memory, as each may have some that the other lacks, and records any damage. */
@@ -99,7 +110,7 @@ export class Audit extends EventEmitter<{ change: [] }> {
       const own = this.#byKind.get(kind) ?? [];
       const known = new Set(own.map(identityOf));
       const merged = [...own, ...records.filter((record) => !known.has(identityOf(record)))];
-      this.#byKind.set(kind, merged.toSorted((a, b) => b.at - a.at).slice(0, KEPT_PER_KIND));
+      this.#keep(kind, merged.toSorted(latestFirst));
     }
     const reports = rescueReports(this.#database);
     for (const report of reports.all().values()) this.record('damage', 'store.db', report);
@@ -116,4 +127,19 @@ export class Audit extends EventEmitter<{ change: [] }> {
 
 function identityOf({ at, actor, text }: AuditRecord): string {
   return JSON.stringify([at, actor, text]);
+}
+
+function repeats({ kind, actor, text, at }: AuditRecord, earlier: AuditRecord): boolean {
+  if (actor !== earlier.actor || text !== earlier.text) return false;
+  return kind === 'refusal'
+    ? at - lastTimeOf(earlier) < REFUSAL_PAUSE_MS
+    : at - earlier.at < REPEAT_MS;
+}
+
+function lastTimeOf({ at, lastAt }: AuditRecord): number {
+  return lastAt ?? at;
+}
+
+function latestFirst(a: AuditRecord, b: AuditRecord): number {
+  return lastTimeOf(b) - lastTimeOf(a);
 }
