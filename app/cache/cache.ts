@@ -1,11 +1,12 @@
 import type { Database } from '../database/database.ts';
-import type { Reason } from '../protocol/reasons.ts';
+import { labelOf, type Reason } from '../protocol/reasons.ts';
 import type { Clock } from '../runtime/clock.ts';
 import { messageOf } from '../runtime/errors.ts';
 import type { Sealer } from '../secrets/secrets.ts';
 import { EntryStore } from './entries/entry-store.ts';
 import type { Limits } from './entries/eviction.ts';
 import { packingThread, type Packed } from './entries/packer.ts';
+import { callIdOf } from './entries/removals.ts';
 import { Fence, type Ticket } from './invalidation/fence.ts';
 import { Invalidation } from './invalidation/invalidation.ts';
 import { WriteVersions } from './invalidation/write-versions.ts';
@@ -79,7 +80,7 @@ export class Cache extends EntryStore {
       this.#fence.notCacheable(ticket) ??
       (bytes > this.#limits.maxBytes ? { code: 'too-large' } : undefined);
     if (notCacheable) {
-      this.entries.recordRemoval(slot.id, notCacheable);
+      this.#saveReason(slot, notCacheable);
       return notCacheable;
     }
     try {
@@ -92,6 +93,21 @@ export class Cache extends EntryStore {
       this.generations.forget();
       return { code: 'sealed', detail: messageOf(error) };
     }
+  }
+
+  /** Call when a fetch's answer was not stored, so that the next miss does not read as the first call. */
+  noteNotStored(slot: Slot, { code }: Reason): void {
+    if (this.database.isOpen && !this.entries.removals.find(slot.id))
+      this.#saveReason(slot, { code: 'not-stored', detail: labelOf(code) });
+  }
+
+  /** Why the entry is gone that the same call had under another key, before its server, tool or rule changed. */
+  whyKeyChanged(slot: Slot): Reason | undefined {
+    return this.entries.removals.find(callIdOf(slot));
+  }
+
+  #saveReason({ id }: Slot, reason: Reason): void {
+    this.database.ifPossible(() => this.entries.removals.save([id], reason));
   }
 
   #add(

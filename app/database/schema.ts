@@ -167,6 +167,14 @@ const MIGRATIONS = [
     UPDATE partition_totals SET entries = entries - 1, bytes = bytes - old.bytes
     WHERE shelf = old.shelf AND partition = old.partition;
   END;
+
+  -- Why the entries that were deleted last are gone, by a short digest of each key.
+  CREATE TABLE removals (
+    serial INTEGER PRIMARY KEY,
+    digest INTEGER NOT NULL UNIQUE,
+    code TEXT NOT NULL,
+    detail TEXT
+  );
   `,
 ];
 

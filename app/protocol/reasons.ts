@@ -2,6 +2,7 @@
 const LABELS = {
   // A read found no usable entry.
   first: 'Not asked before',
+  'not-stored': 'Its earlier answer was not stored',
   expired: 'Entry expired',
   written: 'Invalidated by a write',
   cleared: 'Cleared by hand',

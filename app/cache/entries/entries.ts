@@ -1,5 +1,4 @@
 import type { SQLInputValue } from 'node:sqlite';
-import { LRUCache } from 'lru-cache';
 import type { Database } from '../../database/database.ts';
 import type { Reason } from '../../protocol/reasons.ts';
 import type { Sealer } from '../../secrets/secrets.ts';
@@ -9,15 +8,18 @@ import { parseReason, type Generations } from './generations.ts';
 import { isSealed, placeOf, sealLabels, type Labels } from './labels.ts';
 import { MemoryTier } from './memory-tier.ts';
 import type { Packed } from './packer.ts';
+import { callIdOf, mayChangeKeys, Removals } from './removals.ts';
 import { entryIn, SELECT_ROW, type EntryRow } from './row.ts';
 import type { DroppedTag, Tags } from './tags.ts';
-
-/** How many dropped keys are remembered, so that a later miss can say what became of them. */
-const REMEMBERED_REMOVALS = 20_000;
 
 /** How much is deleted in one step, so that the step takes only milliseconds. */
 export const BATCH_ENTRIES = 200;
 const BATCH_BYTES = 2 * 1024 * 1024;
+
+const CALL_COLUMNS =
+  '(SELECT server FROM shelves WHERE shelves.id = shelf) AS server, tool, partition, arguments';
+type RemovedRow =
+  Pick<Slot, 'id'> | Pick<Slot, 'id' | 'server' | 'tool' | 'partition' | 'arguments'>;
 
 export interface NewEntry extends Content, Lifetime {
   fetchedAt: number;
@@ -32,7 +34,7 @@ export class Entries {
   readonly #generations: Generations;
   readonly #tags: Tags;
   readonly memory = new MemoryTier();
-  readonly #removalReasons = new LRUCache<string, Reason>({ max: REMEMBERED_REMOVALS });
+  readonly removals: Removals;
   /** Hits are counted here and written in batches, so that a hit never waits for the disk. */
   readonly #unsavedHits = new Map<string, { hits: number; usedAt: number }>();
 
@@ -43,8 +45,9 @@ export class Entries {
     this.#tags = tags;
     this.#database = database;
     this.#generations = generations;
+    this.removals = new Removals(database);
     database.on('replaced', () => {
-      for (const id of this.memory.ids()) this.recordRemoval(id, { code: 'damaged' });
+      for (const id of this.memory.ids()) this.removals.keepInMemory(id, { code: 'damaged' });
       this.memory.clear();
     });
   }
@@ -120,13 +123,19 @@ export class Entries {
 
   /** Deletes the entries that `where` selects, and returns how many. */
   remove(reason: Reason, where: string, ...values: SQLInputValue[]): number {
-    const sql = `DELETE FROM entries WHERE ${where} RETURNING id`;
-    const rows = this.#database.all<{ id: string }>(sql, ...values);
-    for (const { id } of rows) {
+    const call = mayChangeKeys(reason) ? `, ${CALL_COLUMNS}` : '';
+    const sql = `DELETE FROM entries WHERE ${where} RETURNING id${call}`;
+    const rows = this.#database.all<RemovedRow>(sql, ...values);
+    const ids = rows.map(({ id }) => id);
+    for (const id of ids) {
       this.memory.delete(id);
       this.#unsavedHits.delete(id);
-      this.recordRemoval(id, reason);
     }
+    // A digest of encrypted arguments would let them be guessed.
+    const calls = rows.flatMap((row) =>
+      'arguments' in row && !isSealed(row) ? callIdOf(row) : [],
+    );
+    this.removals.save([...calls, ...ids], reason);
     return rows.length;
   }
 
@@ -175,10 +184,6 @@ export class Entries {
       expires_at = expires_at - ?1, discard_at = discard_at - ?1`;
     this.#database.ifPossible(() => this.#database.run(sql, ms));
     this.memory.clear();
-  }
-
-  recordRemoval(id: string, reason: Reason): void {
-    this.#removalReasons.set(id, reason);
   }
 
   countHit(id: string, now: number): void {
@@ -265,7 +270,7 @@ export class Entries {
 
   #load(id: string): Entry | Reason {
     const row = this.#database.get<EntryRow>(`${SELECT_ROW} WHERE entries.id = ?`, id);
-    if (!row) return this.#removalReasons.get(id) ?? { code: 'first' };
+    if (!row) return this.removals.find(id) ?? this.removals.unknown();
     if (row.ended !== null) return parseReason(row.ended);
     const entry = entryIn(row, this.#sealer);
     if (!('code' in entry)) this.memory.add(entry);

@@ -74,6 +74,8 @@ export class Reads extends EventEmitter<{ renewal: [RenewalEvent] }> {
       return prefetched;
     }
 
+    const isFirst = missed.code === 'first';
+    const keyChanged = isFirst ? this.#cache.whyKeyChanged(slot) : undefined;
     const joining = this.#fetcher.join(read);
     const joined = joining && (await joining);
     // An answer that involved its own client, or says that work is unfinished, is not shared.
@@ -87,12 +89,13 @@ export class Reads extends EventEmitter<{ renewal: [RenewalEvent] }> {
             ? this.#comparesSessions(read)
             : this.#keepsStaleEntry(read),
         );
+    if (isFirst && notCacheable) this.#cache.noteNotStored(slot, notCacheable);
     return (
       this.staleOnError(reply, read) ?? {
         status: merged ? 'merged' : 'miss',
         reply,
         json,
-        reason: merged ? { code: 'merged' } : (notCacheable ?? missed),
+        reason: merged ? { code: 'merged' } : (notCacheable ?? keyChanged ?? missed),
         entryId: notCacheable ? undefined : slot.id,
       }
     );
