@@ -160,7 +160,7 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
   const tuner = new Tuner({ operations, probation, settings, database: cacheDb, clock });
   const { timeline } = telemetry;
   const monitor = own(
-    new Monitor({ settings, database: cacheDb, clock, timeline, inventory, upstreams }),
+    new Monitor({ settings, database: cacheDb, clock, secrets, timeline, inventory, upstreams }),
   );
   const meters = new Meters((server, tool) => operations.listed(server, tool) !== undefined);
   const clear = clearingIn(storage, team, audit, prefetcher);

@@ -23,6 +23,6 @@ export function recordAuthFailure(
   who: string,
   why: string,
 ): void {
-  monitor.refusals.count();
+  monitor.refusals.count(who, why);
   audit.record('refusal', who, why);
 }

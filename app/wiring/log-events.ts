@@ -69,8 +69,13 @@ export function logEvents(
   monitor.alerts.on('resolved', ({ id, ruleId }) =>
     logger.info({ alertId: id, ruleId }, 'alert resolved'),
   );
-  monitor.alerts.on('raised', ({ id, ruleId, name, message }) => {
-    logger.warn({ alertId: id, ruleId, detail: message }, 'alert raised');
+  monitor.alerts.on('raised', ({ id, ruleId, servers, message, cause }) => {
+    // The cause can quote a server's error, and error text is logged only at `debug`.
+    const detail =
+      cause && !logger.isLevelEnabled('debug') ? message.replace(` ${cause}.`, '') : message;
+    logger.warn({ alertId: id, ruleId, servers, detail }, 'alert raised');
+  });
+  monitor.alerts.on('notify', ({ name, message }) => {
     if (settings.config.alerts.notify)
       host.notify({ topic: 'alert', level: 'warning', message: `${name}. ${message}` });
   });

@@ -72,6 +72,7 @@ export function recordEvents(deps: Dependencies): void {
     telemetry.record(event);
     const logged = record.add(event, () => answerIn(outcome));
     meters.record(event);
+    monitor.causes.record(event, !('failure' in outcome.reply));
     advisor.observe(event, outcome);
     tuner.observe(event, outcome);
     changed();

@@ -1,6 +1,8 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { readConfig } from '../support/access.ts';
-import { restarted, withBuiltIns } from '../support/larder.ts';
+import { notesOnHttp, restarted, withBuiltIns } from '../support/larder.ts';
 import { failing } from '../support/matchers.ts';
 
 const MINUTE = 60_000;
@@ -80,6 +82,153 @@ describe('the default rules', () => {
       await report('execute_recovery_strategy', { errorCode: 'ODD' }),
     ]).toEqual([failing('"x"'), failing('ODD')]);
   });
+});
+
+/** A Larder whose notes server has just failed 20 calls, beside a server that works. */
+async function withOutage(server = { breaker: { failures: 1000 } }) {
+  const larder = await withBuiltIns({ server });
+  const { api, call, remote, clock } = larder;
+  await api('POST', '/servers', {
+    name: 'wiki',
+    config: { url: (await notesOnHttp()).remote.url },
+  });
+  await call('wiki__echo');
+  const fail = async (count) => {
+    remote.intercept = () => new Response('', { status: 503 });
+    await times(count, () => call('notes__echo'));
+  };
+  await fail(20);
+  const active = async () => (await api('GET', '/alerts')).active;
+  function mend() {
+    remote.intercept = undefined;
+    // Larder waits a moment before it connects again.
+    clock.skip(10_000);
+  }
+  return { ...larder, fail, mend, active };
+}
+
+describe('an alert names', () => {
+  test('the failing server and its error', async () => {
+    const { active, notified } = await withOutage({ breaker: { failures: 1 } });
+    const named = { servers: ['notes'], message: expect.stringMatching(/From notes \(.*503/) };
+    expect(await active()).toMatchObject([
+      { ruleId: 'open-breaker', ...named },
+      { ruleId: 'errors', ...named },
+    ]);
+    expect(notified).toMatchObject([expect.stringContaining('notes'), expect.anything()]);
+  });
+
+  test('the slow tool, until it is quick again', async () => {
+    const { call, notes, clock, api } = await withBuiltIns();
+    let ms = 11_000;
+    notes.tools.get('find_note').run = () => (clock.skip(ms), { content: [] });
+    await times(20, () => call('notes__find_note'));
+    await call('notes__echo');
+    expect((await api('GET', '/alerts')).active).toMatchObject([
+      { servers: ['notes'], cause: 'From notes (find_note took 11 s)' },
+    ]);
+    ms = 0;
+    await call('notes__find_note');
+    expect(await activeIn({ api })).toEqual([]);
+  });
+
+  test('the commonest reason for misses, and the server with the most entries', async () => {
+    const rules = [
+      { id: 'rate', name: 'Rate', condition: { metric: 'hitRate', operator: '<', threshold: 10 } },
+      { id: 'full', name: 'Full', condition: { metric: 'entries', operator: '>', threshold: 2 } },
+    ];
+    const { call, api } = await withBuiltIns({ alerts: { rules } });
+    await times(3, (n) => call('notes__echo', { n }));
+    expect((await api('GET', '/alerts')).active.map(({ cause }) => cause)).toEqual([
+      'From notes',
+      'From notes (Not asked before)',
+    ]);
+  });
+
+  test('no secret, and leaves no error text in the clear', async () => {
+    const { call, notes, api, service, home } = await withBuiltIns();
+    notes.tools.get('find_note').run = ({ password }) => ({
+      isError: true,
+      content: [{ type: 'text', text: `The merger is locked, and ${password} is wrong` }],
+    });
+    await times(20, () => call('notes__find_note', { password: 'swordfish' }));
+    expect((await api('GET', '/alerts')).active[0].cause).toBe(
+      'From notes (find_note: The merger is locked, and •••••••• is wrong)',
+    );
+    await service.stop();
+    for (const file of ['larder.db', 'logs/larder.log'])
+      expect(readFileSync(join(home, file)).includes('merger'), file).toBe(false);
+  });
+});
+
+describe('an alert ends', () => {
+  test.each([
+    ['answers again', ({ call, mend }) => (mend(), call('notes__get_note'))],
+    ['is restarted', ({ api, mend }) => (mend(), api('POST', '/servers/notes/restart'))],
+    ['is removed', ({ api }) => api('DELETE', '/servers/notes')],
+    [
+      'is disabled',
+      ({ api, remote }) =>
+        api('PUT', '/servers/notes', {
+          name: 'notes',
+          config: { url: remote.url, disabled: true },
+        }),
+    ],
+  ])('when its server %s', async (_how, mend) => {
+    const larder = await withOutage();
+    expect(await activeIn(larder)).toEqual(['errors']);
+    await mend(larder);
+    larder.clock.advance(2000);
+    expect((await larder.api('GET', '/status')).alerts).toBe(0);
+  });
+
+  test('when a remote server is back, though no client calls it', async () => {
+    const larder = await withOutage({ breaker: { failures: 1 } });
+    const { clock, mend, server } = larder;
+    expect(await activeIn(larder)).toContain('open-breaker');
+    mend();
+    clock.advance(MINUTE);
+    await expect.poll(async () => (await server('notes')).breaker.state).toBe('closed');
+    expect(await activeIn(larder)).toEqual([]);
+  });
+
+  test('not while a server fails every other call', async () => {
+    const larder = await withBuiltIns();
+    let calls = 0;
+    larder.notes.tools.get('find_note').run = () => ({ isError: calls++ % 2 === 0, content: [] });
+    await times(20, () => larder.call('notes__find_note'));
+    expect(await activeIn(larder)).toEqual(['errors']);
+  });
+});
+
+test('a cooldown holds back the notification, and not the alert', async () => {
+  const { call, clock, fail, mend, active, notified } = await withOutage();
+  const [first] = await active();
+  mend();
+  await call('notes__get_note');
+  expect(await active()).toEqual([]);
+  clock.advance(14 * MINUTE);
+  await fail(20);
+  const [second] = await active();
+  expect([second.id === first.id, second.notifiedAt, notified.length]).toEqual([
+    false,
+    undefined,
+    1,
+  ]);
+  clock.advance(2 * MINUTE);
+  expect(notified).toHaveLength(2);
+});
+
+test('an alert that was resolved by hand returns at once if its cause comes back', async () => {
+  const { api, call, fail, mend, active } = await withOutage();
+  await api('POST', `/alerts/${(await active())[0].id}/resolve`);
+  await fail(5);
+  expect(await active()).toEqual([]);
+  mend();
+  await call('notes__get_note');
+  expect(await active()).toEqual([]);
+  await fail(5);
+  expect(await active()).toHaveLength(1);
 });
 
 test('a rule of one’s own is saved, honours its cooldown, and keeps its history across a restart', async () => {

@@ -1,34 +1,15 @@
 import { randomUUID } from 'node:crypto';
 import { EventEmitter } from 'node:events';
 import { z } from 'zod';
-import {
-  ALERT_METRICS,
-  SEVERITIES,
-  type AlertMetric,
-  type AlertRule,
-} from '../../config/alert-rule.ts';
+import { SEVERITIES, type AlertRule } from '../../config/alert-rule.ts';
 import type { Settings } from '../../config/settings.ts';
 import type { Database } from '../../database/database.ts';
-import { Records } from '../../database/records.ts';
+import { Records, type Cipher } from '../../database/records.ts';
 import type { Clock } from '../../runtime/clock.ts';
 import { Refusal } from '../../runtime/errors.ts';
+import { describeBreach, type Breach } from './breaches.ts';
 
 const KEPT_ALERTS = 200;
-
-const COMPARE: Record<
-  AlertRule['condition']['operator'],
-  (value: number, threshold: number) => boolean
-> = {
-  '>': (a, b) => a > b,
-  '>=': (a, b) => a >= b,
-  '<': (a, b) => a < b,
-  '<=': (a, b) => a <= b,
-  '==': (a, b) => a === b,
-  '!=': (a, b) => a !== b,
-};
-
-/** Each metric's current value. For a metric computed from calls, `calls` is how many it was computed from. */
-export type Readings = Record<AlertMetric, { value: number; calls?: number }>;
 
 const alertSchema = z.object({
   id: z.string(),
@@ -37,25 +18,48 @@ const alertSchema = z.object({
   severity: z.enum(SEVERITIES),
   message: z.string(),
   value: z.number(),
+  /** The configured servers that are to blame, the worst first. */
+  servers: z.array(z.string()).optional(),
+  /** The part of the message that names the servers and what went wrong. */
+  cause: z.string().optional(),
   raisedAt: z.number(),
+  /** Absent while the rule's cooldown holds the notification back. */
+  notifiedAt: z.number().optional(),
   resolvedAt: z.number().optional(),
   byHand: z.boolean().optional(),
 });
 export type Alert = z.output<typeof alertSchema>;
 
-/** Raises an alert when a rule's condition comes to hold, and resolves it when that is over. */
-export class Alerts extends EventEmitter<{ raised: [Alert]; resolved: [Alert]; change: [] }> {
+/** Raises an alert when a rule is breached, and resolves it when that is over. Emits `notify` at most once in a cooldown. */
+export class Alerts extends EventEmitter<{
+  raised: [Alert];
+  notify: [Alert];
+  resolved: [Alert];
+  change: [];
+}> {
   readonly #settings: Settings;
   readonly #clock: Clock;
+  /** Encrypted, as an alert can quote a server's error. */
   readonly #saved: Records<Alert[]>;
+  /** By rule, the alerts that were resolved by hand and whose rule has been breached ever since. */
+  readonly #dismissed = new Map<string, Alert>();
   #alerts: Alert[];
 
-  constructor(settings: Settings, database: Database, clock: Clock) {
+  constructor(settings: Settings, database: Database, clock: Clock, cipher: Cipher) {
     super();
     this.#settings = settings;
     this.#clock = clock;
-    this.#saved = new Records(database, 'alerts', z.array(alertSchema));
-    this.#alerts = this.#saved.get('latest') ?? [];
+    this.#saved = new Records(database, 'alerts', z.array(alertSchema), cipher);
+    // Earlier versions saved alerts unencrypted.
+    const unencrypted = new Records(database, 'alerts', z.array(alertSchema));
+    this.#alerts = this.#saved.get('latest') ?? unencrypted.get('latest') ?? [];
+    for (const [ruleId, [last]] of Map.groupBy(this.#alerts, (alert) => alert.ruleId))
+      if (last?.byHand) this.#dismissed.set(ruleId, last);
+  }
+
+  /** Whether the mere passing of time can change an alert. */
+  get isPending(): boolean {
+    return this.active().length > 0 || this.#dismissed.size > 0;
   }
 
   /** Newest first, the active ones included. */
@@ -71,19 +75,26 @@ export class Alerts extends EventEmitter<{ raised: [Alert]; resolved: [Alert]; c
     return this.#settings.config.alerts.rules;
   }
 
-  evaluate(readings: Readings): void {
-    const breached = this.rules().filter((rule) => isBreached(rule, readings));
-    for (const alert of this.active())
-      if (!breached.some(({ id }) => id === alert.ruleId)) this.#end(alert);
-    for (const rule of breached)
-      if (this.#isDue(rule)) this.#raise(rule, readings[rule.condition.metric].value);
+  /** Takes all the rules that are breached now. */
+  evaluate(breaches: Breach[]): void {
+    const breached = new Set(breaches.map(({ rule }) => rule.id));
+    for (const alert of this.active()) if (!breached.has(alert.ruleId)) this.#end(alert);
+    for (const ruleId of this.#dismissed.keys())
+      if (!breached.has(ruleId)) this.#dismissed.delete(ruleId);
+    for (const breach of breaches.filter((own) => !this.#isDismissed(own))) {
+      const active = this.active().find(({ ruleId }) => ruleId === breach.rule.id);
+      if (active) this.#update(active, breach);
+      this.#notifyIfDue(active ?? this.#raise(breach), breach.rule);
+    }
   }
 
-  /** Resolves an alert by hand. It is raised again if its condition still holds after a further cooldown. */
+  /** Resolves an alert by hand. It returns if its cause outlasts a cooldown, comes back, or spreads to another server. */
   resolve(id: string): Alert {
     const alert = this.#alerts.find((own) => own.id === id);
     if (!alert) throw new Refusal('missing', `There is no alert with the id "${id}"`);
-    if (alert.resolvedAt === undefined) this.#end(alert, true);
+    if (alert.resolvedAt !== undefined) return alert;
+    this.#dismissed.set(alert.ruleId, alert);
+    this.#end(alert, true);
     return alert;
   }
 
@@ -108,27 +119,39 @@ export class Alerts extends EventEmitter<{ raised: [Alert]; resolved: [Alert]; c
     this.#settings.editSections({ alerts: { rules: change(this.rules()) } });
   }
 
-  #isDue({ id, cooldownMs }: AlertRule): boolean {
-    const last = this.#alerts.find(({ ruleId }) => ruleId === id);
-    if (last?.resolvedAt === undefined) return !last;
+  #isDismissed({ rule, servers = [] }: Breach): boolean {
+    const alert = this.#dismissed.get(rule.id);
     return (
-      Math.abs(this.#clock.now() - (last.byHand ? last.resolvedAt : last.raisedAt)) >= cooldownMs
+      this.#isInCooldown(alert?.resolvedAt, rule) &&
+      servers.every((server) => alert?.servers?.includes(server))
     );
   }
 
-  #raise({ id: ruleId, name, severity, condition, description }: AlertRule, value: number): void {
-    const { label, unit } = ALERT_METRICS[condition.metric];
-    const message =
-      `${label}: ${value}${unit} (${condition.operator} ${condition.threshold}${unit}). ${description}`.trim();
-    const alert = {
-      id: randomUUID(),
-      ruleId,
-      name,
-      severity,
-      message,
-      value,
-      raisedAt: this.#clock.now(),
-    };
+  #isInCooldown(since: number | undefined, { cooldownMs }: AlertRule): boolean {
+    return since !== undefined && Math.abs(this.#clock.now() - since) < cooldownMs;
+  }
+
+  #notifyIfDue(alert: Alert, rule: AlertRule): void {
+    if (alert.notifiedAt !== undefined) return;
+    const last = this.#alerts.find((own) => own.ruleId === rule.id && own.notifiedAt !== undefined);
+    if (this.#isInCooldown(last?.notifiedAt, rule)) return;
+    alert.notifiedAt = this.#clock.now();
+    this.#save();
+    this.emit('notify', alert);
+  }
+
+  /** A new value alone is not saved, as some metrics change all the time. */
+  #update(alert: Alert, breach: Breach): void {
+    if (alert.cause === breach.cause) return;
+    Object.assign(alert, findingsOf(breach));
+    this.#save();
+  }
+
+  #raise(breach: Breach): Alert {
+    const { id: ruleId, name, severity } = breach.rule;
+    const raisedAt = this.#clock.now();
+    const alert = { id: randomUUID(), ruleId, name, severity, ...findingsOf(breach), raisedAt };
+    this.#dismissed.delete(ruleId);
     this.#alerts = [
       alert,
       ...this.#alerts.filter(
@@ -137,6 +160,7 @@ export class Alerts extends EventEmitter<{ raised: [Alert]; resolved: [Alert]; c
     ];
     this.#save();
     this.emit('raised', alert);
+    return alert;
   }
 
   #end(alert: Alert, byHand?: true): void {
@@ -146,12 +170,16 @@ export class Alerts extends EventEmitter<{ raised: [Alert]; resolved: [Alert]; c
   }
 
   #save(): void {
-    this.#saved.set('latest', this.#alerts);
+    try {
+      this.#saved.set('latest', this.#alerts);
+    } catch {
+      // On a full disk the encryption key may be impossible to save. Alerts must still be raised.
+    }
     this.emit('change');
   }
 }
 
-function isBreached({ enabled, minCalls, condition }: AlertRule, readings: Readings): boolean {
-  const { value, calls = Infinity } = readings[condition.metric];
-  return enabled && calls >= minCalls && COMPARE[condition.operator](value, condition.threshold);
+function findingsOf(breach: Breach): Pick<Alert, 'message' | 'value' | 'servers' | 'cause'> {
+  const { value, servers, cause } = breach;
+  return { message: describeBreach(breach), value, servers, cause };
 }

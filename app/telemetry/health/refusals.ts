@@ -7,6 +7,8 @@ const MAX_RECENT = 10_000;
 /** Counts the requests that came without the right token. */
 export class Refusals extends EventEmitter<{ change: [] }> {
   total = 0;
+  /** Who was refused last, and why. */
+  last: string | undefined;
   readonly #clock: Clock;
   readonly #times: number[] = [];
 
@@ -20,7 +22,8 @@ export class Refusals extends EventEmitter<{ change: [] }> {
     return this.#times.filter((at) => at > since).length;
   }
 
-  count(): void {
+  count(who: string, why: string): void {
+    this.last = `From ${who} (${why})`;
     this.#times[this.total++ % MAX_RECENT] = this.#clock.steady();
     this.emit('change');
   }

@@ -19,6 +19,7 @@ export class Breaker {
   #lastFailure: string | undefined;
   #openUntil: number | undefined;
   #trying = false;
+  #hasTimedOut = false;
 
   constructor(clock: Clock, settings: () => ServerConfig['breaker'], changed: () => void) {
     this.#clock = clock;
@@ -30,6 +31,11 @@ export class Breaker {
     const open = this.#openUntil !== undefined && this.#clock.steady() < this.#openUntil;
     const state = this.#openUntil === undefined ? 'closed' : open ? 'open' : 'half-open';
     return { state, failures: this.#failures, lastFailure: this.#lastFailure };
+  }
+
+  /** Whether a ping could show that the server is back. One whose calls time out may answer pings all along. */
+  get wantsPing(): boolean {
+    return this.view.state === 'half-open' && !this.#trying && !this.#hasTimedOut;
   }
 
   /** Why a call may not be tried now, if it may not. */
@@ -57,16 +63,18 @@ export class Breaker {
       this.reset();
       return result;
     } catch (error) {
-      if (error instanceof NoAnswer && !signal?.aborted) this.countFailure(error.message);
+      if (error instanceof NoAnswer && !signal?.aborted)
+        this.countFailure(error.message, error.settled !== undefined && !error.transient);
       throw error;
     } finally {
       if (trial) this.#trying = false;
     }
   }
 
-  countFailure(why: string): void {
+  countFailure(why: string, hasTimedOut = false): void {
     const { failures, cooldown } = this.#settings();
     this.#lastFailure = why;
+    this.#hasTimedOut = hasTimedOut;
     if (++this.#failures >= failures) {
       this.#openUntil = this.#clock.steady() + cooldown * 1000;
       this.#clock.after(cooldown * 1000, this.#changed);

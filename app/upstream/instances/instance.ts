@@ -60,6 +60,7 @@ export abstract class Instance {
   /** Calls wait for this, so that none is answered, and cached, as if there were no roots. */
   #rootsApplied: Promise<unknown> | undefined;
   #pinging = false;
+  #isCheckingIfBack = false;
 
   constructor(server: ServerRecord, registry: Registry, variant: Variant) {
     const { clock, events } = server;
@@ -79,7 +80,8 @@ export abstract class Instance {
       beforeStart: () => registry.clearWayFor(this),
       connect: (signal) => this.#connect(signal),
       prepare: (session) => this.#prepare(session),
-      failedToStart: (why) => server.needsSignIn() || this.breaker.countFailure(why),
+      failedToStart: (why) =>
+        server.needsSignIn() || this.#isCheckingIfBack || this.breaker.countFailure(why),
       lost: (why) => {
         this.onLost(why);
         // A client that follows a resource would otherwise never hear of it again.
@@ -158,6 +160,21 @@ export abstract class Instance {
         throw error;
       }
     }
+  }
+
+  /**
+   * Pings a remote server whose breaker is waiting for a trial call, and closes the breaker if it answers. A failed ping
+   * does not delay the next real call. A local server is left alone, as pinging it would start its program.
+   */
+  async checkIfBack(): Promise<boolean> {
+    if (!('url' in this.variant.launch) || !this.breaker.wantsPing || this.#isCheckingIfBack)
+      return false;
+    this.#isCheckingIfBack = true;
+    const failure = await this.idle.during(() => this.#ping());
+    this.#isCheckingIfBack = false;
+    if (failure) this.supervisor.resetBackoff();
+    else this.breaker.reset();
+    return !failure;
   }
 
   /** Has the server send log messages of this level and above, now or once it has started. */
