@@ -32,6 +32,7 @@ export default defineConfig({
           'query-worker': 'app/database/query-worker.ts',
           'record-worker': 'app/telemetry/record/record-worker.ts',
           'pack-worker': 'app/cache/entries/pack-worker.ts',
+          'search-worker': 'app/cache/search/search-worker.ts',
           'token-worker': 'app/telemetry/tokens/token-worker.ts',
           'shape-worker': 'app/gateway/shaping/shape-worker.ts',
           'files-worker': 'app/builtin/files/jobs/files-worker.ts',

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { textResult } from '../builtin/server.ts';
-import { isPathTag } from '../cache/invalidation/path-tags.ts';
 import type { ListedEntry } from '../cache/queries/listing.ts';
+import { maskEntryValue, maskLabels, shownLabelsOf } from '../cache/queries/shown.ts';
 import { partsOf, type Validators } from '../cache/slot.ts';
 import { STORE } from '../cache/store/value.ts';
 import type { Sensitive } from '../secrets/sensitive.ts';
@@ -13,14 +13,9 @@ export function viewEntry(
   { tags, validators, fault, serial: _serial, partition, ...entry }: ListedEntry,
   sensitive?: Sensitive,
 ): EntryView {
-  const { files, servers } = partsOf(JSON.parse(validators ?? '{}') as Validators);
-  const texts = {
-    arguments: parseObject(entry.arguments),
-    tags: (JSON.parse(tags) as string[]).filter((tag) => !isPathTag(tag)),
-    files: Object.keys(files),
-  };
-  const shown = (sensitive?.maskValue(texts, sensitive.secretsOf(texts.arguments)) ??
-    texts) as typeof texts;
+  const { servers } = partsOf(JSON.parse(validators ?? '{}') as Validators);
+  const texts = shownLabelsOf({ arguments: entry.arguments, tags, validators });
+  const shown = sensitive ? maskLabels(texts, sensitive) : texts;
   return {
     ...entry,
     ...shown,
@@ -39,16 +34,11 @@ export function viewWhole(
   const view = viewEntry(entry, sensitive);
   const value = parseJson(entry.value);
   if (!sensitive) return { ...view, value };
-  const args = parseObject(entry.arguments);
-  // If the arguments ask for a secret by name, such as `db_password`, the whole value is masked.
-  const holder = sensitive.maskValue(
-    { sensitive: sensitive.asksForSecret(args), value },
-    sensitive.secretsOf(args),
-  ) as JsonObject;
+  const shown = maskEntryValue(value, parseObject(entry.arguments), sensitive);
   return {
     ...view,
-    value: holder.value,
-    masked: view.masked || JSON.stringify(holder.value) !== JSON.stringify(value),
+    value: shown,
+    masked: view.masked || JSON.stringify(shown) !== JSON.stringify(value),
   };
 }
 

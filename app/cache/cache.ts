@@ -7,7 +7,7 @@ import { EntryStore } from './entries/entry-store.ts';
 import type { Limits } from './entries/eviction.ts';
 import { packingThread, type Packed } from './entries/packer.ts';
 import { callIdOf } from './entries/removals.ts';
-import { Fence, type Ticket } from './invalidation/fence.ts';
+import { Fence, type OpenWrite, type Ticket } from './invalidation/fence.ts';
 import { Invalidation } from './invalidation/invalidation.ts';
 import { WriteVersions } from './invalidation/write-versions.ts';
 import { Writes } from './invalidation/writes.ts';
@@ -132,9 +132,20 @@ export class Cache extends EntryStore {
     if (filter.ids || this.listing.takesWholeGenerations(filter))
       return this.invalidation.clear(filter);
     const reason: Reason = { code: 'cleared' };
-    return this.removeMatching(filter, reason, () =>
-      this.invalidation.finishClear(filter, reason, () => this.database.touch()),
-    );
+    // A search covers only the entries that exist as it begins, so none may be stored until the clear has finished.
+    const hold: OpenWrite = {
+      reason,
+      scopeOn: (server) => ((filter.server ?? server) === server ? { server } : undefined),
+      widen() {},
+    };
+    if (filter.search) this.#fence.writes.add(hold);
+    try {
+      return await this.removeMatching(filter, reason, () =>
+        this.invalidation.finishClear(filter, reason, () => this.database.touch()),
+      );
+    } finally {
+      this.#fence.writes.delete(hold);
+    }
   }
 
   /** Why a fetch's answer may be outdated by now, if it may. */

@@ -58,9 +58,12 @@ export class Keyring {
   }
 
   open(sealed: Uint8Array, place: string): Buffer {
-    // A command may have made the key file since this process started.
-    if (!this.#hasFileKey && existsSync(this.path)) this.#loadFileKey();
-    return unseal([...this.#keys, ...this.#adopted.values()], sealed, place, () => this.#advice());
+    return unseal(this.#decrypting(), sealed, place, () => this.#advice());
+  }
+
+  /** Every key that `open` tries, for a thread of this process to use. */
+  decryptionKeys(): Buffer[] {
+    return this.#decrypting().map(unshared);
   }
 
   /**
@@ -91,8 +94,13 @@ export class Keyring {
     } catch {
       // The caller can then keep nothing that is sensitive.
     }
-    // A small buffer shares its memory with others, all of which would be copied to the thread.
-    return this.#keys.map((key) => Buffer.from(new Uint8Array(key).buffer));
+    return this.#keys.map(unshared);
+  }
+
+  #decrypting(): Buffer[] {
+    // A command may have made the key file since this process started.
+    if (!this.#hasFileKey && existsSync(this.path)) this.#loadFileKey();
+    return [...this.#keys, ...this.#adopted.values()];
   }
 
   #first(): Buffer {
@@ -117,6 +125,11 @@ export class Keyring {
   #fromFile(): Buffer {
     return hash('sha256', decodeText(readFileSync(this.path)).text.trim(), 'buffer');
   }
+}
+
+/** A small buffer shares its memory with others, all of which would be copied to a thread along with it. */
+function unshared(key: Buffer): Buffer {
+  return Buffer.from(new Uint8Array(key).buffer);
 }
 
 /** If another process has just saved a key, that one stays, as it may already have encrypted something. */

@@ -8,7 +8,7 @@ import { Sensitive } from './sensitive.ts';
 import { Vault } from './vault.ts';
 
 /** What the cache needs in order to encrypt. */
-export type Sealer = Pick<Secrets, 'wants' | 'signs' | 'seal' | 'open'>;
+export type Sealer = Pick<Secrets, 'wants' | 'signs' | 'seal' | 'open' | 'decryptionKeys'>;
 
 /** Decides what is encrypted, and encrypts and decrypts it. */
 export class Secrets {
@@ -79,6 +79,10 @@ export class Secrets {
     }
   }
 
+  decryptionKeys(): Buffer[] {
+    return this.keyring.decryptionKeys();
+  }
+
   /** The `Sealer` for `@store` values. config.json may ask for all of them to be encrypted, and with a separate key. */
   forStore(settings: () => { encryptAll: boolean; hexKey?: string }): Sealer {
     const ownKey = () => {
@@ -92,6 +96,10 @@ export class Secrets {
       open: (sealed, place) => {
         ownKey();
         return this.open(sealed, place);
+      },
+      decryptionKeys: () => {
+        ownKey();
+        return this.decryptionKeys();
       },
     };
   }

@@ -15,8 +15,8 @@ export interface Body {
 }
 
 /** What encrypts a value, and the storage location that is authenticated along with the ciphertext. */
-export interface Seal {
-  sealer: Sealer | undefined;
+export interface Seal<Own = Sealer> {
+  sealer: Own | undefined;
   place: string;
 }
 
@@ -35,7 +35,7 @@ export function sealBody(body: Body, seal?: Seal): Body {
 }
 
 /** Returns undefined when the value is not what was stored. Throws `DecryptionError`. */
-export function unpackBody(body: Body, seal: Seal): string | undefined {
+export function unpackBody(body: Body, seal: Seal<Pick<Sealer, 'open'>>): string | undefined {
   return new PackedValue(body, seal).readSync()?.toString();
 }
 
@@ -44,7 +44,7 @@ export class PackedValue {
   readonly #body: Omit<Body, 'data'>;
   readonly #data: Uint8Array | undefined;
 
-  constructor(body: Body, { sealer, place }: Seal) {
+  constructor(body: Body, { sealer, place }: Seal<Pick<Sealer, 'open'>>) {
     this.#data = body.form >= SEALED ? sealer?.open(body.data, place) : body.data;
     this.#body = { form: body.form, checksum: body.checksum };
   }

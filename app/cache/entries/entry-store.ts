@@ -5,8 +5,9 @@ import type { Reason } from '../../protocol/reasons.ts';
 import { pacer, type Clock } from '../../runtime/clock.ts';
 import type { Sealer } from '../../secrets/secrets.ts';
 import type { Scope } from '../invalidation/fence.ts';
-import { conditionOf, type Filter } from '../queries/filter.ts';
+import { conditionOf, type Condition, type Filter } from '../queries/filter.ts';
 import { Listing } from '../queries/listing.ts';
+import { Search } from '../search/search.ts';
 import type { Entry, Slot } from '../slot.ts';
 import { BATCH_ENTRIES, Entries } from './entries.ts';
 import { Eviction } from './eviction.ts';
@@ -28,6 +29,7 @@ export class EntryStore extends EventEmitter<{
   readonly database: Database;
   readonly entries: Entries;
   readonly listing: Listing;
+  readonly search: Search;
   readonly now: () => number;
   protected readonly generations: Generations;
   protected readonly tags: Tags;
@@ -54,6 +56,7 @@ export class EntryStore extends EventEmitter<{
     });
     this.eviction = new Eviction(database, this.generations, this.tags, this.entries);
     this.listing = new Listing(database, this.generations, this.entries, this.now, sealer);
+    this.search = new Search(database, this.entries, sealer);
     this.#cancelSweep = clock.after(this.#sweepEveryMs, this.#sweep);
   }
 
@@ -93,26 +96,20 @@ export class EntryStore extends EventEmitter<{
 
   /**
    * Deletes the entries that match the filter, with other calls served between batches, and resolves to how many there
-   * were. `finish` runs in the same turn as the last batch, when no matching entry is left.
+   * were. `finish` runs in the same turn as the last batch, when no matching entry is left. A search does not cover the
+   * entries that are stored after it has begun.
    */
   async removeMatching(filter: Filter, reason: Reason, finish: () => void): Promise<number> {
     const { entries, database, listing } = this;
     const pace = pacer();
     let count = 0;
-    for (let from = 0; from < entries.lastSerial(); await pace()) {
-      const range = [from, entries.serialAfter(from, BATCH_ENTRIES)] as const;
-      const inRange = (now: number) => {
-        const { sql, values } = conditionOf(filter, now);
-        const source = `entries NOT INDEXED WHERE serial > ? AND serial <= ? AND ${sql}`;
-        return [source, ...range, ...values] as const;
-      };
-      const before = listing.countFrom(...inRange(this.now()));
-      // Expired entries are deleted too, or they would become valid again if the clock were set back.
-      const removed = database.transaction(() =>
-        entries.removeBatch(reason, ...inRange(-Infinity)),
-      );
-      if (removed > 0) count += before - listing.countFrom(...inRange(this.now()));
-      else from = range[1];
+    for (const inBatch of this.#batchesOf(await this.search.resolve(filter))) {
+      for (let removed = Infinity; removed > 0; await pace()) {
+        const before = listing.countFrom(...inBatch(this.now()));
+        // Expired entries are deleted too, or they would become valid again if the clock were set back.
+        removed = database.transaction(() => entries.removeBatch(reason, ...inBatch(-Infinity)));
+        if (removed > 0) count += before - listing.countFrom(...inBatch(this.now()));
+      }
     }
     finish();
     return count;
@@ -121,12 +118,37 @@ export class EntryStore extends EventEmitter<{
   close(): void {
     this.#resting = false;
     this.#cancelSweep();
+    this.search.close();
     this.entries.saveHits();
   }
 
   /** One step of the work that remains when nothing is left to sweep. Returns whether there is more. */
   protected tidy(): boolean {
     return this.#freeSpace.step();
+  }
+
+  /** Splits the filter's entries into batches. Each gives the rest of a query after FROM, and its values, for a time. */
+  *#batchesOf(filter: Filter): Generator<(now: number) => [string, ...Condition['values']]> {
+    const batch =
+      (own: Filter, range: string, ...ends: number[]) =>
+      (now: number) => {
+        const { sql, values } = conditionOf(own, now);
+        return [`entries NOT INDEXED WHERE ${range} ${sql}`, ...ends, ...values] as [
+          string,
+          ...Condition['values'],
+        ];
+      };
+    const { serials } = filter;
+    if (serials) {
+      for (let from = 0; from < serials.length; from += BATCH_ENTRIES)
+        yield batch({ ...filter, serials: serials.slice(from, from + BATCH_ENTRIES) }, '');
+      return;
+    }
+    for (let from = 0; from < this.entries.lastSerial();) {
+      const to = this.entries.serialAfter(from, BATCH_ENTRIES);
+      yield batch(filter, 'serial > ? AND serial <= ? AND', from, to);
+      from = to;
+    }
   }
 
   #sweepOnce(): { removed: number; more: boolean } {

@@ -53,7 +53,11 @@ export function sealLabels(
 }
 
 /** Throws `DecryptionError`. */
-export function openLabels(sealer: Sealer | undefined, place: string, labels: Labels): Labels {
+export function openLabels(
+  sealer: Pick<Sealer, 'open'> | undefined,
+  place: string,
+  labels: Labels,
+): Labels {
   if (!isSealed(labels)) return labels;
   if (!sealer) throw new DecryptionError('there is no key');
   const { proof, ...opened } = JSON.parse(

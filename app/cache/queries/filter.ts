@@ -5,8 +5,9 @@ import type { Slot } from '../slot.ts';
 export interface Filter {
   server?: string;
   tool?: string;
-  /** Text to find in the server's name, the tool's name, the arguments, the tags or the key. */
+  /** Text to find in what the dashboard shows of an entry. `Search.resolve` turns it into `serials`. */
   search?: string;
+  serials?: number[];
   ids?: string[];
   /** A private token's partition, or the empty string for the entries that all other tokens share. */
   partition?: string;
@@ -19,7 +20,7 @@ export interface Condition {
 
 /** The filter as a condition on `entries`, which leaves out expired and invalidated ones. */
 export function conditionOf(
-  { server, tool, search, ids, partition }: Filter,
+  { server, tool, search, serials, ids, partition }: Filter,
   now: number,
 ): Condition {
   const clauses: string[] = [];
@@ -37,22 +38,8 @@ export function conditionOf(
   if (tool !== undefined) add('tool = ?', tool);
   if (partition !== undefined) add('partition = ?', partition);
   if (ids) add('entries.id IN (SELECT value FROM json_each(?))', JSON.stringify(ids));
-  if (search) {
-    const pattern = containing(search);
-    // Arguments and tags are JSON, in which a quote or a backslash is escaped.
-    const inJson = containing(JSON.stringify(search).slice(1, -1));
-    add(
-      `(tool LIKE ? ESCAPE '^' OR (arguments NOT LIKE '!%' AND (arguments LIKE ? ESCAPE '^' OR arguments LIKE ? ESCAPE '^'))
-        OR tags LIKE ? ESCAPE '^' OR entries.id = ?
-        OR shelf IN (SELECT id FROM shelves WHERE server LIKE ? ESCAPE '^'))`,
-      pattern,
-      pattern,
-      inJson,
-      inJson,
-      search,
-      pattern,
-    );
-  }
+  if (serials) add('serial IN (SELECT value FROM json_each(?))', JSON.stringify(serials));
+  else if (search) throw new Error('A search must be resolved first');
   return { sql: clauses.join(' AND '), values };
 }
 
@@ -69,8 +56,4 @@ export function mayMatch({ server, tool, ids, partition }: Filter, slot: Slot): 
     (tool ?? slot.tool) === slot.tool &&
     (ids?.includes(slot.id) ?? true)
   );
-}
-
-function containing(text: string): string {
-  return `%${text.replace(/[%_^]/g, '^$&')}%`;
 }

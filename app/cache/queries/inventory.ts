@@ -32,18 +32,21 @@ export class Inventory {
     filter: Filter,
     page: Page,
   ): Promise<{ total: number; stored: number; entries: ListedEntry[] }> {
-    const counts = await Promise.all(
-      this.stores.map(({ listing }) => listing.countOnThread(filter)),
+    const searched = await Promise.all(
+      this.stores.map(async ({ search, listing }) => {
+        const own = await search.resolve(filter);
+        return { listing, own, count: await listing.countOnThread(own) };
+      }),
     );
-    const [proxied = 0, stored = 0] = counts;
+    const [proxied = 0, stored = 0] = searched.map(({ count }) => count);
     const { offset, limit } = page;
     // However the two sorted lists interleave, at least this many rows of each come before the page.
     const skipped = [Math.max(0, offset - stored), Math.max(0, offset - proxied)];
-    const parts = this.stores.map(async ({ listing }, index) => {
+    const parts = searched.map(async ({ listing, own, count }, index) => {
       const from = skipped[index] ?? 0;
-      return counts[index] === 0
+      return count === 0
         ? []
-        : listing.list(filter, { ...page, offset: from, limit: offset + limit - from });
+        : listing.list(own, { ...page, offset: from, limit: offset + limit - from });
     });
     const rows = (await Promise.all(parts)).flat();
     const first = offset - Math.min(proxied, skipped[0] ?? 0) - Math.min(stored, skipped[1] ?? 0);
