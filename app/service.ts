@@ -262,6 +262,7 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
     builtIns.configure(config);
     upstreams.configure(config.mcpServers);
     gateway.configure(config);
+    monitor.pressure.check();
   }
   settingsHistory.follow();
   configure(settings.config);
@@ -363,7 +364,7 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
       clock,
     },
     clients: { home, settings, secrets, listener, host },
-    settings: { settings, settingsHistory, secrets, listener, host },
+    settings: { settings, settingsHistory, secrets, audit, storage, files, listener, host },
   });
   await files.start();
   await endpoint.listen({

@@ -303,6 +303,16 @@ export interface SettingsView extends CacheSettings, Pick<Config, Section> {
   profile?: Profile;
 }
 
+export interface SettingsPreview {
+  /** How many stored values are over the limits that the settings would then have, and would go with consent. */
+  evicts: number;
+}
+
+export interface SavedSettings extends SettingsView {
+  /** How many stored values have been evicted. */
+  evicted: number;
+}
+
 export interface Trial {
   status: Status;
   durationMs: number;

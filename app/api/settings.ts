@@ -1,9 +1,12 @@
-import { Hono } from 'hono';
+import { Hono, type Context } from 'hono';
 import { z } from 'zod';
+import type { Audit } from '../access/audit.ts';
+import type { Files } from '../builtin/files/assemble.ts';
+import type { Storage } from '../cache/storage.ts';
 import { describeDifference } from '../config/describe.ts';
 import type { Revision, SettingsHistory } from '../config/history.ts';
 import { PROFILE_NAMES, profileOf, PROFILES } from '../config/profiles.ts';
-import { configSchema, portSchema, type ConfigDocument } from '../config/schema.ts';
+import { portSchema, type ConfigDocument } from '../config/schema.ts';
 import { changeSections, SECTION_NAMES, type SectionChanges } from '../config/sections.ts';
 import type { Settings } from '../config/settings.ts';
 import { validate } from '../config/validate.ts';
@@ -14,13 +17,16 @@ import { withMasks, withSecretsInVault } from '../secrets/in-settings.ts';
 import type { Secrets } from '../secrets/secrets.ts';
 import { MASK } from '../secrets/sensitive.ts';
 import type { JsonObject } from '../text/json.ts';
-import type { RevisionView, SettingsView } from './contract.ts';
-import { bodyOf } from './input.ts';
+import type { RevisionView, SavedSettings, SettingsPreview, SettingsView } from './contract.ts';
+import { bodyOf, wholeNumber } from './input.ts';
 
 interface SettingsDependencies {
   settings: Settings;
   settingsHistory: SettingsHistory;
   secrets: Secrets;
+  audit: Audit;
+  storage: Pick<Storage, 'cache' | 'excess'>;
+  files: Files;
   listener: Listener;
   host: Host;
 }
@@ -68,8 +74,29 @@ function withoutMasks(credentials: JsonObject): JsonObject {
   );
 }
 
+type Change = (document: ConfigDocument) => void;
+
+/** The change that a body asks for. `credentialsOf` gives what to save for the keys that can hold a secret. */
+function changeOf(
+  { port, profile, defaultTtl, maxEntries, maxBytes, ...sections }: z.output<typeof changeSchema>,
+  credentialsOf: (credentials: JsonObject, section: Holder) => JsonObject = withoutMasks,
+): Change {
+  const given = { ...sections, ...mapCredentials(sections, credentialsOf) };
+  return (document) => {
+    if (port !== undefined) document.port = port;
+    if (profile) changeSections(document, PROFILES[profile]);
+    changeSections(document, { cache: { defaultTtl, maxEntries, maxBytes } });
+    changeSections(document, given);
+  };
+}
+
+/** How many stored values the caller agrees to lose to a lowered limit. */
+function consentIn(context: Context): number {
+  return validate(wholeNumber(Number.MAX_SAFE_INTEGER), context.req.query('evict') ?? 0, 'evict');
+}
+
 export function settingsRoutes(deps: SettingsDependencies) {
-  const { settings, settingsHistory, secrets, listener, host } = deps;
+  const { settings, settingsHistory, secrets, audit, storage, files, listener, host } = deps;
   function view(): SettingsView {
     const {
       version: _version,
@@ -99,43 +126,45 @@ export function settingsRoutes(deps: SettingsDependencies) {
     return { ...facts, changes, obstacle: settingsHistory.obstacleTo(revision) };
   }
 
+  async function preview(change: Change): Promise<SettingsPreview> {
+    return { evicts: await storage.excess.countUnder(settings.preview(change).store) };
+  }
+
+  /** Resolves once all that was to be evicted has gone. */
+  async function save(change: Change, consent: number): Promise<SavedSettings> {
+    const evicted = await storage.excess.evictAfter(() => settings.edit(change), consent);
+    if (evicted > 0)
+      audit.record('clear', undefined, `Evicted stored values over the limit: ${evicted}`);
+    await Promise.all([storage.cache.shrunk, files.library.cache.trim()]);
+    return { ...view(), evicted };
+  }
+
   return new Hono()
     .get('/', (context) => context.json(view()))
+    .post('/preview', async (context) =>
+      context.json(await preview(changeOf(await bodyOf(context, changeSchema)))),
+    )
     .put('/', async (context) => {
-      const { port, profile, defaultTtl, maxEntries, maxBytes, ...sections } = await bodyOf(
-        context,
-        changeSchema,
-      );
-      function change(document: ConfigDocument, given: SectionChanges): ConfigDocument {
-        if (port !== undefined) document.port = port;
-        if (profile) changeSections(document, PROFILES[profile]);
-        changeSections(document, { cache: { defaultTtl, maxEntries, maxBytes } });
-        changeSections(document, given);
-        return document;
-      }
+      const consent = consentIn(context);
+      const body = await bodyOf(context, changeSchema);
       // Validate first, then move the port, then save. So the port moves only if all settings can be saved, and is
       // saved only if it can be opened.
-      settings.checkWritable();
-      validate(
-        configSchema,
-        change(structuredClone(settings.document), {
-          ...sections,
-          ...mapCredentials(sections, withoutMasks),
-        }),
-        'The settings',
-      );
-      if (port !== undefined && host.port === undefined) await listener.moveTo(port);
-      const deposits = mapCredentials(sections, (own, name) =>
+      settings.preview(changeOf(body));
+      if (body.port !== undefined && host.port === undefined) await listener.moveTo(body.port);
+      const change = changeOf(body, (own, name) =>
         withSecretsInVault(secrets, own, settings.document[name]),
       );
-      settings.edit((document) => change(document, { ...sections, ...deposits }));
-      return context.json(view());
+      return context.json(await save(change, consent));
     })
     .get('/history', (context) =>
       context.json({ revisions: settingsHistory.list().map(viewRevision) }),
     )
-    .post('/history/:id/revert', (context) => {
-      settingsHistory.revert(context.req.param('id'));
-      return context.json(view());
-    });
+    .get('/history/:id/preview', async (context) =>
+      context.json(await preview(settingsHistory.undoing(context.req.param('id')))),
+    )
+    .post('/history/:id/revert', async (context) =>
+      context.json(
+        await save(settingsHistory.undoing(context.req.param('id')), consentIn(context)),
+      ),
+    );
 }

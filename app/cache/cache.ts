@@ -1,8 +1,9 @@
 import type { Database } from '../database/database.ts';
 import { labelOf, type Reason } from '../protocol/reasons.ts';
-import type { Clock } from '../runtime/clock.ts';
+import { pacer, type Clock } from '../runtime/clock.ts';
 import { messageOf } from '../runtime/errors.ts';
 import type { Sealer } from '../secrets/secrets.ts';
+import { BATCH_ENTRIES } from './entries/entries.ts';
 import { EntryStore } from './entries/entry-store.ts';
 import type { Limits } from './entries/eviction.ts';
 import { packingThread, type Packed } from './entries/packer.ts';
@@ -21,10 +22,13 @@ import type { Content, Lifetime, Slot } from './slot.ts';
 export class Cache extends EntryStore {
   readonly invalidation: Invalidation;
   readonly writes: Writes;
+  /** Resolves when the cache is within the limits that were set last. */
+  shrunk = Promise.resolve();
   readonly #fence = new Fence();
   readonly #packer = packingThread();
   readonly #sealer: Sealer | undefined;
   #limits: Limits;
+  #isShrinking = false;
 
   constructor(database: Database, clock: Clock, limits: Limits, sealer?: Sealer) {
     super(database, clock, sealer);
@@ -120,7 +124,9 @@ export class Cache extends EntryStore {
       // An entry that is refreshed before it expires keeps its hit count.
       const hits = 'code' in this.find(slot) ? 0 : this.entries.hitsOf(slot.id);
       this.entries.remove({ code: 'expired' }, 'id = ?', slot.id);
-      const count = this.eviction.makeRoom(this.#limits, { entries: 1, bytes }, now);
+      const count = this.eviction.makeRoom(this.#limits, { entries: 1, bytes }, now, {
+        most: this.#isShrinking ? 1 : Infinity,
+      });
       this.entries.add(slot, { ...entry, fetchedAt: startedAt, hits }, now);
       return count;
     });
@@ -161,13 +167,29 @@ export class Cache extends EntryStore {
     this.#fence.tickets.delete(ticket);
   }
 
+  /** Begins to evict what no longer fits, with other calls served between batches. */
   setLimits(limits: Limits): void {
     this.#limits = limits;
-    const now = this.now();
-    const evicted = this.database.transaction(() =>
-      this.eviction.makeRoom(limits, { entries: 0, bytes: 0 }, now),
-    );
-    if (evicted > 0) this.emit('evicted', evicted);
+    if (!this.#isShrinking) this.shrunk = this.#shrink();
+  }
+
+  async #shrink(): Promise<void> {
+    const pace = pacer();
+    this.#isShrinking = true;
+    try {
+      for (; this.database.isOpen; await pace()) {
+        const evicted = this.database.ifPossible(() =>
+          this.eviction.makeRoom(this.#limits, { entries: 0, bytes: 0 }, this.now(), {
+            most: BATCH_ENTRIES,
+          }),
+        );
+        if (!evicted) return;
+        this.emit('evicted', evicted);
+        this.emit('change');
+      }
+    } finally {
+      this.#isShrinking = false;
+    }
   }
 
   override close(): void {

@@ -1,7 +1,7 @@
 import { EventEmitter } from 'node:events';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Database } from '../database/database.ts';
-import { throttle, type Clock } from '../runtime/clock.ts';
+import { STEP_MS, throttle, type Clock } from '../runtime/clock.ts';
 import type { Sealer } from '../secrets/secrets.ts';
 import type { Cache } from './cache.ts';
 import { packBody, PackedValue, sealBody, type Body } from './entries/body.ts';
@@ -12,8 +12,6 @@ const EARLIER_TEXTS = 8;
 const SAVE_AFTER_MS = 2000;
 /** A text from this size on is packed and unpacked on a thread. */
 const LARGE_BYTES = 256 * 1024;
-/** How long `clear` deletes files before other calls get a turn. */
-const CLEAR_FOR_MS = 10;
 
 export interface CachedFile {
   path: string;
@@ -105,7 +103,7 @@ export class FileCache extends EventEmitter<{ change: [] }> {
     // The file is looked up again, because it may be evicted while its text is checked.
     const known = isCurrent() && (await this.#bytesOf(path, hash)) !== undefined && isCurrent();
     const packed = known ? undefined : (given ?? (await this.pack(text)));
-    database.transaction(() => {
+    const fits = database.transaction(() => {
       database.run(
         `INSERT INTO files (path, hash, marks, bytes, used_at) VALUES (?1, ?2, ?3, ?4, 0)
          ON CONFLICT DO UPDATE SET tokens = iif(hash = ?2, tokens, NULL), hash = ?2, marks = ?3, bytes = ?4`,
@@ -114,7 +112,7 @@ export class FileCache extends EventEmitter<{ change: [] }> {
         fingerprint,
         bytes,
       );
-      if (!packed) return;
+      if (!packed) return true;
       // `encryptAll` may have been turned on since the text was packed.
       const sealer = packed.sensitive || this.#sealer.wants('') ? this.#sealer : undefined;
       const { form, checksum, data } = sealBody(packed.body, { sealer, place: hash });
@@ -132,8 +130,9 @@ export class FileCache extends EventEmitter<{ change: [] }> {
         path,
         EARLIER_TEXTS + 1,
       );
-      this.#makeRoom(path);
+      return this.#makeRoom(path);
     });
+    if (!fits) void this.trim();
     if (!known) this.emit('change');
   }
 
@@ -195,7 +194,7 @@ export class FileCache extends EventEmitter<{ change: [] }> {
     });
     await nextTurn();
     for (const waiting = [...files]; waiting.length > 0; await nextTurn()) {
-      const deadline = performance.now() + CLEAR_FOR_MS;
+      const deadline = performance.now() + STEP_MS;
       const done = this.#database.transaction(() => {
         const last = waiting.findIndex(({ path }) => {
           this.#database.run('DELETE FROM files WHERE path = ?', path);
@@ -207,6 +206,21 @@ export class FileCache extends EventEmitter<{ change: [] }> {
     }
     if (files.length > 0) this.emit('change');
     return files.filter(({ usedAt }) => usedAt > 0).length;
+  }
+
+  /** Evicts files until the rest are within the limits, a few at a time so that other calls go on. */
+  async trim(): Promise<void> {
+    const database = this.#database;
+    for (; database.isOpen && this.#isOver(); await nextTurn()) {
+      const fits = database.transaction(() => this.#makeRoom(''));
+      this.emit('change');
+      if (fits) return;
+    }
+  }
+
+  #isOver(): boolean {
+    const [{ files, bytes }, { maxFiles, maxBytes }] = [this.totals(), this.#limits()];
+    return files > maxFiles || bytes > maxBytes;
   }
 
   async #bytesOf(path: string, hash: string): Promise<Buffer | undefined> {
@@ -225,23 +239,23 @@ export class FileCache extends EventEmitter<{ change: [] }> {
     }
   }
 
-  /** Evicts the least recently used files other than `spared`, and as a last resort the earlier versions of `spared`. */
-  #makeRoom(spared: string): void {
-    const { maxFiles, maxBytes } = this.#limits();
+  /**
+   * Evicts the least recently used files other than `spared`, and as a last resort the earlier versions of `spared`.
+   * Returns false if it has stopped early, so as not to hold up other calls.
+   */
+  #makeRoom(spared: string): boolean {
+    const deadline = performance.now() + STEP_MS;
     this.#saveCounts();
-    for (
-      let totals = this.totals();
-      totals.files > maxFiles || totals.bytes > maxBytes;
-      totals = this.totals()
-    ) {
+    while (this.#isOver()) {
       const oldest =
         'DELETE FROM files WHERE path = (SELECT path FROM files WHERE path != ? ORDER BY used_at, rowid LIMIT 1) RETURNING 1';
-      if (this.#database.get(oldest, spared)) continue;
-      this.#database.run(
-        'DELETE FROM texts WHERE hash != (SELECT hash FROM files WHERE path = ?)',
-        spared,
-      );
-      return;
+      if (!this.#database.get(oldest, spared)) {
+        const earlier = 'DELETE FROM texts WHERE hash != (SELECT hash FROM files WHERE path = ?)';
+        this.#database.run(earlier, spared);
+        return true;
+      }
+      if (performance.now() > deadline) return !this.#isOver();
     }
+    return true;
   }
 }

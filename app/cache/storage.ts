@@ -10,6 +10,7 @@ import { Cache } from './cache.ts';
 import { Reencryption } from './entries/reencryption.ts';
 import { Inventory } from './queries/inventory.ts';
 import { budgetOf } from './store/budget.ts';
+import { Excess } from './store/excess.ts';
 import { StoredValues } from './store/stored.ts';
 import { WholeResults } from './whole-results.ts';
 
@@ -21,6 +22,7 @@ export interface Storage extends Disposable {
   storeDb: Database;
   cache: Cache;
   stored: StoredValues;
+  excess: Excess;
   /** In results.db, so that they take no room from the cache's entries. */
   wholeResults: WholeResults;
   inventory: Inventory;
@@ -47,8 +49,13 @@ export function openStorage({ settings, secrets, notices, clock }: Dependencies)
     encryptAll: settings.config.store.encryptAll,
     hexKey: settings.storeKey,
   }));
-  const stored = own(new StoredValues(storeDb, clock, budgetOf(settings), sealer));
+  const stored = own(
+    new StoredValues(storeDb, clock, budgetOf(settings.saved.store, settings.overrides), sealer),
+  );
   const storedAtStart = stored.listing.totals();
+  const budgetUnder = (store: Config['store']) =>
+    budgetOf(store, settings.overrides, storedAtStart);
+  const excess = new Excess({ stored, notices, clock, budgetUnder });
   const cache = own(new Cache(cacheDb, clock, settings.config.cache, secrets));
   const resultsDb = own(new Database(join(settings.home, 'results.db'), notices));
   const wholeResults = own(new WholeResults(resultsDb, clock, secrets));
@@ -61,12 +68,14 @@ export function openStorage({ settings, secrets, notices, clock }: Dependencies)
     storeDb,
     cache,
     stored,
+    excess,
     wholeResults,
     inventory: new Inventory(cache, stored),
     reencryption,
     configure(config) {
       cache.setLimits(config.cache);
-      stored.budget = budgetOf(settings, storedAtStart);
+      stored.budget = budgetUnder(settings.saved.store);
+      void excess.announce();
       for (const store of [cache, stored]) store.sweepEvery(config.cache.checkInterval);
       const { security, store } = config;
       for (const pass of [reencryption, ofResults]) pass.follow(security);

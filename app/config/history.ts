@@ -80,11 +80,11 @@ export class SettingsHistory extends EventEmitter<{ revised: [Revision] }> {
       ?.path.join('.');
   }
 
-  /** Undoes one revision and keeps the later ones. The revert is recorded as a new revision. */
-  revert(id: string): void {
+  /** The change, for `Settings.edit`, that undoes one revision and keeps the later ones. */
+  undoing(id: string): (document: JsonObject) => void {
     const revision = this.#revisions.get(id);
     if (!revision) throw new Refusal('missing', `The history has no change ${id}`);
-    this.#settings.edit((document: JsonObject) => {
+    return (document) => {
       const obstacle = this.obstacleTo(revision);
       if (obstacle)
         throw new Refusal(
@@ -99,7 +99,7 @@ export class SettingsHistory extends EventEmitter<{ revised: [Revision] }> {
         document[key] =
           inner === undefined ? from : withKey(isObject(section) ? section : {}, inner, from);
       }
-    });
+    };
   }
 }
 

@@ -10,6 +10,7 @@ import { messageOf, Refusal } from '../runtime/errors.ts';
 import type { Notices } from '../runtime/notices.ts';
 import { digestOf } from '../text/json.ts';
 import { decodeText } from '../text/text-file.ts';
+import { withMcpCacheKeys } from './mcp-cache-keys.ts';
 import { Overrides } from './overrides.ts';
 import { parseConfig, type ParsedConfig } from './parse.ts';
 import type { Rule } from './rule.ts';
@@ -109,6 +110,14 @@ export class Settings extends EventEmitter<{ change: [Config, source: 'larder' |
       this.#revokedMarkers.clear();
       this.#load('larder');
     });
+  }
+
+  /** The settings that `edit` would save for this change, without environment overrides. Refuses as `edit` would. */
+  preview(change: (document: ConfigDocument) => void): Config {
+    this.checkWritable();
+    const document = structuredClone(this.document);
+    change(document);
+    return withMcpCacheKeys(document, validate(configSchema, document, 'The settings')).config;
   }
 
   /**

@@ -18,6 +18,14 @@ export class Notices extends EventEmitter<{ raised: [Notice]; change: [] }> {
     this.emit('change');
   }
 
+  /** Changes the text of a notice that is up, without notifying the user again. */
+  reword(topic: string, message: string): void {
+    const notice = this.#byTopic.get(topic);
+    if (!notice || notice.message === message) return;
+    this.#byTopic.set(topic, { ...notice, message });
+    this.emit('change');
+  }
+
   withdraw(topic: string): void {
     if (this.#byTopic.delete(topic)) this.emit('change');
   }

@@ -64,7 +64,8 @@ export function assembleFiles(deps: Dependencies) {
     roots: () => rootsAt(),
     maxFiles: () => settings.config.files.maxFiles,
   });
-  const scanIfOn = () => {
+  const followSettings = () => {
+    void library.cache.trim();
     const { enabled, roots } = settings.config.files;
     if (enabled && roots.length > 0) indexer.scanSoon();
   };
@@ -103,8 +104,8 @@ export function assembleFiles(deps: Dependencies) {
           invalidateDependents(deps, roots, path);
         },
       });
-      scanIfOn();
-      settings.on('change', scanIfOn);
+      followSettings();
+      settings.on('change', followSettings);
     },
     async installModel() {
       await local.install();

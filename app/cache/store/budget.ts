@@ -1,5 +1,5 @@
+import type { Overrides } from '../../config/overrides.ts';
 import type { Config } from '../../config/schema.ts';
-import type { Settings } from '../../config/settings.ts';
 import type { Limits } from '../entries/eviction.ts';
 import type { Size } from '../entries/generations.ts';
 
@@ -14,25 +14,28 @@ export type Budget = Pick<Config['store'], 'maxEntries' | 'maxBytes' | 'whenFull
  * A variable may be meant for another program, or mistyped. It may raise the point of eviction, but never lower it. The
  * limits in a file that a plain CONFIG_PATH names count as a variable's if the store was already over them at the start.
  */
-export function budgetOf(
-  { config: { store }, saved, overrides }: Settings,
-  atStart?: Size,
-): Budget {
+export function budgetOf(saved: Config['store'], overrides: Overrides, atStart?: Size): Budget {
   const fromVariables: Budget['fromVariables'] = {};
-  const budget = { ...store, fromVariables };
+  const budget = { ...saved, fromVariables };
   const isFileInDoubt = overrides.variableOf('configPath') === 'CONFIG_PATH';
   for (const [limit, held = 0] of [
     ['maxEntries', atStart?.entries],
     ['maxBytes', atStart?.bytes],
   ] as const) {
-    const variable = overrides.variableOf(`store.${limit}`);
-    if (isFileInDoubt && held > store[limit]) {
-      fromVariables[limit] = { most: store[limit], variable: variable ?? 'CONFIG_PATH' };
+    const override = overrides.list.find(({ setting }) => setting === `store.${limit}`);
+    const most = Number(override?.value ?? saved[limit]);
+    if (isFileInDoubt && held > most) {
+      fromVariables[limit] = { most, variable: override?.variable ?? 'CONFIG_PATH' };
       budget[limit] = Number.MAX_SAFE_INTEGER;
-    } else if (variable !== undefined && store[limit] < saved.store[limit]) {
-      fromVariables[limit] = { most: store[limit], variable };
-      budget[limit] = saved.store[limit];
+    } else if (override && most < saved[limit]) {
+      fromVariables[limit] = { most, variable: override.variable };
+    } else {
+      budget[limit] = most;
     }
   }
   return budget;
+}
+
+export function exceeds({ entries, bytes }: Size, { maxEntries, maxBytes }: Limits): boolean {
+  return entries > maxEntries || bytes > maxBytes;
 }

@@ -13,6 +13,8 @@ interface Parts {
   listing: Listing;
   budget: Budget;
   now: () => number;
+  /** A limit has been lowered below what the store holds. Then nothing is evicted, and the store may not grow. */
+  isOverLimit: boolean;
 }
 
 /** One call's changes to the store, within its budget. It never evicts what it has stored itself. */
@@ -27,6 +29,10 @@ export class Commit {
     this.#parts = parts;
   }
 
+  get budget(): Budget {
+    return this.#parts.budget;
+  }
+
   /** Call inside a transaction. Returns why the change was not made, if it was not. */
   apply(change: Change): string | undefined {
     if (!('removes' in change)) return this.#put(change);
@@ -35,7 +41,7 @@ export class Commit {
   }
 
   #put(value: NewValue): string | undefined {
-    const { entries, eviction, budget } = this.#parts;
+    const { entries, eviction, budget, isOverLimit } = this.#parts;
     const now = this.#parts.now();
     const { key, version, text, ttlMs, validators, packed, fetchMs = 0 } = value;
     const id = storedId(value);
@@ -64,12 +70,13 @@ export class Commit {
     const hits = held.length > 0 ? entries.hitsOf(id) : 0;
     this.#remove({ code: 'replaced' }, replaced);
     if (displaced) entries.rename(id, storedId(value, versionOf(displaced)));
-    this.evicted += eviction.makeRoom(budget, { entries: 1, bytes }, now, {
-      spared: this.firstSerial,
-      partition: value.partition || undefined,
-      // Evicting more would hold up other calls, so the sweep goes on from there. It cannot keep to one partition.
-      most: value.partition ? Infinity : BATCH_ENTRIES,
-    });
+    if (!isOverLimit)
+      this.evicted += eviction.makeRoom(budget, { entries: 1, bytes }, now, {
+        spared: this.firstSerial,
+        partition: value.partition || undefined,
+        // Evicting more would hold up other calls, so the sweep goes on from there. It cannot keep to one partition.
+        most: value.partition ? Infinity : BATCH_ENTRIES,
+      });
     const tags = version === undefined ? [] : [tagOf(version)];
     const slot = {
       id,
@@ -99,11 +106,10 @@ export class Commit {
     const { maxEntries, maxBytes, whenFull } = this.#parts.budget;
     if (bytes > maxBytes)
       return `It takes ${bytes} bytes, over the store's whole limit of ${maxBytes} (store.maxBytes)`;
-    const overVariable = this.#overVariable({
-      entries: 1 - replaced.length,
-      bytes: bytes - bytesOf(replaced),
-    });
+    const growth = { entries: 1 - replaced.length, bytes: bytes - bytesOf(replaced) };
+    const overVariable = this.#overVariable(growth);
     if (overVariable) return overVariable;
+    if (this.#parts.isOverLimit) return this.#overLoweredLimit(growth);
     // `fixed` is what cannot be evicted to make room. With eviction off, that is everything. Otherwise it is what this
     // commit has added plus, for a private token, the values of all other partitions.
     const [fixed, freed] =
@@ -114,6 +120,18 @@ export class Commit {
       return `The store is full, at its limit of ${maxEntries} values (store.maxEntries)`;
     if (fixed.bytes - bytesOf(freed) + bytes > maxBytes)
       return `The store is full, at its limit of ${maxBytes} bytes (store.maxBytes)`;
+    return undefined;
+  }
+
+  #overLoweredLimit(growth: Size): string | undefined {
+    const { listing, budget } = this.#parts;
+    const held = listing.totals();
+    const remedy =
+      "Delete values, or have the user raise the limit or evict values in Larder's dashboard";
+    if (growth.entries > 0 && held.entries + growth.entries > budget.maxEntries)
+      return `The store is full, as its limit was lowered to ${budget.maxEntries} values (store.maxEntries). ${remedy}`;
+    if (growth.bytes > 0 && held.bytes + growth.bytes > budget.maxBytes)
+      return `The store is full, as its limit was lowered to ${budget.maxBytes} bytes (store.maxBytes). ${remedy}`;
     return undefined;
   }
 

@@ -6,10 +6,11 @@ import type { Sealer } from '../../secrets/secrets.ts';
 import { parseJson, parseObject, textsIn } from '../../text/json.ts';
 import { BATCH_ENTRIES } from '../entries/entries.ts';
 import { EntryStore } from '../entries/entry-store.ts';
+import type { Limits } from '../entries/eviction.ts';
 import { conditionOf, type Filter } from '../queries/filter.ts';
 import type { ListedEntry as Row } from '../queries/listing.ts';
 import type { Entry } from '../slot.ts';
-import type { Budget } from './budget.ts';
+import { exceeds, type Budget } from './budget.ts';
 import { Commit } from './commit.ts';
 import {
   OF_KEY,
@@ -37,8 +38,8 @@ export class StoredValues extends EntryStore {
   onChange: (id?: string) => void = () => {};
   /** Called with the texts in a value that was stored as sensitive, when it is retrieved. */
   onSecret: (texts: string[]) => void = () => {};
-  /** Set when a commit has left eviction to the sweep: the serial of its first value, which is not evicted. */
-  #evictsBefore: number | undefined;
+  /** Set when a commit has left eviction to the sweep. `spared` is the serial of its first value, which is not evicted. */
+  #unfinished: { spared: number | undefined; limits: Limits } | undefined;
 
   constructor(database: Database, clock: Clock, budget: Budget, sealer?: Sealer) {
     super(database, clock, sealer);
@@ -152,18 +153,53 @@ export class StoredValues extends EntryStore {
     return count;
   }
 
-  protected override tidy(): boolean {
-    const spared = this.#evictsBefore;
-    if (spared === undefined || this.budget.whenFull === 'refuse') return super.tidy();
-    const evicted = this.database.ifPossible(() =>
-      this.eviction.makeRoom(this.budget, { entries: 0, bytes: 0 }, this.now(), {
-        spared,
-        most: BATCH_ENTRIES,
-      }),
+  /** Evicts these values, with other calls served in between, and resolves to how many there were. */
+  async evict(serials: number[]): Promise<number> {
+    const evicted = await this.removeMatching({ serials }, { code: 'evicted' }, () =>
+      this.#saving(() => this.database.touch()),
     );
+    this.emit('evicted', evicted);
+    return evicted;
+  }
+
+  /** Whether the store holds more than these limits allow, apart from what the sweep is about to evict. */
+  isOver(limits: Limits): boolean {
+    const goal = this.#unfinished?.limits;
+    if (goal && goal.maxEntries <= limits.maxEntries && goal.maxBytes <= limits.maxBytes)
+      return false;
+    return exceeds(this.generations.totals(), limits) && exceeds(this.listing.totals(), limits);
+  }
+
+  override close(): void {
+    // Otherwise the next start would take the store to be over a lowered limit.
+    while (this.#evictMore());
+    super.close();
+  }
+
+  protected override tidy(): boolean {
+    return this.#evictMore() || super.tidy();
+  }
+
+  /** Evicts one batch of what a commit has left to the sweep. Returns whether it did. */
+  #evictMore(): boolean {
+    if (!this.#unfinished) return false;
+    const { spared, limits } = this.#unfinished;
+    // A limit that has been raised since counts, and one that has been lowered does not.
+    const goal = {
+      maxEntries: Math.max(limits.maxEntries, this.budget.maxEntries),
+      maxBytes: Math.max(limits.maxBytes, this.budget.maxBytes),
+    };
+    const evicted =
+      this.budget.whenFull !== 'refuse' &&
+      this.database.ifPossible(() =>
+        this.eviction.makeRoom(goal, { entries: 0, bytes: 0 }, this.now(), {
+          spared,
+          most: BATCH_ENTRIES,
+        }),
+      );
     if (evicted) this.emit('evicted', evicted);
-    else this.#evictsBefore = undefined;
-    return true;
+    else this.#unfinished = undefined;
+    return Boolean(evicted);
   }
 
   /** One durable transaction, which applies changes for as long as `apply` returns true. */
@@ -172,13 +208,21 @@ export class StoredValues extends EntryStore {
     const last = this.#saving(() => changes.findIndex((change) => !apply(change)));
     for (const change of last < 0 ? changes : changes.slice(0, last + 1))
       this.onChange(storedId(change));
-    if (commit.evicted - evictedBefore >= BATCH_ENTRIES) this.#evictsBefore = commit.firstSerial;
+    if (commit.evicted - evictedBefore >= BATCH_ENTRIES)
+      this.#unfinished = { spared: commit.firstSerial, limits: commit.budget };
     if (commit.evicted > evictedBefore) this.emit('evicted', commit.evicted - evictedBefore);
   }
 
   #newCommit(): Commit {
     const { entries, eviction, listing, budget, now } = this;
-    return new Commit({ entries, eviction, listing, budget, now });
+    return new Commit({
+      entries,
+      eviction,
+      listing,
+      budget,
+      now,
+      isOverLimit: this.isOver(budget),
+    });
   }
 
   #checkOpen(): void {
