@@ -70,7 +70,7 @@ export function entryRoutes({
         ...PAGE,
       });
       const filter = { server, tool, search, ids: id === undefined ? undefined : [id] };
-      const list = await inventory.list(filter, page);
+      const list = await inventory.list(filter, page, context.req.raw.signal);
       return context.json({
         total: list.total,
         stored: list.stored || undefined,

@@ -92,6 +92,15 @@ test('nothing that is fetched during a clear outlives it, also with the cache in
   expect([await clearing, holds(299), holds(28), store()]).toEqual([11, false, true, undefined]);
 });
 
+test('a search that was cancelled can be taken up again', async () => {
+  const { search } = filledCache(300).cache;
+  const typing = new AbortController();
+  const first = search.resolve({ search: '"n":29' }, typing.signal);
+  typing.abort();
+  await expect(first).rejects.toThrow('cancelled');
+  expect((await search.resolve({ search: '"n":29' })).serials).toHaveLength(11);
+});
+
 test('the built service searches too', async () => {
   const larder = await serve(folder());
   await (await larder.connect()).report('store_data', { key: 'a', value: 'Ünïcode' });

@@ -31,10 +31,11 @@ export class Inventory {
   async list(
     filter: Filter,
     page: Page,
+    signal?: AbortSignal,
   ): Promise<{ total: number; stored: number; entries: ListedEntry[] }> {
     const searched = await Promise.all(
       this.stores.map(async ({ search, listing }) => {
-        const own = await search.resolve(filter);
+        const own = await search.resolve(filter, signal);
         return { listing, own, count: await listing.countOnThread(own) };
       }),
     );

@@ -45,8 +45,11 @@ export class Search {
     database.on('reconnected', () => (this.#searches = noSearches()));
   }
 
-  /** Adds to the filter the `serials` of the entries that match its search. They may have ended since they were stored. */
-  async resolve(filter: Filter): Promise<Filter> {
+  /**
+   * Adds to the filter the `serials` of the entries that match its search. They may have ended since they were stored.
+   * A search that is aborted stops taking turns from the others.
+   */
+  async resolve(filter: Filter, signal?: AbortSignal): Promise<Filter> {
     const { search: text, server = null, tool = null } = filter;
     if (!text) return filter;
     const signs = this.#sealer?.signs() ?? { patterns: [], credentials: [] };
@@ -57,6 +60,7 @@ export class Search {
     const progress = searches.get(name) ?? { serials: [], upTo: 0 };
     searches.set(name, progress);
     for (const upTo = this.#entries.lastSerial(); progress.upTo < upTo;) {
+      if (signal?.aborted) throw new Refusal('conflict', 'The search was cancelled');
       await (progress.step ??= this.#step([progress.upTo, upTo, server, tool], terms)
         .then(({ serials, last = upTo }) => {
           progress.serials = progress.serials.concat(serials);
@@ -64,7 +68,7 @@ export class Search {
         })
         .finally(() => (progress.step = undefined)));
       // The serials of another database name other entries.
-      if (searches !== this.#searches) return this.resolve(filter);
+      if (searches !== this.#searches) return this.resolve(filter, signal);
     }
     return { ...filter, serials: progress.serials };
   }

@@ -1,5 +1,4 @@
 import type { Inventory } from '../../cache/queries/inventory.ts';
-import { STORE } from '../../cache/store/value.ts';
 import type { AlertRule } from '../../config/alert-rule.ts';
 import { labelOf } from '../../protocol/reasons.ts';
 import type { Clock } from '../../runtime/clock.ts';
@@ -103,7 +102,7 @@ export class Causes {
       case 'entries':
       case 'bytes':
         return this.#blame(
-          [...upstreams.all().map(({ name }) => name), STORE].map((server) => ({
+          [...upstreams.all().map(({ name }) => name), '@store'].map((server) => ({
             server,
             count: inventory.stores.reduce(
               (sum, { listing }) => sum + listing.totals({ server })[metric],
