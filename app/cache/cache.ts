@@ -1,12 +1,14 @@
 import type { Database } from '../database/database.ts';
-import type { Reason } from '../protocol/reasons.ts';
-import type { Clock } from '../runtime/clock.ts';
+import { labelOf, type Reason } from '../protocol/reasons.ts';
+import { pacer, type Clock } from '../runtime/clock.ts';
 import { messageOf } from '../runtime/errors.ts';
 import type { Sealer } from '../secrets/secrets.ts';
+import { BATCH_ENTRIES } from './entries/entries.ts';
 import { EntryStore } from './entries/entry-store.ts';
 import type { Limits } from './entries/eviction.ts';
 import { packingThread, type Packed } from './entries/packer.ts';
-import { Fence, type Ticket } from './invalidation/fence.ts';
+import { callIdOf } from './entries/removals.ts';
+import { Fence, type OpenWrite, type Ticket } from './invalidation/fence.ts';
 import { Invalidation } from './invalidation/invalidation.ts';
 import { WriteVersions } from './invalidation/write-versions.ts';
 import { Writes } from './invalidation/writes.ts';
@@ -20,10 +22,13 @@ import type { Content, Lifetime, Slot } from './slot.ts';
 export class Cache extends EntryStore {
   readonly invalidation: Invalidation;
   readonly writes: Writes;
+  /** Resolves when the cache is within the limits that were set last. */
+  shrunk = Promise.resolve();
   readonly #fence = new Fence();
   readonly #packer = packingThread();
   readonly #sealer: Sealer | undefined;
   #limits: Limits;
+  #isShrinking = false;
 
   constructor(database: Database, clock: Clock, limits: Limits, sealer?: Sealer) {
     super(database, clock, sealer);
@@ -79,7 +84,7 @@ export class Cache extends EntryStore {
       this.#fence.notCacheable(ticket) ??
       (bytes > this.#limits.maxBytes ? { code: 'too-large' } : undefined);
     if (notCacheable) {
-      this.entries.recordRemoval(slot.id, notCacheable);
+      this.#saveReason(slot, notCacheable);
       return notCacheable;
     }
     try {
@@ -94,6 +99,21 @@ export class Cache extends EntryStore {
     }
   }
 
+  /** Call when a fetch's answer was not stored, so that the next miss does not read as the first call. */
+  noteNotStored(slot: Slot, { code }: Reason): void {
+    if (this.database.isOpen && !this.entries.removals.find(slot.id))
+      this.#saveReason(slot, { code: 'not-stored', detail: labelOf(code) });
+  }
+
+  /** Why the entry is gone that the same call had under another key, before its server, tool or rule changed. */
+  whyKeyChanged(slot: Slot): Reason | undefined {
+    return this.entries.removals.find(callIdOf(slot));
+  }
+
+  #saveReason({ id }: Slot, reason: Reason): void {
+    this.database.ifPossible(() => this.entries.removals.save([id], reason));
+  }
+
   #add(
     { slot, startedAt }: Ticket,
     entry: Content & Lifetime & { bytes: number },
@@ -104,7 +124,9 @@ export class Cache extends EntryStore {
       // An entry that is refreshed before it expires keeps its hit count.
       const hits = 'code' in this.find(slot) ? 0 : this.entries.hitsOf(slot.id);
       this.entries.remove({ code: 'expired' }, 'id = ?', slot.id);
-      const count = this.eviction.makeRoom(this.#limits, { entries: 1, bytes }, now);
+      const count = this.eviction.makeRoom(this.#limits, { entries: 1, bytes }, now, {
+        most: this.#isShrinking ? 1 : Infinity,
+      });
       this.entries.add(slot, { ...entry, fetchedAt: startedAt, hits }, now);
       return count;
     });
@@ -116,9 +138,20 @@ export class Cache extends EntryStore {
     if (filter.ids || this.listing.takesWholeGenerations(filter))
       return this.invalidation.clear(filter);
     const reason: Reason = { code: 'cleared' };
-    return this.removeMatching(filter, reason, () =>
-      this.invalidation.finishClear(filter, reason, () => this.database.touch()),
-    );
+    // A search covers only the entries that exist as it begins, so none may be stored until the clear has finished.
+    const hold: OpenWrite = {
+      reason,
+      scopeOn: (server) => ((filter.server ?? server) === server ? { server } : undefined),
+      widen() {},
+    };
+    if (filter.search) this.#fence.writes.add(hold);
+    try {
+      return await this.removeMatching(filter, reason, () =>
+        this.invalidation.finishClear(filter, reason, () => this.database.touch()),
+      );
+    } finally {
+      this.#fence.writes.delete(hold);
+    }
   }
 
   /** Why a fetch's answer may be outdated by now, if it may. */
@@ -134,13 +167,29 @@ export class Cache extends EntryStore {
     this.#fence.tickets.delete(ticket);
   }
 
+  /** Begins to evict what no longer fits, with other calls served between batches. */
   setLimits(limits: Limits): void {
     this.#limits = limits;
-    const now = this.now();
-    const evicted = this.database.transaction(() =>
-      this.eviction.makeRoom(limits, { entries: 0, bytes: 0 }, now),
-    );
-    if (evicted > 0) this.emit('evicted', evicted);
+    if (!this.#isShrinking) this.shrunk = this.#shrink();
+  }
+
+  async #shrink(): Promise<void> {
+    const pace = pacer();
+    this.#isShrinking = true;
+    try {
+      for (; this.database.isOpen; await pace()) {
+        const evicted = this.database.ifPossible(() =>
+          this.eviction.makeRoom(this.#limits, { entries: 0, bytes: 0 }, this.now(), {
+            most: BATCH_ENTRIES,
+          }),
+        );
+        if (!evicted) return;
+        this.emit('evicted', evicted);
+        this.emit('change');
+      }
+    } finally {
+      this.#isShrinking = false;
+    }
   }
 
   override close(): void {
