@@ -13,7 +13,7 @@ const CLIENTS = [
   '@anthropic-ai/claude-code@2.1',
   '@github/copilot@1.0',
 ];
-const PYTHON_SERVERS = ['mcp-server-git', 'mcp-server-fetch', 'mcp-server-time', 'postgres-mcp'];
+const PYTHON_SERVERS = ['mcp-server-git', 'mcp-server-fetch', 'mcp-server-time'];
 
 const folder = join(tmpdir(), 'larder-clients');
 const env = {
@@ -29,10 +29,7 @@ const env = {
 const run = (command: string, ...args: string[]) =>
   execFileSync(command, args, { cwd: folder, env, stdio: ['ignore', 'ignore', 'inherit'] });
 
-const installed = join(
-  folder,
-  `installed ${[...CLIENTS, ...PYTHON_SERVERS].join(' ').replaceAll('/', '-')}`,
-);
+const installed = join(folder, `installed ${CLIENTS.join(' ').replaceAll('/', '-')}`);
 if (!existsSync(installed)) {
   mkdirSync(folder, { recursive: true });
   run(
@@ -53,6 +50,12 @@ if (!existsSync(installed)) {
   writeFileSync(installed, '');
 }
 
+// It needs Python 3.12, which uv may neither find nor be able to download. Its test is then skipped.
+const postgresMcp = ['--quiet', '--python', '>=3.12', '--from', 'postgres-mcp', 'python', '-c', ''];
+const hasPostgresMcp =
+  spawnSync('uvx', postgresMcp, { cwd: folder, env, stdio: 'ignore', timeout: 120_000 }).status ===
+  0;
+
 const vitest = [
   join(ROOT, 'node_modules/vitest/vitest.mjs'),
   'run',
@@ -71,7 +74,7 @@ const { status } = spawnSync(
   [...isolation, process.execPath, ...vitest, ...process.argv.slice(2)],
   {
     cwd: ROOT,
-    env,
+    env: { ...env, HAS_POSTGRES_MCP: hasPostgresMcp ? 'yes' : '' },
     stdio: 'inherit',
   },
 );

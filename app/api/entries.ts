@@ -3,6 +3,7 @@ import { z } from 'zod';
 import type { Audit } from '../access/audit.ts';
 import type { Inventory } from '../cache/queries/inventory.ts';
 import { SORTS } from '../cache/queries/listing.ts';
+import { STORE } from '../cache/store/value.ts';
 import { oneOf } from '../config/values.ts';
 import type { Operations } from '../gateway/catalog/operations.ts';
 import type { Clear } from '../gateway/clearing.ts';
@@ -85,9 +86,17 @@ export function entryRoutes({
       audit.record('reveal', undefined, `An entry of ${detail.server} ${detail.tool}`);
       return context.json(detail);
     })
-    .delete('/', async (context) =>
-      context.json({ removed: await clear(queryOf(context, FILTER)) }),
-    )
+    .delete('/', async (context) => {
+      const { inValues, ...filter } = queryOf(context, {
+        ...FILTER,
+        inValues: oneOf(['true']).optional(),
+      });
+      // A stored value is not deleted for a word in its content, unless the caller has asked for that.
+      const skipsValues = (filter.server === STORE && filter.search && !inValues) || undefined;
+      return context.json({
+        removed: await clear(skipsValues ? { ...filter, skipsValues } : filter),
+      });
+    })
     .delete('/:id', async (context) =>
       context.json({ removed: await clear({ ids: [context.req.param('id')] }) }),
     )

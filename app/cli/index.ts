@@ -50,7 +50,10 @@ function filtering(usage: string, description: string): Command {
   return reporting(usage, description)
     .option('--server <name>', 'only those of this server')
     .option('--tool <name>', 'only those of this tool')
-    .option('--search <text>', 'only those with this text in their names, arguments or tags');
+    .option(
+      '--search <text>',
+      'only those with this text in their names, arguments, tags or answers',
+    );
 }
 
 command('serve', 'run the service without a window')

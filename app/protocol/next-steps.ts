@@ -7,6 +7,7 @@ export type Place =
   | 'restart'
   | 'resume'
   | 'review'
+  | 'calls'
   | 'writes'
   | 'settings'
   | 'team'
@@ -47,6 +48,10 @@ export const NEXT_STEPS: Record<ReasonCode, NextStep> = {
   },
   expired: { text: 'Raise the tool’s TTL, if its answers stay right for longer.', place: 'rule' },
   written: NARROW_WRITES,
+  'not-stored': {
+    text: 'The earlier call says why. If that is over, a repeat can be a hit.',
+    place: 'calls',
+  },
   cleared: REPEAT,
   evicted: { text: 'Raise the limits on entries or on their size.', place: 'settings' },
   'rule-changed': REPEAT,

@@ -59,6 +59,7 @@ function Action({
     rule,
     review: rule,
     server: [`Open ${server}`, linkTo('servers', { server })],
+    calls: [`Show the calls of ${tool}`, linkTo('activity', { server, tool })],
     writes: ['Show the writes', linkTo('activity', { server, status: 'write' })],
     settings: ['Open Settings', linkTo('settings')],
     team: ['Open the team’s settings', linkTo('settings', { group: 'Team' })],

@@ -4,6 +4,7 @@ import { dateAndTime, span } from '../parts/format.ts';
 import { send } from '../state/api.ts';
 import { pathOf } from '../state/paths.ts';
 import { attempt } from '../state/feedback.ts';
+import { linkTo } from '../state/route.ts';
 
 export function AlertList({
   title,
@@ -30,7 +31,15 @@ export function AlertList({
                   {alert.severity}
                 </span>{' '}
                 <small>{dateAndTime(alert.raisedAt)}</small>
-                <p className="muted">{alert.message}</p>
+                <p className="muted">
+                  {alert.message}{' '}
+                  {alert.resolvedAt === undefined &&
+                    alert.servers?.map((server) => (
+                      <a key={server} className="spaced" href={linkTo('servers', { server })}>
+                        Open {server}
+                      </a>
+                    ))}
+                </p>
               </div>
               {alert.resolvedAt === undefined ? (
                 <button className="small" onClick={() => attempt(() => resolve(alert))}>

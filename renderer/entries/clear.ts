@@ -44,6 +44,8 @@ export function clearMatching(filter: Query, total: number, spared: number): voi
           : `The next call for each goes to its server. Nothing on the servers is changed.${staying}`,
       action: `Clear ${entryCount(total)}`,
     });
-    return agreed ? report(await send('DELETE', withQuery('/entries', filter))) : undefined;
+    return agreed
+      ? report(await send('DELETE', withQuery('/entries', { ...filter, inValues: 'true' })))
+      : undefined;
   });
 }

@@ -1,7 +1,15 @@
 import { lazy, Suspense } from 'react';
+import { Empty } from './Loaded.tsx';
 import type { PlotProps } from './Plot.tsx';
 
-const Plot = lazy(() => import('./Plot.tsx'));
+function Unavailable(_: PlotProps) {
+  return (
+    <Empty title="The chart could not be loaded">Reload the page once Larder is running.</Empty>
+  );
+}
+
+// A failed import would otherwise blank the whole page.
+const Plot = lazy(() => import('./Plot.tsx').catch(() => ({ default: Unavailable })));
 
 /** The chart library is loaded when the first chart is shown. */
 export function Chart(props: PlotProps) {

@@ -9,7 +9,14 @@ export function Loaded<Data>({
   live: Live<Data>;
   children: (data: Data) => ReactNode;
 }) {
-  if (live.data !== undefined) return children(live.data);
+  if (live.data !== undefined) {
+    return (
+      <>
+        {live.outdated && <output className="updating">Updating…</output>}
+        {children(live.data)}
+      </>
+    );
+  }
   if (live.error) return <Empty title="This could not be loaded">{live.error}</Empty>;
   return <output className="empty muted">Loading…</output>;
 }

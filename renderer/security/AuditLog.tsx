@@ -50,6 +50,7 @@ export function AuditLog() {
                     <small>
                       {record.actor}, {dateAndTime(record.at)}
                       {record.count > 1 && `, ${count(record.count)} times`}
+                      {record.lastAt !== undefined && ` until ${dateAndTime(record.lastAt)}`}
                     </small>
                   </div>
                   <span

@@ -2,17 +2,26 @@ import { useState } from 'react';
 import { Loaded } from '../parts/Loaded.tsx';
 import { Card } from '../parts/Screen.tsx';
 import { dateAndTime } from '../parts/format.ts';
-import { send, useLive } from '../state/api.ts';
-import { pathOf } from '../state/paths.ts';
+import { ask, send, useLive } from '../state/api.ts';
+import { pathOf, withQuery } from '../state/paths.ts';
 import { attempt } from '../state/feedback.ts';
+import { confirmEviction } from './eviction.ts';
 
 const SHOWN_AT_FIRST = 5;
+
+async function revert(id: number, changes: string[]): Promise<string | undefined> {
+  const touchesStore = changes.some((change) => change.startsWith('store'));
+  const evict = touchesStore
+    ? (await ask(pathOf('/settings/history/:id/preview', { id }))).evicts
+    : 0;
+  if (!(await confirmEviction(evict))) return undefined;
+  await send('POST', withQuery(pathOf('/settings/history/:id/revert', { id }), { evict }));
+  return 'Change reverted';
+}
 
 export function Changes() {
   const live = useLive('/settings/history');
   const [all, setAll] = useState(false);
-  const revert = (id: number) =>
-    send('POST', pathOf('/settings/history/:id/revert', { id })).then(() => 'Change reverted');
   const more = !all && (live.data?.revisions.length ?? 0) > SHOWN_AT_FIRST && (
     <button className="small" onClick={() => setAll(true)}>
       Show all
@@ -45,7 +54,7 @@ export function Changes() {
                     {obstacle ? (
                       <small title={`${obstacle} has another value now`}>Changed since</small>
                     ) : (
-                      <button className="small" onClick={() => attempt(() => revert(id))}>
+                      <button className="small" onClick={() => attempt(() => revert(id, changes))}>
                         Revert
                       </button>
                     )}

@@ -12,6 +12,7 @@ import { Card } from '../parts/Screen.tsx';
 import { send } from '../state/api.ts';
 import { attempt } from '../state/feedback.ts';
 import { useRoute } from '../state/route.ts';
+import { saveStoreSettings } from './eviction.ts';
 import type { SettingField, SettingGroup } from './setting-fields.ts';
 
 /** A setting's value as the text for its form field. */
@@ -53,7 +54,8 @@ export function SettingsForm({
       const value = valueOf(field, values(field.path));
       change[name] = key ? { ...(change[name] as object | undefined), [key]: value } : value;
     }
-    await send('PUT', '/settings', change);
+    if (!change.store) await send('PUT', '/settings', change);
+    else if (!(await saveStoreSettings(change))) return;
     attempt(async () => 'Settings saved');
   }
 

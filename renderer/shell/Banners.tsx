@@ -1,5 +1,7 @@
 import { useState } from 'react';
 import { Dialog } from '../parts/Dialog.tsx';
+import { evictExcess } from '../settings/eviction.ts';
+import { attempt } from '../state/feedback.ts';
 import { useSession } from '../state/session.ts';
 import { setPaused } from './CachingSwitch.tsx';
 
@@ -45,6 +47,11 @@ export function Banners() {
             {notices.map(({ topic, level, message }) => (
               <p key={topic} className={`banner ${level}`}>
                 {message}
+                {topic === 'store-limit' && (
+                  <button className="small" onClick={() => attempt(evictExcess)}>
+                    Evict…
+                  </button>
+                )}
               </p>
             ))}
             {!first && <p className="muted">They are all over.</p>}

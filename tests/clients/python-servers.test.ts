@@ -68,35 +68,38 @@ const SHOP = `
     CASE WHEN n % 9 = 0 THEN 'Leave it at the door, it''s safe' END AS note
   FROM generate_series(1, 200) n`;
 
-test('the rows of postgres-mcp cost 45% fewer tokens when shortened, with every value in place', async () => {
-  const postgres = await startPostgres();
-  onTestFinished(postgres.stop);
-  const { url } = await postgres.database(SHOP);
-  const { home, direct, connected } = await bothWays('postgres-mcp', url);
-  writeConfig(home, { ...readConfig(home), shorten: { enabled: true } });
-  await expect
-    .poll(async () => (await connected.raw('tools/list')).tools.map(({ name }) => name))
-    .toContain('read_result_page');
+test.runIf(process.env.HAS_POSTGRES_MCP)(
+  'the rows of postgres-mcp cost 45% fewer tokens when shortened, with every value in place',
+  async () => {
+    const postgres = await startPostgres();
+    onTestFinished(postgres.stop);
+    const { url } = await postgres.database(SHOP);
+    const { home, direct, connected } = await bothWays('--python', '>=3.12', 'postgres-mcp', url);
+    writeConfig(home, { ...readConfig(home), shorten: { enabled: true } });
+    await expect
+      .poll(async () => (await connected.raw('tools/list')).tools.map(({ name }) => name))
+      .toContain('read_result_page');
 
-  const calls = [
-    ['list_objects', { schema_name: 'public' }],
-    ['get_object_details', { schema_name: 'public', object_name: 'orders' }],
-    ...[
-      'SELECT * FROM customers',
-      'SELECT status, count(*), sum(total) FROM orders GROUP BY 1 ORDER BY 1',
-      'SELECT name, country, sum(total) FROM orders JOIN customers c ON c.id = customer_id GROUP BY 1, 2 ORDER BY 3 DESC LIMIT 10',
-      'SELECT * FROM orders ORDER BY id LIMIT 50',
-    ].map((sql) => ['execute_sql', { sql }]),
-  ];
-  const [whole, short] = [[], []];
-  for (const call of calls) {
-    whole.push(textOf(await direct.call(...call)));
-    short.push(textOf(await connected.call(...call)));
-  }
-  const saved = 1 - tokensIn(short.join('\n')) / tokensIn(whole.join('\n'));
-  console.log(
-    `postgres-mcp: ${(100 * saved).toFixed(1)}% of ${tokensIn(whole.join('\n'))} tokens saved`,
-  );
-  expect(saved).toBeGreaterThan(0.45);
-  expect(short.at(-1)).toContain('9\t24\t120.33\topen\t2026-01-01T14:33');
-});
+    const calls = [
+      ['list_objects', { schema_name: 'public' }],
+      ['get_object_details', { schema_name: 'public', object_name: 'orders' }],
+      ...[
+        'SELECT * FROM customers',
+        'SELECT status, count(*), sum(total) FROM orders GROUP BY 1 ORDER BY 1',
+        'SELECT name, country, sum(total) FROM orders JOIN customers c ON c.id = customer_id GROUP BY 1, 2 ORDER BY 3 DESC LIMIT 10',
+        'SELECT * FROM orders ORDER BY id LIMIT 50',
+      ].map((sql) => ['execute_sql', { sql }]),
+    ];
+    const [whole, short] = [[], []];
+    for (const call of calls) {
+      whole.push(textOf(await direct.call(...call)));
+      short.push(textOf(await connected.call(...call)));
+    }
+    const saved = 1 - tokensIn(short.join('\n')) / tokensIn(whole.join('\n'));
+    console.log(
+      `postgres-mcp: ${(100 * saved).toFixed(1)}% of ${tokensIn(whole.join('\n'))} tokens saved`,
+    );
+    expect(saved).toBeGreaterThan(0.45);
+    expect(short.at(-1)).toContain('9\t24\t120.33\topen\t2026-01-01T14:33');
+  },
+);

@@ -106,3 +106,14 @@ test('the built service searches too', async () => {
   await (await larder.connect()).report('store_data', { key: 'a', value: 'Ünïcode' });
   expect(await totalsOf(larder, ['üNÏ'])).toEqual([1]);
 });
+
+test('a clear by search deletes a stored value for its content only when asked to', async () => {
+  const { api, call } = await withBuiltIns();
+  await call('store_data', { key: 'draft-1', value: 'a' });
+  await call('store_data', { key: 'report', value: 'no longer a draft' });
+  expect(await api('DELETE', '/entries?server=@store&search=draft')).toEqual({ removed: 1 });
+  expect(await api('GET', '/entries?search=draft')).toMatchObject({ total: 1 });
+  expect(await api('DELETE', '/entries?server=@store&search=draft&inValues=true')).toEqual({
+    removed: 1,
+  });
+});

@@ -7,6 +7,8 @@ export interface Filter {
   tool?: string;
   /** Text to find in what the dashboard shows of an entry. `Search.resolve` turns it into `serials`. */
   search?: string;
+  /** The search covers names, arguments and tags alone. */
+  skipsValues?: true;
   serials?: number[];
   ids?: string[];
   /** A private token's partition, or the empty string for the entries that all other tokens share. */

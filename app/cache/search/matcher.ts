@@ -10,6 +10,7 @@ import { STORE } from '../store/value.ts';
 /** The text to find, and what it takes to decrypt and mask an entry. */
 export interface Terms {
   text: string;
+  skipsValues?: true;
   keys: Uint8Array[];
   patterns: string[];
   credentials: string[];
@@ -33,12 +34,14 @@ export type SearchedRow = { tool: string; partition: string } & Pick<
 export class Matcher {
   readonly #text: string;
   readonly #wanted: string;
+  readonly #skipsValues: boolean;
   /** The letters and digits in the text, which JSON writes as they are. */
   readonly #words: string[];
   readonly #sensitive: Sensitive;
   readonly #sealer: { open(sealed: Uint8Array, place: string): Buffer };
 
-  constructor({ text, keys, patterns, credentials }: Terms) {
+  constructor({ text, skipsValues, keys, patterns, credentials }: Terms) {
+    this.#skipsValues = skipsValues ?? false;
     const buffers = keys.map((key) => Buffer.from(key));
     this.#text = text;
     this.#wanted = folded(text);
@@ -66,6 +69,7 @@ export class Matcher {
       this.#isIn(textsOfLabels(maskLabels(shownLabelsOf(labels), this.#sensitive)))
     )
       return true;
+    if (this.#skipsValues) return false;
     const json = unpackBody(row, { sealer: this.#sealer, place });
     if (json === undefined || !this.#mayBeIn(json)) return false;
     const value = maskEntryValue(parseJson(json), shownLabelsOf(labels).arguments, this.#sensitive);

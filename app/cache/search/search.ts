@@ -50,10 +50,15 @@ export class Search {
    * A search that is aborted stops taking turns from the others.
    */
   async resolve(filter: Filter, signal?: AbortSignal): Promise<Filter> {
-    const { search: text, server = null, tool = null } = filter;
+    const { search: text, skipsValues, server = null, tool = null } = filter;
     if (!text) return filter;
     const signs = this.#sealer?.signs() ?? { patterns: [], credentials: [] };
-    const terms: Terms = { text, keys: this.#sealer?.decryptionKeys() ?? [], ...signs };
+    const terms: Terms = {
+      text,
+      skipsValues,
+      keys: this.#sealer?.decryptionKeys() ?? [],
+      ...signs,
+    };
     // New patterns, credentials or keys change what is shown, and so what matches.
     const name = digestOf([server, tool, { ...terms, keys: terms.keys.length }]);
     const searches = this.#searches;
