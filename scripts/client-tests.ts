@@ -50,12 +50,6 @@ if (!existsSync(installed)) {
   writeFileSync(installed, '');
 }
 
-// It needs Python 3.12, which uv may neither find nor be able to download. Its test is then skipped.
-const postgresMcp = ['--quiet', '--python', '>=3.12', '--from', 'postgres-mcp', 'python', '-c', ''];
-const hasPostgresMcp =
-  spawnSync('uvx', postgresMcp, { cwd: folder, env, stdio: 'ignore', timeout: 120_000 }).status ===
-  0;
-
 const vitest = [
   join(ROOT, 'node_modules/vitest/vitest.mjs'),
   'run',
@@ -74,7 +68,7 @@ const { status } = spawnSync(
   [...isolation, process.execPath, ...vitest, ...process.argv.slice(2)],
   {
     cwd: ROOT,
-    env: { ...env, HAS_POSTGRES_MCP: hasPostgresMcp ? 'yes' : '' },
+    env,
     stdio: 'inherit',
   },
 );

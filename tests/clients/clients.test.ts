@@ -230,8 +230,10 @@ test.each(Object.keys(CLIENTS))(
   async (client) => {
     const machine = computer();
     const { notes: wiki, remote } = await notesOnHttp();
-    // Small enough that no client cuts a result short by itself.
-    wiki.define('list_tickets', ({ count }) => textResult(tickets(count)));
+    // Small enough that no client cuts it short, and minified, as Copilot CLI would do that by itself.
+    wiki.define('list_tickets', ({ count }) =>
+      textResult(JSON.stringify({ items: tickets(count) })),
+    );
     const model = await scriptedModel(
       [12, 8, 16].map((count) => ({ server: 'wiki', tool: 'list_tickets', args: { count } })),
     );

@@ -9,10 +9,11 @@ import { readConfig, statusOf, textOf, writeConfig } from '../support/access.ts'
 import { computer } from '../support/command.ts';
 import { startPostgres } from '../support/postgres.ts';
 
-/** Starts a server through `uvx` twice: directly, and from the entry that `connect` makes of it. */
-async function bothWays(...words) {
+const throughUvx = (...words) => ({ command: 'uvx', args: ['--offline', ...words] });
+
+/** Starts a server twice: directly, and from the entry that `connect` makes of it. */
+async function bothWays(entry) {
   const machine = computer();
-  const entry = { command: 'uvx', args: ['--offline', ...words] };
   const path = machine.write('.cursor/mcp.json', { mcpServers: { server: entry } });
   await machine.larder('connect', 'cursor', '--yes');
   const env = Object.fromEntries(
@@ -33,7 +34,7 @@ async function bothWays(...words) {
 }
 
 test('git shows a file that was saved behind Larder’s back', async () => {
-  const { same, write, user } = await bothWays('mcp-server-git');
+  const { same, write, user } = await bothWays(throughUvx('mcp-server-git'));
   const repo = { repo_path: join(user, 'repo') };
   execFileSync('git', ['init', '-q', repo.repo_path]);
   await same('git_status', repo);
@@ -42,7 +43,7 @@ test('git shows a file that was saved behind Larder’s back', async () => {
 });
 
 test('fetch reads a page on this computer anew each time', async () => {
-  const { same } = await bothWays('mcp-server-fetch', '--allow-private-ips');
+  const { same } = await bothWays(throughUvx('mcp-server-fetch', '--allow-private-ips'));
   let page = 'first';
   const site = createServer((_request, response) => response.end(page));
   await once(site.listen(0, '127.0.0.1'), 'listening');
@@ -54,7 +55,7 @@ test('fetch reads a page on this computer anew each time', async () => {
 });
 
 test('time converts as it does directly', async () => {
-  const { same } = await bothWays('mcp-server-time');
+  const { same } = await bothWays(throughUvx('mcp-server-time'));
   const args = { source_timezone: 'UTC', time: '12:00', target_timezone: 'Asia/Tokyo' };
   expect(await same('convert_time', args)).toContain('21:00');
 });
@@ -68,13 +69,17 @@ const SHOP = `
     CASE WHEN n % 9 = 0 THEN 'Leave it at the door, it''s safe' END AS note
   FROM generate_series(1, 200) n`;
 
-test.runIf(process.env.HAS_POSTGRES_MCP)(
+// postgres-mcp needs a newer Python than CI has. Set POSTGRES_MCP to the path of an installed one.
+test.runIf(process.env.POSTGRES_MCP)(
   'the rows of postgres-mcp cost 45% fewer tokens when shortened, with every value in place',
   async () => {
     const postgres = await startPostgres();
     onTestFinished(postgres.stop);
     const { url } = await postgres.database(SHOP);
-    const { home, direct, connected } = await bothWays('--python', '>=3.12', 'postgres-mcp', url);
+    const { home, direct, connected } = await bothWays({
+      command: process.env.POSTGRES_MCP,
+      args: [url],
+    });
     writeConfig(home, { ...readConfig(home), shorten: { enabled: true } });
     await expect
       .poll(async () => (await connected.raw('tools/list')).tools.map(({ name }) => name))

@@ -40,9 +40,7 @@ test('finding out what an agent was told yesterday, and asking again', async ({
   await expect(drawer.locator('mark')).toHaveCount(0);
 
   await press(drawer, 'Compare…');
-  await expect(
-    page.getByRole('dialog').locator('ins').filter({ hasText: 'from Ålesund' }),
-  ).toHaveCount(1);
+  await expect(page.getByRole('dialog').locator('ins')).toContainText(['from Ålesund']);
   await page.keyboard.press('Escape');
 
   await drawer.getByRole('link', { name: 'Show the writes' }).click();
@@ -212,7 +210,7 @@ test('tidying stored values loses only those that were meant', async ({ page, op
   await press(page, 'Save store');
   await press(page, 'Delete 3 stored values');
   await expect.poll(() => held(first)).toBe(2);
-  expect((await (await first.restart()).report('get_cache_stats')).totalEntries).toBe(1);
+  expect((await (await first.restart()).api('GET', '/stats')).stored.entries).toBe(1);
 });
 
 test('a refused setting is explained in the units of its field', async ({ page, open }) => {
