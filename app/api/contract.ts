@@ -69,6 +69,8 @@ export interface ServiceStatus {
   flags: number;
   /** The servers whose review is waiting. */
   reviews: string[];
+  /** The servers whose caching has stopped, because their database connection holds state. */
+  uncached: { server: string; why: string }[];
 }
 
 export interface OperationView extends Figures {
@@ -102,6 +104,10 @@ export interface OperationView extends Figures {
   /** The effective fields, from all sources, for a call that matches no rule's `when` condition. */
   inForce: RuleFields;
   argumentNames: string[];
+  /** One of its arguments is SQL, so that each statement decides whether a call is cached. */
+  takesSql: boolean;
+  /** It can run the probe on PostgreSQL's change counters, and its server has no probe yet. */
+  offersProbe: boolean;
 }
 
 export interface Stats extends Figures {
@@ -187,7 +193,11 @@ export interface EntryView {
   arguments: JsonObject;
   hits: number;
   bytes: number;
+  /** The statement, if a rule says that one of the arguments is SQL. */
+  sql?: string;
   fetchMs: number;
+  /** Its hits times `fetchMs`. */
+  savedMs: number;
   /** Milliseconds since the epoch, like `expiresAt`. */
   fetchedAt: number;
   expiresAt: number;

@@ -3,17 +3,19 @@ import { Hono, type Context } from 'hono';
 import { stream } from 'hono/streaming';
 import type { Inventory } from '../cache/queries/inventory.ts';
 import { oneOf } from '../config/values.ts';
+import type { EntryTables } from '../gateway/sql/entry-tables.ts';
 import type { Secrets } from '../secrets/secrets.ts';
 import type { CallFilter } from '../telemetry/statistics/activity.ts';
 import { CALL_FILTER, viewCall, type ActivityDependencies } from './activity.ts';
 import type { CallDetail } from './contract.ts';
-import { FILTER } from './entries.ts';
+import { FILTER, filterOf, withSql } from './entries.ts';
 import { viewWhole } from './entry-view.ts';
 import { queryOf } from './input.ts';
 
 interface ExportDependencies extends ActivityDependencies {
   secrets: Secrets;
   inventory: Inventory;
+  tables: EntryTables;
 }
 
 const FORMAT = { format: oneOf(['json', 'csv']).default('json') };
@@ -41,7 +43,7 @@ export function exportRoutes(deps: ExportDependencies) {
   return new Hono()
     .get('/entries', async (context) => {
       const { format, ...filter } = queryOf(context, { ...FILTER, ...FORMAT });
-      const { entries } = await deps.inventory.list(filter, {
+      const { entries } = await deps.inventory.list(filterOf(deps.tables, filter), {
         sort: 'hits',
         order: 'desc',
         offset: 0,
@@ -50,7 +52,7 @@ export function exportRoutes(deps: ExportDependencies) {
       // Values are read one at a time. An entry that expires or is invalidated meanwhile is left out.
       const rows = entries.values().flatMap(({ id }) => {
         const entry = deps.inventory.detail(id);
-        return entry ? [viewWhole(entry, deps.secrets.sensitive)] : [];
+        return entry ? [withSql(deps.tables, viewWhole(entry, deps.secrets.sensitive))] : [];
       });
       return download(context, format, {
         name: 'entries',
@@ -66,6 +68,9 @@ export function exportRoutes(deps: ExportDependencies) {
           expiresAt: (row) => time(row.expiresAt),
           tags: (row) => row.tags.join(' '),
           value: (row) => JSON.stringify(row.value),
+          sql: (row) => row.sql,
+          fetchMs: (row) => Number(row.fetchMs.toFixed(2)),
+          savedMs: (row) => Number(row.savedMs.toFixed(2)),
         },
       });
     })

@@ -2,9 +2,11 @@ import type { Settings } from '../config/settings.ts';
 import { isHidden } from '../gateway/shaping/shaper.ts';
 import type { Operation } from '../gateway/catalog/operation.ts';
 import type { Probation } from '../gateway/reads/probation.ts';
+import { sqlArgumentOf } from '../policy/annotated.ts';
 import { hintOf } from '../policy/annotations.ts';
 import { resolve } from '../policy/resolve.ts';
 import { ownFields } from '../policy/edit.ts';
+import { postgresqlProbeOf } from '../policy/sql/postgresql-probe.ts';
 import { summarise } from '../policy/summary.ts';
 import type { Backends } from '../protocol/backend.ts';
 import { argumentNamesOf, descriptionOf, requiredArgumentsOf } from '../protocol/tool.ts';
@@ -44,6 +46,9 @@ export function viewOperation(
     declaredWrite: hintOf(tool, 'readOnlyHint') === false,
     needsArguments: plan.hinted || requiredArgumentsOf(tool).length > 0,
     argumentNames: argumentNamesOf(tool),
+    takesSql:
+      (inForce.sql ?? (plan.tool && sqlArgumentOf(plan.tool, argumentNamesOf(tool)))) !== undefined,
+    offersProbe: !backend?.settings.probe && postgresqlProbeOf(tool, inForce) !== undefined,
     checksLeft: inForce.kind === 'read' && !trusted ? deps.probation.checksLeft(operation) : 0,
     changing: decidedBy.reason?.code === 'changing',
     inForce,

@@ -3,13 +3,15 @@ import { z } from 'zod';
 import type { BuiltIns } from '../builtin/built-ins.ts';
 import { ruleFieldsSchema, type Rule } from '../config/rule.ts';
 import { setHidden } from '../config/server-edits.ts';
-import { toolCall } from '../gateway/call.ts';
+import { flag } from '../config/values.ts';
+import { ask, toolCall } from '../gateway/call.ts';
 import type { Operation } from '../gateway/catalog/operation.ts';
 import type { Operations } from '../gateway/catalog/operations.ts';
 import type { Pipeline } from '../gateway/pipeline.ts';
 import { errorIn } from '../gateway/report.ts';
 import { resolve } from '../policy/resolve.ts';
-import { withOwnFields, withTtl } from '../policy/edit.ts';
+import { withFields, withOwnFields, withTtl } from '../policy/edit.ts';
+import { postgresqlProbeOf } from '../policy/sql/postgresql-probe.ts';
 import type { Clock } from '../runtime/clock.ts';
 import { Refusal } from '../runtime/errors.ts';
 import type { Upstreams } from '../upstream/upstreams.ts';
@@ -26,7 +28,12 @@ interface OperationDependencies extends OperationViewDependencies {
 }
 
 const ttlSchema = z.strictObject(
-  { ttl: ruleFieldsSchema.shape.ttl.unwrap() },
+  {
+    ttl: ruleFieldsSchema.shape.ttl.unwrap(),
+    ...ruleFieldsSchema.pick({ showAge: true, minDuration: true, cacheClock: true }).shape,
+    /** Gives the server the probe on PostgreSQL's change counters. */
+    probe: flag.optional(),
+  },
   'must be an object such as {"ttl": 60}',
 );
 
@@ -58,6 +65,25 @@ export function operationRoutes(deps: OperationDependencies) {
     return viewOperation(deps, await find(address));
   }
 
+  /** A probe that fails stops all caching of its server, so it is tried before it is saved. */
+  async function testedProbe(address: Address) {
+    const { server, tool, plan } = await find(address);
+    const probe = postgresqlProbeOf(tool, resolve(plan, {}));
+    const upstream = deps.upstreams.get(server);
+    if (!probe || !upstream)
+      throw new Refusal('conflict', `"${tool.name}" is not known to take PostgreSQL’s SQL alone`);
+    if (upstream.settings.probe)
+      throw new Refusal('conflict', `The server "${server}" has a probe already`);
+    const channel = await upstream.channelFor();
+    await channel.ready();
+    const error = errorIn(await ask(channel, toolCall(probe.tool, probe.arguments), {}));
+    if (error === undefined) return probe;
+    throw new Refusal(
+      'conflict',
+      `Nothing was saved, as the probe fails on this database: ${upstream.mask(error).slice(0, 300)}`,
+    );
+  }
+
   /** Calls a read that takes no arguments, so that the user can see a hit before any client is set up. */
   async function tryOut(address: Address): Promise<Trial> {
     const { server, tool, plan } = await find(address);
@@ -81,15 +107,21 @@ export function operationRoutes(deps: OperationDependencies) {
 
   return new Hono()
     .put('/:server/:tool', async (context) => {
-      const { ttl } = await bodyOf(context, ttlSchema);
+      const { ttl, probe: wantsProbe, ...fields } = await bodyOf(context, ttlSchema);
       const { server, tool } = context.req.param();
-      // Clear the auto-tuning record, so that the TTL counts as the user's own even if it equals the tuned one.
-      await find({ server, tool });
+      const probe = wantsProbe ? await testedProbe({ server, tool }) : undefined;
+      const { plan } = await find({ server, tool });
       deps.settings.checkWritable();
+      // Clear the auto-tuning record, so that the TTL counts as the user's own even if it equals the tuned one.
       deps.probation.recordTuning(server, tool, undefined);
-      return context.json(
-        await save({ server, tool }, (rules, { plan }) => withTtl(rules, server, tool, plan, ttl)),
+      deps.settings.editRules((rules) =>
+        withFields(withTtl(rules, server, tool, plan, ttl), server, tool, fields),
       );
+      if (probe)
+        deps.settings.edit(({ mcpServers }) =>
+          Object.assign(mcpServers?.[server] ?? {}, { probe }),
+        );
+      return context.json(viewOperation(deps, await find({ server, tool })));
     })
     .put('/:server/:tool/rule', async (context) => {
       const fields = await bodyOf(context, ruleFieldsSchema);

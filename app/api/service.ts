@@ -7,6 +7,7 @@ import type { BrowserRoutes } from '../endpoint/http/browser-routes.ts';
 import type { Listener } from '../endpoint/http/listener.ts';
 import type { Definitions } from '../gateway/catalog/definitions.ts';
 import type { Pause } from '../gateway/routing/pause.ts';
+import type { SqlSessions } from '../gateway/sql/sessions.ts';
 import type { Advisor } from '../gateway/tuning/advisor.ts';
 import type { Host } from '../host.ts';
 import { viewPreset } from '../policy/presets.ts';
@@ -32,6 +33,7 @@ interface Dependencies {
   alerts: Alerts;
   definitions: Definitions;
   advisor: Advisor;
+  sqlSessions: SqlSessions;
   upstreams: Upstreams;
   changes: Changes;
   clock: Clock;
@@ -53,6 +55,7 @@ export function serviceRoutes(deps: Dependencies) {
     alerts: deps.alerts.active().length,
     flags: deps.definitions.flags().length,
     reviews: deps.advisor.waitingReviews(),
+    uncached: deps.sqlSessions.stopped(),
   });
 
   return new Hono()

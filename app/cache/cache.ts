@@ -144,7 +144,7 @@ export class Cache extends EntryStore {
       scopeOn: (server) => ((filter.server ?? server) === server ? { server } : undefined),
       widen() {},
     };
-    if (filter.search) this.#fence.writes.add(hold);
+    if (filter.search || filter.narrowing) this.#fence.writes.add(hold);
     try {
       return await this.removeMatching(filter, reason, () =>
         this.invalidation.finishClear(filter, reason, () => this.database.touch()),

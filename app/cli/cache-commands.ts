@@ -9,18 +9,19 @@ export interface FilterOptions extends CommonOptions {
   server?: string;
   tool?: string;
   search?: string;
+  table?: string;
 }
 
 export function entries(options: FilterOptions & { sort?: string; limit?: string }): Promise<void> {
   const { server, tool, search, sort, limit } = options;
   return withControl(options, async (control) => {
     const list = await control.request<EntryList>('GET', ['entries'], {
-      query: { server, tool, search, sort, limit },
+      query: { server, tool, search, table: options.table, sort, limit },
     });
     report(options, list, () => {
       if (list.total === 0) return ['No entries.'];
       const rows = list.entries.map((entry) => {
-        const text = JSON.stringify(entry.arguments);
+        const text = entry.sql ?? JSON.stringify(entry.arguments);
         const left = Math.ceil((entry.expiresAt - Date.now()) / 1000);
         const shown =
           text.length > ARGUMENT_CHARACTERS ? `${text.slice(0, ARGUMENT_CHARACTERS)}…` : text;
@@ -43,7 +44,7 @@ export function entries(options: FilterOptions & { sort?: string; limit?: string
 
 export function clear(ids: string[], options: FilterOptions): Promise<void> {
   const { server, tool, search } = options;
-  const given = [server, tool, search].filter((value) => value !== undefined);
+  const given = [server, tool, search, options.table].filter((value) => value !== undefined);
   // An unset variable in a script must not come to mean "everything".
   if (given.includes(''))
     throw new Refusal('invalid', 'A filter is empty. Leave it out to clear everything.');
@@ -53,7 +54,7 @@ export function clear(ids: string[], options: FilterOptions): Promise<void> {
     const answer = await (ids.length > 0
       ? control.request<{ removed: number }>('POST', ['entries', 'clear'], { body: { ids } })
       : control.request<{ removed: number }>('DELETE', ['entries'], {
-          query: { server, tool, search },
+          query: { server, tool, search, table: options.table },
         }));
     report(options, answer, () => [`Cleared ${counted(answer.removed, 'entry', 'entries')}.`]);
   });

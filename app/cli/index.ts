@@ -53,7 +53,8 @@ function filtering(usage: string, description: string): Command {
     .option(
       '--search <text>',
       'only those with this text in their names, arguments, tags or answers',
-    );
+    )
+    .option('--table <name>', 'only those whose SQL names this table; views are not followed');
 }
 
 command('serve', 'run the service without a window')
@@ -134,7 +135,10 @@ reporting(
 ).action(async (options: CommonOptions) => (await serviceCommands()).status(options));
 
 filtering('entries', 'list cached entries')
-  .option('--sort <by>', 'hits (the default), bytes, fetchedAt, expiresAt or tool')
+  .option(
+    '--sort <by>',
+    'hits (the default), bytes, fetchedAt, expiresAt, fetchMs, savedMs or tool',
+  )
   .option('--limit <n>', 'how many to list', '20')
   .action(async (options: FilterOptions) => (await cacheCommands()).entries(options));
 

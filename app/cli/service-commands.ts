@@ -28,6 +28,9 @@ export async function status(options: CommonOptions): Promise<void> {
     `Larder ${service.version} is running at ${service.url} (${service.mode}${service.paused ? ', caching paused' : ''}).`,
     tokenLine(stats),
     `${counted(stats.hits, 'hit')}, ${counted(stats.misses, 'miss', 'misses')}: a hit rate of ${Math.round(stats.hitRate * 100)}%. ${counted(stats.entries, 'entry', 'entries')} held.`,
+    ...service.uncached.map(
+      ({ server, why }) => `warning: Nothing of ${server} is cached: ${why}.`,
+    ),
     ...service.notices.map(({ level, message }) => `${level}: ${message}`),
     ...(servers.length === 0
       ? ['No servers yet. "larder connect" finds those of your clients.']

@@ -43,6 +43,8 @@ const guardsSchema = z.strictObject({
 export const ruleFieldsSchema = z.strictObject({
   kind: z.enum(['read', 'write', 'pass'], 'must be "read", "write" or "pass"').optional(),
   ttl: seconds.optional(),
+  showAge: flag.optional(),
+  minDuration: seconds.optional(),
   price: z.number('must be a number').min(0, 'must be 0 or more').optional(),
   prefetch: flag.optional(),
   maxTokens: count.min(100, 'must be 100 or more').optional(),
@@ -61,6 +63,7 @@ export const ruleFieldsSchema = z.strictObject({
   sql: text.optional(),
   dialect: z.enum(DIALECTS, `must be one of ${DIALECTS.join(', ')}`).optional(),
   functions: listOf(text, '["st_area"]').optional(),
+  cacheClock: flag.optional(),
   byTable: flag.optional(),
   guards: guardsSchema.optional(),
 });

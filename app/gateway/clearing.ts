@@ -28,10 +28,11 @@ export function clearingIn(
 }
 
 /** Describes a filter for the audit log. The search text is left out, as it may be the secret that is being cleared. */
-function describe({ server, tool, search, ids }: Filter): string {
+function describe({ server, tool, search, narrowing, ids }: Filter): string {
   const parts = [
     server && `server ${server}`,
     tool && `tool ${tool}`,
+    narrowing?.label,
     search && 'a search',
     ids && 'a selection',
   ];

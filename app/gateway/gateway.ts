@@ -28,6 +28,7 @@ import { Pause } from './routing/pause.ts';
 import { Probes } from './routing/probes.ts';
 import { ReadLocator } from './routing/read-locator.ts';
 import { Router } from './routing/router.ts';
+import { Ages } from './shaping/ages.ts';
 import { Pages } from './shaping/pages.ts';
 import { Paging } from './shaping/paging.ts';
 import { redaction } from './shaping/redaction.ts';
@@ -38,6 +39,7 @@ import { Handles } from './shortening/handles.ts';
 import { ListedSchemas } from './shortening/listed-schemas.ts';
 import { Meter } from './shortening/meter.ts';
 import { Shortener } from './shortening/shortener.ts';
+import { EntryTables } from './sql/entry-tables.ts';
 import { SqlParser } from './sql/parser.ts';
 import { SqlSessions } from './sql/sessions.ts';
 import { WriteSender } from './writes.ts';
@@ -55,6 +57,9 @@ export interface Gateway extends Disposable {
   reads: Reads;
   prefetcher: Prefetcher;
   sql: SqlParser;
+  sqlSessions: SqlSessions;
+  tables: EntryTables;
+  renewals: Renewals;
   pages: Pages;
   handles: Handles;
   threads: ResultThreads;
@@ -101,6 +106,7 @@ export function openGateway(deps: Dependencies): Gateway {
       redaction(sensitive, config),
       new Paging({ pages, operations, savings, threads, config }),
       new Shortener({ choice, handles, schemas, threads, operations, clock }),
+      new Ages(operations, config),
     ],
     definitions,
   );
@@ -112,18 +118,20 @@ export function openGateway(deps: Dependencies): Gateway {
   const reads = own(new Reads(cache, probation, clock));
   const writes = new WriteSender({ backends, cache, probes, team });
   const fileValidator = new FileValidator(settings.home);
+  const sqlSessions = new SqlSessions(cacheDb, backends);
   const router = new Router({
     backends,
     operations,
     definitions,
     sql,
-    sqlSessions: new SqlSessions(cacheDb, backends),
+    sqlSessions,
     locator: new ReadLocator({ cache, fileValidator, probes, probation, team, sharedCache }),
     isPaused: () => pause.active,
     isCached: (read) => !isMiss(reads.lookUp(read)),
   });
   const pipeline = new Pipeline({ backends, admission, router, reads, writes, shaper, clock });
-  own(new Renewals({ pipeline, cache, clock, config }));
+  const namedCalls = new NamedCalls(backends, directory, pipeline, router);
+  const renewals = own(new Renewals({ pipeline, namedCalls, cache, clock, config }));
   const prefetcher = own(
     new Prefetcher(
       { pipeline, backends, operations, sensitive, clock, config },
@@ -141,11 +149,14 @@ export function openGateway(deps: Dependencies): Gateway {
     operations,
     definitions,
     directory,
-    namedCalls: new NamedCalls(backends, directory, pipeline, router),
+    namedCalls,
     probation,
     reads,
     prefetcher,
     sql,
+    sqlSessions,
+    tables: new EntryTables(operations, sql),
+    renewals,
     pages,
     handles,
     threads,

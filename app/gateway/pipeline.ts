@@ -48,8 +48,8 @@ export class Pipeline extends EventEmitter<{
 
   /** Answers a call, and reports it as one event. */
   async call(given: Call): Promise<Outcome> {
-    const { clock } = this.#deps;
-    const { call, id, trace } = this.#traced(given);
+    const { clock, shaper } = this.#deps;
+    const { call, id, trace } = this.#traced(shaper.adaptCall(given));
     const at = clock.now();
     const started = clock.steady();
     this.open.set(id, { call, at });
@@ -163,11 +163,11 @@ export class Pipeline extends EventEmitter<{
 
   /** Renews an entry because a client has asked for that. Returns why it did not, if it did not. */
   async preheat(call: Call): Promise<string | undefined> {
-    const { admission } = this.#deps;
+    const { admission, shaper } = this.#deps;
     const attempt = attemptOf(call);
     const rejection = admission.admit(attempt) ?? (await admission.admitInTeam(attempt));
     if (rejection) return rejection.error.message;
-    const reason = await this.renew(call, 'preheat');
+    const reason = await this.renew(shaper.adaptCall(call), 'preheat');
     return reason && describeReason(reason);
   }
 

@@ -51,8 +51,8 @@ export function sourceFor({ kind, why }: CallFinding): Source {
   };
 }
 
-function sqlArgumentOf(tool: Tool): string | undefined {
-  return requiredArgumentsOf(tool).find((name) => {
+export function sqlArgumentOf(tool: Tool, names = requiredArgumentsOf(tool)): string | undefined {
+  return names.find((name) => {
     const about = descriptionOf({ name, ...argumentSchemaOf(tool, name) }) || descriptionOf(tool);
     return (
       /^sql(_?(query|statement))?$/i.test(name) ||

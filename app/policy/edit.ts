@@ -1,6 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
 import { ruleFieldsSchema, type Rule, type RuleFields } from '../config/rule.ts';
+import { argumentNamesOf } from '../protocol/tool.ts';
 import { literalGlob } from '../text/patterns.ts';
+import { sqlArgumentOf } from './annotated.ts';
 import type { Plan } from './plan.ts';
 import { concerns } from './rules.ts';
 import { summarise } from './summary.ts';
@@ -92,6 +94,9 @@ export function withTtl(
       return withFields(rules, server, tool, { kind: earlierKind, ttl: undefined });
   }
   if (ttl === 0 || summarise(plan).readable) return withFields(rules, server, tool, { ttl });
+  // A tool that runs any SQL is not made a read, or its INSERTs would be cached. Each statement decides.
+  const sql = plan.tool && sqlArgumentOf(plan.tool, argumentNamesOf(plan.tool));
+  if (sql) return withFields(rules, server, tool, { kind: undefined, sql, ttl });
   const result = withFields(rules, server, tool, { kind: 'read', ttl });
   // The kind that the user had given the tool stays behind the new one, for when the TTL is turned off.
   const earlier = { server: literalGlob(server), tool: literalGlob(tool), kind };

@@ -144,8 +144,8 @@ function complete(
     (rule) => (rule.invalidates ?? rule.byTable) !== undefined && matchesGlob(rule.server, server),
   );
   const shaping = rules.flatMap(
-    ({ when, tags, files, ignoreArgs, sql, dialect, functions, byTable }) => {
-      const fields = { tags, files, ignoreArgs, sql, dialect, functions, byTable };
+    ({ when, tags, files, ignoreArgs, sql, dialect, functions, cacheClock, byTable }) => {
+      const fields = { tags, files, ignoreArgs, sql, dialect, functions, cacheClock, byTable };
       return Object.values(fields).some((value) => value !== undefined) ? { when, ...fields } : [];
     },
   );

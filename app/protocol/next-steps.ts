@@ -101,6 +101,10 @@ export const NEXT_STEPS: Record<ReasonCode, NextStep> = {
     place: 'rule',
   },
   'too-large': { text: 'Ask for less, or raise the cache’s largest size.', place: 'settings' },
+  'too-quick': {
+    text: 'It stays live on purpose. To cache it too, lower the least duration in the tool’s rule.',
+    place: 'rule',
+  },
   'write-open': NARROW_WRITES,
   'write-unsettled': {
     text: 'Caching resumes when the server answers that write, or its timeout has passed again.',
@@ -140,7 +144,7 @@ export const NEXT_STEPS: Record<ReasonCode, NextStep> = {
   'ttl-zero': { text: 'Give the tool a TTL.', place: 'rule' },
   pass: { text: 'To cache it, make it a read.', place: 'rule' },
   unrepeatable: {
-    text: 'Its answer may differ each time. If an older one is good enough, change the tool’s rule.',
+    text: 'Its answer may differ each time. If an older one is good enough, give the tool a TTL of its own, or let SQL that reads the clock be cached.',
     place: 'rule',
   },
   changing: { text: 'Have it checked again, or cache it anyway.', place: 'rule' },

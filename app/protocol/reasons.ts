@@ -32,6 +32,7 @@ const LABELS = {
   // An answer could not be stored.
   error: 'Errors are not stored',
   'too-large': 'Answer too large to store',
+  'too-quick': 'Answered too quickly to be worth keeping',
   'write-open': 'A write was under way',
   'write-unsettled': 'A write may still land',
   superseded: 'A later fetch took its place',

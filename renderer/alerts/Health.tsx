@@ -3,6 +3,7 @@ import { Card } from '../parts/Screen.tsx';
 import { send, useLive } from '../state/api.ts';
 import { attempt } from '../state/feedback.ts';
 import { linkTo } from '../state/route.ts';
+import { useSession } from '../state/session.ts';
 
 const PARTS = [
   { name: 'servers', label: 'Servers', remedy: 'reconnect', action: 'Restart those failing' },
@@ -16,8 +17,10 @@ const BADGES = { ok: 'badge', degraded: 'badge miss', down: 'badge failed' };
 /** A one-line health summary for a screen's header. */
 export function HealthLine() {
   const health = useLive('/health').data;
+  const needsCare = useSession(({ status }) => Boolean(status?.uncached.length || status?.alerts));
   if (!health) return null;
   const unwell = PARTS.filter(({ name }) => health.components[name].status !== 'ok');
+  if (needsCare && unwell.length === 0) return null;
   return (
     <a
       className={unwell.length > 0 ? 'problem' : 'muted'}

@@ -10,7 +10,7 @@ import { withQuery } from '../state/paths.ts';
 import { linkTo, setQuery, useRoute } from '../state/route.ts';
 import { EntryDrawer } from './EntryDrawer.tsx';
 import { EntryTable } from './EntryTable.tsx';
-import { clearEntries, clearMatching, STORE } from './clear.ts';
+import { clearEntries, clearMatching, clearTable, STORE } from './clear.ts';
 
 const PAGE_SIZE = 100;
 
@@ -19,18 +19,20 @@ export function EntriesScreen() {
     server,
     tool,
     search,
+    table,
     entry,
     sort = 'hits',
     order = 'desc',
     ...query
   } = useRoute((route) => route.query);
   const page = Math.max(0, Math.trunc(Number(query.page)) || 0);
-  const filter = { server, tool, search };
-  const filtered = Boolean(server ?? tool ?? search);
+  const filter = { server, tool, search, table };
+  const filtered = Boolean(server ?? tool ?? search ?? table);
   const list = useLive(
     withQuery('/entries', { ...filter, sort, order, limit: PAGE_SIZE, offset: page * PAGE_SIZE }),
   );
   const stats = useLive('/stats').data;
+  const tables = useLive(withQuery('/entries/tables', { server })).data?.tables ?? [];
   const reads = stats?.operations.filter(({ readable }) => readable) ?? [];
   const servers = [...reads.map((read) => read.server), ...(stats?.stored.entries ? [STORE] : [])];
   const [picked, setPicked] = useState<ReadonlySet<string>>(new Set());
@@ -55,6 +57,9 @@ export function EntriesScreen() {
         label="All tools"
         choices={reads.filter((read) => !server || read.server === server).map((read) => read.tool)}
       />
+      {(tables.length > 0 || table) && (
+        <FilterSelect name="table" label="All tables" choices={tables.map(({ name }) => name)} />
+      )}
       {selected.length > 0 ? (
         <button onClick={() => clearEntries(selected, () => setPicked(new Set()))}>
           Clear {count(selected.length)} selected
@@ -62,7 +67,11 @@ export function EntriesScreen() {
       ) : (
         <button
           disabled={total === spared || list.outdated}
-          onClick={() => clearMatching(filter, total - spared, spared)}
+          onClick={() =>
+            table
+              ? clearTable(filter, total, [...new Set(list.data?.entries.map((own) => own.server))])
+              : clearMatching(filter, total - spared, spared)
+          }
         >
           {filtered
             ? `Clear ${count(total - spared)} matching`

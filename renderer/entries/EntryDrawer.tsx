@@ -1,14 +1,16 @@
+import { useState } from 'react';
 import type { EntryView, Flag } from '../../app/api/contract.ts';
-import { Code, pretty } from '../parts/Code.tsx';
+import { Arguments } from '../parts/Arguments.tsx';
 import { Drawer, Facts } from '../parts/Drawer.tsx';
 import { Empty, Loaded } from '../parts/Loaded.tsx';
 import { Result } from '../parts/Result.tsx';
 import { useReveal } from '../parts/Reveal.tsx';
 import { bytes, count, duration, span, timeLeft } from '../parts/format.ts';
-import { useLive } from '../state/api.ts';
+import { send, useLive } from '../state/api.ts';
+import { attempt } from '../state/feedback.ts';
 import { pathOf, withQuery } from '../state/paths.ts';
 import { useNow } from '../state/now.ts';
-import { linkTo, useRoute } from '../state/route.ts';
+import { linkTo, setQuery, useRoute } from '../state/route.ts';
 import { clearEntries, STORE } from './clear.ts';
 
 const FLAGS: Record<Flag, string> = {
@@ -29,6 +31,7 @@ export function EntryDrawer({ id, onClose }: { id: string; onClose: () => void }
               <EntryFacts entry={entry} />
               <div className="row">
                 <button onClick={() => clearEntries([entry], onClose)}>Clear this entry</button>
+                {entry.server !== STORE && <FetchAgain id={id} />}
               </div>
               <Contents key={entry.fetchedAt} id={id} />
             </>
@@ -38,6 +41,27 @@ export function EntryDrawer({ id, onClose }: { id: string; onClose: () => void }
         }
       </Loaded>
     </Drawer>
+  );
+}
+
+function FetchAgain({ id }: { id: string }) {
+  const [isBusy, setBusy] = useState(false);
+  async function fetchAgain(): Promise<string> {
+    setBusy(true);
+    const answer = await send('POST', pathOf('/entries/:id/refresh', { id })).finally(() =>
+      setBusy(false),
+    );
+    setQuery({ entry: answer.id });
+    if (answer.id === undefined)
+      return 'Fetched again, and not kept. The Activity screen says why.';
+    return answer.id === id
+      ? 'Fetched again'
+      : 'Fetched again as a new entry. The earlier one is cleared.';
+  }
+  return (
+    <button disabled={isBusy} onClick={() => attempt(fetchAgain)}>
+      {isBusy ? 'Fetching…' : 'Fetch again'}
+    </button>
   );
 }
 
@@ -57,6 +81,7 @@ function EntryFacts({ entry }: { entry: EntryView }) {
         'Time left': timeLeft(entry.expiresAt, now),
         Size: bytes(entry.bytes),
         'Server took': (entry.server !== STORE || entry.fetchMs > 0) && duration(entry.fetchMs),
+        'Time saved': entry.savedMs > 0 && duration(entry.savedMs),
         'Private to': entry.partition,
         'On disk': entry.encrypted && 'Encrypted',
         'Loaded from': entry.loadedFrom,
@@ -82,7 +107,7 @@ function Contents({ id }: { id: string }) {
   const { revealed, button } = useReveal(pathOf('/entries/:id/reveal', { id }));
   return (
     <Loaded live={detail}>
-      {({ flags, arguments: args, value, masked, unreadable }) =>
+      {({ flags, arguments: args, sql, value, masked, unreadable }) =>
         unreadable ? (
           <p className="problem">This entry cannot be read: {unreadable}.</p>
         ) : (
@@ -95,7 +120,7 @@ function Contents({ id }: { id: string }) {
                 ))}
               </ul>
             )}
-            <Code label="Arguments" text={pretty(revealed?.arguments ?? args)} />
+            <Arguments args={revealed?.arguments ?? args} sql={revealed?.sql ?? sql} />
             <Result label="Value" result={revealed?.value ?? value} search={search} />
           </>
         )

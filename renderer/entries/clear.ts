@@ -2,7 +2,7 @@ import type { EntryView } from '../../app/api/contract.ts';
 import { argumentLine, entryCount, plural } from '../parts/format.ts';
 import { send } from '../state/api.ts';
 import { withQuery, type Query } from '../state/paths.ts';
-import { attempt, confirm } from '../state/feedback.ts';
+import { attempt, choose, confirm } from '../state/feedback.ts';
 
 export const STORE = '@store';
 const NAMED = 3;
@@ -47,5 +47,22 @@ export function clearMatching(filter: Query, total: number, spared: number): voi
     return agreed
       ? report(await send('DELETE', withQuery('/entries', { ...filter, inValues: 'true' })))
       : undefined;
+  });
+}
+
+/** `servers` are those that the matching entries are from. */
+export function clearTable(filter: Query, total: number, servers: string[]): void {
+  attempt(async () => {
+    const choice = await choose({
+      title: `Clear ${entryCount(total)}?`,
+      body: `These are the queries that name ${String(filter.table)}. Views and functions are not followed, so a query that reads it through one stays cached. To be sure, clear the whole server.`,
+      action: `Clear ${entryCount(total)}`,
+      alternative: `Clear all of ${servers.join(', ')}`,
+    });
+    if (choice === undefined) return undefined;
+    let removed = 0;
+    for (const own of choice === 'action' ? [filter] : servers.map((server) => ({ server })))
+      removed += (await send('DELETE', withQuery('/entries', own))).removed;
+    return report({ removed });
   });
 }

@@ -3,8 +3,10 @@ import { SortHeader, type Order } from '../parts/Cells.tsx';
 import { FilterSelect, SearchBox } from '../parts/Filters.tsx';
 import { Empty, Loaded } from '../parts/Loaded.tsx';
 import { Screen } from '../parts/Screen.tsx';
+import { UncachedServers } from '../servers/UncachedServers.tsx';
 import { useLive } from '../state/api.ts';
 import { linkTo, setQuery, useRoute } from '../state/route.ts';
+import { LongTtlDialog } from './LongTtlDialog.tsx';
 import { OperationDrawer } from './OperationDrawer.tsx';
 import { keyOf, OperationRow } from './OperationRow.tsx';
 import { RuleList } from './RuleList.tsx';
@@ -72,6 +74,8 @@ function Tools() {
         )
       }
     >
+      <UncachedServers isFullWidth />
+      <LongTtlDialog />
       <Loaded live={stats}>
         {() => {
           if (all.length === 0) {

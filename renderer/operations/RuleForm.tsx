@@ -5,6 +5,7 @@ import { pathOf } from '../state/paths.ts';
 import { attempt } from '../state/feedback.ts';
 import { RuleInputs } from './RuleInputs.tsx';
 import { confirmRead } from './confirm-read.ts';
+import { saveTtl } from './LongTtlDialog.tsx';
 import { RULE_FIELDS, ruleIn } from './rule-fields.ts';
 
 /** Edits the rule for this operation alone. An empty field inherits its value from other rules. */
@@ -15,12 +16,16 @@ export function RuleForm({ operation }: { operation: OperationView }) {
     const fields = ruleIn(values, RULE_FIELDS);
     // A new TTL by itself does what it does in the table, where it also turns the caching of a write on and off.
     const ttl = fields.kind === own.kind && fields.ttl !== own.ttl ? fields.ttl : undefined;
-    const makesRead = ttl === undefined ? fields.kind === 'read' && !fields.sql : ttl !== 0;
+    const makesRead =
+      ttl === undefined ? fields.kind === 'read' && !fields.sql : ttl !== 0 && !operation.takesSql;
     if (makesRead && !(await confirmRead(operation))) return;
     const others = ttl === undefined ? fields : { ...fields, ttl: own.ttl };
-    await send('PUT', pathOf('/operations/:server/:tool/rule', { server, tool }), others);
-    if (ttl !== undefined)
-      await send('PUT', pathOf('/operations/:server/:tool', { server, tool }), { ttl });
+    const saved = await send(
+      'PUT',
+      pathOf('/operations/:server/:tool/rule', { server, tool }),
+      others,
+    );
+    if (typeof ttl === 'number' && !(await saveTtl(saved, ttl))) return;
     attempt(async () => `Saved the rule for ${tool}`);
   }
 

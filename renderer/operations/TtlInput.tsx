@@ -1,10 +1,9 @@
 import { useState } from 'react';
 import type { OperationView } from '../../app/api/contract.ts';
 import { ttlText } from '../parts/format.ts';
-import { send } from '../state/api.ts';
-import { pathOf } from '../state/paths.ts';
 import { attempt } from '../state/feedback.ts';
 import { confirmRead } from './confirm-read.ts';
+import { saveTtl } from './LongTtlDialog.tsx';
 
 const UNITS = { s: 1, m: 60, h: 3600, d: 86_400 };
 
@@ -31,11 +30,10 @@ export function TtlInput({ operation }: { operation: OperationView }) {
     const wanted = parseTtl(draft);
     if (
       (wanted === ttl && !(operation.hinted && draft.trim())) ||
-      (wanted > 0 && !(await confirmRead(operation)))
+      (wanted > 0 && !operation.takesSql && !(await confirmRead(operation)))
     )
       return undefined;
-    await send('PUT', pathOf('/operations/:server/:tool', { server, tool }), { ttl: wanted });
-    return wanted > 0 ? `${tool} is cached for ${ttlText(wanted)}` : `${tool} is no longer cached`;
+    return saveTtl(operation, wanted);
   }
 
   return (

@@ -44,6 +44,21 @@ export const MAIN_FIELDS: RuleField[] = [
 ];
 
 export const FIELD_GROUPS: Record<string, RuleField[]> = {
+  'Long TTLs': [
+    {
+      name: 'showAge',
+      label: 'Tell the model an answer’s age',
+      type: 'flag',
+      hint: 'It can then ask for a fresh one with larder_refresh.',
+    },
+    {
+      name: 'minDuration',
+      label: 'Least duration worth keeping, in seconds',
+      type: 'number',
+      hint: 'A quicker answer is not cached.',
+    },
+    { name: 'cacheClock', label: 'Cache SQL that reads the clock', type: 'flag' },
+  ],
   'Tags, files and the key': [
     {
       name: 'tags',

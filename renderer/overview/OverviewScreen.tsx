@@ -8,6 +8,7 @@ import { Screen } from '../parts/Screen.tsx';
 import { bytes, compact, count, duration, NONE, percent, plural } from '../parts/format.ts';
 import { PrefetchOffer } from '../prefetch/PrefetchOffer.tsx';
 import { ReviewOffer } from '../servers/ReviewOffer.tsx';
+import { UncachedServers } from '../servers/UncachedServers.tsx';
 import { ShortenOffer } from '../shortening/ShortenOffer.tsx';
 import { useLive } from '../state/api.ts';
 import { useAdvance } from '../state/now.ts';
@@ -54,6 +55,7 @@ export function OverviewScreen() {
               <FirstRun stats={stats} />
               <Headline stats={stats} total={history.total} />
               <ActiveAlerts />
+              <UncachedServers />
               <ShortenOffer stats={stats} />
               <div className="pair">
                 <HotKeys range={range} />

@@ -73,13 +73,16 @@ export function dateAndTime(at: number): string {
   return new Date(at).toLocaleString('en-GB', { dateStyle: 'medium', timeStyle: 'short' });
 }
 
-/** Arguments on one line. A path is cut to its last two parts, which tell the most. */
-export function argumentLine(args: Record<string, unknown>): string {
-  const parts = Object.entries(args).map(([name, value]) => {
+/** Arguments on one line. SQL comes first, as itself. A path is cut to its last two parts, which tell the most. */
+export function argumentLine(args: Record<string, unknown>, sql?: string): string {
+  const parts = Object.entries(args).flatMap(([name, value]) => {
+    if (value === sql) return [];
     const end =
       typeof value === 'string' && /^(?:\/|[A-Z]:\\).{0,999}((?:[/\\][^/\\\n]+){2})$/.exec(value);
     return `${name}: ${end ? `"…${end[1]}"` : JSON.stringify(value).slice(0, 200)}`;
   });
+  if (sql !== undefined)
+    parts.unshift(sql.slice(0, 2000).replace(/\s+/g, ' ').trim().slice(0, 300));
   return parts.join(', ') || 'no arguments';
 }
 

@@ -15,6 +15,7 @@ import { ServerActions } from './ServerActions.tsx';
 import { addressOf, ServerDrawer, StateBadge } from './ServerDrawer.tsx';
 import { ServerForm } from './ServerForm.tsx';
 import { Trouble } from './Trouble.tsx';
+import { UncachedServers } from './UncachedServers.tsx';
 
 export function ServersScreen() {
   useAdvance();
@@ -44,6 +45,7 @@ export function ServersScreen() {
       <Loaded live={live}>
         {({ servers }) => (
           <div className="stack">
+            <UncachedServers />
             <ReviewOffer />
             {servers.length === 0 ? (
               <div className="card">

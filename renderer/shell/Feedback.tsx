@@ -19,12 +19,17 @@ export function Feedback() {
         )}
       </output>
       {question && (
-        <Dialog title={question.title} onClose={() => question.answer(false)}>
+        <Dialog title={question.title} onClose={() => question.answer(undefined)}>
           <div className="form">
             <p>{question.body}</p>
             <footer>
-              <button onClick={() => question.answer(false)}>Cancel</button>
-              <button className="primary" onClick={() => question.answer(true)}>
+              <button onClick={() => question.answer(undefined)}>Cancel</button>
+              {question.alternative && (
+                <button onClick={() => question.answer('alternative')}>
+                  {question.alternative}
+                </button>
+              )}
+              <button className="primary" onClick={() => question.answer('action')}>
                 {question.action}
               </button>
             </footer>

@@ -8,11 +8,16 @@ export interface Question {
   body: string;
   /** The label of the button that agrees. */
   action: string;
+  /** The label of a second way to go on. */
+  alternative?: string;
 }
+
+/** Undefined if the question was cancelled. */
+type Choice = 'action' | 'alternative' | undefined;
 
 interface Feedback {
   toast?: { text: string; failed: boolean };
-  question?: Question & { answer(agreed: boolean): void };
+  question?: Question & { answer(choice: Choice): void };
 }
 
 export const useFeedback = create<Feedback>(() => ({}));
@@ -37,12 +42,16 @@ export function attempt(action: () => Promise<string | undefined>): void {
   );
 }
 
-export function confirm(question: Question): Promise<boolean> {
+export function choose(question: Question): Promise<Choice> {
   return new Promise((resolve) => {
-    function answer(agreed: boolean): void {
+    function answer(choice: Choice): void {
       useFeedback.setState({ question: undefined });
-      resolve(agreed);
+      resolve(choice);
     }
     useFeedback.setState({ question: { ...question, answer } });
   });
+}
+
+export async function confirm(question: Omit<Question, 'alternative'>): Promise<boolean> {
+  return (await choose(question)) === 'action';
 }

@@ -36,13 +36,13 @@ test('a TTL edited in place decides the next call', async ({ page, open }) => {
     await expect(page.getByText(outcome)).toBeVisible();
   }
 
-  await type('10 min', 'read_graph is cached for 10 min');
+  await type('5 min', 'read_graph is cached for 5 min');
   const [entry] = (await api('GET', '/entries')).entries;
-  expect(entry.expiresAt - entry.fetchedAt).toBe(600_000);
+  expect(entry.expiresAt - entry.fetchedAt).toBe(300_000);
   expect(await status('memory__read_graph')).toBe('hit');
 
   await type('soon', '“soon” is not a TTL');
-  await expect(ttl).toHaveValue('10 min');
+  await expect(ttl).toHaveValue('5 min');
 
   await type('0', 'read_graph is no longer cached');
   expect(await status('memory__read_graph')).toBe('pass');

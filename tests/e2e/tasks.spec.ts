@@ -139,7 +139,7 @@ test('following a hot key that keeps missing to its TTL', async ({ page, open })
   await expect(page.locator('tbody tr')).toHaveCount(3);
   await expect(page.getByRole('complementary')).toContainText('Raise the tool’s TTL');
   await page.getByRole('link', { name: 'Open read_graph' }).click();
-  await page.getByLabel('TTL in seconds').fill('600');
+  await page.getByLabel('TTL in seconds').fill('120');
   await press(page, 'Save rule');
   await expect(page.getByText('Saved the rule')).toBeVisible();
   expect([await status('memory__read_graph'), await status('memory__read_graph')]).toEqual([

@@ -3,7 +3,8 @@ import { DatabaseSync } from 'node:sqlite';
 import { StdioClientTransport } from '@modelcontextprotocol/sdk/client/stdio.js';
 import * as fc from 'fast-check';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
-import { POSTGRESQL_FUNCTIONS } from '../../app/policy/sql/built-ins.ts';
+import list from '../../app/policy/sql/postgresql-functions.json' with { type: 'json' };
+import { CATALOG_QUERY, signaturesIn } from '../../scripts/postgresql-functions.ts';
 import { clientOn, statusOf, textOf } from '../support/access.ts';
 import { folder, serve } from '../support/larder.ts';
 import { NO_POSTGRES, startPostgres } from '../support/postgres.ts';
@@ -16,7 +17,26 @@ const TABLES = `
   CREATE TABLE log (id int);`;
 const IN_POSTGRES = `${TABLES.replace('JSON_TYPE', 'jsonb')}
   CREATE SCHEMA other; CREATE TABLE other.t AS SELECT id, 'Other' AS name, data FROM t;
-  CREATE FUNCTION truncate(text) RETURNS int LANGUAGE sql AS 'INSERT INTO public.log VALUES (9) RETURNING id';`;
+  CREATE FUNCTION truncate(text) RETURNS int LANGUAGE sql AS 'INSERT INTO public.log VALUES (9) RETURNING id';
+  CREATE FUNCTION area(text) RETURNS int LANGUAGE sql AS 'INSERT INTO public.log VALUES (8) RETURNING id';
+  CREATE VIEW v AS SELECT id FROM t;`;
+
+const EXPLORING = [
+  'select format_type(23, null)',
+  "select pg_get_viewdef('v')",
+  "select pg_catalog.pg_get_viewdef('v'::regclass, true)",
+  `select attname, pg_catalog.format_type(atttypid, atttypmod), pg_get_expr(adbin, adrelid), col_description(attrelid, attnum)
+   from pg_attribute left join pg_attrdef on (adrelid, adnum) = (attrelid, attnum) where attrelid = 't'::regclass and attnum > 0 order by attnum`,
+  `select relname, obj_description(oid, 'pg_class'), pg_get_userbyid(relowner) from pg_class
+   where relname operator(pg_catalog.~) '^(t)$' collate pg_catalog.default and pg_table_is_visible(oid)`,
+  "select pg_get_indexdef(indexrelid), pg_size_pretty(pg_indexes_size('t')) from pg_index where indrelid = to_regclass('t')",
+  "select pg_get_constraintdef(oid), conkey[1] from pg_constraint where conrelid = 't'::regclass",
+  "select pg_get_function_arguments(oid), pg_get_function_result(oid) from pg_proc where proname = 'truncate'",
+  "select has_table_privilege('t', 'select'), current_schemas(true), pg_get_serial_sequence('t', 'id')",
+  'select count(*) form t',
+  'select id,, name from t where id in (1, 2',
+  "select lower(name) from t were name = 'ann",
+];
 
 const COMMON = [
   (id) => `select name from t where id = ${id}`,
@@ -32,6 +52,7 @@ const COMMON = [
   (id) => `insert into log values (${id})`,
   (id) => `select 1 as n; insert into log values (${id})`,
   (id) => `update t set name = name || 'x' where id = ${id}`,
+  (id) => `select count(*) form log where id = ${id}`,
   () => 'begin',
   () => 'rollback',
   () => 'commit',
@@ -43,6 +64,12 @@ const POSTGRES_ONLY = [
   (id) => `select 5 # ${id} as n`,
   (id) => `select $$--$$ as s, ${id} as n`,
   () => `select truncate('orders')`,
+  () => `select area('orders')`,
+  () => 'select format_type(23, null) as type',
+  // PostgreSQL runs these, and the parser does not know their syntax.
+  (id) => `select ${id} between symmetric 2 and 0 as inside`,
+  (id) => `select truncate('orders') between symmetric ${id} and 0 as inside`,
+  (id) => `select area('orders') between symmetric ${id} and 0 as inside`,
   (id) => `with new as (insert into log values (${id}) returning id) select id from new`,
 ];
 const SQLITE_ONLY = [(id) => `select ${id} as [a--b], ${id} as n`, (id) => `select ${id} +  1`];
@@ -163,23 +190,25 @@ describe.skipIf(NO_POSTGRES)('on PostgreSQL', () => {
     expect(textOf(await call('execute_sql', { sql }))).toContain('Larder did not send');
   });
 
-  test('no function that counts as built in could be a user’s', async () => {
-    const { query } = await postgres.database();
-    const rows = await query(
-      'select proname, case aggkind when $$o$$ then aggnumdirectargs else pronargs end as pronargs, pronargdefaults, provariadic from pg_proc left join pg_aggregate on aggfnoid = pg_proc.oid',
+  test('the list of functions is what the database’s catalog gives', async () => {
+    const { query } = await postgres.database(IN_POSTGRES);
+    const actual = signaturesIn(await query(CATALOG_QUERY));
+    const [{ server_version_num: number }] = await query('SHOW server_version_num');
+    // Another version has other functions. It must still not find that one of those listed may write.
+    const differing = Object.entries(list.functions).filter(([name, signatures]) =>
+      Math.floor(number / 10_000) === list.version
+        ? actual[name] !== signatures
+        : actual[name]?.includes('v:') && !signatures.includes('v:'),
     );
-    const takes = (name, count) =>
-      rows.some(
-        ({ proname, pronargs, pronargdefaults, provariadic }) =>
-          proname === name &&
-          count >= pronargs - pronargdefaults &&
-          (count <= pronargs || provariadic > 0),
-      );
-    const unknown = [...POSTGRESQL_FUNCTIONS].flatMap(([name, signatures]) =>
-      signatures
-        .filter((signature) => !takes(name, signature.replace(/[-+]/, '').length))
-        .map((signature) => `${name}(${signature})`),
-    );
-    expect([POSTGRESQL_FUNCTIONS.size > 100, unknown]).toEqual([true, []]);
+    expect([Object.keys(list.functions).length > 1000, differing]).toEqual([true, []]);
+  });
+
+  test('exploring the schema and typing mistakes keep the cache, also under the readOnly guard', async () => {
+    const { compare } = await twins(makeServer, [
+      { tool: 'execute_sql', guards: { readOnly: true } },
+    ]);
+    await compare('select * from t');
+    for (const sql of EXPLORING) expect(await compare(sql), sql).not.toBe('write');
+    expect(await compare('select * from t')).toBe('hit');
   });
 });

@@ -332,3 +332,81 @@ test.each([
 ])('%s neither alters its connection nor ends a transaction', (text) => {
   expect(read(text).session).toBeUndefined();
 });
+
+describe('SQL that does not parse', () => {
+  test.each([
+    'select count(*) form orders',
+    'SELECT a,, b FROM t WHERE a IN (1, 2',
+    "select sum(total) over (partition by a) frm t grop by 1 having x = 'it",
+    'select a form t join (select 1) u on (a >= -1);',
+  ])('and cannot write is a pass: %s', (text) => {
+    for (const dialect of ['postgresql', 'sqlite', 'mysql', 'mssql', undefined])
+      expect(read(text, { dialect }), dialect).toMatchObject({ kind: 'pass', shape: 'unparsed' });
+  });
+
+  test.each([
+    'selct count(*) from orders',
+    'with a as (select 1) select * form a b',
+    'select archive(a) form t u',
+    'select "archive"(a) form t u',
+    'select app.lower(a) form t u',
+    'select over(a) form t u',
+    'select a into copy form t u',
+    'select a form t u for update',
+    'select a form t u lock in share mode',
+    'select a form t u; select 1',
+    'select a form t u delete from t',
+    'select a form (insert into t values (1)) u',
+    'select s.nextval form t u',
+    'select (a).archive form t u',
+    'select a <=> b form t u',
+    'select @a := 1 form t u',
+    String.raw`select 'a\\'', archive(), ' form t u`,
+    'select a form t u /*! into outfile "x" */',
+  ])('and may write is a write: %s', (text) => {
+    for (const dialect of ['postgresql', 'sqlite', 'mysql', 'mssql', undefined])
+      expect(read(text, { dialect }).kind, dialect).toBe('write');
+  });
+
+  test('in SQL Server may hold a second statement without a semicolon', () => {
+    for (const rest of ['dbcc freeproccache', 'use other', 'with (updlock)'])
+      expect(read(`select a form t u ${rest}`, { dialect: 'mssql' }).kind).toBe('write');
+  });
+
+  test('passes the readOnly guard only if it cannot write, and no guard that needs its tree', () => {
+    const typo = read('select count(*) form orders');
+    const refuses = (guards) => violationOf(guards, typo) !== undefined;
+    expect([{ readOnly: true }, { tables: ['orders'] }, { limit: 5 }].map(refuses)).toEqual([
+      false,
+      true,
+      true,
+    ]);
+  });
+});
+
+test.each([
+  ['select sind(30), to_ascii(a), regr_r2(a, b) from t', 'read'],
+  ["select table_to_xml('secret'::regclass, true, true, '')", 'pass'],
+  ['select txid_current()', 'pass'],
+  ["select query_to_xml('delete from t', true, true, '')", 'write'],
+  ["select ts_rewrite(q, 'delete from t') from t", 'write'],
+  ["select nextval('s'), pg_advisory_lock(1)", 'write'],
+  ["select format_type('a', 'b', 'c')", 'write'],
+])('by PostgreSQL’s catalog, %s is %s', (text, kind) => {
+  const statement = read(text, { dialect: 'postgresql' });
+  expect([statement.kind, statement.tables !== undefined]).toEqual([kind, kind === 'read']);
+});
+
+test.each([
+  ["select * from t where at > now() - interval '365 days'", 'postgresql', 'read'],
+  ["select age(at), current_date, 'today'::date from t", 'postgresql', 'read'],
+  ["select date('now', '-1 year'), unixepoch()", 'sqlite', 'read'],
+  ['select curdate(), utc_timestamp', 'mysql', 'read'],
+  ['select now(), random()', 'postgresql', 'pass'],
+  ['select now(), current_user', 'postgresql', 'pass'],
+  ["select now(), current_setting('role')", 'postgresql', 'pass'],
+  ['select now() from pg_stat_activity', 'postgresql', 'pass'],
+])('with cacheClock, %s in %s is %s', (text, dialect, kind) => {
+  expect(read(text, { dialect }).kind).toBe('pass');
+  expect(read(text, { dialect, cacheClock: true }).kind).toBe(kind);
+});

@@ -94,6 +94,17 @@ export class EntryStore extends EventEmitter<{
     return 0;
   }
 
+  /** Adds to the filter the `serials` of the entries that its search and its narrowing take. */
+  async resolve(given: Filter, signal?: AbortSignal): Promise<Filter> {
+    const { narrowing, ...rest } = given;
+    const filter = await this.search.resolve(rest, signal);
+    if (!narrowing) return filter;
+    const serials: number[] = [];
+    for await (const page of this.listing.pages({ ...filter, tools: narrowing.tools }))
+      for (const entry of page) if (await narrowing.takes(entry)) serials.push(entry.serial);
+    return { ...filter, serials };
+  }
+
   /**
    * Deletes the entries that match the filter, with other calls served between batches, and resolves to how many there
    * were. `finish` runs in the same turn as the last batch, when no matching entry is left. A search does not cover the
@@ -103,7 +114,7 @@ export class EntryStore extends EventEmitter<{
     const { entries, database, listing } = this;
     const pace = pacer();
     let count = 0;
-    for (const inBatch of this.#batchesOf(await this.search.resolve(filter))) {
+    for (const inBatch of this.#batchesOf(await this.resolve(filter))) {
       for (let removed = Infinity; removed > 0; await pace()) {
         const before = listing.countFrom(...inBatch(this.now()));
         // Expired entries are deleted too, or they would become valid again if the clock were set back.

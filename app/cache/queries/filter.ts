@@ -9,10 +9,22 @@ export interface Filter {
   search?: string;
   /** The search covers names, arguments and tags alone. */
   skipsValues?: true;
+  /** `EntryStore.resolve` turns this into `serials` too. */
+  narrowing?: Narrowing;
+  tools?: string[];
   serials?: number[];
   ids?: string[];
   /** A private token's partition, or the empty string for the entries that all other tokens share. */
   partition?: string;
+}
+
+/** A test of entries that needs knowledge which the cache lacks, such as of their SQL. */
+export interface Narrowing {
+  /** For the audit log. */
+  label: string;
+  /** Only the entries of these tools can pass it. */
+  tools: string[];
+  takes(entry: Pick<Slot, 'id' | 'server' | 'tool' | 'arguments'>): Promise<boolean>;
 }
 
 export interface Condition {
@@ -22,7 +34,7 @@ export interface Condition {
 
 /** The filter as a condition on `entries`, which leaves out expired and invalidated ones. */
 export function conditionOf(
-  { server, tool, search, serials, ids, partition }: Filter,
+  { server, tool, tools, search, narrowing, serials, ids, partition }: Filter,
   now: number,
 ): Condition {
   const clauses: string[] = [];
@@ -38,10 +50,11 @@ export function conditionOf(
   if (server !== undefined)
     add('shelf = (SELECT id FROM shelves WHERE ended IS NULL AND server = ?)', server);
   if (tool !== undefined) add('tool = ?', tool);
+  if (tools) add('tool IN (SELECT value FROM json_each(?))', JSON.stringify(tools));
   if (partition !== undefined) add('partition = ?', partition);
   if (ids) add('entries.id IN (SELECT value FROM json_each(?))', JSON.stringify(ids));
   if (serials) add('serial IN (SELECT value FROM json_each(?))', JSON.stringify(serials));
-  else if (search) throw new Error('A search must be resolved first');
+  else if (search || narrowing) throw new Error('A search must be resolved first');
   return { sql: clauses.join(' AND '), values };
 }
 

@@ -8,17 +8,17 @@ import { comparing, type ListedEntry, type Page } from './listing.ts';
 /** The proxied entries and the stored values, as one list. */
 export class Inventory {
   readonly stores: EntryStore[];
-  readonly #cache: Cache;
+  readonly proxied: Cache;
   readonly #stored: StoredValues;
 
   constructor(cache: Cache, stored: StoredValues) {
-    this.#cache = cache;
+    this.proxied = cache;
     this.#stored = stored;
     this.stores = [cache, stored];
   }
 
   totals(partition?: string) {
-    const proxied = this.#cache.listing.totals({ partition });
+    const proxied = this.proxied.listing.totals({ partition });
     const stored = this.#stored.listing.totals({ partition });
     return {
       entries: proxied.entries + stored.entries,
@@ -34,8 +34,9 @@ export class Inventory {
     signal?: AbortSignal,
   ): Promise<{ total: number; stored: number; entries: ListedEntry[] }> {
     const searched = await Promise.all(
-      this.stores.map(async ({ search, listing }) => {
-        const own = await search.resolve(filter, signal);
+      this.stores.map(async (store) => {
+        const { listing } = store;
+        const own = await store.resolve(filter, signal);
         return { listing, own, count: await listing.countOnThread(own) };
       }),
     );
@@ -59,13 +60,13 @@ export class Inventory {
   }
 
   detail(id: string): (ListedEntry & { value: string }) | undefined {
-    return this.#cache.listing.detail(id) ?? this.#stored.listing.detail(id);
+    return this.proxied.listing.detail(id) ?? this.#stored.listing.detail(id);
   }
 
   /** Stored values are cleared only if the filter asks for them explicitly: by id, or with `@store` as the server. */
   async clear(filter: Filter): Promise<number> {
     const named = filter.server === STORE || filter.ids;
     const stored = named ? await this.#stored.clear(filter) : 0;
-    return stored + (await this.#cache.clear(filter));
+    return stored + (await this.proxied.clear(filter));
   }
 }

@@ -21,7 +21,9 @@ const ORDERS = {
   bytes: ['bytes'],
   fetchedAt: ['fetched_at'],
   expiresAt: ['expires_at'],
-  tool: ['tool'],
+  tool: ['tool', 'arguments'],
+  fetchMs: ['fetch_ms'],
+  savedMs: ['hits * fetch_ms'],
 } as const;
 
 export type Sort = keyof typeof ORDERS;
@@ -44,6 +46,7 @@ export interface ListedEntry {
   hits: number;
   bytes: number;
   fetchMs: number;
+  savedMs: number;
   fetchedAt: number;
   expiresAt: number;
   /** JSON, like the validators. */
@@ -59,7 +62,7 @@ export interface ListedEntry {
 type Row = Omit<ListedEntry, 'encrypted'> & { policy: string };
 
 const COLUMNS = `id, serial, (SELECT server FROM shelves WHERE shelves.id = shelf) AS server, tool,
-  arguments, hits, bytes, fetch_ms AS fetchMs, fetched_at AS fetchedAt, expires_at AS expiresAt,
+  arguments, hits, bytes, fetch_ms AS fetchMs, hits * fetch_ms AS savedMs, fetched_at AS fetchedAt, expires_at AS expiresAt,
   tags, proof AS validators, fault, partition, policy`;
 
 /** A comparator for the order that `Listing.list` gives, without its tie-breakers. */

@@ -53,7 +53,7 @@ export class Broadcaster {
     const changed = (server: string | undefined, list: string, sharedOnly?: boolean) =>
       this.#tell(server, { method: `notifications/${list}/list_changed`, params: {} }, sharedOnly);
     backends.on('listChanged', changed);
-    operations.on('repaged', (server) => changed(server, 'tools'));
+    operations.on('relisted', (server) => changed(server, 'tools'));
     definitions.on('change', (server) => changed(server, 'tools'));
     // One session's instance may show a change for which the tool is held from all of them.
     definitions.on(

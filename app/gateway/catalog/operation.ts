@@ -14,6 +14,15 @@ export interface Operation {
   policy: string;
 }
 
+/** Whether some hits of the tool may say their age. The first rule that is for all of its calls has the last word. */
+export function showsAge({ plan }: Operation): boolean {
+  const rules = plan.sources.map(({ rule }) => rule).filter(({ showAge }) => showAge !== undefined);
+  return (
+    plan.tool !== undefined &&
+    rules.find(({ showAge, when }) => showAge === true || !when)?.showAge === true
+  );
+}
+
 interface KeyParts {
   arguments: JsonObject;
   /** The arguments without those that a rule leaves out of the key. */

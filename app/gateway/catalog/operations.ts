@@ -22,8 +22,8 @@ import type { Tool } from '../../protocol/tool.ts';
 import { memoize } from '../../runtime/memoize.ts';
 import { digestOf, parseObject } from '../../text/json.ts';
 import type { Probation } from '../reads/probation.ts';
-import { lifetimeUnder } from '../reads/storable.ts';
-import type { Operation } from './operation.ts';
+import { lifetimeUnder, tooQuick } from '../reads/storable.ts';
+import { showsAge, type Operation } from './operation.ts';
 
 export function presetOf({ catalog, settings }: Backend): Preset | undefined {
   return presetFor(catalog, settings.preset);
@@ -34,7 +34,7 @@ const prefixLengthOf = memoize(({ tools }: Catalog) =>
 );
 
 /** Holds every server's operations. When rules or tools change, it updates or invalidates the cached entries to match. */
-export class Operations extends EventEmitter<{ repaged: [server: string] }> {
+export class Operations extends EventEmitter<{ relisted: [server: string] }> {
   readonly #backends: Backends;
   readonly #cache: Cache;
   /** By server and tool name. Where a server's catalogs differ about a tool, this has the latest. */
@@ -68,9 +68,9 @@ export class Operations extends EventEmitter<{ repaged: [server: string] }> {
     );
     this.#cache.invalidation.keepOnly(servers, { code: 'server-changed' });
     for (const server of servers) {
-      const before = String(this.pagedOf(server));
+      const before = this.#listingOf(server);
       this.#replan(server);
-      if (before !== String(this.pagedOf(server))) this.emit('repaged', server);
+      if (before !== this.#listingOf(server)) this.emit('relisted', server);
     }
   }
 
@@ -121,6 +121,14 @@ export class Operations extends EventEmitter<{ repaged: [server: string] }> {
     return listed?.plan.hinted === hinted
       ? listed
       : this.#plan(backend, catalog, { name: tool }, hinted);
+  }
+
+  /** Changes when the rules change how the server's tools are listed. */
+  #listingOf(server: string): string {
+    const aged = this.ofServer(server)
+      .filter(showsAge)
+      .map(({ tool }) => tool.name);
+    return JSON.stringify([this.pagedOf(server), aged]);
   }
 
   #plan(backend: Backend, catalog: Catalog | undefined, tool: Tool, hinted: boolean): Operation {
@@ -212,7 +220,11 @@ function revisionOf({ policy, plan }: Operation): Revision {
     },
     lifetimeOf(entry) {
       const fields = resolve(plan, parseObject(entry.arguments));
-      const kept = fields.kind === 'read' && fields.ttl > 0 && !fields.hinted;
+      const kept =
+        fields.kind === 'read' &&
+        fields.ttl > 0 &&
+        !fields.hinted &&
+        !tooQuick(fields, entry.fetchMs);
       return kept ? lifetimeUnder(fields, entry.fault !== null) : undefined;
     },
   };

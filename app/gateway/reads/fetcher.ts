@@ -8,7 +8,7 @@ import type { Reason } from '../../protocol/reasons.ts';
 import { inOwnTurn, nextTurns, type Clock } from '../../runtime/clock.ts';
 import type { Reply, Read } from '../call.ts';
 import { Coalescer, type SharedRequest } from './coalescing.ts';
-import { contentOf, lifetimeOf, unfinishedWork } from './storable.ts';
+import { contentOf, lifetimeOf, tooQuick, unfinishedWork } from './storable.ts';
 
 export interface Fetched {
   reply: Reply;
@@ -119,6 +119,13 @@ export class Fetcher {
     if (isLarge) await nextTurns();
     if (keepsEntry && !ticket.overtaken && (await keepsEntry(reply, content.value)))
       return { reply, json, notCacheable: content.fault ? { code: 'error' } : undefined };
+    const quick = tooQuick(read.fields, fetchMs);
+    if (quick) {
+      // An earlier, slower answer must not be served after this newer one.
+      const earlier = this.#cache.find(read.slot);
+      if (!('code' in earlier)) this.#cache.discard(earlier, quick);
+      return { reply, json, notCacheable: quick };
+    }
     const unfinished = unfinishedWork(read, content.value) ?? unseenFiles(read);
     if (unfinished) return { reply, json, notCacheable: unfinished };
 

@@ -10,7 +10,7 @@ import type { Clock } from '../../runtime/clock.ts';
 import type { Call, Outcome, Read, Reply } from '../call.ts';
 import { Coalescer } from './coalescing.ts';
 import { unseenFiles, type Fetcher } from './fetcher.ts';
-import { whyNotCacheable } from './storable.ts';
+import { tooQuick, whyNotCacheable } from './storable.ts';
 import { isOverloaded } from '../prefetch/backoff.ts';
 import { errorIn } from '../report.ts';
 
@@ -122,11 +122,15 @@ export class PrefetchedAnswers {
     this.#held.clear();
   }
 
-  #hold({ slot, isCurrent }: Read, answer: Omit<Held, 'cancelTimer' | 'isUnfinished'>): void {
+  #hold(
+    { slot, fields, isCurrent }: Read,
+    answer: Omit<Held, 'cancelTimer' | 'isUnfinished'>,
+  ): void {
     const { reply, ticket } = answer;
     if (
       !('result' in reply) ||
       whyNotCacheable(reply) ||
+      tooQuick(fields, answer.fetchMs) ||
       ticket.overtaken ||
       !isCurrent() ||
       this.#fetcher.closed

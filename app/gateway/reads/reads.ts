@@ -10,7 +10,7 @@ import { errorIn } from '../report.ts';
 import { Fetcher, type KeepsEntry } from './fetcher.ts';
 import { PrefetchedAnswers } from './prefetched.ts';
 import { CHECK_AFTER_MS, type Probation } from './probation.ts';
-import { holdsAnswer, isPersonal, replyIn, unfinishedWork } from './storable.ts';
+import { holdsAnswer, isPersonal, replyIn, tooQuick, unfinishedWork } from './storable.ts';
 
 export function isMiss(found: Entry | Reason): found is Reason {
   return 'code' in found;
@@ -203,7 +203,8 @@ export class Reads extends EventEmitter<{ renewal: [RenewalEvent] }> {
     const changed = firstChange(earlier, now);
     if (changed === undefined && (session ?? fetchedFor) !== fetchedFor)
       return { code: 'other-session' };
-    if (changed === undefined) return this.#unfinishedIn(read, entry) ?? entry;
+    if (changed === undefined)
+      return tooQuick(read.fields, entry.fetchMs) ?? this.#unfinishedIn(read, entry) ?? entry;
     const reason: Reason =
       read.unverifiable ??
       (changed === TEAM_STAMP

@@ -48,6 +48,13 @@ export function lifetimeUnder(fields: Resolved, isError: boolean): Lifetime | un
   return ttlMs > 0 ? { ttlMs, graceMs } : undefined;
 }
 
+/** Returns the reason if the server answered sooner than the rule's `minDuration`. */
+export function tooQuick({ minDuration = 0 }: Resolved, fetchMs: number): Reason | undefined {
+  return fetchMs < minDuration * 1000
+    ? { code: 'too-quick', detail: `under ${minDuration} s` }
+    : undefined;
+}
+
 /** The reply as the cache holds it. */
 export function contentOf(reply: Answer): Pick<Content, 'value' | 'fault'> {
   if ('error' in reply) return { value: JSON.stringify(reply.error), fault: 'protocol' };

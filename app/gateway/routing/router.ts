@@ -155,7 +155,14 @@ export class Router {
     // A method that Larder does not know may do anything, whatever its name suggests.
     const isUnknown = call.tool === call.request.method && !operation.plan.hinted;
     if (isUnknown || decision.kind !== 'read') {
-      const send: Send = (options) => (channel.noteSideEffect?.(), routed.send(options));
+      // SQL that is known to change nothing must not cost a session the entries that it shares with others.
+      const isHarmless =
+        decision.statement?.kind === 'pass' &&
+        decision.fields.kind === 'read' &&
+        !decision.statement.session;
+      const send: Send = isHarmless
+        ? routed.send
+        : (options) => (channel.noteSideEffect?.(), routed.send(options));
       if (!isUnknown && decision.kind === 'pass')
         return { ...routed, send, kind: 'pass', reason: decision.reason };
       const { reason, tags, relativePaths } =

@@ -2,7 +2,7 @@ import type { Backend } from '../../protocol/backend.ts';
 import type { Caller, Grant } from '../../protocol/caller.ts';
 import type { JsonObject } from '../../text/json.ts';
 import { matchesGlob } from '../../text/patterns.ts';
-import type { Outcome, Route } from '../call.ts';
+import type { Call, Outcome, Route } from '../call.ts';
 import type { Definitions } from '../catalog/definitions.ts';
 import { RESULTS } from './pages.ts';
 import type { Transform } from './transform.ts';
@@ -19,6 +19,11 @@ export class Shaper {
   constructor(transforms: Transform[], definitions: Definitions) {
     this.#transforms = transforms;
     this.#definitions = definitions;
+  }
+
+  /** The call as its server is to get it. */
+  adaptCall(call: Call): Call {
+    return this.#transforms.reduce((own, transform) => transform.adaptCall?.(own) ?? own, call);
   }
 
   /** Call before the call is sent, and dispose of what this returns when the call has ended. */

@@ -1,10 +1,12 @@
 import type { Backend } from '../../protocol/backend.ts';
 import type { Caller, Grant } from '../../protocol/caller.ts';
 import type { JsonObject } from '../../text/json.ts';
-import type { Outcome, Route } from '../call.ts';
+import type { Call, Outcome, Route } from '../call.ts';
 
 /** One change that Larder makes to results, where the user has asked for it. `gateway.ts` lists them. */
 export interface Transform {
+  /** Takes out of a call what `adaptTools` has added to its tool. */
+  adaptCall?(call: Call): Call;
   /** Called before the call is sent. Returns undefined if this call's result is to stay as it is. */
   prepare(route: Route): PreparedTransform | undefined;
   /** Changes the definitions of a server's tools to match the results that they will give. */

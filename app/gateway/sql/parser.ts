@@ -21,13 +21,13 @@ export class SqlParser {
 
   /** Analyses the call's SQL. Resolves to undefined unless a rule names an argument that holds SQL. */
   readonly statementIn: ParseSql = async (args, fields) => {
-    const { sql, dialect, functions, guards } = fields;
+    const { sql, dialect, functions, cacheClock, guards } = fields;
     if (sql === undefined) return undefined;
     const text = argumentAt(args, sql);
     if (typeof text !== 'string') return unparsed(`the argument "${sql}" holds no text`);
     if (text.length > MAX_CHARACTERS) return unparsed('it is too long to parse');
 
-    const question = { text, dialect, functions, limit: guards?.limit };
+    const question = { text, dialect, functions, cacheClock, limit: guards?.limit };
     const key = digestOf(question);
     const known = this.#known.get(key);
     if (known) return known;

@@ -23,7 +23,9 @@ const OVERLAP = 'calls that overlapped in a transaction';
  */
 export class SqlSessions {
   /** By process, or by a session's own connection to a remote server, so the state ends with that. */
-  readonly #local = new LRUCache<string, State>({ max: 1000 });
+  readonly #local = new LRUCache<string, State & { server: string; channel: Channel }>({
+    max: 1000,
+  });
   /** By server name, and saved, because a remote server keeps its database connections while Larder restarts. */
   readonly #remote: Map<string, State>;
   readonly #saved: Records<State>;
@@ -39,10 +41,20 @@ export class SqlSessions {
 
   /** Why the server's reads may not be cached now, if they may not. */
   whyUncacheable(server: string, channel: Channel): Reason | undefined {
-    const { inTransaction, altered } = this.#stateOf(server, channel);
-    if (altered)
-      return { code: 'sql-session', detail: `after ${altered}, until the server is restarted` };
-    return inTransaction ? { code: 'sql-session', detail: 'a transaction is open' } : undefined;
+    const detail = describe(this.#stateOf(server, channel));
+    return detail === undefined ? undefined : { code: 'sql-session', detail };
+  }
+
+  /** The servers whose caching is stopped now, on one of their running instances or on all. */
+  stopped(): { server: string; why: string }[] {
+    const running = [...this.#local.entries()].flatMap(([key, { server, channel, ...state }]) =>
+      channel.connected && keyOf(server, channel) === key ? [[server, state] as const] : [],
+    );
+    const reasons = [...running, ...this.#remote].flatMap(([server, state]) => {
+      const why = describe(state);
+      return why === undefined ? [] : [[server, { server, why }] as const];
+    });
+    return [...new Map(reasons).values()];
   }
 
   /** Wraps `send` to track a statement's effect. A failed statement may still begin a transaction, but never ends one. */
@@ -84,10 +96,15 @@ export class SqlSessions {
 
   #set(server: string, channel: Channel, state: State): void {
     if (channel.machine ?? channel.isPrivate)
-      return void this.#local.set(keyOf(server, channel), state);
+      return void this.#local.set(keyOf(server, channel), { ...state, server, channel });
     this.#remote.set(server, state);
     this.#saved.set(server, state);
   }
+}
+
+function describe({ inTransaction, altered }: State): string | undefined {
+  if (altered) return `after ${altered}, until the server is restarted`;
+  return inTransaction ? 'a transaction is open' : undefined;
 }
 
 function keyOf(server: string, { pid, isPrivate, instanceKey }: Channel): string {

@@ -4,6 +4,7 @@ import { messageOf } from '../../runtime/errors.ts';
 import { digestOf } from '../../text/json.ts';
 import { CAUTION, CHANGES_ROWS, Effects } from './effects.ts';
 import { AGGREGATES } from './functions.ts';
+import { cannotWrite } from './harmless.ts';
 import { sessionEffectOf } from './session.ts';
 import { unparsed, type SqlQuestion, type Statement } from './statement.ts';
 import { columnSpellings, endOfStatement } from './text.ts';
@@ -12,6 +13,7 @@ import { at, kindOf, listAt, normalForm, partsOf } from './tree.ts';
 
 const COMMON_DIALECTS: Dialect[] = ['postgresql', 'sqlite', 'mysql', 'mssql'];
 const NAME_THE_DIALECT = 'its rule names no dialect';
+const DID_NOT_PARSE = 'it did not parse';
 
 /** MySQL and MariaDB run what is in these comments, depending on their version. */
 const RUNNING_COMMENT = /^\/\*M?!/;
@@ -51,13 +53,17 @@ function readCautiously(question: SqlQuestion): Statement {
 
 function combine(readings: { name: Dialect; tokens: Token[]; statement: Statement }[]): Statement {
   const failed = readings.filter(({ statement }) => statement.shape === 'unparsed');
+  const agree = new Set(readings.map(({ tokens }) => JSON.stringify(codeOf(tokens)))).size === 1;
   if (failed[0]) {
-    const { name, statement } = failed[0];
-    return failed.length === readings.length
-      ? statement
-      : unparsed(`${NAME_THE_DIALECT}, and as ${name} ${statement.why}`);
+    const { name, statement } = failed.find((own) => own.statement.kind === 'write') ?? failed[0];
+    const why =
+      failed.length === readings.length
+        ? statement.why
+        : `${NAME_THE_DIALECT}, and as ${name} ${statement.why}`;
+    const isHarmless = agree && readings.every((own) => own.statement.kind !== 'write');
+    return { ...statement, why, kind: isHarmless ? 'pass' : 'write' };
   }
-  if (new Set(readings.map(({ tokens }) => JSON.stringify(codeOf(tokens)))).size > 1)
+  if (!agree)
     return unparsed(`${NAME_THE_DIALECT}, and databases disagree on its comments or quotes`);
 
   const statements = readings.map(({ statement }) => statement);
@@ -102,15 +108,20 @@ function treesOf(text: string, dialect: Dialect, tokens: Token[]): unknown[] | s
   } catch (error) {
     const fault = messageOf(error);
     if (!/^sql parser error|\bLine: \d/.test(fault)) throw error;
-    return `it did not parse (${fault.replace('sql parser error: ', '').slice(0, 200)})`;
+    return `${DID_NOT_PARSE} (${fault.replace('sql parser error: ', '').slice(0, 200)})`;
   }
 }
 
-function read({ text, functions = [] }: SqlQuestion, dialect: Dialect, tokens: Token[]): Statement {
+function read(question: SqlQuestion, dialect: Dialect, tokens: Token[]): Statement {
+  const { text, functions } = question;
   const statements = treesOf(text, dialect, tokens);
-  if (typeof statements === 'string') return unparsed(statements);
+  if (typeof statements === 'string') {
+    const isHarmless =
+      statements.startsWith(DID_NOT_PARSE) && cannotWrite(tokens, dialect, functions);
+    return { ...unparsed(statements), kind: isHarmless ? 'pass' : 'write' };
+  }
 
-  const { kind, why, tables, flags, outer } = new Effects(statements, dialect, functions);
+  const { kind, why, tables, flags, outer } = new Effects(statements, dialect, question);
   const queries = statements.flatMap((statement) => at(statement, 'Query') ?? []);
   const unlimited = queries.filter((query) => !isLimited(query));
   if (unlimited.length > 0) flags.add('no-limit');

@@ -1,75 +1,16 @@
 import type { Dialect } from '../../config/rule.ts';
+import { kindOfFunction } from './functions.ts';
+import postgresql from './postgresql-functions.json' with { type: 'json' };
 
 /** What the text shows of an argument: that it is a number or a string. An expression may be either. */
 export type ArgumentType = 'number' | 'string' | 'expression';
 
 /**
- * PostgreSQL's built-in functions by their signatures. In a signature `n` takes a number, `s` a
- * string and `a` anything, `+` repeats the last, and `-` is the empty list.
+ * PostgreSQL's built-in functions, written by `npm run postgresql-functions`. A signature begins with its volatility:
+ * `i` is immutable and `s` stable, and neither can write. `v` is volatile. Then `n` takes a number, `t` text, `a`
+ * anything and `o` another type, and `+` repeats the last.
  */
-const POSTGRESQL_SIGNATURES: Record<string, string> = {
-  '-': `clock_timestamp current_database current_schema current_user gen_random_uuid lastval mode
-    now pg_backend_pid pi random row_number session_user statement_timestamp timeofday
-    transaction_timestamp version`,
-  '- a': 'count',
-  '- a+': `cume_dist dense_rank json_build_array json_build_object jsonb_build_array
-    jsonb_build_object percent_rank rank`,
-  '- n+': 'make_interval',
-  a: `array_agg first_value json_agg jsonb_agg last_value max min pg_database_size pg_typeof
-    quote_literal to_json to_jsonb`,
-  'a an ana': 'lag lead',
-  'a+': 'concat',
-  aa: 'json_object_agg jsonb_object_agg',
-  an: 'nth_value',
-  'as nnnn': 'width_bucket',
-  n: `abs acos asin atan avg bit_and bit_or bit_xor cbrt ceil ceiling chr cos cot degrees exp floor
-    ln log10 ntile percentile_cont percentile_disc pg_size_pretty pg_sleep radians sign sin sqrt
-    stddev stddev_pop stddev_samp sum tan to_hex var_pop var_samp variance`,
-  'n nn': 'log round trunc',
-  'n ss': 'to_timestamp',
-  nn: 'atan2 corr covar_pop covar_samp div gcd lcm mod pow power regr_intercept regr_slope',
-  'nn nnn sss': 'generate_series',
-  nnn: 'make_date',
-  nnnnnn: 'make_timestamp',
-  as: 'to_char',
-  s: `ascii bit_length bool_and bool_or cardinality char_length character_length currval date every
-    initcap json_array_elements json_array_elements_text json_array_length json_each json_each_text
-    json_object_keys json_typeof jsonb_array_elements jsonb_array_elements_text jsonb_array_length
-    jsonb_each jsonb_each_text jsonb_object_keys jsonb_pretty jsonb_typeof lower md5 octet_length
-    pg_table_size pg_total_relation_size quote_ident reverse sha256 upper`,
-  's+': 'unnest',
-  's sa+': 'format',
-  's ss': `age array_to_json btrim current_setting json_object length ltrim pg_relation_size
-    plainto_tsquery row_to_json rtrim to_tsquery to_tsvector websearch_to_tsquery`,
-  sa: 'array_append array_remove',
-  'sa san': 'array_position',
-  'sa+': 'concat_ws',
-  sn: 'array_length left repeat right',
-  'sn snn': 'substr',
-  'sn snn ss sss': 'substring',
-  'sn sns': 'generate_subscripts lpad rpad',
-  ss: `array_cat date_part decode encode position starts_with string_agg strpos timezone to_date
-    to_number`,
-  'ss sss': `array_to_string date_trunc regexp_like regexp_match regexp_matches
-    regexp_split_to_array regexp_split_to_table string_to_array`,
-  'ss ssn ssns': 'regexp_count',
-  'ss ssn ssnn ssnnn': 'regexp_instr',
-  'ss ssn ssnn ssnns': 'regexp_substr',
-  'ss ssn sss sssn': 'ts_rank',
-  'ss sss ssss': 'jsonb_path_exists jsonb_path_query',
-  'ss+': 'json_extract_path json_extract_path_text jsonb_extract_path jsonb_extract_path_text',
-  ssn: 'split_part',
-  'ssn ssnn': 'overlay',
-  sss: 'date_bin replace translate',
-  'sss ssss': 'jsonb_set',
-  'sss sssn sssnn sssnns ssss': 'regexp_replace',
-};
-
-export const POSTGRESQL_FUNCTIONS = new Map(
-  Object.entries(POSTGRESQL_SIGNATURES).flatMap(([signatures, names]) =>
-    names.split(/\s+/).map((name) => [name, signatures.split(' ')] as const),
-  ),
-);
+const POSTGRESQL_FUNCTIONS = new Map(Object.entries(postgresql.functions));
 
 /** These look like functions, but are part of PostgreSQL's grammar, so a user's function cannot shadow them. */
 const POSTGRESQL_KEYWORDS =
@@ -96,25 +37,51 @@ const MYSQL_FUNCTIONS = new Set(
   week weekday year yearweek`.split(/\s+/),
 );
 
+/** What a call of a function does. `why` is present if it may write. */
+export type CallEffect =
+  | { kind: 'read' | 'clock' | 'pass'; readsUnnamedTables?: boolean }
+  | { kind: 'write'; why: string };
+
 /**
- * Whether a call by a well-known name is sure to reach the database's own function. PostgreSQL and
- * MySQL fall back on a user's function of that name, which may write. In the other databases a
- * user's function needs its schema in the call, or cannot write.
+ * PostgreSQL and MySQL fall back on a user's function of a well-known name, which may write, so a call must be sure to
+ * reach the database's own. In the other databases a user's function needs its schema in the call, or cannot write.
  */
-export function isBuiltIn(dialect: Dialect, name: string, args: ArgumentType[]): boolean {
-  if (dialect === 'mysql') return MYSQL_FUNCTIONS.has(name);
-  if (dialect !== 'postgresql' || POSTGRESQL_KEYWORDS.test(name)) return true;
-  return POSTGRESQL_FUNCTIONS.get(name)?.some((signature) => fits(signature, args)) ?? false;
+export function effectOfCall(dialect: Dialect, name: string, args: ArgumentType[]): CallEffect {
+  const kind = kindOfFunction(name, args.length);
+  const signatures =
+    dialect === 'postgresql' ? POSTGRESQL_FUNCTIONS.get(name)?.split(' ') : undefined;
+  if (!kind && !signatures) return { kind: 'write', why: `${name}() is not a known function` };
+  const ofUser = {
+    kind: 'write',
+    why: `in ${dialect}, this ${name}() may be a user's own function`,
+  } as const;
+  if (kind && dialect === 'mysql') return MYSQL_FUNCTIONS.has(name) ? { kind } : ofUser;
+  if (kind && (dialect !== 'postgresql' || POSTGRESQL_KEYWORDS.test(name)))
+    return { kind, readsUnnamedTables: name.startsWith('pragma_') };
+
+  const volatilities = (signatures ?? [])
+    .filter((own) => fits(own.slice(2), args, kind !== undefined))
+    .map((own) => own[0]);
+  if (volatilities.length === 0) return ofUser;
+  if (kind) return { kind };
+  if (volatilities.includes('v')) return { kind: 'write', why: `${name}() may write` };
+  // A stable function may read the catalog, the session or any table.
+  return volatilities.includes('s') ? { kind: 'pass', readsUnnamedTables: true } : { kind: 'read' };
 }
 
-function fits(signature: string, args: ArgumentType[]): boolean {
-  const types = signature.replace(/[-+]/, '');
+/**
+ * PostgreSQL gives a string to a user's function that takes text, rather than convert it for its own. That is put up with
+ * for the well-known functions, as in `date('2026-01-01')`.
+ */
+function fits(signature: string, args: ArgumentType[], isWellKnown: boolean): boolean {
+  const types = signature.replace('+', '');
   const repeats = signature.endsWith('+');
   return (
     (repeats ? args.length >= types.length : args.length === types.length) &&
     args.every((arg, index) => {
       const type = types[Math.min(index, types.length - 1)];
-      return arg === 'expression' || type === 'a' || type === arg[0];
+      if (arg === 'expression' || type === 'a') return true;
+      return arg === 'number' ? type === 'n' : type === 't' || (type === 'o' && isWellKnown);
     })
   );
 }

@@ -1,8 +1,8 @@
 import type { Dialect, Kind } from '../../config/rule.ts';
 import { isObject, type JsonObject } from '../../text/json.ts';
-import { isBuiltIn, type ArgumentType } from './built-ins.ts';
-import { kindOfFunction, UNREPEATABLE_WORDS } from './functions.ts';
-import type { Flag, Table } from './statement.ts';
+import { effectOfCall, type ArgumentType } from './built-ins.ts';
+import { kindOfWord } from './functions.ts';
+import type { Flag, SqlQuestion, Table } from './statement.ts';
 import { at, isQuery, kindOf, listAt, partsOf } from './tree.ts';
 
 export const CAUTION: Kind[] = ['read', 'pass', 'write'];
@@ -15,7 +15,7 @@ const BESIDE_PRESENT = /^(.{1,4}|allballs|infinity|epoch|\w+\/.*)$/;
 const LIVE_VIEW = /(^|\.)(pg_stat|pg_locks|processlist|performance_schema\.|dm_[a-z]+_|g?v\$)/i;
 
 /** SQL Server needs no semicolon, so what looks like an alias may begin the next statement. */
-const STATEMENT_WORD =
+export const STATEMENT_WORD =
   /^(alter|call|commit|create|delete|drop|exec|execute|grant|insert|merge|revoke|rollback|shutdown|truncate|update)$/;
 /** The parser mistakes these modifiers for the table's name, and the real name for an alias. */
 const MODIFIER = /^(delayed|high_priority|ignore|low_priority|only|quick|top)$/i;
@@ -40,10 +40,16 @@ export class Effects {
   readonly outer: JsonObject[] = [];
   readonly #dialect: Dialect;
   readonly #trustedFunctions: string[];
+  readonly #cachesClock: boolean;
 
-  constructor(statements: unknown[], dialect: Dialect, trustedFunctions: string[]) {
+  constructor(
+    statements: unknown[],
+    dialect: Dialect,
+    { functions = [], cacheClock = false }: SqlQuestion,
+  ) {
     this.#dialect = dialect;
-    this.#trustedFunctions = trustedFunctions.map((name) => name.toLowerCase());
+    this.#cachesClock = cacheClock;
+    this.#trustedFunctions = functions.map((name) => name.toLowerCase());
     for (const statement of statements) this.#statement(statement);
   }
 
@@ -110,8 +116,8 @@ export class Effects {
     else if (key === 'Placeholder' && /^(@|\$[a-z])/i.test(String(value))) {
       this.#raise('pass', 'it reads a variable');
     } else if (/String(Literal)?$/.test(key) && namesPresent(String(at(value, 'value') ?? value))) {
-      this.#raise('pass', 'it names the present moment');
-    } else if (key === 'op' && /^(Assignment|PGCustomBinaryOperator|Custom)$/.test(kindOf(value))) {
+      this.#raise('clock', 'it names the present moment');
+    } else if (key === 'op' && isUnknownOperator(value)) {
       this.#unknown('it uses an operator that is not known');
     } else if (place.writing && /^(Derived|output|multi_table_insert_type)$/.test(key)) {
       this.tables = undefined;
@@ -143,15 +149,13 @@ export class Effects {
     if (this.#trustedFunctions.includes(name.toLowerCase())) return;
     // A function in FROM has its arguments one level higher than one in an expression.
     const args = [...listAt(call, 'args', 'List', 'args'), ...listAt(call, 'args', 'args')];
-    const kind = kindOfFunction(name, args.length);
-    if (!kind) this.#unknown(`${name}() is not a known function`);
-    else if (!isBuiltIn(this.#dialect, name, args.map(typeOf)))
-      this.#unknown(`in ${this.#dialect}, this ${name}() may be a user's own function`);
-    else if (kind === 'pass') this.#raise(kind, `it calls ${name}()`);
-    else if (name.startsWith('pragma_')) this.tables = undefined;
+    const effect = effectOfCall(this.#dialect, name, args.map(typeOf));
+    if (effect.kind === 'write') return this.#unknown(effect.why);
+    this.#raise(effect.kind, `it calls ${name}()`);
+    if (effect.readsUnnamedTables) this.tables = undefined;
     // COUNT and count are one function, so they give one key.
     const identifier = at(listAt(call, 'name').at(-1), 'Identifier');
-    if (kind && isObject(identifier)) identifier.value = name;
+    if (isObject(identifier)) identifier.value = name;
   }
 
   /** In PostgreSQL `(x).f` is another way to write `f(x)`, and the text does not show whether `f` is a field. */
@@ -196,15 +200,13 @@ export class Effects {
     if (at(identifier, 'quote_style')) {
       // SQLite takes a name in double quotes for text, if no column has it.
       if (word.toLowerCase() === 'now' && !qualified)
-        this.#raise('pass', 'it names the present moment');
+        this.#raise('clock', 'it names the present moment');
       return;
     }
     if (qualified && word === 'nextval') this.#unknown('it advances a sequence');
-    else if (
-      qualified ? word === 'currval' : UNREPEATABLE_WORDS.has(word) || word.startsWith('@')
-    ) {
+    else if (qualified ? word === 'currval' : word.startsWith('@'))
       this.#raise('pass', `it reads ${word}`);
-    }
+    else if (!qualified) this.#raise(kindOfWord(word) ?? 'read', `it reads ${word}`);
   }
 
   #alias(identifier: unknown): void {
@@ -218,7 +220,8 @@ export class Effects {
     this.tables = undefined;
   }
 
-  #raise(kind: Kind, why: string): void {
+  #raise(found: Kind | 'clock', why: string): void {
+    const kind = found !== 'clock' ? found : this.#cachesClock ? 'read' : 'pass';
     if (CAUTION.indexOf(kind) <= CAUTION.indexOf(this.kind)) return;
     this.kind = kind;
     this.why = why;
@@ -232,6 +235,12 @@ function namesPresent(text: string): boolean {
     words.some((word) => PRESENT.test(word)) &&
     words.every((word) => PRESENT.test(word) || BESIDE_PRESENT.test(word))
   );
+}
+
+/** `OPERATOR(pg_catalog.~)`, as psql writes it, is PostgreSQL's own. */
+function isUnknownOperator(operator: unknown): boolean {
+  if (listAt(operator, 'PGCustomBinaryOperator')[0] === 'pg_catalog') return false;
+  return /^(Assignment|PGCustomBinaryOperator|Custom)$/.test(kindOf(operator));
 }
 
 function typeOf(argument: unknown): ArgumentType {

@@ -51,21 +51,28 @@ const REPEATABLE = words(`
   pragma_foreign_key_list pragma_index_info pragma_index_list pragma_table_info pragma_table_xinfo
 `);
 
-/** Built-ins that change nothing, but depend on the clock, randomness or the session. Some need no parentheses. */
-export const UNREPEATABLE_WORDS = words(`
-  current_catalog current_date current_role current_schema current_time current_timestamp
-  current_user localtime localtimestamp session_user sysdate system_user systimestamp utc_date
+/** Built-ins that change nothing, but read the clock. These need no parentheses. */
+const CLOCK_WORDS = words(`
+  current_date current_time current_timestamp localtime localtimestamp sysdate systimestamp utc_date
   utc_time utc_timestamp
 `);
 
+const CLOCK = words(`
+  clock_timestamp curdate current_datetime curtime getdate getutcdate now statement_timestamp
+  sysdatetime sysdatetimeoffset sysutcdatetime timeofday today transaction_timestamp
+`);
+
+/** Built-ins that change nothing, but depend on chance, the session or the server's state. These need no parentheses. */
+const UNREPEATABLE_WORDS = words(`
+  current_catalog current_role current_schema current_user session_user system_user
+`);
+
 const UNREPEATABLE = words(`
-  changes clock_timestamp connection_id curdate current_database current_datetime current_setting
-  currval curtime database found_rows gen_random_uuid generate_uuid getdate getutcdate lastval
-  last_insert_rowid newid now pg_backend_pid pg_database_size pg_relation_size pg_size_pretty
-  pg_sleep pg_table_size pg_total_relation_size rand random randomblob row_count schema
-  scope_identity sleep sqlite_version statement_timestamp sysdatetime sysdatetimeoffset
-  sysutcdatetime timeofday today total_changes transaction_timestamp user uuid uuid_generate_v4
-  uuid_string uuidv4 uuidv7 version
+  changes connection_id current_database current_setting currval database found_rows gen_random_uuid
+  generate_uuid lastval last_insert_rowid newid pg_backend_pid pg_database_size pg_indexes_size
+  pg_is_in_recovery pg_last_wal_replay_lsn pg_partition_tree pg_relation_size pg_size_pretty pg_sleep pg_table_size
+  pg_tablespace_size pg_total_relation_size rand random randomblob row_count schema scope_identity sleep
+  sqlite_version total_changes user uuid uuid_generate_v4 uuid_string uuidv4 uuidv7 version
 `);
 
 /** With fewer arguments than this, these functions use the current time. */
@@ -77,9 +84,17 @@ const ARGUMENTS_NEEDED = new Map([
   ['strftime', 2],
 ]);
 
-/** `undefined` for a function that is not known, and so may write. */
-export function kindOfFunction(name: string, argumentCount: number): 'read' | 'pass' | undefined {
-  if (UNREPEATABLE.has(name) || UNREPEATABLE_WORDS.has(name)) return 'pass';
-  if (argumentCount < (ARGUMENTS_NEEDED.get(name) ?? 0)) return 'pass';
-  return REPEATABLE.has(name) || AGGREGATES.has(name) ? 'read' : undefined;
+/** For a word without parentheses. `undefined` for any other word, such as the name of a column. */
+export function kindOfWord(word: string): 'clock' | 'pass' | undefined {
+  return CLOCK_WORDS.has(word) ? 'clock' : UNREPEATABLE_WORDS.has(word) ? 'pass' : undefined;
+}
+
+/** For the functions that are well known across databases. `undefined` for any other. */
+export function kindOfFunction(
+  name: string,
+  argumentCount: number,
+): 'read' | 'clock' | 'pass' | undefined {
+  if (UNREPEATABLE.has(name)) return 'pass';
+  if (CLOCK.has(name) || argumentCount < (ARGUMENTS_NEEDED.get(name) ?? 0)) return 'clock';
+  return kindOfWord(name) ?? (REPEATABLE.has(name) || AGGREGATES.has(name) ? 'read' : undefined);
 }

@@ -44,6 +44,12 @@ export function unguarded({ guards, kind, decidedBy }: Resolved): string | undef
     : undefined;
 }
 
+/** Whether a name, with or without a schema and in any case, may mean this table. */
+export function isNamed(table: Table, name: string): boolean {
+  const names = [table.name, ...schemasOf(table).map((schema) => `${schema}.${table.name}`)];
+  return names.some((own) => own.toLowerCase() === name.toLowerCase());
+}
+
 function schemasOf({ schema, name }: Table): string[] {
   if (schema) return [schema];
   return /^pg_/i.test(name) ? ['pg_catalog'] : DEFAULT_SCHEMAS;

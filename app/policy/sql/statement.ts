@@ -7,6 +7,8 @@ export interface SqlQuestion {
   dialect?: Dialect;
   /** Further functions that a rule declares to be repeatable reads. */
   functions?: string[];
+  /** A query that reads the clock is a read. */
+  cacheClock?: boolean;
   /** Add this LIMIT to a query that has none. */
   limit?: number;
 }

@@ -1,0 +1,26 @@
+import { requiredArgumentsOf, type Tool } from '../../protocol/tool.ts';
+import type { Resolved } from '../resolve.ts';
+
+/**
+ * A digest of PostgreSQL's counters of changed rows, for the user's tables and for the catalogs of views and functions.
+ * TRUNCATE changes no such counter, but gives the table a new file. A standby counts nothing, so there the position in
+ * the replayed log stands in.
+ */
+const QUERY = `SELECT md5(concat(pg_last_wal_replay_lsn(), string_agg(
+  concat_ws(' ', relid, pg_relation_filenode(relid), n_tup_ins, n_tup_upd, n_tup_del), ',' ORDER BY relid))) AS changes
+FROM (SELECT * FROM pg_stat_user_tables WHERE schemaname !~ '^pg_temp_'
+  UNION ALL SELECT * FROM pg_stat_sys_tables WHERE relname IN ('pg_rewrite', 'pg_proc')) AS counted`.replace(
+  /\s+/g,
+  ' ',
+);
+
+/** The probe that notices changes made behind Larder's back, if this tool takes PostgreSQL and needs no other argument. */
+export function postgresqlProbeOf(
+  tool: Tool,
+  { sql, dialect }: Pick<Resolved, 'sql' | 'dialect'>,
+): { tool: string; arguments: Record<string, string> } | undefined {
+  if (dialect !== 'postgresql' || !sql || sql.includes('.')) return undefined;
+  return requiredArgumentsOf(tool).every((name) => name === sql)
+    ? { tool: tool.name, arguments: { [sql]: QUERY } }
+    : undefined;
+}
