@@ -1,6 +1,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import type { CallAnswer, CallView } from '../api/contract.ts';
 import { openHome } from '../home/folder.ts';
+import { runningService } from '../home/lock.ts';
 import { messageOf, Refusal } from '../runtime/errors.ts';
 import { isObject, parseJson, type JsonObject } from '../text/json.ts';
 import { Control, withControl, type CommonOptions } from './control.ts';
@@ -22,24 +23,30 @@ export interface LogOptions extends CommonOptions {
 export async function log(options: LogOptions): Promise<void> {
   const { server, tool, session, search, follow, json } = options;
   let after: number | undefined;
+  /** A new service numbers its calls from the last one on the disk, so after a restart they are told apart by time. */
+  let printedUpTo = Date.now();
 
-  async function print(control: Control, limit: number): Promise<void> {
+  async function print(control: Control, limit: number, isRestarted = false): Promise<void> {
     const calls: CallView[] = [];
+    let newest: number | undefined;
     for (let wanted = Math.min(limit, PAGE); ; wanted = Math.min(limit - calls.length, PAGE)) {
       const query = {
         server,
         tool,
         session,
         search,
-        after,
+        after: isRestarted ? undefined : after,
         before: calls.at(-1)?.serial,
         limit: wanted,
       };
       const page = await control.request<{ calls: CallView[] }>('GET', ['activity'], { query });
-      calls.push(...page.calls);
-      if (page.calls.length < wanted || calls.length >= limit) break;
+      const unseen = page.calls.filter((own) => !isRestarted || endOf(own) > printedUpTo);
+      calls.push(...unseen);
+      if (isRestarted) newest ??= page.calls[0]?.serial ?? 0;
+      if (unseen.length < wanted || calls.length >= limit) break;
     }
-    after = calls[0]?.serial ?? after;
+    after = newest ?? calls[0]?.serial ?? after;
+    printedUpTo = calls.reduce((latest, own) => Math.max(latest, endOf(own)), printedUpTo);
     calls.reverse();
     if (follow) say(...calls.map((call) => (json ? JSON.stringify(call) : lineOf(call))));
     else
@@ -48,16 +55,26 @@ export async function log(options: LogOptions): Promise<void> {
       );
   }
 
-  await withControl(options, (control) => print(control, Number(options.limit)));
+  let followed: number | undefined;
+  await withControl(options, (control) => {
+    followed = runningService(control.home)?.pid;
+    return print(control, Number(options.limit));
+  });
   if (!follow) return;
   // It ends on Ctrl+C, or when nobody reads its output any more.
   process.stdout.on('error', () => process.exit(0));
   for (const home = openHome(options.home); ; await delay(POLL_MS)) {
-    const control = Control.running(home);
+    const service = runningService(home);
     // The service may stop at any moment, and is followed again once it is back.
-    if (control) await print(control, Infinity).catch(() => {});
+    if (service)
+      await print(new Control(home, service.url), Infinity, service.pid !== followed).then(
+        () => (followed = service.pid),
+        () => {},
+      );
   }
 }
+
+const endOf = ({ at, durationMs }: CallView) => at + durationMs;
 
 function lineOf({
   at,
