@@ -64,10 +64,11 @@ export function resultsToolset({ pages, handles, threads, savings }: Dependencie
         .optional()
         .describe('JSONPath into the whole result, such as $.items[0].url'),
     },
-    async run(args, { grant }) {
+    async run(args, { grant, repeats }) {
       const { handle, page, search, path } = args;
       const whole = await handles.read(handle, grant);
       if (!('code' in whole)) {
+        repeats?.({ server: whole.server, arguments: whole.arguments, result: whole.json });
         const when = new Date(whole.at).toISOString().replace(/\.\d+/, '');
         const answer = await partOf(whole, args);
         const note = `[As answered at ${when}]`;
@@ -81,6 +82,7 @@ export function resultsToolset({ pages, handles, threads, savings }: Dependencie
       if (path !== undefined)
         throw new Refusal('invalid', 'This result was paged by a rule, so use page or search');
       const all = entry.pages;
+      repeats?.({ server: entry.server, result: all.join('') });
       const number = page ?? (search === undefined ? 2 : 1);
       const own = pageOf(all, number);
       const answer =

@@ -4,7 +4,7 @@ import type { Config } from '../config/schema.ts';
 import type { Backend, Channel } from '../protocol/backend.ts';
 import type { Grant, SendOptions } from '../protocol/caller.ts';
 import type { Catalog } from '../protocol/catalog.ts';
-import type { Answer, Request, CacheStatus } from '../protocol/messages.ts';
+import type { Answer, Request, CacheStatus, Source } from '../protocol/messages.ts';
 import { traceContextOf } from '../protocol/trace.ts';
 import { messageOf } from '../runtime/errors.ts';
 import { PRODUCT } from '../runtime/product.ts';
@@ -103,23 +103,27 @@ export class BuiltInServer implements Backend {
     if (!tool)
       return { error: { code: INVALID_PARAMS, message: `Unknown tool: ${String(params.name)}` } };
     const cacheStatus = tool.effect === 'writes' || tool.effect === 'adjusts' ? WRITE : undefined;
+    const sources: Source[] = [];
     try {
       const args = isObject(params.arguments) ? params.arguments : {};
       const said = await tool.run(args, {
         ...options,
         grant,
         traceContext: traceContextOf(request),
+        repeats: (source) => sources.push(source),
       });
       return said instanceof TextAnswer
         ? {
             result: textResult(said.text, said.isError, said.details),
             cacheStatus: said.cacheStatus,
+            sources,
           }
-        : { result: textResult(JSON.stringify(said)), cacheStatus };
+        : { result: textResult(JSON.stringify(said)), cacheStatus, sources };
     } catch (error) {
       return {
         result: textResult(messageOf(error), true),
         cacheStatus,
+        sources,
         refused: error instanceof Denial ? error.message : undefined,
       };
     }

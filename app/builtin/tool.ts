@@ -3,7 +3,7 @@ import { validate } from '../config/validate.ts';
 import { count } from '../config/values.ts';
 import type { Party } from '../gateway/named-calls.ts';
 import type { Grant, SendOptions } from '../protocol/caller.ts';
-import type { CacheStatus } from '../protocol/messages.ts';
+import type { CacheStatus, Source } from '../protocol/messages.ts';
 import type { Tool } from '../protocol/tool.ts';
 import { isObject, type JsonObject } from '../text/json.ts';
 
@@ -17,7 +17,12 @@ const ANNOTATIONS = {
   calls: { readOnlyHint: false, destructiveHint: true, openWorldHint: true },
 };
 
-export type Context = Party & Pick<SendOptions, 'onProgress' | 'transaction'> & { grant: Grant };
+export type Context = Party &
+  Pick<SendOptions, 'onProgress' | 'transaction'> & {
+    grant: Grant;
+    /** Says that the tool's answer repeats another call's result. */
+    repeats?: (source: Source) => void;
+  };
 
 /** A tool's answer as text with its own cache status. Any other return value of a tool is sent as JSON. */
 export class TextAnswer {

@@ -65,7 +65,9 @@ export class WholeResults extends EntryStore {
   async read(
     handle: string,
     partition: string,
-  ): Promise<(Pick<Answered, 'server' | 'tool' | 'at'> & { value: string }) | Reason> {
+  ): Promise<
+    (Pick<Answered, 'server' | 'tool' | 'arguments' | 'at'> & { value: string }) | Reason
+  > {
     const id = idOf(handle);
     const [listed] = this.listing.where('id = ?', id);
     if (listed && listed.partition !== partition) return { code: 'first' };
@@ -75,7 +77,8 @@ export class WholeResults extends EntryStore {
     if ('code' in entry) return entry;
     const value = entry.large ? (await entry.large.read())?.toString() : entry.value;
     if (!listed || value === undefined) return { code: 'damaged' };
-    return { server: listed.server, tool: listed.tool, at: entry.fetchedAt, value };
+    const { server, tool, arguments: args } = listed;
+    return { server, tool, arguments: args, at: entry.fetchedAt, value };
   }
 
   /** Takes the filter of a clear of cache entries. */

@@ -25,7 +25,8 @@ export interface Call extends Omit<SendOptions, 'repeatable' | 'background'> {
   id?: string;
 }
 
-export type Reply = (Answer | { failure: NoAnswer }) & Pick<Answer, 'refused' | 'cacheStatus'>;
+export type Reply = (Answer | { failure: NoAnswer }) &
+  Pick<Answer, 'refused' | 'cacheStatus' | 'sources'>;
 
 /** Takes a call to its server. */
 export type Send = (options: SendOptions) => Promise<Reply>;

@@ -36,6 +36,9 @@ export function eventOf(
     reason: reason?.detail ? { ...reason, detail: safe(reason.detail) } : reason,
     entryId: outcome.entryId,
     handle: outcome.shortened?.handle,
+    sources: reply.sources?.length
+      ? [...new Set(reply.sources.map(({ server }) => server))]
+      : undefined,
     ageMs: outcome.ageMs,
     savedMs: Math.max(0, (outcome.fetchMs ?? 0) - timing.durationMs),
     savedMoney: spared ? (read?.fields.price ?? 0) : 0,

@@ -42,6 +42,15 @@ export interface CacheStatus {
   prefetched?: true;
 }
 
+/** Another call whose result a built-in tool repeats. The record treats the copy as it treats that call. */
+export interface Source {
+  server: string;
+  /** JSON. */
+  arguments?: string;
+  /** The whole result, where the copy may lack the names by which its secrets are known. */
+  result?: string;
+}
+
 /** What the server said. */
 export type Answer = ({ result: JsonObject } | { error: RpcError }) & {
   /** The server asked the client something meanwhile. */
@@ -49,6 +58,7 @@ export type Answer = ({ result: JsonObject } | { error: RpcError }) & {
   /** Present if one of Larder's guards refused the call and made this answer itself. It gives the reason. */
   refused?: string;
   cacheStatus?: CacheStatus;
+  sources?: Source[];
 };
 
 /** A request got no answer from the server, for example because it timed out or the connection failed. */

@@ -32,6 +32,8 @@ export interface CallEvent {
   entryId?: string;
   /** Names the whole result, if the client was sent one that lacks more than empty fields. */
   handle?: string;
+  /** The servers whose results it repeats, if it is a batch or asks for more of a result. */
+  sources?: string[];
   ageMs?: number;
   durationMs: number;
   /** How long the server took to produce the reused answer, minus how long this call took. */

@@ -111,6 +111,7 @@ function answerIn(outcome: Pick<Outcome, 'reply' | 'json' | 'shaped'>): Answered
   return {
     result: resultJsonIn(outcome),
     sent: shaped && JSON.stringify(shaped),
+    sources: reply.sources,
     rpcError: 'error' in reply ? JSON.stringify(reply.error) : undefined,
   };
 }

@@ -141,7 +141,17 @@ export function batchTool(deps: BatchDependencies): BuiltInTool {
             ...context,
             signal: AbortSignal.any([stop.signal]),
           });
-          const result = await deps.namedCalls.run({ ...call, transaction: draft });
+          const result = await deps.namedCalls.run(
+            { ...call, transaction: draft },
+            ({ shortened, reply }) => {
+              const own = {
+                server: call.server,
+                arguments: JSON.stringify(call.arguments),
+                result: shortened && String(shortened.whole),
+              };
+              for (const source of [own, ...(reply.sources ?? [])]) context.repeats?.(source);
+            },
+          );
           const error = errorIn({ result });
           if (error !== undefined) throw new Error(error.slice(0, 10_000));
           const bytes = Buffer.byteLength(JSON.stringify(result));

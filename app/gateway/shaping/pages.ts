@@ -87,7 +87,7 @@ export class Pages {
   async read(
     handle: string,
     grant: Grant,
-  ): Promise<{ pages: string[]; entryId?: string } | Reason> {
+  ): Promise<{ server: string; pages: string[]; entryId?: string } | Reason> {
     const entry = this.#find(handle);
     const unknown = 'code' in entry && entry.code === 'first' && this.#team.active;
     const found =
@@ -103,9 +103,10 @@ export class Pages {
     if (now !== origin.stamped?.stamp)
       return typeof now === 'object' ? now : { code: 'team-changed' };
     const pages = content.map(({ text }) => text);
-    if ('code' in entry) return { pages };
+    const { server } = origin;
+    if ('code' in entry) return { server, pages };
     this.#cache.countHit(entry);
-    return { pages, entryId: entry.id };
+    return { server, pages, entryId: entry.id };
   }
 
   /** Whether a handle is good for long enough to be given out again. */

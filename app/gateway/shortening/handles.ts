@@ -8,7 +8,8 @@ import { LARGE_MESSAGE_BYTES } from '../../text/message-limits.ts';
 /** How a result was sent. It is kept as one line of JSON before the result's own. */
 type Sent = Pick<Terms, 'maxTokens'> & Pick<Short, 'pages' | 'isText'>;
 
-export type Whole = Sent & Pick<Answered, 'server' | 'tool' | 'at'> & { json: string };
+export type Whole = Sent &
+  Pick<Answered, 'server' | 'tool' | 'arguments' | 'at'> & { json: string };
 
 interface Parts {
   wholeResults: WholeResults;

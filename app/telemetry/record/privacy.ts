@@ -1,4 +1,5 @@
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
+import type { Source } from '../../protocol/messages.ts';
 import { seal, unseal } from '../../secrets/cipher.ts';
 import { MASK, Sensitive } from '../../secrets/sensitive.ts';
 import { digestOf, isObject, parseJson, textsIn, type JsonObject } from '../../text/json.ts';
@@ -8,6 +9,8 @@ const PLACE = 'record';
 const STORE = '@store';
 /** A longer answer to a request for a secret is not looked for in other calls. */
 const LONGEST_SECRET = 2000;
+/** `Sensitive.secretsOf` lists no more than this many for one text. */
+const MOST_SECRETS = 100;
 
 /** An exchange as it is stored. `secrets` were in it then, and may be unknown to a later run of the service. */
 export type Stored = Exchange & { secrets?: string[] };
@@ -62,13 +65,24 @@ export class Privacy {
     const parsedArguments = parseJson(args);
     const asks = asksForSecret(sensitive, parsedArguments);
     const given = sensitive.secretsOf(parsedArguments);
-    if (!asks && given.length === 0 && !texts.some((text) => sensitive.isIn(text)))
+    if (
+      !asks &&
+      !exchange.repeatsSecret &&
+      given.length === 0 &&
+      !texts.some((text) => sensitive.isIn(text))
+    )
       return undefined;
     const answered = asks && result ? answersIn(parseJson(result)) : [];
     const echoed = [...sensitive.credentials].filter((own) =>
       texts.some((text) => text.includes(own)),
     );
     return [...given, ...answered, ...echoed].filter(({ length }) => length <= LONGEST_SECRET);
+  }
+
+  /** Whether the call has a secret that may not be recognised where another call repeats its result. */
+  isLostInCopy({ server, arguments: args = '{}', result = '' }: Source): boolean {
+    const sensitive = this.sensitiveFor(server);
+    return asksForSecret(sensitive, parseJson(args)) || sensitive.isIn(result);
   }
 
   /** From now on these are masked wherever they are, as when an agent passes a password on to another tool. */
@@ -81,15 +95,18 @@ export class Privacy {
     const { result, sent, ...rest } = parsed(stored);
     const known = [...(stored.secrets ?? []), ...sensitive.secretsOf(rest.arguments)];
     // If the arguments ask for a secret by name, such as `db_password`, the whole answer is that secret.
-    const hidesAll = asksForSecret(sensitive, rest.arguments);
-    const mask = (own: JsonObject | undefined) =>
-      own && hidesAll
+    const hidesAll = stored.repeatsSecret ?? asksForSecret(sensitive, rest.arguments);
+    // In a table, a secret is no longer beside its name. If it cannot be looked for word for word, all is hidden.
+    const moved = sent ? sensitive.secretsOf(result) : [];
+    const isLost = moved.length >= MOST_SECRETS || moved.some((own) => /^.{0,3}$|[\\"]/.test(own));
+    const mask = (own: JsonObject | undefined, isHidden: boolean, secrets: string[]) =>
+      own && isHidden
         ? { content: [{ type: 'text', text: MASK }], isError: own.isError }
-        : (sensitive.maskValue(own, known) as JsonObject | undefined);
+        : (sensitive.maskValue(own, secrets) as JsonObject | undefined);
     return {
       ...(sensitive.maskValue(rest, known) as Parsed),
-      result: mask(result),
-      sent: mask(sent),
+      result: mask(result, hidesAll, known),
+      sent: mask(sent, hidesAll || isLost, [...known, ...moved]),
     };
   }
 

@@ -8,6 +8,7 @@ import {
   Activity,
   isHotKeyCall,
   maskedCall,
+  serversOf,
   type CallFilter,
   type LoggedCall,
   type Maskable,
@@ -23,7 +24,8 @@ const MOST_UNWRITTEN_BYTES = 96 * 1024 * 1024;
 const CALL_BYTES = 1000;
 const PRUNE_EVERY_MS = 3_600_000;
 
-export type Answered = Pick<NewCall['exchange'], 'result' | 'sent' | 'rpcError'>;
+export type Answered = Pick<NewCall['exchange'], 'result' | 'sent' | 'rpcError'> &
+  Pick<NewCall, 'sources'>;
 
 /**
  * The record of calls. The latest are listed from memory, so that a call shows at once, also with a full disk or with
@@ -61,19 +63,27 @@ export class CallRecord {
     const call = this.latest.record(event, args);
     const bytes = this.#bytes;
     if (
-      !isRecorded(this.#deps.settings.config, server) ||
+      !serversOf(event).every((own) => isRecorded(this.#deps.settings.config, own)) ||
       bytes.unwritten > 2 * MOST_UNWRITTEN_BYTES
     ) {
       this.#unrecorded.add(call);
       return call;
     }
-    const answer = bytes.unwritten > MOST_UNWRITTEN_BYTES ? {} : answered();
-    const size =
-      CALL_BYTES + args.length + (answer.result?.length ?? 0) + (answer.sent?.length ?? 0);
+    const { sources, ...answer } = bytes.unwritten > MOST_UNWRITTEN_BYTES ? {} : answered();
+    const texts = [
+      args,
+      answer.result,
+      answer.sent,
+      ...(sources ?? []).map(({ result }) => result),
+    ];
+    const size = texts.reduce((sum, text) => sum + (text?.length ?? 0), CALL_BYTES);
     bytes.inBatch += size;
     bytes.unwritten += size;
     const exchange = { server, tool, arguments: JSON.stringify(event.arguments), error, ...answer };
-    if (this.#batch.calls.push({ call, exchange }) >= BATCH_CALLS || bytes.inBatch >= BATCH_BYTES)
+    if (
+      this.#batch.calls.push({ call, exchange, sources }) >= BATCH_CALLS ||
+      bytes.inBatch >= BATCH_BYTES
+    )
       this.#write();
     else this.#writeSoon();
     return call;

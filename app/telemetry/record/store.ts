@@ -22,7 +22,7 @@ const OPERATIONS = {
     secrets: writer.write(batch, privacy),
     hasMoreToDo: writer.reseal(privacy),
   }),
-  erase: ({ writer }: Parts, server: string) => writer.erase(server),
+  erase: ({ writer, privacy }: Parts, server: string) => writer.erase(server, privacy),
   list: ({ reader }: Parts, filter: CallFilter, limit: number) => reader.list(filter, limit),
   whole: ({ reader }: Parts, id: string, reveal: boolean): string | undefined =>
     JSON.stringify(reader.whole(id, reveal)),

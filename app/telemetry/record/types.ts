@@ -1,4 +1,5 @@
 import type { Config } from '../../config/schema.ts';
+import type { Source } from '../../protocol/messages.ts';
 import type { JsonObject } from '../../text/json.ts';
 import type { ResultTokens } from '../event.ts';
 import type { LoggedCall } from '../statistics/activity.ts';
@@ -16,12 +17,15 @@ export interface Exchange {
   rpcError?: string;
   /** Any error, as plain text. */
   error?: string;
+  /** It repeats a result with a secret, which may no longer be recognised in it. */
+  repeatsSecret?: true;
 }
 
 /** A call on its way to the record's thread. A large result is still the bytes that were sent. */
 export interface NewCall {
   call: LoggedCall;
   exchange: Omit<Exchange, 'result'> & { result?: string | Uint8Array };
+  sources?: Source[];
 }
 
 export interface Batch {

@@ -78,9 +78,20 @@ export class Writer {
     if (file.usedBytes < before) file.exec('PRAGMA incremental_vacuum');
   }
 
-  /** Leaves nothing of a server's calls in the file or its log. */
-  erase(server: string): void {
-    this.#file.run('DELETE FROM calls WHERE server = ?', server);
+  /** Leaves nothing of a server's calls, or of the calls that repeat them, in the file or its log. */
+  erase(server: string, privacy: Privacy): void {
+    const copies = this.#file
+      .all<{ serial: number; sealed: number; facts: Uint8Array }>(
+        `SELECT serial, sealed, facts FROM calls WHERE server = '@results' OR (server = '@store' AND tool = 'batch')`,
+      )
+      .filter(({ facts, sealed }) =>
+        privacy.unpack<Facts>(facts, sealed)?.sources?.includes(server),
+      );
+    this.#file.run(
+      'DELETE FROM calls WHERE server = ? OR serial IN (SELECT value FROM json_each(?))',
+      server,
+      JSON.stringify(copies.map(({ serial }) => serial)),
+    );
     this.#compactIndex();
     this.#file.exec('PRAGMA incremental_vacuum; PRAGMA wal_checkpoint(TRUNCATE)');
   }
@@ -123,12 +134,13 @@ export class Writer {
     return !isDone;
   }
 
-  #add({ call, exchange: given }: NewCall, privacy: Privacy, found: string[]): void {
+  #add({ call, exchange: given, sources }: NewCall, privacy: Privacy, found: string[]): void {
     const file = this.#file;
     const { result } = given;
     const exchange = {
       ...given,
       result: typeof result === 'object' ? Buffer.from(result).toString() : result,
+      repeatsSecret: sources?.some((source) => privacy.isLostInCopy(source)) || undefined,
     };
     const digest = hash('sha256', Object.values(exchange).join('\0'));
     const known = this.#recent.get(digest);

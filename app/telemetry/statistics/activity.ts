@@ -44,6 +44,14 @@ export function isHotKeyCall({ status, reason }: LoggedCall): boolean {
   );
 }
 
+/** The servers whose data a call holds. */
+export function serversOf({
+  server,
+  sources = [],
+}: Pick<CallEvent, 'server' | 'sources'>): string[] {
+  return [server, ...sources];
+}
+
 /** The latest calls, in memory and without their results. */
 export class Activity {
   /** Older calls have been dropped. */
@@ -119,7 +127,7 @@ export class Activity {
   /** Forgets the calls of one server, or of all. */
   erase(server: string | undefined): void {
     for (const [serial, call] of this.#calls)
-      if ((server ?? call.server) === call.server) this.#calls.delete(serial);
+      if (server === undefined || serversOf(call).includes(server)) this.#calls.delete(serial);
   }
 }
 
