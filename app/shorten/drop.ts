@@ -1,6 +1,6 @@
 import { wordsOf } from '../protocol/tool.ts';
-import { FILE_NAMING, isEmpty, isWrapper } from './find.ts';
-import { apiBaseOf, apiBasesIn, idsIn } from './links.ts';
+import { DATA_FILE, FILE_NAMING, isEmpty, isWrapper } from './find.ts';
+import { apiBaseOf, apiBasesIn, idsIn, piecesOf, routeOf } from './links.ts';
 import { isFields, stringIn, type Fields, type Tree } from './tree.ts';
 
 /** All that is ever left out, in the words that the model is told. */
@@ -12,8 +12,10 @@ const CURSOR =
   /\b(cursor|next|prev|previous|continuation|marker|offset|after|before|page token|paging|pagination)\b|^(first|last)( link| page| url)?$/;
 const LINK = /\b(url|uri|href|self)$/;
 const FOR_PEOPLE =
-  /\b(html|web|browser?|home|share|view|public|download|target|details|docs?|documentation|external)\b/;
-const AVATAR = /\b(avatars?|gravatar)\b/;
+  /\b(html|web|browser?|home|share|view|public|download|target|details|docs?|documentation|external|signed|presigned|authorize|authorization|login|invite|join|checkout|receipt|preview|redirect|callback|webhook|return|success|cancel)\b/;
+const AVATAR = /\b(avatars?|gravatar)( (urls?|uri|image|template|small|medium|large|\d+))*$/;
+/** An object with one of these is a manifest or a schema, in which an empty value has a meaning. */
+const DOCUMENT_MARKS = ['apiVersion', '$schema', 'openapi', 'swagger'];
 const TEXT = /^(content|contents|text|source|code|patch|diff)$/;
 
 /** One spelling for `pull_number`, `pullNumber` and `Pull-Number`. */
@@ -28,6 +30,13 @@ interface Options {
   onlyEmpty?: boolean;
 }
 
+/** An item of a list, or all the data. `pieces` are those of its values that stay, without those of the records in its lists. */
+interface Scope {
+  record: Tree;
+  outer?: Scope;
+  pieces?: Set<string>;
+}
+
 type Role = 'kept' | 'text' | 'link' | 'avatar' | 'other';
 
 /** Leaves out the fields that no agent acts on. The items of a list always stay, as their places have a meaning. */
@@ -36,8 +45,6 @@ export class Dropper {
   readonly #options: Options;
   readonly #roles = new Map<string, Role>();
   #bases = new Set<string>();
-  /** Every part of the values that stay, to tell whether an id is only in a link. */
-  readonly #parts = new Set<string>();
 
   constructor(options: Options) {
     this.#options = options;
@@ -45,64 +52,89 @@ export class Dropper {
 
   apply(root: Tree): Tree {
     if (!this.#options.onlyEmpty) this.#bases = apiBasesIn(root);
-    this.#noteParts(root);
     // In a wrapper, an empty list is the answer: nothing was found.
-    return this.#reduced(root, isFields(root) && isWrapper(root));
+    return this.#reduced(root, { record: root }, isFields(root) && isWrapper(root));
   }
 
-  #reduced(tree: Tree, keepsEmpty = false): Tree {
+  #reduced(tree: Tree, scope: Scope, keepsEmpty = false): Tree {
     if (typeof tree === 'string') return tree;
-    if (Array.isArray(tree)) return tree.map((item) => this.#reduced(item));
+    if (Array.isArray(tree))
+      return tree.map((item) => this.#reduced(item, { record: item, outer: scope }));
     // Where every value is empty, the names are all that the object says.
-    if (tree.values().every(isEmpty)) return tree;
+    if (tree.values().every(isEmpty) || DOCUMENT_MARKS.some((name) => tree.has(name))) return tree;
     const fields: Fields = new Map();
     for (const [name, value] of tree) {
       const role = this.#roleOf(name);
-      const why = this.#whyDrop(tree, name, value, role);
+      const why = this.#whyDrop(tree, name, value, scope);
       if (why && !(why === 'empty fields' && keepsEmpty)) {
         this.dropped.add(why);
         continue;
       }
-      // A file may be given parsed, as in {"path": "a.json", "content": {…}}.
-      const isFile = role === 'text' && tree.keys().some((own) => FILE_NAMING.test(own));
-      const reduced = isFile ? value : this.#reduced(value);
+      const reduced = this.#staysWhole(tree, name, value) ? value : this.#reduced(value, scope);
       if (role === 'kept' || isEmpty(value) || !isEmpty(reduced)) fields.set(name, reduced);
     }
     return fields;
   }
 
-  #whyDrop(record: Fields, name: string, value: Tree, role: Role): Dropped | undefined {
+  #staysWhole(record: Fields, name: string, value: Tree): boolean {
+    if (typeof value === 'string') return true;
+    // A file may be given parsed, as in {"path": "a.json", "content": {…}} or {"a.json": {…}}.
+    if (this.#roleOf(name) === 'text') return record.keys().some((own) => FILE_NAMING.test(own));
+    if (name.includes('.') && DATA_FILE.test(name)) return true;
+    // As in {"next": {"href": …}}.
+    return (
+      isFields(value) &&
+      (value.has('href') || value.has('url') || value.has('uri')) &&
+      value.values().every((own) => typeof own === 'string') &&
+      [CURSOR, FOR_PEOPLE].some((pattern) => pattern.test(wordsOf(name)))
+    );
+  }
+
+  #whyDrop(record: Fields, name: string, value: Tree, scope: Scope): Dropped | undefined {
+    const role = this.#roleOf(name);
     if (role === 'kept' || role === 'text') return undefined;
     if (isEmpty(value)) return 'empty fields';
     if (this.#options.onlyEmpty) return undefined;
     if (role === 'avatar' && holdsOnlyLinks(value)) return 'avatars';
     if ((name === 'signature' || name === 'payload') && isSigned(record)) return 'signatures';
-    return role === 'link' && this.#isApiLink(stringIn(value) ?? '') ? 'API links' : undefined;
-  }
-
-  #isApiLink(link: string): boolean {
+    // A link with a relation, such as "next" or "approve", is there to be followed.
+    if (role !== 'link' || (record.get('rel') ?? '"self"') !== '"self"') return undefined;
+    const link = stringIn(value) ?? '';
     const base = this.#baseOf(link);
-    return base !== undefined && idsIn(link.slice(base.length)).every((id) => this.#parts.has(id));
+    if (base === undefined) return undefined;
+    const ids = idsIn(
+      link.slice(base.length),
+      /([a-z]+)[_-]?ur[li]$/i.exec(name)?.[1]?.toLowerCase() ?? '',
+    );
+    return ids.every((id) => this.#says(scope, id)) ? 'API links' : undefined;
   }
 
-  /** Defined for a link to the API's own routes, and for a URL template. */
+  /** Defined for a link to the API's own routes, and for a URL template. A bare `{name}` elsewhere may be a user's own. */
   #baseOf(link: string): string | undefined {
     const base = apiBaseOf(link);
-    if (base !== undefined && this.#bases.has(base)) return base;
-    return /^https?:\/\/[^/\s]+(?=\/\S*\{[+/?]?[\w,*]+\})/.exec(link)?.[0];
+    if (base !== undefined && (this.#bases.has(base) || /\{\w+\}/.test(link))) return base;
+    return /^https?:\/\/[^/\s]+(?=\/\S*\{[+/?][\w,*]+\})/.exec(link)?.[0];
   }
 
-  #noteParts(tree: Tree, role: Role = 'other'): void {
-    if (this.#options.onlyEmpty) return;
+  /** Whether an id stays in this record or one around it. In another record it would not say how the two are related. */
+  #says(scope: Scope, id: string): boolean {
+    scope.pieces ??= this.#piecesIn(scope.record, new Set());
+    return scope.pieces.has(id) || (scope.outer !== undefined && this.#says(scope.outer, id));
+  }
+
+  #piecesIn(tree: Tree, pieces: Set<string>, role: Role = 'other'): Set<string> {
+    if (role === 'avatar') return pieces;
     if (isFields(tree)) {
-      for (const [name, value] of tree) this.#noteParts(value, this.#roleOf(name));
+      for (const piece of routeOf(tree)) pieces.add(piece);
+      for (const [name, value] of tree) this.#piecesIn(value, pieces, this.#roleOf(name));
     } else if (Array.isArray(tree)) {
-      for (const item of tree) this.#noteParts(item);
-    } else if (tree.length < 500 && /\d/.test(tree) && role !== 'avatar') {
+      for (const item of tree) if (typeof item === 'string') this.#piecesIn(item, pieces);
+    } else if (tree.length < 500) {
       const value = stringIn(tree) ?? tree;
-      if (role === 'link' && this.#baseOf(value) !== undefined) return;
-      for (const id of idsIn(value)) this.#parts.add(id);
+      if (role !== 'link' || this.#baseOf(value) === undefined)
+        for (const piece of piecesOf(value)) pieces.add(piece);
     }
+    return pieces;
   }
 
   #roleOf(name: string): Role {

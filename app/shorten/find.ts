@@ -24,6 +24,10 @@ const WRAPPING = ['result', 'results', 'data', 'rows', 'response'];
 /** A record with one of these is, or describes, a file. */
 export const FILE_NAMING = /^(?:path|file|file_?name|file_?path|mime_?type|encoding)$/i;
 
+/** The name of a file that may well hold JSON. Any other text is not mistaken for data. */
+export const DATA_FILE =
+  /\.(\w*json\w*|ipynb|lock|har|map|log|txt|md|tfstate|webmanifest)(?![\w.-])|(^|[/\\\s])\.\w+rc\b/i;
+
 /** Finds JSON, JSON Lines or Python rows in a text, if that is all it holds apart from a few lines of prose. */
 export function findData(text: string): Found | undefined {
   const quoted = /^\s*"/.test(text) ? stringIn(wholeIn(new JsonScanner(text))) : undefined;
@@ -42,6 +46,11 @@ export function findData(text: string): Found | undefined {
   return undefined;
 }
 
+/** As in "Contents of a.json:". */
+export function introducesFile(text: string): boolean {
+  return text.length <= MOST_PROSE_CHARACTERS && DATA_FILE.test(text);
+}
+
 function isProse(text: string): boolean {
   const lines = text.length <= MOST_PROSE_CHARACTERS ? (text.match(/\S.*/g) ?? []) : undefined;
   // A bracket at the start of a line shows that this is the middle of data that does not parse.
@@ -49,6 +58,7 @@ function isProse(text: string): boolean {
     !!lines &&
     lines.length <= MOST_PROSE_LINES &&
     !NOT_PROSE.test(text) &&
+    !introducesFile(text) &&
     !/^\s*(\{|\[\s*[[{"'])/m.test(text)
   );
 }
@@ -89,8 +99,15 @@ function isError(data: Tree): boolean {
   const said = ['error', 'errors', 'errorMessages'].map((name) => data.get(name));
   return (
     said.some((own) => own !== undefined && own !== 'false' && own !== '0' && !isEmpty(own)) ||
-    ['object', 'type', 'status'].some((name) => data.get(name) === '"error"')
+    ['object', 'type', 'status'].some((name) => data.get(name) === '"error"') ||
+    (isWrapper(data) &&
+      (['ok', 'success', 'successful'].some((name) => data.get(name) === 'false') ||
+        ['status', 'statusCode', 'status_code', 'code'].some((name) => isFailure(data.get(name)))))
   );
+}
+
+function isFailure(status: Tree | undefined): boolean {
+  return typeof status === 'string' && /^"?([45]\d\d|fail|failure)"?$/i.test(status);
 }
 
 export function isEmpty(tree: Tree): boolean {
@@ -106,6 +123,7 @@ function unwrapped(found: Found): Found {
   let { isRows } = found;
   function unwrap(tree: Tree): Tree {
     if (!isFields(tree) || !isWrapper(tree)) return tree;
+    if (tree.values().some(isFileName)) return tree;
     const names = tree.get('type') === '"text"' ? ['text'] : WRAPPING;
     const copy = new Map(tree);
     for (const name of names) {
@@ -120,6 +138,10 @@ function unwrapped(found: Found): Found {
   const isBlocks =
     Array.isArray(data) && data.every((own) => isFields(own) && own.get('type') === '"text"');
   return { ...found, data: isBlocks ? data.map(unwrap) : unwrap(data), isRows };
+}
+
+function isFileName(tree: Tree): boolean {
+  return typeof tree === 'string' && /^"[^{[]*"$/.test(tree) && introducesFile(tree);
 }
 
 /** A record has an id or a name. A wrapper has neither. */

@@ -41,11 +41,46 @@ function linksToItself(record: Fields, name: string, link: string): boolean {
   );
 }
 
+/** A word of a route, such as `comments`, or the name of a parameter. Anything else in a link may be an id. */
+const ROUTE_WORD = /^(?:[a-z_]*|[a-z]+(?:[A-Z][a-z]{2,})+)$/;
+
 /** A number, a hash or UUID, a key such as `ABC-12`, or an opaque token with a digit such as `cus_9s6XKz`. */
 const ID =
   /^(?:\d+|(?=.*\d)(?:[\da-f-]{7,}|[A-Z][A-Z\d]*-\d+|[a-z]+_[A-Za-z\d]{6,}|[A-Za-z\d]{12,}))$/;
 
-/** The parts of a text, such as a link's segments and query values, that look like ids. */
-export function idsIn(text: string): string[] {
-  return text.split(/[/?&=#{]|\.\.\./).filter((part) => ID.test(part));
+/** The names on the way to a record in its link to itself. They say where the call has looked, and nothing new. */
+export function routeOf(record: Fields): string[] {
+  return SELF_NAMES.flatMap((name) => {
+    const link = stringIn(record.get(name)) ?? '';
+    const [path = ''] = apiBaseOf(link) ? link.split('?') : [];
+    return path
+      .split('/')
+      .slice(0, -1)
+      .filter((piece) => !ID.test(piece));
+  });
+}
+
+/** The parts of a text, such as a link's segments and query values. */
+export function piecesOf(text: string): string[] {
+  return text.split(/[/?&=#]|\.\.\./);
+}
+
+/**
+ * The parts of a route that may be ids. A plain word is one after the `subject` that the link is named for, as in
+ * `project_url: …/projects/shop`.
+ */
+export function idsIn(route: string, subject: string): string[] {
+  const pieces = piecesOf(decoded(route.replace(/\{[^{}]*\}/g, '')));
+  const collection = subject.replace(/y$/, '');
+  const followsSubject = (at: number) =>
+    subject !== '' && at === pieces.length - 1 && pieces[at - 1]?.startsWith(collection);
+  return pieces.filter((piece, at) => piece && (!ROUTE_WORD.test(piece) || followsSubject(at)));
+}
+
+function decoded(text: string): string {
+  try {
+    return text.includes('%') ? decodeURIComponent(text) : text;
+  } catch {
+    return text;
+  }
 }

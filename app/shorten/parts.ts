@@ -1,5 +1,5 @@
 import { isObject, type JsonObject } from '../text/json.ts';
-import { findData, type Found } from './find.ts';
+import { findData, introducesFile, type Found } from './find.ts';
 import { isFields, isSame, stringIn, type Tree } from './tree.ts';
 
 /** Longer texts are not searched for data, so that any result is sent at once: whole, or in pages. */
@@ -25,8 +25,13 @@ export function partsOf(result: JsonObject, findsData: boolean): Part[] {
   const isSmall = blocks.reduce((sum, { text }) => sum + text.length, 0) <= MAX_DATA_CHARACTERS;
   const find = (text: string) =>
     findsData && isSmall && text.length <= MAX_DATA_CHARACTERS ? findData(text) : undefined;
+  const each = blocks.map((own) => ({ blocks: [own], text: own.text, found: find(own.text) }));
+  const followsFileName = (at: number) => {
+    const previous = each[at - 1];
+    return previous && !previous.found && introducesFile(previous.text);
+  };
   const parts = asOneList(
-    blocks.map((own) => ({ blocks: [own], text: own.text, found: find(own.text) })),
+    each.map((part, at) => (followsFileName(at) ? { ...part, found: undefined } : part)),
   );
   const { structuredContent = null } = result;
   if (structuredContent === null || repeatsText(structuredContent, blocks)) return parts;
