@@ -241,7 +241,7 @@ describe('a handle', () => {
     expect(await more()).toMatch(/no longer held.*Call its tool again/);
   });
 
-  test.each(['', '?server=notes', '?server=notes&tool=list_tickets', '/ID'])(
+  test.each(['', '?server=notes', '?server=notes&tool=list_tickets', '?search=NUMBER 3', '/ID'])(
     'is removed by a clear of /entries%s',
     async (filter) => {
       const { call, api, more } = await withTickets();

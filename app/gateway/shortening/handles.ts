@@ -5,7 +5,7 @@ import type { Reason } from '../../protocol/reasons.ts';
 import type { Short, Terms } from '../../shorten/shorten.ts';
 import { LARGE_MESSAGE_BYTES } from '../../text/message-limits.ts';
 
-/** How a result was sent. It is kept as one line of JSON before the result's own. */
+/** How a result was sent. It is kept on the first line of a JSON list, before the result, so that a clear's search can read both. */
 type Sent = Pick<Terms, 'maxTokens'> & Pick<Short, 'pages' | 'isText'>;
 
 export type Whole = Sent &
@@ -47,7 +47,7 @@ export class Handles {
   ): Promise<boolean> {
     const { wholeResults, cache } = this.#parts;
     if (!isNew && wholeResults.renew(answered)) return true;
-    const value = `${JSON.stringify(sent)}\n${String(json)}`;
+    const value = `[${JSON.stringify(sent)}\n,${String(json)}]`;
     const packed = value.length < LARGE_MESSAGE_BYTES ? undefined : await cache.pack(value);
     return wholeResults.database.isOpen && wholeResults.keep(answered, value, packed);
   }
@@ -60,6 +60,10 @@ export class Handles {
     const denial = grant.denialOf(origin.server, origin.tool);
     if (denial) throw denial;
     const end = value.indexOf('\n');
-    return { ...(JSON.parse(value.slice(0, end)) as Sent), ...origin, json: value.slice(end + 1) };
+    return {
+      ...(JSON.parse(value.slice(1, end)) as Sent),
+      ...origin,
+      json: value.slice(end + 2, -1),
+    };
   }
 }
