@@ -34,12 +34,15 @@ async function shown({ api }) {
   return Promise.all(calls.map(({ id }) => api('GET', `/activity/${id}`)));
 }
 
-async function expectHidden(larder, secret) {
+/** Where a secret can be read. */
+async function placesOf(larder, secret) {
   const calls = await shown(larder);
-  expect(JSON.stringify(calls)).not.toContain(secret);
-  expect((await larder.api('GET', `/activity?search=${secret}`)).calls).toEqual([]);
   const revealed = await larder.api('POST', `/activity/${calls[0].id}/reveal`);
-  expect(JSON.stringify(revealed.sent ?? revealed.result)).toContain(secret);
+  return [
+    JSON.stringify(calls).includes(secret) && 'shown',
+    (await larder.api('GET', `/activity?search=${secret}`)).calls.length > 0 && 'found',
+    JSON.stringify(revealed.sent ?? revealed.result).includes(secret) && 'revealed',
+  ].filter(Boolean);
 }
 
 describe('a secret that has lost its name is still masked', () => {
@@ -48,20 +51,20 @@ describe('a secret that has lost its name is still masked', () => {
   test('in a table of the short form', async () => {
     const larder = await withAccounts(password);
     await larder.call('notes__list_accounts');
-    await expectHidden(larder, SECRET);
+    expect(await placesOf(larder, SECRET)).toEqual(['revealed']);
     expect(textOf((await shown(larder))[0].sent)).toContain('9 records');
   });
 
   test('where it is too short to be looked for', async () => {
     const larder = await withAccounts((n) => `zq${n}`);
     await larder.call('notes__list_accounts');
-    await expectHidden(larder, 'zq3');
+    expect(await placesOf(larder, 'zq3')).toEqual(['revealed']);
   });
 
   test('in the answer to a path', async () => {
     const larder = await withAccounts(password);
     expect(await larder.more({ path: '$[3].password' })).toContain(SECRET);
-    await expectHidden(larder, SECRET);
+    expect(await placesOf(larder, SECRET)).toEqual(['revealed']);
   });
 
   test.each([
@@ -70,7 +73,7 @@ describe('a secret that has lost its name is still masked', () => {
   ])('in a batch that calls %s', async (tool, args) => {
     const larder = await withAccounts(password);
     await larder.batch(tool, args);
-    await expectHidden(larder, SECRET);
+    expect(await placesOf(larder, SECRET)).toEqual(['revealed']);
   });
 });
 
