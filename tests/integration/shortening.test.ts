@@ -105,6 +105,21 @@ describe('a shortened result', () => {
     ).toEqual(tickets(20));
   });
 
+  test('keeps its pages when another call cuts the same result elsewhere', async () => {
+    const { call, more, notes } = await withTickets({
+      shorten: { enabled: true, maxTokens: 1000 },
+    });
+    notes.tools.get('list_tickets').run = () => textResult(tickets(200));
+    const first = await call('list_tickets');
+    await call('list_tickets', { fields: 'url,comments_url' });
+    const [, last] = /records 1 to (\d+)/.exec(textOf(first));
+    expect(textOf(first)).toContain(handleOf(first));
+    expect(textOf(await more({ handle: handleOf(first), page: 2 }))).toContain(
+      `records ${Number(last) + 1} to`,
+    );
+    expect((await call('list_tickets')).content).toEqual(first.content);
+  });
+
   test('above the cap has its other records on further pages', async () => {
     const { call, more } = await withTickets({ shorten: { enabled: true, maxTokens: 400 } });
     const first = await call('list_tickets');

@@ -25,7 +25,10 @@ interface Parts {
   clock: Clock;
 }
 
-type Made = NonNullable<ReturnType<Jobs['shorten']>>;
+type Made = NonNullable<ReturnType<Jobs['shorten']>> & {
+  /** Replaces the one in the terms. */
+  handle?: string;
+};
 
 /** Sends a model the short form of each result, where the settings say so. Any failure sends the result whole. */
 export class Shortener implements Transform {
@@ -105,7 +108,7 @@ export class Shortener implements Transform {
       const { made, isNew } = await this.#shorten(whole, { ...terms, handle });
       if (!made?.usesHandle) return made ? sent(made) : outcome;
       const answered = {
-        handle,
+        handle: made.handle ?? handle,
         server,
         tool,
         partition,
@@ -114,7 +117,7 @@ export class Shortener implements Transform {
         entryId: outcome.entryId,
       };
       const how = { maxTokens, pages: made.pages, isText: made.isText };
-      if (await handles.keep(answered, whole.json, how, isNew)) return sent(made, handle);
+      if (await handles.keep(answered, whole.json, how, isNew)) return sent(made, answered.handle);
     }
     const { made } = await this.#shorten(whole, terms);
     return made ? sent(made) : outcome;
@@ -124,8 +127,20 @@ export class Shortener implements Transform {
     const key = hash('sha256', digest + JSON.stringify(terms));
     const known = this.#known.get(key);
     if (known) return { ...known, isNew: false };
-    const made = await this.#parts.threads.run('shorten', { json, terms }, json.length);
+    const short = await this.#parts.threads.run('shorten', { json, terms }, json.length);
+    const made = short && this.#withOwnHandle(short, terms.handle);
     this.#known.set(key, { made });
     return { made, isNew: true };
+  }
+
+  /** Calls that keep different fields cut one result in different places, and each must be led to its own pages. */
+  #withOwnHandle(made: Made, given: string | undefined): Made {
+    const handle =
+      given &&
+      made.pages &&
+      this.#parts.handles.handleOf(hash('sha256', made.pages.join('')) + given);
+    if (!given || !handle) return made;
+    const renamed = (text: string) => text.replaceAll(given, handle);
+    return { ...made, handle, result: renamed(made.result), pages: made.pages?.map(renamed) };
   }
 }
