@@ -2,6 +2,7 @@ import { Hono } from 'hono';
 import { z } from 'zod';
 import type { Audit } from '../access/audit.ts';
 import { oneOf } from '../config/values.ts';
+import type { EntryTables } from '../gateway/sql/entry-tables.ts';
 import { STATUSES } from '../protocol/messages.ts';
 import { NEXT_STEPS } from '../protocol/next-steps.ts';
 import { describeReason } from '../protocol/reasons.ts';
@@ -9,12 +10,14 @@ import { Refusal } from '../runtime/errors.ts';
 import type { CallRecord } from '../telemetry/record/record.ts';
 import type { WholeCall } from '../telemetry/record/types.ts';
 import type { LoggedCall } from '../telemetry/statistics/activity.ts';
+import { parseObject } from '../text/json.ts';
 import type { CallDetail, CallView, SessionDetail } from './contract.ts';
 import { queryOf, wholeNumber } from './input.ts';
 
 export interface ActivityDependencies {
   audit: Audit;
   record: CallRecord;
+  tables: EntryTables;
 }
 
 const COSTLIEST = 3;
@@ -30,9 +33,13 @@ export const CALL_FILTER = {
   search: z.string().max(1000, 'must be at most 1000 characters').toLowerCase().optional(),
 };
 
-export function viewCall<Call extends LoggedCall>(call: Call): Omit<Call, 'reason'> & CallView {
+export function viewCall<Call extends LoggedCall>(
+  tables: EntryTables,
+  call: Call,
+): Omit<Call, 'reason'> & CallView {
   return {
     ...call,
+    sql: tables.sqlIn(call.server, call.tool, parseObject(call.arguments)),
     reason: call.reason && {
       code: call.reason.code,
       text: describeReason(call.reason),
@@ -41,7 +48,9 @@ export function viewCall<Call extends LoggedCall>(call: Call): Omit<Call, 'reaso
   };
 }
 
-export function activityRoutes({ record, audit }: ActivityDependencies) {
+export function activityRoutes({ record, audit, tables }: ActivityDependencies) {
+  const view = <Call extends LoggedCall>(call: Call) => viewCall(tables, call);
+
   async function wholeCall(id: string, reveal = false): Promise<WholeCall> {
     const call = await record.whole(id, reveal);
     if (!call) throw new Refusal('missing', 'This call is no longer in the record');
@@ -57,16 +66,16 @@ export function activityRoutes({ record, audit }: ActivityDependencies) {
         limit: wholeNumber(1000).default(200),
       });
       const calls: CallView[] = (await record.list(filter, limit, context.req.raw.signal)).map(
-        viewCall,
+        view,
       );
       return context.json({ calls });
     })
     .get('/activity/:id', async (context) => {
-      const call: CallDetail = viewCall(await wholeCall(context.req.param('id')));
+      const call: CallDetail = view(await wholeCall(context.req.param('id')));
       return context.json(call);
     })
     .post('/activity/:id/reveal', async (context) => {
-      const call: CallDetail = viewCall(await wholeCall(context.req.param('id'), true));
+      const call: CallDetail = view(await wholeCall(context.req.param('id'), true));
       audit.record('reveal', undefined, `A call of ${call.server} ${call.tool}`);
       return context.json(call);
     })
@@ -86,8 +95,8 @@ export function activityRoutes({ record, audit }: ActivityDependencies) {
       if (!summary || !costliest) throw new Refusal('missing', 'This session is not in the record');
       return context.json({
         ...summary,
-        mostTokens: costliest.byTokens.map(viewCall),
-        slowest: costliest.byTime.map(viewCall),
+        mostTokens: costliest.byTokens.map(view),
+        slowest: costliest.byTime.map(view),
       } satisfies SessionDetail);
     });
 }

@@ -27,6 +27,7 @@ import type { Keyring } from '../secrets/keyring.ts';
 import type { Alert } from '../telemetry/health/alerts.ts';
 import type { SessionSummary, WholeCall } from '../telemetry/record/types.ts';
 import type { LoggedCall } from '../telemetry/statistics/activity.ts';
+import type { SlowCall } from '../telemetry/statistics/slow-calls.ts';
 import type { Figures } from '../telemetry/statistics/tally.ts';
 import type { Period, Range } from '../telemetry/statistics/timeline.ts';
 import type { Telemetry } from '../telemetry/telemetry.ts';
@@ -129,7 +130,17 @@ export interface TimelinePoint extends Period {
   at: number;
 }
 
+/** The optional fields are absent once the record no longer has the call. */
+export interface SlowCallView extends SlowCall {
+  arguments?: JsonObject;
+  sql?: string;
+  /** How often it was made in the period, and the time that its hits saved. */
+  calls?: number;
+  savedMs?: number;
+}
+
 export interface HistoryView extends ReturnType<Telemetry['history']> {
+  slowCalls: SlowCallView[];
   slowCallMs: number;
   /** Present if some rule gives a price. */
   currency?: string;
@@ -230,6 +241,8 @@ export interface EntryList {
 }
 
 export interface CallView extends Omit<LoggedCall, 'reason'> {
+  /** The statement, if a rule says that one of the arguments is SQL. */
+  sql?: string;
   reason?: { code: ReasonCode; text: string; next: NextStep };
 }
 
@@ -246,7 +259,7 @@ export interface SessionDetail extends SessionSummary {
   slowest: CallView[];
 }
 
-export interface HotKeyView extends Pick<CallView, 'server' | 'tool' | 'key'> {
+export interface HotKeyView extends Pick<CallView, 'server' | 'tool' | 'key' | 'sql'> {
   arguments: JsonObject;
   calls: number;
   hits: number;

@@ -3,19 +3,19 @@ import { Hono, type Context } from 'hono';
 import { stream } from 'hono/streaming';
 import type { Inventory } from '../cache/queries/inventory.ts';
 import { oneOf } from '../config/values.ts';
-import type { EntryTables } from '../gateway/sql/entry-tables.ts';
 import type { Secrets } from '../secrets/secrets.ts';
 import type { CallFilter } from '../telemetry/statistics/activity.ts';
+import { RANGE_NAMES } from '../telemetry/statistics/timeline.ts';
 import { CALL_FILTER, viewCall, type ActivityDependencies } from './activity.ts';
 import type { CallDetail } from './contract.ts';
 import { FILTER, filterOf, withSql } from './entries.ts';
 import { viewWhole } from './entry-view.ts';
 import { queryOf } from './input.ts';
+import { slowCallsOf, type SlowCallDependencies } from './slow-calls.ts';
 
-interface ExportDependencies extends ActivityDependencies {
+interface ExportDependencies extends ActivityDependencies, SlowCallDependencies {
   secrets: Secrets;
   inventory: Inventory;
-  tables: EntryTables;
 }
 
 const FORMAT = { format: oneOf(['json', 'csv']).default('json') };
@@ -74,6 +74,28 @@ export function exportRoutes(deps: ExportDependencies) {
         },
       });
     })
+    .get('/slow-calls', async (context) => {
+      const { format, range } = queryOf(context, {
+        range: oneOf(RANGE_NAMES).default('day'),
+        ...FORMAT,
+      });
+      return download(context, format, {
+        name: 'slow-calls',
+        rows: await slowCallsOf(deps, range),
+        columns: {
+          id: (row) => row.id,
+          at: (row) => time(row.at),
+          server: (row) => row.server,
+          tool: (row) => row.tool,
+          status: (row) => row.status,
+          arguments: (row) => JSON.stringify(row.arguments),
+          sql: (row) => row.sql,
+          durationMs: (row) => Number(row.durationMs.toFixed(2)),
+          calls: (row) => row.calls,
+          savedMs: (row) => row.savedMs && Number(row.savedMs.toFixed(2)),
+        },
+      });
+    })
     .get('/activity', (context) => {
       const { format, ...filter } = queryOf(context, { ...CALL_FILTER, ...FORMAT });
       return download(context, format, {
@@ -101,13 +123,13 @@ export function exportRoutes(deps: ExportDependencies) {
 
 /** Newest first, a page at a time. The calls of one session come with their results. */
 async function* callsMatching(
-  { record }: ActivityDependencies,
+  { record, tables }: ActivityDependencies,
   filter: CallFilter,
 ): AsyncGenerator<CallDetail> {
   for (let before: number | undefined; ;) {
     const page = await record.list({ ...filter, before }, ROWS_PER_TURN);
     for (const call of page)
-      yield viewCall((filter.session && (await record.whole(call.id))) || call);
+      yield viewCall(tables, (filter.session && (await record.whole(call.id))) || call);
     if (page.length < ROWS_PER_TURN) return;
     before = page.at(-1)?.serial;
   }

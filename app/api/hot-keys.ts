@@ -1,6 +1,7 @@
 import { Hono } from 'hono';
 import type { Inventory } from '../cache/queries/inventory.ts';
 import { oneOf } from '../config/values.ts';
+import type { EntryTables } from '../gateway/sql/entry-tables.ts';
 import type { Clock } from '../runtime/clock.ts';
 import type { CallRecord } from '../telemetry/record/record.ts';
 import { RANGE_NAMES, startOf, type Range } from '../telemetry/statistics/timeline.ts';
@@ -11,12 +12,13 @@ import { queryOf, wholeNumber } from './input.ts';
 export interface HotKeyDependencies {
   record: CallRecord;
   inventory: Inventory;
+  tables: EntryTables;
   clock: Clock;
 }
 
 /** The calls that were made most often in a period, whether or not their entries are still held. They are masked. */
 export async function hotKeysOf(
-  { record, inventory, clock }: HotKeyDependencies,
+  { record, inventory, tables, clock }: HotKeyDependencies,
   range: Range,
   limit: number,
 ): Promise<HotKeyView[]> {
@@ -27,6 +29,7 @@ export async function hotKeysOf(
     server,
     tool,
     arguments: parseObject(latest.arguments),
+    sql: tables.sqlIn(server, tool, parseObject(latest.arguments)),
     calls,
     hits,
     key,

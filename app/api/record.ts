@@ -14,7 +14,7 @@ export function recordRoutes({
   record,
   audit,
   settings,
-}: ActivityDependencies & { settings: Settings }) {
+}: Pick<ActivityDependencies, 'record' | 'audit'> & { settings: Settings }) {
   async function view(): Promise<RecordView> {
     const { config } = settings;
     return {

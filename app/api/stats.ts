@@ -13,6 +13,7 @@ import { RANGE_NAMES } from '../telemetry/statistics/timeline.ts';
 import type { HistoryView, ReasonView, Stats, TimelinePoint } from './contract.ts';
 import { queryOf } from './input.ts';
 import { viewOperation, type OperationViewDependencies } from './operation-view.ts';
+import { slowCallsOf, type SlowCallDependencies } from './slow-calls.ts';
 
 export interface StatsDependencies extends OperationViewDependencies {
   clock: Clock;
@@ -67,7 +68,7 @@ function reasonsOf(deps: StatsDependencies): ReasonView[] {
     .toSorted((a, b) => b.calls - a.calls);
 }
 
-export function statsRoutes(deps: StatsDependencies) {
+export function statsRoutes(deps: StatsDependencies & SlowCallDependencies) {
   return new Hono()
     .get('/stats', (context) => context.json(statsOf(deps)))
     .delete('/stats', (context) => {
@@ -81,11 +82,12 @@ export function statsRoutes(deps: StatsDependencies) {
       const points: TimelinePoint[] = deps.telemetry.timeline.series(range, deps.clock.now());
       return context.json({ points });
     })
-    .get('/history', (context) => {
+    .get('/history', async (context) => {
       const { range } = queryOf(context, { range: oneOf(RANGE_NAMES).default('hour') });
       const { rules, statistics } = deps.settings.config;
       return context.json({
         ...deps.telemetry.history(range),
+        slowCalls: await slowCallsOf(deps, range),
         slowCallMs: statistics.slowCall * 1000,
         currency: rules.some(({ price }) => price) ? statistics.currency : undefined,
       } satisfies HistoryView);

@@ -69,7 +69,9 @@ export function hotKeyItemOf({
   callId,
   ...key
 }: HotKeyView): HotKeyItem {
-  const args = Object.values(key.arguments).map((value) => JSON.stringify(value));
+  const args = Object.values(key.arguments).map((value) =>
+    value === key.sql ? String(value).replace(/\s+/g, ' ') : JSON.stringify(value),
+  );
   return {
     label: fitted(`${calls}× ${server} / ${tool} ${args.join(', ')}`.trim()),
     address: entryId ? `/entries?entry=${entryId}` : `/activity?call=${callId}`,

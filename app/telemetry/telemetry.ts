@@ -36,10 +36,10 @@ export class Telemetry {
     );
   }
 
-  record(event: CallEvent): void {
+  record(event: CallEvent, key?: number): void {
     this.statistics.record(event);
     this.timeline.record(event, this.#clock.now());
-    if (event.durationMs >= this.#settings().slowCall * 1000) this.slowCalls.record(event);
+    if (event.durationMs >= this.#settings().slowCall * 1000) this.slowCalls.record(event, key);
     this.#saveSoon();
   }
 

@@ -69,8 +69,8 @@ export function recordEvents(deps: Dependencies): void {
   changes.on('change', monitor.lookSoon);
   for (const source of sources) source.on('change', changed);
   deps.pipeline.on('call', (event, _call, outcome) => {
-    telemetry.record(event);
     const logged = record.add(event, () => answerIn(outcome));
+    telemetry.record(event, logged.key);
     meters.record(event);
     monitor.causes.record(event, !('failure' in outcome.reply));
     advisor.observe(event, outcome);

@@ -1,5 +1,6 @@
 import { useState } from 'react';
 import type { CallDetail } from '../../app/api/contract.ts';
+import { Arguments } from '../parts/Arguments.tsx';
 import { StatusBadge } from '../parts/Cells.tsx';
 import { Code, copyText, pretty } from '../parts/Code.tsx';
 import { Drawer, Facts } from '../parts/Drawer.tsx';
@@ -38,7 +39,7 @@ function CallDrawer({ id }: { id: string }) {
               <CallFacts call={call} />
               <Actions call={call} />
               {masked.masked && button}
-              <Code label="Arguments" text={pretty(argumentsOf(call))} />
+              <Arguments args={argumentsOf(call)} sql={call.sql} />
               <Answer call={call} />
             </>
           );

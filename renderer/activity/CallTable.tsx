@@ -43,7 +43,7 @@ export function CallTable({
             <td>
               <button className="plain opener" onClick={() => setQuery({ call: call.id })}>
                 <OperationName {...call} />
-                <code className="clip muted">{argumentLine(argumentsOf(call))}</code>
+                <code className="clip muted">{argumentLine(argumentsOf(call), call.sql)}</code>
               </button>
             </td>
             <td className="aside">{column.cellOf(call)}</td>

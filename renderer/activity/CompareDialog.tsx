@@ -57,7 +57,7 @@ function Choices({ label, calls }: { label: string; calls: CallView[] }) {
     <optgroup label={label}>
       {calls.map((own) => (
         <option key={own.id} value={own.id}>
-          {moment(own.at)}, {own.status}, {argumentLine(argumentsOf(own)).slice(0, 80)}
+          {moment(own.at)}, {own.status}, {argumentLine(argumentsOf(own), own.sql).slice(0, 80)}
         </option>
       ))}
     </optgroup>

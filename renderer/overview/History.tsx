@@ -38,7 +38,7 @@ export function History({ history, range }: { history: HistoryView; range: Range
       {isOpen && history.total.calls > 0 && (
         <div className="stack">
           <Totals history={history} />
-          <SlowCalls history={history} />
+          <SlowCalls history={history} range={range} />
           <Trends points={history.points} range={range} />
           <UsageByHour hours={history.byHour} />
         </div>

@@ -40,7 +40,7 @@ export function HotKeys({ range }: { range: Range }) {
                     <span>
                       {plural(calls, 'call')}, {plural(hits, 'hit')}
                     </span>
-                    <code className="clip muted">{argumentLine(call.arguments)}</code>
+                    <code className="clip muted">{argumentLine(call.arguments, call.sql)}</code>
                     <Bar share={hits / calls} hit />
                   </a>
                 </li>

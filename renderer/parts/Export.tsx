@@ -5,12 +5,18 @@ import { withQuery, type Query } from '../state/paths.ts';
 import { attempt } from '../state/feedback.ts';
 import { Dialog } from './Dialog.tsx';
 
+const CONTENTS = {
+  entries: 'all that the filters take, with arguments and values',
+  activity: 'all that the filters take, with arguments and errors',
+  'slow-calls': 'this period’s slow calls, with their arguments',
+};
+
 /** Exports everything that matches the screen's filters, and not only the visible page. */
-export function Export({ what, filter }: { what: 'entries' | 'activity'; filter: Query }) {
+export function Export({ what, filter }: { what: keyof typeof CONTENTS; filter: Query }) {
   const [open, setOpen] = useState(false);
   const contents = filter.session
     ? 'this session’s calls, with their arguments and results'
-    : `all that the filters take, with ${what === 'entries' ? 'arguments and values' : 'arguments and errors'}`;
+    : CONTENTS[what];
   function save(format: string): void {
     setOpen(false);
     attempt(() =>
@@ -32,7 +38,7 @@ export function Export({ what, filter }: { what: 'entries' | 'activity'; filter:
       </button>
       {open && (
         <Dialog
-          title={`Export ${filter.session ? 'the session' : what}`}
+          title={`Export ${filter.session ? 'the session' : what.replace('-', ' ')}`}
           onClose={() => setOpen(false)}
         >
           <div className="form">

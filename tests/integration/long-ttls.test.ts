@@ -120,6 +120,18 @@ describe('with minDuration', () => {
     ]);
   });
 
+  test('slow calls and entries say what was asked, took and saved, and sort by it', async () => {
+    const { twice, api } = await withReports({});
+    for (const ms of [3000, 2000, 2000]) await twice(ms);
+    expect((await api('GET', '/history')).slowCalls).toMatchObject([
+      { arguments: { ms: 3000 }, durationMs: 3000, calls: 2, savedMs: 3000 },
+      { arguments: { ms: 2000 }, durationMs: 2000, calls: 4, savedMs: 6000 },
+    ]);
+    const firstBy = async (sort) =>
+      (await api('GET', `/entries?sort=${sort}`)).entries[0].arguments.ms;
+    expect([await firstBy('fetchMs'), await firstBy('savedMs')]).toEqual([3000, 2000]);
+  });
+
   test('an older answer is not served after a newer one that was too quick to keep', async () => {
     const larder = await withReports({ minDuration: 1, ttl: 10, staleWhileRevalidate: 1000 });
     await larder.twice(2000);

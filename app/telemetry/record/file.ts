@@ -30,6 +30,7 @@ const SCHEMA = `
     key INTEGER NOT NULL,
     is_hot INTEGER NOT NULL,
     duration_ms REAL NOT NULL,
+    saved_ms REAL NOT NULL,
     tokens INTEGER,
     whole_tokens INTEGER,
     exchange INTEGER NOT NULL,
@@ -38,7 +39,7 @@ const SCHEMA = `
   );
   CREATE INDEX calls_by_id ON calls (id);
   CREATE INDEX calls_by_exchange ON calls (exchange);
-  CREATE INDEX calls_by_time ON calls (at, is_hot, key, status);
+  CREATE INDEX calls_by_time ON calls (at, is_hot, key, status, saved_ms);
 
   -- Which exchanges have which runs of three characters in their masked text. It holds no text and no positions.
   CREATE VIRTUAL TABLE trigrams USING fts5 (

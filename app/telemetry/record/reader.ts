@@ -115,12 +115,14 @@ export class Reader {
     return { byTokens: by('tokens'), byTime: by('duration_ms') };
   }
 
-  hotKeys(since: number, limit: number): HotKey[] {
+  /** With `keys`, those calls are counted whether or not they are reads. */
+  hotKeys(since: number, limit: number, keys?: number[]): HotKey[] {
     const rows = this.#file.all<Omit<HotKey, 'latest'> & { last: number }>(
-      `SELECT key, count(*) AS calls, total(status = 'hit') AS hits, max(serial) AS last
-       FROM calls INDEXED BY calls_by_time WHERE at >= ? AND is_hot
+      `SELECT key, count(*) AS calls, total(status = 'hit') AS hits, total(saved_ms) AS savedMs, max(serial) AS last
+       FROM calls INDEXED BY calls_by_time WHERE at >= ? AND ${keys ? 'key IN (SELECT value FROM json_each(?))' : 'is_hot'}
        GROUP BY key ORDER BY calls DESC, hits DESC, last DESC LIMIT ?`,
       since,
+      ...(keys ? [JSON.stringify(keys)] : []),
       limit,
     );
     return rows.flatMap(({ last, ...counts }) =>

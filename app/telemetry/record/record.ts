@@ -125,17 +125,26 @@ export class CallRecord {
     return json ? (parseObject(json) as unknown as WholeCall) : this.latest.find(id, reveal);
   }
 
-  /** The calls that were made most often since then, hottest first. */
-  async hotKeys(since: number, limit: number): Promise<HotKey[]> {
-    const written = await this.ask('hotKeys', since, limit);
+  /** The calls that were made most often since then, hottest first. `among` limits them to those keys. */
+  async hotKeys(since: number, limit: number, among?: number[]): Promise<HotKey[]> {
+    const written = await this.ask('hotKeys', since, limit, among);
     const keys = new Map(written?.map((own) => [own.key, own]));
     const isCounted = (call: LoggedCall) =>
-      call.at >= since && isHotKeyCall(call) && (!written || this.#unrecorded.has(call));
+      call.at >= since &&
+      (among?.includes(call.key) ?? isHotKeyCall(call)) &&
+      (!written || this.#unrecorded.has(call));
     for (const call of this.latest.latest(isCounted)) {
-      const own = keys.get(call.key) ?? { key: call.key, calls: 0, hits: 0, latest: call };
+      const own = keys.get(call.key) ?? {
+        key: call.key,
+        calls: 0,
+        hits: 0,
+        savedMs: 0,
+        latest: call,
+      };
       keys.set(call.key, {
         ...own,
         calls: own.calls + 1,
+        savedMs: own.savedMs + call.savedMs,
         hits: own.hits + Number(call.status === 'hit'),
       });
     }

@@ -34,7 +34,8 @@ const OPERATIONS = {
   sessions: ({ reader }: Parts, only?: string) => reader.sessions(only),
   costliest: ({ reader }: Parts, session: string, count: number) =>
     reader.costliest(session, count),
-  hotKeys: ({ reader }: Parts, since: number, limit: number) => reader.hotKeys(since, limit),
+  hotKeys: ({ reader }: Parts, since: number, limit: number, keys?: number[]) =>
+    reader.hotKeys(since, limit, keys),
   size: ({ file }: Parts) => ({
     calls: file.number('SELECT count(*) FROM calls'),
     bytes: file.usedBytes,

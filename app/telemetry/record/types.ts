@@ -72,5 +72,6 @@ export interface HotKey {
   key: number;
   calls: number;
   hits: number;
+  savedMs: number;
   latest: LoggedCall;
 }

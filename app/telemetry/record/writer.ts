@@ -168,7 +168,7 @@ export class Writer {
       file.number('SELECT sealed FROM exchanges WHERE id = ?', id) === 1 ||
       privacy.sensitiveFor(server).isIn(facts.reason?.detail ?? '');
     file.run(
-      'INSERT OR REPLACE INTO calls VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)',
+      'INSERT OR REPLACE INTO calls VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)',
       serial,
       callId,
       at,
@@ -181,6 +181,7 @@ export class Writer {
       key,
       Number(isHotKeyCall(call)),
       durationMs,
+      facts.savedMs,
       tokens?.sent ?? null,
       tokens?.whole ?? null,
       id,

@@ -14,10 +14,12 @@ const slowCallSchema = z.object({
   status: z.enum(STATUSES),
   durationMs: z.number(),
   failed: z.boolean(),
+  /** By which the record has its arguments. See `LoggedCall.key`. */
+  key: z.number().optional(),
 });
 export type SlowCall = z.output<typeof slowCallSchema>;
 
-/** The latest slow calls, across restarts. Their arguments can be private, and are not kept. */
+/** The latest slow calls, across restarts. Their arguments can be private, and are left to the record of calls. */
 export class SlowCalls {
   readonly #saved: Records<SlowCall[]>;
   #calls: SlowCall[];
@@ -28,10 +30,22 @@ export class SlowCalls {
     this.#calls = this.#saved.get('latest') ?? [];
   }
 
-  record({ id, at, server, tool, status, durationMs, error }: CallEvent): void {
+  record(
+    { id, at, server, tool, status, durationMs, error }: CallEvent,
+    key: number | undefined,
+  ): void {
     this.#keep([
       ...this.#calls,
-      { id, at, server, tool: tool.slice(0, 200), status, durationMs, failed: error !== undefined },
+      {
+        id,
+        at,
+        server,
+        tool: tool.slice(0, 200),
+        status,
+        durationMs,
+        failed: error !== undefined,
+        key,
+      },
     ]);
   }
 
