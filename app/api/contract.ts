@@ -54,7 +54,6 @@ export type {
   Rule,
   RuleFields,
   ServerDocument,
-  SessionSummary,
   TtlChange,
 };
 

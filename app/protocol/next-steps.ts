@@ -1,7 +1,7 @@
 import type { ReasonCode } from './reasons.ts';
 
 /** Where a step is taken. The dashboard makes a link or a button of each. */
-export type Place =
+type Place =
   | 'rule'
   | 'server'
   | 'restart'

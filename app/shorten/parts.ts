@@ -3,7 +3,7 @@ import { findData, introducesFile, type Found } from './find.ts';
 import { isFields, isSame, stringIn, type Tree } from './tree.ts';
 
 /** Longer texts are not searched for data, so that any result is sent at once: whole, or in pages. */
-export const MAX_DATA_CHARACTERS = 4 * 1024 * 1024;
+const MAX_DATA_CHARACTERS = 4 * 1024 * 1024;
 
 export type TextBlock = JsonObject & { text: string };
 

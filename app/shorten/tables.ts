@@ -17,7 +17,7 @@ export interface Column {
   rows: number[];
 }
 
-export interface Table {
+interface Table {
   rows: number[];
   /** The fields that have the same value in each of its rows. */
   shared: Column[];

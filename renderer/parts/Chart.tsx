@@ -1,12 +1,12 @@
-import { lazy, Suspense } from 'react';
+import { lazy, Suspense, type ComponentType } from 'react';
 import { Empty } from './Loaded.tsx';
 import type { PlotProps } from './Plot.tsx';
 
-function Unavailable(_: PlotProps) {
+const Unavailable: ComponentType<PlotProps> = () => {
   return (
     <Empty title="The chart could not be loaded">Reload the page once Larder is running.</Empty>
   );
-}
+};
 
 // A failed import would otherwise blank the whole page.
 const Plot = lazy(() => import('./Plot.tsx').catch(() => ({ default: Unavailable })));

@@ -58,7 +58,7 @@ export function ttlText(seconds: number): string {
   return seconds > 60 && seconds % 60 === 0 ? `${seconds / 60} min` : `${seconds} s`;
 }
 
-export function timeOfDay(at: number): string {
+function timeOfDay(at: number): string {
   return new Date(at).toLocaleTimeString('en-GB');
 }
 

@@ -74,7 +74,7 @@ test.runIf(process.env.POSTGRES_MCP)(
   'the rows of postgres-mcp cost 45% fewer tokens when shortened, with every value in place',
   async () => {
     const postgres = await startPostgres();
-    onTestFinished(postgres.stop);
+    onTestFinished(() => postgres.stop());
     const { url } = await postgres.database(SHOP);
     const { home, direct, connected } = await bothWays({
       command: process.env.POSTGRES_MCP,
