@@ -11,6 +11,7 @@ import { filesToolset } from './builtin/files/toolset.ts';
 import { resultsToolset } from './builtin/results.ts';
 import { storeToolset } from './builtin/store/toolset.ts';
 import { openStorage } from './cache/storage.ts';
+import { Connections } from './clients/connections.ts';
 import { MovedServers } from './clients/moved-servers.ts';
 import { ToolFilters } from './clients/tool-filters.ts';
 import { SettingsHistory } from './config/history.ts';
@@ -272,8 +273,14 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
   settings.on('change', configure);
   own(new Exporting({ ...metrics, pipeline, settings, notices, secrets }));
 
+  const connections = (): Connections =>
+    new Connections({ settings, secrets, url: listener.url }, () =>
+      writeLauncher(home, host.commandLine()),
+    );
   const endpoint = cleanup.use(
     createEndpoint({
+      afterSignIn: (server) =>
+        connections().moveSignedIn(server, async () => upstreams.get(server)?.check()),
       backends,
       builtIns,
       upstreams,
@@ -359,6 +366,7 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
       settings,
       secrets,
       upstreams,
+      moved,
       definitions,
       advisor,
       telemetry,
@@ -367,7 +375,7 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
       host,
       clock,
     },
-    clients: { home, settings, secrets, listener, host },
+    clients: { home, settings, secrets, listener, host, connections },
     settings: { settings, settingsHistory, secrets, audit, storage, files, listener, host },
   });
   await files.start();

@@ -2,11 +2,12 @@ import { isAbsolute } from 'node:path';
 import { Hono, type Context } from 'hono';
 import { z } from 'zod';
 import { CLIENTS } from '../clients/catalog.ts';
-import { Connections } from '../clients/connections.ts';
+import type { Connections } from '../clients/connections.ts';
 import { findClientFiles } from '../clients/find.ts';
 import { bridgeEntry } from '../clients/self.ts';
 import { clientNameSchema } from '../config/client.ts';
 import type { Settings } from '../config/settings.ts';
+import { flag } from '../config/values.ts';
 import type { Listener } from '../endpoint/http/listener.ts';
 import { writeLauncher } from '../home/launcher.ts';
 import type { Host } from '../host.ts';
@@ -21,21 +22,23 @@ interface ClientDependencies {
   secrets: Secrets;
   listener: Listener;
   host: Host;
+  connections: () => Connections;
 }
 
 /** Without `digest`, the change is only previewed. To apply it, send the digest from the preview. */
 const changeSchema = z.strictObject({
   path: z.string('must be text').refine(isAbsolute, 'must be a full path'),
   digest: z.string().optional(),
+  /** With `false`, servers are moved without being tried. */
+  check: flag.optional(),
 });
 
-export function clientRoutes({ settings, secrets, home, listener, host }: ClientDependencies) {
-  const self = () => ({ settings, secrets, url: listener.url });
-  const commandLine = () => writeLauncher(home, host.commandLine());
+export function clientRoutes(deps: ClientDependencies) {
+  const { settings, secrets, home, listener, host, connections } = deps;
 
   async function change(context: Context, action: 'connect' | 'disconnect') {
-    const { path, digest } = await bodyOf(context, changeSchema);
-    const proposal = new Connections(self(), commandLine)[action](path);
+    const { path, digest, check } = await bodyOf(context, changeSchema);
+    const proposal = connections()[action](path);
     if (digest === undefined) return context.json(proposal.change);
     if (digest !== proposal.change.digest) {
       throw new Refusal(
@@ -43,12 +46,16 @@ export function clientRoutes({ settings, secrets, home, listener, host }: Client
         `${path} has changed since it was shown, so nothing was done. Look at it again.`,
       );
     }
-    return context.json(proposal.apply());
+    return context.json(await proposal.apply({ check }));
   }
 
   return new Hono()
     .get('/', (context) => {
-      const files = findClientFiles(self(), home, context.req.queries('place'));
+      const files = findClientFiles(
+        { settings, secrets, url: listener.url },
+        home,
+        context.req.queries('place'),
+      );
       const missing = CLIENTS.filter(({ id }) => !files.some(({ client }) => client?.id === id));
       return context.json({
         files,
@@ -60,11 +67,11 @@ export function clientRoutes({ settings, secrets, home, listener, host }: Client
         server: z.string().optional(),
         client: clientNameSchema,
       });
-      return context.json(bridgeEntry(commandLine(), server, home, client));
+      return context.json(
+        bridgeEntry(writeLauncher(home, host.commandLine()), server, home, client),
+      );
     })
-    .post('/disconnect-all', async (context) =>
-      context.json(new Connections(self(), commandLine).disconnectAll()),
-    )
+    .post('/disconnect-all', async (context) => context.json(await connections().disconnectAll()))
     .post('/connect', (context) => change(context, 'connect'))
     .post('/disconnect', (context) => change(context, 'disconnect'));
 }

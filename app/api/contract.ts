@@ -299,7 +299,11 @@ export interface InstanceView {
 
 export interface ServerView {
   name: string;
-  state: ConnectionState | 'disabled';
+  state: ConnectionState | 'disabled' | 'waiting';
+  /** For a server that is waiting: for which client, and why. */
+  waiting?: string;
+  /** The connected clients whose files lead to it. */
+  clients: string[];
   error?: string;
   /** As written in config.json, with its secrets masked. */
   config: ServerDocument;

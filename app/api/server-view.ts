@@ -7,7 +7,7 @@ import type { Secrets } from '../secrets/secrets.ts';
 import { figuresOf } from '../telemetry/statistics/tally.ts';
 import type { Telemetry } from '../telemetry/telemetry.ts';
 import { treeOf, type RunningProcess } from '../upstream/stdio/process-tree.ts';
-import type { Upstream } from '../upstream/upstream.ts';
+import type { MovedServers, Upstream } from '../upstream/upstream.ts';
 import type { Upstreams } from '../upstream/upstreams.ts';
 import type { InstanceView, ServerView } from './contract.ts';
 
@@ -15,6 +15,7 @@ export interface ServerViewDependencies {
   settings: Settings;
   secrets: Secrets;
   upstreams: Upstreams;
+  moved: MovedServers;
   advisor: Advisor;
   telemetry: Telemetry;
   clock: Clock;
@@ -22,7 +23,7 @@ export interface ServerViewDependencies {
 
 /** Without `processes`, it does not give the memory of its instances. */
 export function viewServer(
-  { upstreams, settings, secrets, advisor, telemetry, clock }: ServerViewDependencies,
+  { upstreams, settings, secrets, advisor, telemetry, moved, clock }: ServerViewDependencies,
   url: string,
   name: string,
   processes: RunningProcess[] = [],
@@ -30,11 +31,14 @@ export function viewServer(
   const upstream = upstreams.get(name);
   const { signIn, catalog } = upstream ?? {};
   const supervisor = upstream?.representative.supervisor;
+  const waiting = supervisor?.state === 'idle' ? upstream?.waiting : undefined;
   const instances = upstream ? viewInstances(upstream, clock, processes) : [];
   const connection = supervisor?.session?.connection;
   return {
     name,
-    state: supervisor?.state ?? 'disabled',
+    state: waiting ? 'waiting' : (supervisor?.state ?? 'disabled'),
+    waiting,
+    clients: moved.clientsOf(name),
     error: supervisor?.error && upstream?.mask(supervisor.error),
     config: withMasks(secrets.sensitive, settings.document.mcpServers?.[name] ?? {}),
     endpoint: `${url}/mcp/${encodeURIComponent(name)}`,

@@ -3,12 +3,11 @@ import { resolve } from 'node:path';
 import { CLIENTS } from '../clients/catalog.ts';
 import type { Change } from '../clients/change.ts';
 import { Connections } from '../clients/connections.ts';
-import { filesAt, findClientFiles } from '../clients/find.ts';
+import { filesAt, filesOfClient, findClientFiles } from '../clients/find.ts';
 import { importFile, type Imported } from '../clients/import.ts';
 import type { Self } from '../clients/self.ts';
 import { changeSections } from '../config/sections.ts';
 import { Settings } from '../config/settings.ts';
-import { withEditLock } from '../home/edit-lock.ts';
 import { expandTilde, openHome } from '../home/folder.ts';
 import { writeLauncher } from '../home/launcher.ts';
 import { Refusal } from '../runtime/errors.ts';
@@ -23,6 +22,7 @@ export interface ChangeOptions extends CommonOptions {
   yes?: boolean;
   dryRun?: boolean;
   all?: boolean;
+  check?: boolean;
 }
 
 /** These commands edit config.json themselves, so that they need no service. */
@@ -74,8 +74,8 @@ export function changeClient(
     if (options.all) return disconnectAll(connections, options);
     if (target === undefined) return listClients(self, home, options);
     const connected = connections.connectedPaths();
-    const paths = filesOf(target).filter(
-      (path) => action === 'connect' || connected.includes(path),
+    const paths = filesOf(target, connected).filter((path) =>
+      action === 'connect' ? existsSync(path) : connected.includes(path),
     );
     if (paths.length === 0)
       throw new Refusal(
@@ -86,26 +86,17 @@ export function changeClient(
       );
 
     const changes: Change[] = [];
+    const tell = (...lines: string[]) => options.json || say(...lines);
     for (const path of paths) {
-      const isWanted = ({ diff }: Change) =>
-        !options.dryRun && (action === 'disconnect' || diff !== '');
-      // With --yes, no other command can come between planning the change and making it.
-      const { proposal, applied } = withEditLock(home, () => {
-        const own = connections[action](path);
-        return { proposal: own, applied: options.yes && isWanted(own.change) && own.apply() };
-      });
-      const { diff, servers, removed, edited } = proposal.change;
-      const tell = (...lines: string[]) => options.json || say(...lines);
-      tell(
-        diff || `${path} needs no change.`,
-        ...servers.flatMap(describe),
-        ...removed.map((name) => `${name}: leaves Larder`),
-        ...edited.map(
-          (name) => `${name}: was edited in Larder, and the client gets its earlier entry`,
-        ),
-      );
-      const isAgreed = !applied && isWanted(proposal.change) && (await agreed(options));
-      const change = applied || (isAgreed ? proposal.apply() : proposal.change);
+      const proposal = connections[action](path);
+      const shown = proposal.change;
+      tell(shown.diff || `${path} needs no change.`, ...linesOf(shown));
+      const isWanted = !options.dryRun && (action === 'disconnect' || shown.diff !== '');
+      const isAgreed = isWanted && (await agreed(options));
+      if (isAgreed && action === 'connect' && options.check)
+        tell('Trying each server through Larder…');
+      const change = isAgreed ? await proposal.apply(options) : shown;
+      tell(...linesOf(change).filter((line) => !linesOf(shown).includes(line)));
       if (change.backup)
         tell(`Done. Restart the client. The file as it was is kept at ${change.backup}.`);
       changes.push(change);
@@ -116,12 +107,30 @@ export function changeClient(
   });
 }
 
+function linesOf({ servers, removed, edited, conflicts, warnings }: Change): string[] {
+  return [
+    ...servers.map((server) => describe(server).join('\n')),
+    ...removed.map((name) => `${name}: leaves Larder`),
+    ...edited.map(
+      (name) =>
+        `${name}: was edited in Larder. It stays there, and the client gets its earlier entry`,
+    ),
+    ...conflicts.map((text) => `conflict: ${text}.`),
+    ...warnings.map((text) => `warning: ${text}`),
+  ];
+}
+
 async function disconnectAll(connections: Connections, options: ChangeOptions): Promise<void> {
-  const planned = connections.disconnectAll({ dryRun: true });
+  const planned = await connections.disconnectAll({ dryRun: true });
   if (!options.json)
-    say(...planned.changes.map(({ path, diff }) => diff || `${path} needs no change.`));
+    say(
+      ...planned.changes.flatMap((own) => [
+        own.diff || `${own.path} needs no change.`,
+        ...linesOf(own),
+      ]),
+    );
   const applies = planned.changes.length > 0 && !options.dryRun && (await agreed(options));
-  const result = applies ? connections.disconnectAll() : planned;
+  const result = applies ? await connections.disconnectAll() : planned;
   const { changes, failures } = result;
   report(options, result, () => [
     ...(applies ? [`Restored ${counted(changes.length, 'file')}. Restart the clients.`] : []),
@@ -163,11 +172,13 @@ function listClients(self: Self, home: string, options: CommonOptions): void {
   report(options, { files }, () => {
     if (files.length === 0)
       return ['No client’s config was found. Name its file: larder connect FILE'];
-    const rows = files.map(({ client, path, servers, error }) => [
+    const rows = files.map(({ client, path, servers, error, missing, putBack = [] }) => [
       client?.id ?? '',
       path,
       error ??
-        `${servers.filter(({ throughLarder }) => throughLarder).length} of ${servers.length}`,
+        (missing
+          ? 'deleted: disconnect it'
+          : `${servers.filter(({ throughLarder }) => throughLarder).length} of ${servers.length}${putBack.length > 0 ? `; put back: ${putBack.join(', ')}` : ''}`),
     ]);
     return [
       ...table([['CLIENT', 'FILE', 'THROUGH LARDER'], ...rows]),
@@ -176,14 +187,12 @@ function listClients(self: Self, home: string, options: CommonOptions): void {
   });
 }
 
-function filesOf(target: string): string[] {
+function filesOf(target: string, connected: string[]): string[] {
   const client = CLIENTS.find(({ id }) => id === target);
-  if (client) {
-    const inProject = client.addsToProject
-      ? (client.projectFiles ?? []).map((path) => resolve(path))
-      : [];
-    return [...new Set([...client.userFiles(), ...inProject])].filter((path) => existsSync(path));
-  }
+  if (client) return filesOfClient(client, process.cwd());
+  const named = resolve(expandTilde(target));
+  // A connected file may have been deleted.
+  if (connected.includes(named)) return [named];
   if (existsSync(expandTilde(target))) return filesAt(target);
   throw new Refusal(
     'missing',
@@ -191,7 +200,7 @@ function filesOf(target: string): string[] {
   );
 }
 
-function describe({ name, project, outcome, server, notes }: Imported): string[] {
+function describe({ name, project, outcome, server, waiting, notes }: Imported): string[] {
   const as = server === name ? '' : ` as "${server}"`;
   const what = {
     added: `added${as}`,
@@ -201,6 +210,7 @@ function describe({ name, project, outcome, server, notes }: Imported): string[]
   }[outcome];
   return [
     `${name}${project ? ` (${project})` : ''}: ${what}`,
+    ...(waiting ? [`  it is not tried now, and waits for the client to start it: ${waiting}`] : []),
     ...notes.map((note) => `  ${outcome === 'skipped' ? 'because' : 'warning:'} ${note}`),
   ];
 }

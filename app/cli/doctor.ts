@@ -73,7 +73,8 @@ export function doctor(only: string | undefined, options: CommonOptions): Promis
   });
 }
 
-async function checkServer(control: Control, { name, state }: ServerView): Promise<Check> {
+async function checkServer(control: Control, { name, state, waiting }: ServerView): Promise<Check> {
+  if (waiting) return { subject: name, ok: true, found: waiting };
   if (state === 'disabled') return { subject: name, ok: true, found: 'disabled' };
   const failed = (found: string, mend: string): Check => ({
     subject: name,
@@ -145,14 +146,31 @@ async function checkClients(control: Control, servers: ServerView[]): Promise<Ch
   const { files } = await control.request<ClientList>('GET', ['clients']);
   return files
     .filter(({ connected }) => connected)
-    .map(({ path, error, servers: entries }) => {
+    .map(({ path, error, missing, putBack = [], servers: entries }) => {
       const mend = `Run "larder disconnect" and then "larder connect" on that file.`;
       const lost = entries.find(
-        ({ server }) => server !== undefined && !servers.some(({ name }) => name === server),
+        ({ server }) =>
+          server !== undefined &&
+          !server.startsWith('@') &&
+          !servers.some(({ name }) => name === server),
       );
       const moved = entries
         .flatMap(({ program }) => program)
         .find((word) => isAbsolute(word) && !existsSync(word));
+      if (missing)
+        return {
+          subject: path,
+          ok: false,
+          found: 'It has been deleted',
+          mend: 'Run "larder disconnect" on it, and Larder forgets it.',
+        };
+      if (putBack.length > 0)
+        return {
+          subject: path,
+          ok: false,
+          found: `The client starts ${putBack.join(', ')} itself again`,
+          mend: 'Quit the client, as it may have saved its own copy. Then run "larder connect" on that file.',
+        };
       if (error !== undefined)
         return {
           subject: path,

@@ -108,6 +108,8 @@ for (const [action, description] of [
     .action(async (client: string | undefined, options: ChangeOptions) =>
       (await clientCommands()).changeClient(action, client, options),
     );
+  if (action === 'connect')
+    change.option('--no-check', 'move the servers without trying them first');
   if (action === 'disconnect') change.option('--all', 'every client, as before Larder is removed');
 }
 

@@ -36,11 +36,11 @@ export async function status(options: CommonOptions): Promise<void> {
       ? ['No servers yet. "larder connect" finds those of your clients.']
       : table([
           ['SERVER', 'STATE', 'TOOLS', 'PROBLEM'],
-          ...servers.map(({ name, state, tools, error, breaker }) => [
+          ...servers.map(({ name, state, tools, error, waiting, breaker }) => [
             name,
             breaker.state === 'open' ? 'breaker open' : state,
             tools,
-            error ?? breaker.lastFailure ?? '',
+            error ?? breaker.lastFailure ?? waiting ?? '',
           ]),
         ])),
     ...instanceLines(servers),

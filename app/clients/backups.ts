@@ -5,6 +5,15 @@ import { z } from 'zod';
 import { validate } from '../config/validate.ts';
 import { namingFile } from './client-file.ts';
 
+const entrySchema = z.object({
+  path: z.array(z.string()),
+  server: z.string(),
+  /** A digest of the server's config, if connecting added the server. */
+  added: z.string().optional(),
+  /** Why only its client may start it for the first time. */
+  waiting: z.string().optional(),
+});
+
 const indexSchema = z.object({
   version: z.literal(1),
   connections: z.array(
@@ -16,13 +25,10 @@ const indexSchema = z.object({
       written: z.string(),
       /** The name of the token that was made for it. */
       token: z.string(),
-      /**
-       * Each entry that was pointed at Larder. `added` is a digest of its server's config, if
-       * connecting added the server.
-       */
-      entries: z.array(
-        z.object({ path: z.array(z.string()), server: z.string(), added: z.string().optional() }),
-      ),
+      /** Each entry that was pointed at Larder. */
+      entries: z.array(entrySchema),
+      /** The entries that are moved once their server has been signed in to. `entry` is a digest of each as it was shown. */
+      unsigned: z.array(entrySchema.extend({ entry: z.string() })).optional(),
     }),
   ),
 });

@@ -1,9 +1,10 @@
-import { placeholdersIn, variableIn } from '../config/launch.ts';
+import { placeholdersIn, variableIn, WORKSPACE, WORKSPACE_VARIABLE } from '../config/launch.ts';
 import type { ServerDocument } from '../config/schema.ts';
 import type { CommandLine } from '../host.ts';
 import { isObject, textsIn, type JsonObject } from '../text/json.ts';
 import type { Found } from './client-file.ts';
 import { KEPT_BY_MERGING_CLIENTS } from './entry-keys.ts';
+import { flatEntry, shapedLike } from './entry-shape.ts';
 import type { Replacement } from './rewrite.ts';
 import { keepsFolder } from './translate.ts';
 
@@ -17,7 +18,7 @@ export function bridgedEntry(
   bridge: CommandLine,
 ): Replacement {
   const { client, path } = found;
-  const entry = isObject(found.entry) ? found.entry : {};
+  const entry = flatEntry(found.entry);
   const isOpencode = client?.id === 'opencode' || Array.isArray(entry.command);
   const isLocal = entry.command !== undefined;
   const envKey = isOpencode ? 'environment' : 'env';
@@ -43,12 +44,18 @@ export function bridgedEntry(
     const written = textsIn(entry).join('\n');
     for (const placeholder of placeholders) {
       const name = variableIn(placeholder);
-      if (name && (written.includes(placeholder) || written.includes(`$${name}`)))
+      if (placeholder.match(WORKSPACE)) env[WORKSPACE_VARIABLE] = '${workspaceFolder}';
+      else if (name && written.includes(placeholder))
         env[name] = placeholder.replace(/:-.*\}$/s, ':-}');
+      else if (name && written.includes(`$${name}`)) env[name] ??= `$${name}`;
     }
   }
   const kept = entry[envKey];
   if (Object.keys(env).length > 0)
     reach[envKey] = { ...(keeps.includes(envKey) && isObject(kept) ? kept : {}), ...env };
-  return { path, reach, keeps: keeps.filter((key) => !(key in reach)) };
+  return {
+    path,
+    reach: shapedLike(found.entry, reach),
+    keeps: keeps.filter((key) => !(key in reach)),
+  };
 }

@@ -9,12 +9,18 @@ export interface Client {
   userFiles(): string[];
   /** Where its settings for a project are, within the project's folder. */
   projectFiles?: string[];
-  /** The client's own command for adding a server writes to the project's file by default. */
-  addsToProject?: boolean;
   /** It merges a project's entry into the user's, key by key, where others replace the whole entry. */
   mergesLayers?: boolean;
   /** The client does not expand `${...}`, and passes it to the server as it is. */
   hasNoPlaceholders?: boolean;
+  /** Its variables may be written `$NAME` as well (`bare`), or only as `${env:NAME}` (`prefixed`). */
+  variables?: 'bare' | 'prefixed';
+  /** It fills in `${workspaceFolder}` for each window, also in the user's file. */
+  hasWorkspaces?: boolean;
+  /** It turns a leading `~` in an argument into the home folder. */
+  expandsTilde?: boolean;
+  /** What to know before the user's file is changed. */
+  caution?: string;
   /** How many of its units of `timeout` make a second. */
   timeoutUnits?: number;
   /** How many seconds it waits for a call by default, where that is longer than Larder would. */
@@ -56,6 +62,8 @@ export const CLIENTS: Client[] = [
     id: 'claude-desktop',
     label: 'Claude Desktop',
     userFiles: () => [appData('Claude', 'claude_desktop_config.json'), ...claudeFromStore()],
+    caution:
+      'Quit Claude Desktop first, from its tray or menu bar too. While it runs, it may write its own copy back over this file.',
     hasNoPlaceholders: true,
   },
   {
@@ -71,13 +79,19 @@ export const CLIENTS: Client[] = [
     label: 'Cursor',
     userFiles: () => [inHome('.cursor/mcp.json')],
     projectFiles: ['.cursor/mcp.json'],
+    hasWorkspaces: true,
   },
   {
     id: 'vscode',
     label: 'VS Code',
     userFiles: () => [...inVsCode('mcp.json'), ...inVsCode('profiles/*/mcp.json')],
     defaultTimeout: 3600,
-    projectFiles: ['.vscode/mcp.json'],
+    projectFiles: ['.vscode/mcp.json', '.mcp.json'],
+    variables: 'prefixed',
+    hasWorkspaces: true,
+    expandsTilde: true,
+    caution:
+      'If Settings Sync is on for MCP servers, it copies this file to your other computers, where these paths will not work. Turn that off first.',
   },
   {
     id: 'windsurf',
@@ -104,7 +118,7 @@ export const CLIENTS: Client[] = [
     label: 'Gemini CLI',
     userFiles: () => [join(process.env.GEMINI_CLI_HOME || homedir(), '.gemini/settings.json')],
     projectFiles: ['.gemini/settings.json'],
-    addsToProject: true,
+    variables: 'bare',
     timeoutUnits: 1000,
     defaultTimeout: 600,
   },
@@ -131,6 +145,7 @@ export const CLIENTS: Client[] = [
     id: 'copilot',
     label: 'Copilot CLI',
     userFiles: () => [join(process.env.COPILOT_HOME || inHome('.copilot'), 'mcp-config.json')],
+    variables: 'bare',
     timeoutUnits: 1000,
     defaultTimeout: 300,
   },

@@ -1,4 +1,6 @@
 import { createTwoFilesPatch, FILE_HEADERS_ONLY } from 'diff';
+import { plainSecretsIn } from '../secrets/in-settings.ts';
+import type { Sensitive } from '../secrets/sensitive.ts';
 import { digestOf } from '../text/json.ts';
 import type { ClientFile } from './client-file.ts';
 import type { Imported } from './import.ts';
@@ -16,11 +18,33 @@ export interface Change {
   removed: string[];
   /** When disconnecting, the servers that were edited in Larder. The client does not get these edits. */
   edited: string[];
+  /** When disconnecting, the edits in the client's file that clash with something, and what became of each. */
+  conflicts: string[];
+  /** What to know before the change is made. */
+  warnings: string[];
   /** Where the file as it was is kept, once the change is made. */
   backup?: string;
 }
 
-export function changeOf({ path, text: before }: ClientFile, after: string): Change {
+/** The change from a file to this text, with the secrets of the file and of its earlier versions masked in the diff. */
+export function maskedChangeOf(
+  sensitive: Sensitive,
+  file: ClientFile,
+  text: string,
+  earlier: ClientFile[] = [],
+): Change {
+  const change = changeOf(file, text);
+  const known = plainSecretsIn(
+    sensitive,
+    [file, ...earlier].map(({ value }) => value),
+  );
+  return { ...change, diff: sensitive.mask(change.diff, { known }) };
+}
+
+export function changeOf(
+  { path, text: before }: Pick<ClientFile, 'path' | 'text'>,
+  after: string,
+): Change {
   const options = { context: 2, stripTrailingCr: true, headerOptions: FILE_HEADERS_ONLY };
   const diff =
     before === after
@@ -34,5 +58,7 @@ export function changeOf({ path, text: before }: ClientFile, after: string): Cha
     servers: [],
     removed: [],
     edited: [],
+    conflicts: [],
+    warnings: [],
   };
 }

@@ -2,10 +2,12 @@ import { existsSync, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { expandTilde } from '../home/folder.ts';
 import { messageOf, Refusal } from '../runtime/errors.ts';
-import { isObject, textsIn } from '../text/json.ts';
+import { textsIn } from '../text/json.ts';
 import { Backups } from './backups.ts';
-import { CLIENTS, identify } from './catalog.ts';
+import { CLIENTS, identify, type Client } from './catalog.ts';
 import { projectsIn, readClientFile } from './client-file.ts';
+import { flatEntry } from './entry-shape.ts';
+import { withAncestors } from './layers.ts';
 import { bridgedServer, leadsToLarder, type Self } from './self.ts';
 
 export interface ClientFileView {
@@ -17,6 +19,12 @@ export interface ClientFileView {
   servers: { name: string; throughLarder: boolean; server?: string; program: string[] }[];
   /** Larder has changed it, and can undo that. */
   connected: boolean;
+  /** The entries that Larder had moved, and that the client or someone else has since put back. */
+  putBack?: string[];
+  /** The entries that lead to a server which Larder no longer has, or has disabled. */
+  broken?: string[];
+  /** It was connected, and has been deleted. */
+  missing?: true;
   error?: string;
 }
 
@@ -25,7 +33,8 @@ export interface ClientFileView {
  * been used in, and those at or in `places`.
  */
 export function findClientFiles(self: Self, home: string, places: string[] = []): ClientFileView[] {
-  const connected = new Backups(home).connections().map(({ path }) => path);
+  const connections = new Backups(home).connections();
+  const connected = connections.map(({ path }) => path);
   const userFiles = CLIENTS.flatMap((client) => client.userFiles());
   const projects = userFiles.flatMap((path) => {
     try {
@@ -41,8 +50,8 @@ export function findClientFiles(self: Self, home: string, places: string[] = [])
     ...places.flatMap(filesAt),
   ]);
   return [...paths]
-    .filter((path) => existsSync(path))
-    .map((path) => {
+    .filter((path) => existsSync(path) || connected.includes(path))
+    .map((path): ClientFileView => {
       const { client, project } = identify(path);
       const view = {
         path,
@@ -50,15 +59,35 @@ export function findClientFiles(self: Self, home: string, places: string[] = [])
         project,
         connected: connected.includes(path),
       };
+      if (!existsSync(path)) return { ...view, servers: [], missing: true };
       try {
-        const servers = readClientFile(path).servers.map(({ name, entry }) => {
+        const found = readClientFile(path).servers;
+        const servers = found.map(({ name, entry }) => {
           const throughLarder = leadsToLarder(entry, self);
           const server = throughLarder ? bridgedServer(entry) : undefined;
-          const words =
-            server !== undefined && isObject(entry) ? textsIn([entry.command, entry.args]) : [];
+          const { command, args } = flatEntry(entry);
+          const words = server === undefined ? [] : textsIn([command, args]);
           return { name, throughLarder, server, program: words.slice(0, words.indexOf('bridge')) };
         });
-        return { ...view, servers };
+        const moved = connections.flatMap((own) =>
+          own.path === path ? own.entries.map((entry) => String(entry.path)) : [],
+        );
+        const putBack = found.filter(
+          (own, at) => !servers[at]?.throughLarder && moved.includes(String(own.path)),
+        );
+        const { mcpServers } = self.settings.config;
+        const broken = servers.filter(
+          ({ server }) =>
+            server !== undefined &&
+            !server.startsWith('@') &&
+            (mcpServers[server]?.disabled ?? true),
+        );
+        return {
+          ...view,
+          servers,
+          putBack: putBack.map(({ name }) => name),
+          broken: broken.map(({ name }) => name),
+        };
       } catch (error) {
         return { ...view, servers: [], error: messageOf(error) };
       }
@@ -73,8 +102,19 @@ export function filesAt(place: string): string[] {
   return stats.isDirectory() ? filesInProject(path) : [path];
 }
 
+/** A client's files for the user, and those of the project that this folder is in. */
+export function filesOfClient(client: Client, folder: string): string[] {
+  const upwards = withAncestors(folder);
+  const root = upwards.findIndex((own) => existsSync(join(own, '.git')));
+  const inProject = upwards
+    .slice(0, Math.max(0, root) + 1)
+    .flatMap((own) => (client.projectFiles ?? []).map((file) => join(own, file)));
+  return [...new Set([...client.userFiles(), ...inProject])];
+}
+
 function filesInProject(folder: string): string[] {
-  return CLIENTS.flatMap(({ projectFiles = [] }) =>
+  const paths = CLIENTS.flatMap(({ projectFiles = [] }) =>
     projectFiles.map((file) => join(folder, file)),
-  ).filter((path) => existsSync(path));
+  );
+  return [...new Set(paths)].filter((path) => existsSync(path));
 }

@@ -25,6 +25,8 @@ export interface Imported {
   outcome: 'added' | 'present' | 'larder' | 'skipped';
   /** Its name in Larder. */
   server?: string;
+  /** Why it was moved without being tried, and waits for its client to start it. */
+  waiting?: string;
   /** Why it was skipped, or what needs mending before it works. */
   notes: string[];
 }

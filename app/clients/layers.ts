@@ -33,7 +33,7 @@ export function layerConflictOf(
   return undefined;
 }
 
-function withAncestors(folder: string): string[] {
+export function withAncestors(folder: string): string[] {
   return dirname(folder) === folder ? [folder] : [folder, ...withAncestors(dirname(folder))];
 }
 

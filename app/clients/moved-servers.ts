@@ -47,6 +47,31 @@ export class MovedServers {
     return this.#names.has(server) || cwd === CLIENT_FOLDER || clientEnv !== undefined;
   }
 
+  /** The labels of the clients whose files lead to this server. */
+  clientsOf(server: string): string[] {
+    if (performance.now() - this.#checkedAt > CHECK_AFTER_MS) this.refresh();
+    return [...new Set(this.#entriesOf(server).map(({ path }) => labelOf(path)))];
+  }
+
+  /** Which client has to start this server for the first time, and why. Undefined if Larder may. */
+  waitingOf(server: string): string | undefined {
+    this.refresh();
+    const [first] = this.#entriesOf(server);
+    if (!first) return undefined;
+    const { path, entry } = first;
+    const isOfProject = identify(path).project !== undefined || entry.path[0] === 'projects';
+    // Connections that an earlier release made have no `waiting`.
+    const why =
+      entry.waiting ?? (isOfProject && entry.added ? 'it belongs to a project' : undefined);
+    return why && `It waits for ${labelOf(path)} to start it, as ${why}`;
+  }
+
+  #entriesOf(server: string) {
+    return this.#connections.flatMap(({ path, entries }) =>
+      entries.filter((own) => own.server === server).map((entry) => ({ path, entry })),
+    );
+  }
+
   /**
    * A project's server as the client would have started it in the folder that it has open. That may be a
    * copy of the project, such as a git worktree, or the project after it has been renamed.
@@ -84,6 +109,10 @@ export class MovedServers {
       return undefined;
     }
   }
+}
+
+function labelOf(path: string): string {
+  return identify(path).client?.label ?? path;
 }
 
 /** The nearest folder, at or above this one, whose client file starts bridges with this token. */

@@ -13,7 +13,12 @@ const NAMES = {
 
 /** The OAuth settings of a client's entry, in Larder's terms. */
 export function oauthOf(entry: JsonObject): JsonObject {
-  const given = isObject(entry.oauth) ? entry.oauth : {};
+  // Copilot CLI has these beside the URL.
+  const beside = {
+    clientId: entry.oauthClientId,
+    callbackPort: entry.oauthRedirectPort ?? entry.redirectPort,
+  };
+  const given: JsonObject = { ...beside, ...(isObject(entry.oauth) && entry.oauth) };
   const oauth: JsonObject = Object.fromEntries(
     Object.entries(NAMES).map(([own, names]) => [
       own,
@@ -27,7 +32,20 @@ export function oauthOf(entry: JsonObject): JsonObject {
   };
 }
 
-export function unsupportedOAuthKeys({ oauth }: JsonObject): string[] {
+/** Why Larder could not sign in as the client does, if it could not. */
+export function oauthDoubts({
+  oauth,
+  oauthPublicClient,
+  oauthGrantType = 'authorization_code',
+}: JsonObject): string[] {
   const known = [...Object.values(NAMES).flat(), 'enabled'];
-  return Object.keys(isObject(oauth) ? oauth : {}).filter((key) => !known.includes(key));
+  return [
+    ...Object.keys(isObject(oauth) ? oauth : {})
+      .filter((key) => !known.includes(key))
+      .map((key) => `Larder has nothing like the "${key}" of its "oauth"`),
+    ...(oauthPublicClient === false ? ['its client secret is kept outside its file'] : []),
+    ...(oauthGrantType === 'authorization_code'
+      ? []
+      : [`Larder has no grant type ${JSON.stringify(oauthGrantType)}`]),
+  ];
 }

@@ -32,7 +32,9 @@ export function rewrite(text: string, format: Format, replacements: Replacement[
   for (const { path, reach, keeps = [] } of replacements) {
     const replaced = REACH_KEYS.filter((key) => !keeps.includes(key));
     const members = syntax.membersAt(path).filter(({ key }) => replaced.includes(key));
-    const anchor = members.find(({ key }) => ADDRESS_KEYS.includes(key));
+    const anchor =
+      members.find(({ key }) => ADDRESS_KEYS.includes(key)) ??
+      members.find(({ key }) => key === 'transport');
     for (const member of members) {
       const { start, end, listed, prefix } = member;
       const lead = text.slice(text.lastIndexOf('\n', start) + 1, start);

@@ -4,7 +4,8 @@ import { readToken } from '../home/token.ts';
 import type { CommandLine } from '../host.ts';
 import { isLoopback } from '../runtime/addresses.ts';
 import type { Secrets } from '../secrets/secrets.ts';
-import { isObject, textsIn } from '../text/json.ts';
+import { textsIn } from '../text/json.ts';
+import { flatEntry } from './entry-shape.ts';
 
 const DEFAULT_PORT = 7411;
 const PROGRAM = /(^|[/\\])((mcp-)?larder(@[^/\\]*|\.(m?js|cmd|exe))?|out[/\\]main[/\\]cli\.js)$/i;
@@ -53,11 +54,15 @@ export function bridgeEntry(
   return { command, args: [...args, 'bridge', ...rest], ...(env && { env }) };
 }
 
+/** An entry's arguments. opencode has them in one list with the program. */
+export function argumentsOf(entry: unknown): string[] {
+  const { command, args } = flatEntry(entry);
+  return textsIn([Array.isArray(command) && command, args]);
+}
+
 /** The server that an entry written by `bridgeEntry` is for. */
 export function bridgedServer(entry: unknown): string | undefined {
-  const args = isObject(entry)
-    ? textsIn([Array.isArray(entry.command) && entry.command, entry.args])
-    : [];
+  const args = argumentsOf(entry);
   const name = args.includes('--') ? args.at(-1) : args[args.indexOf('bridge') + 1];
   return args.includes('bridge') && name !== '--home' ? name : undefined;
 }

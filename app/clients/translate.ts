@@ -1,13 +1,21 @@
 import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { basename, dirname, isAbsolute, resolve, sep } from 'node:path';
-import { CLIENT_FOLDER, fillPlaceholders, placeholdersIn, variableIn } from '../config/launch.ts';
+import {
+  CLIENT_FOLDER,
+  fillPlaceholders,
+  LITERAL_TILDE,
+  placeholdersIn,
+  variableIn,
+  WORKSPACE,
+} from '../config/launch.ts';
 import { serverSchema, type ServerDocument } from '../config/schema.ts';
 import { validate } from '../config/validate.ts';
 import { messageOf, Refusal } from '../runtime/errors.ts';
 import { isObject, textsIn, type JsonObject } from '../text/json.ts';
 import type { Client } from './catalog.ts';
-import { oauthOf, unsupportedOAuthKeys } from './oauth-settings.ts';
+import { flatEntry } from './entry-shape.ts';
+import { oauthDoubts, oauthOf } from './oauth-settings.ts';
 import { timeoutsOf } from './timeouts.ts';
 
 /** Larder's own server keys, which are copied as they are from an entry that was written for Larder. */
@@ -32,6 +40,7 @@ const UNSUPPORTED_KEYS = [
   'auth',
   'oauth_resource',
   'targetAudience',
+  'oidc',
 ];
 
 /** Gemini CLI does not let an entry set these. */
@@ -54,13 +63,9 @@ export interface Translation {
 }
 
 /** A client's entry in Larder's terms. Refuses what is not a server. */
-export function translate(given: unknown, origin: Origin): Translation {
-  if (!isObject(given)) throw new Refusal('invalid', 'its entry is not an object');
-  if (isObject(given.command) || isObject(given.transport))
-    throw new Refusal(
-      'invalid',
-      'its "command" or "transport" is an object, which Larder does not read',
-    );
+export function translate(written: unknown, origin: Origin): Translation {
+  if (!isObject(written)) throw new Refusal('invalid', 'its entry is not an object');
+  const given = flatEntry(written);
   // opencode has the program and its arguments in one list.
   const [program, ...args] = Array.isArray(given.command) ? (given.command as unknown[]) : [];
   const entry: JsonObject = program
@@ -93,21 +98,22 @@ export function translate(given: unknown, origin: Origin): Translation {
     ...new Set(
       placeholdersIn(Object.values(reach).flatMap(textsIn).join('\n'))
         // A connected client supplies its variables itself.
-        .filter((placeholder) => !(origin.connecting && variableIn(placeholder)))
+        .filter(
+          (placeholder) =>
+            !(
+              origin.connecting &&
+              (variableIn(placeholder) ??
+                (origin.client?.hasWorkspaces && placeholder.match(WORKSPACE)))
+            ),
+        )
         .flatMap(faultOf),
     ),
-    ...unsupportedOAuthKeys(entry).map(
-      (key) => `Larder has nothing like the "${key}" of its "oauth"`,
-    ),
+    ...oauthDoubts(entry),
     ...UNSUPPORTED_KEYS.filter((key) => entry[key]).map(
       (key) => `Larder has nothing like its "${key}"`,
     ),
   ];
-  const [first] = textsIn(config.args);
-  const relative =
-    [config.command, config.args, config.cwd]
-      .flatMap(textsIn)
-      .find((text) => RELATIVE_PATH.test(text)) ?? first?.match(RELATIVE_SCRIPT)?.[0];
+  const relative = relativePathIn(config);
   if (relative && !origin.connecting && (config.cwd === undefined || config.cwd === relative)) {
     doubts.push(
       `"${relative}" is relative to whichever folder it is started in, so it needs a "cwd"`,
@@ -118,6 +124,15 @@ export function translate(given: unknown, origin: Origin): Translation {
   const overrides = origin.client?.mergesLayers && config.env !== undefined;
   const clientEnv = overrides ? 'override' : cwd !== CLIENT_FOLDER || undefined;
   return { config: withoutEmpty({ clientEnv, ...config, cwd }), doubts };
+}
+
+/** The first word of a server's launch that depends on the folder that it is started in. */
+export function relativePathIn({ command, args, cwd }: JsonObject): string | undefined {
+  const [first] = textsIn(args);
+  return (
+    [command, args, cwd].flatMap(textsIn).find((text) => RELATIVE_PATH.test(text)) ??
+    first?.match(RELATIVE_SCRIPT)?.[0]
+  );
 }
 
 /** Whether `cwd` stays in a connected client's entry, because only the client can tell which folder it resolves to. */
@@ -144,6 +159,10 @@ function local(entry: JsonObject, origin: Origin): JsonObject {
     text.replace(/(?<!\$)\$\{(\w+)\}/g, (whole, name: string) =>
       Object.hasOwn(env, name) && env[name] !== whole ? `$${whole}` : whole,
     );
+  const keepsTilde = (text: string) =>
+    origin.connecting && !origin.client?.expandsTilde
+      ? text.replace(/^~(?=$|[/\\])/, () => LITERAL_TILDE)
+      : text;
   let { command, args } = entry;
   // Some clients take a whole command line where there are no arguments.
   if (
@@ -160,7 +179,7 @@ function local(entry: JsonObject, origin: Origin): JsonObject {
   return {
     command: expand(command),
     args: Array.isArray(args)
-      ? args.map(expand).map((arg) => (typeof arg === 'string' ? forServer(arg) : arg))
+      ? args.map(expand).map((arg) => (typeof arg === 'string' ? keepsTilde(forServer(arg)) : arg))
       : args,
     env: entry.env === undefined || isObject(entry.env) ? env : entry.env,
     envFile: expand(entry.envFile),
@@ -230,8 +249,17 @@ function expanded(value: unknown, { client, project, connecting }: Origin): unkn
     ['workspaceFolderBasename', project && basename(project)],
     ['CLAUDE_PROJECT_DIR', project],
   ]);
-  const braced = client?.id === 'gemini' ? value.replace(/\$([A-Za-z_]\w*)/g, '${$1}') : value;
-  return braced.replace(/\$\{([^{}]+)\}/g, (whole, name: string) => known.get(name) ?? whole);
+  const braced = client?.variables === 'bare' ? value.replace(/\$([A-Za-z_]\w*)/g, '${$1}') : value;
+  // Such a client passes on `${NAME}` as it is, for a shell or the server to fill in.
+  const isText = (whole: string) =>
+    client?.variables === 'prefixed' &&
+    !whole.startsWith('${env:') &&
+    variableIn(whole) !== undefined &&
+    !whole.match(WORKSPACE);
+  return braced.replace(
+    /\$\{([^{}]+)\}/g,
+    (whole, name: string) => known.get(name) ?? (isText(whole) ? `$${whole}` : whole),
+  );
 }
 
 function faultOf(placeholder: string): string[] {

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { resolve } from 'node:path';
+import { basename, isAbsolute, resolve } from 'node:path';
 import { parseEnv } from 'node:util';
 import { expandTilde } from '../home/folder.ts';
 import { codeOf, messageOf, Refusal } from '../runtime/errors.ts';
@@ -36,6 +36,13 @@ export interface ClientLocation {
 /** As a `cwd`: the folder that the client started its bridge in, or else Larder's own. */
 export const CLIENT_FOLDER = '${clientFolder}';
 
+/** At the start of an argument: a tilde that is not to become the home folder. */
+export const LITERAL_TILDE = '${~}';
+
+/** Placeholders that an editor fills in for each window, and the variable in which its bridge brings the folder. */
+export const WORKSPACE = /(?<!\$)\$\{workspace(Folder|Root|FolderBasename)\}/g;
+export const WORKSPACE_VARIABLE = 'CLIENT_WORKSPACE_FOLDER';
+
 const PLACEHOLDER = /\$(\$?)\{([^{}]+)\}/g;
 const VARIABLE = /^(?:env:)?([A-Za-z_]\w*)(?::-(.*))?$/s;
 /** Placeholders, such as `${input:…}`, that only the client which the entry was imported from can fill in. */
@@ -51,7 +58,8 @@ export function resolveLaunch(
   secretOf?: SecretOf,
 ): Launch {
   const environment = client ? mergeVariables([own, client.environment]) : own;
-  const fill = (text: string) => fillPlaceholders(text, environment, secretOf);
+  const fill = (text: string) =>
+    fillPlaceholders(client ? withWorkspace(text, client) : text, environment, secretOf);
   const fillPath = (text: string) => expandTilde(fill(text));
   const fillValues = (values: Record<string, string>) =>
     Object.fromEntries(Object.entries(values).map(([name, value]) => [name, fill(value)]));
@@ -61,17 +69,23 @@ export function resolveLaunch(
       server.cwd === CLIENT_FOLDER ? (client?.folder ?? '.') : fillPath(server.cwd ?? '.'),
     );
     const fromFile = server.envFile && parseEnv(readText(resolve(cwd, fillPath(server.envFile))));
-    const inherited = usesClientEnv(server) ? client?.environment : undefined;
+    const inherited =
+      usesClientEnv(server) && client ? withoutUnfilled(client.environment) : undefined;
     // `"X": "${X:-}"` passes a variable on by name, and one that is not set stays unset.
     const named = Object.entries(server.env).filter(
       ([name, value]) =>
         !(value === `\${${name}:-}` && variableOf(environment, name) === undefined) &&
         !(server.clientEnv === 'override' && variableOf(inherited ?? {}, name) !== undefined),
     );
+    const remoteFrom = remoteWordsFrom(server.command, server.args);
+    const fillArgument = (text: string, at: number) => {
+      if (text.startsWith(LITERAL_TILDE)) return `~${fill(text.slice(LITERAL_TILDE.length))}`;
+      return at < remoteFrom ? fillPath(text) : fill(text);
+    };
     return {
       transport: 'stdio',
       command: fillPath(server.command),
-      args: server.args.map(fillPath),
+      args: server.args.map(fillArgument),
       env: {
         ...(fromFile as Record<string, string> | undefined),
         ...fillValues(Object.fromEntries(named)),
@@ -107,6 +121,43 @@ export function resolveLaunch(
       allowMissingPkce,
     },
   };
+}
+
+/** A client without an open workspace leaves the placeholder as it is. The folder that it runs in then stands in. */
+function withWorkspace(text: string, { folder, environment }: ClientLocation): string {
+  const given = environment[WORKSPACE_VARIABLE];
+  const workspace = given && isAbsolute(given) ? given : folder;
+  return text.replace(WORKSPACE, (_whole, part: string) =>
+    (part === 'FolderBasename' ? basename(workspace) : workspace).replaceAll('${', '$$${'),
+  );
+}
+
+/**
+ * A bridge's entry asks its client for variables, as in `"X": "$X"`. A client leaves that text as it is if it has no such
+ * variable, and the server must not then get it as one.
+ */
+function withoutUnfilled(
+  environment: ClientLocation['environment'],
+): ClientLocation['environment'] {
+  return Object.fromEntries(
+    Object.entries(environment).filter(
+      ([name, value]) =>
+        value !== `$${name}` && value !== `\${${name}}` && name !== WORKSPACE_VARIABLE,
+    ),
+  );
+}
+
+/** The index of the first argument that is meant for a shell on another computer, whose home folder is not this one. */
+function remoteWordsFrom(command: string, args: string[]): number {
+  if (!/(^|[/\\])ssh(\.exe)?$/i.test(command)) return Infinity;
+  // The destination is the first word that is neither an option nor an option's value.
+  return (
+    args.findIndex(
+      (arg, at) =>
+        !arg.startsWith('-') &&
+        !/^-[46AaCfGgKkMNnqsTtVvXxYy]*[BbcDEeFIiJLlmOoPpQRSWw]$/.test(args[at - 1] ?? ''),
+    ) + 1
+  );
 }
 
 /** Whether a local server runs with the environment of the client whose bridge calls it. */

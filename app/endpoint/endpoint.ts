@@ -3,7 +3,7 @@ import type { Host } from '../host.ts';
 import { closingWith } from '../runtime/closing.ts';
 import { messageOf } from '../runtime/errors.ts';
 import type { Notices } from '../runtime/notices.ts';
-import { BrowserRoutes } from './http/browser-routes.ts';
+import { BrowserRoutes, type AfterSignIn } from './http/browser-routes.ts';
 import { Guard } from './http/guard.ts';
 import { Listener } from './http/listener.ts';
 import { McpEndpoint, type McpDependencies } from './http/mcp-endpoint.ts';
@@ -27,6 +27,7 @@ interface Dependencies extends SessionDependencies, AuthFailureDependencies, Mcp
   host: Host;
   notices: Notices;
   ownerToken: string;
+  afterSignIn: AfterSignIn;
 }
 
 export function createEndpoint(deps: Dependencies): Endpoint {
@@ -39,7 +40,7 @@ export function createEndpoint(deps: Dependencies): Endpoint {
   const listSaver = own(new ListSaver(deps));
   const socket = own(new LocalSocket({ ...deps, listSaver }, sessionFactory, authenticator));
   const mcp = own(new McpEndpoint(deps, sessionFactory, authenticator));
-  const browser = new BrowserRoutes(upstreams, ownerToken);
+  const browser = new BrowserRoutes(upstreams, ownerToken, deps.afterSignIn);
   const guard = new Guard(authenticator, (name) => listener.allows(name));
   return {
     listener,

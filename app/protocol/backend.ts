@@ -74,6 +74,8 @@ export interface Backend {
   readonly credentials?: string[];
   /** Its answers are for whoever has signed in on this computer, which its identity does not tell. */
   readonly personal?: boolean;
+  /** Present while only a connected client may start it. */
+  readonly waiting?: string;
   /** Every catalog that some client may be offered, the latest first. They differ where clients or their instances do. */
   readonly catalogs: Catalog[];
   /** The first of those. */

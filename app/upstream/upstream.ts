@@ -43,6 +43,9 @@ const STATE_PRECEDENCE = ['ready', 'starting', 'failed', 'idle'];
 /** What is known of the servers that `connect` has moved out of clients' files. */
 export interface MovedServers {
   has(server: string, config: ServerConfig): boolean;
+  clientsOf(server: string): string[];
+  /** Which client has to start it for the first time, and why. */
+  waitingOf(server: string): string | undefined;
   /** A project's server as it would run in the copy of the project that the client has open. */
   relocate(server: string, config: ServerConfig, client: ClientLocation): ServerConfig;
 }
@@ -153,6 +156,11 @@ export class Upstream extends EventEmitter<ServerEvents> implements Backend {
     );
   }
 
+  /** Present until its client has first started it. Meanwhile neither the dashboard nor another client's listing does. */
+  get waiting(): string | undefined {
+    return this.catalog || this.#lastLocation ? undefined : this.#moved.waitingOf(this.name);
+  }
+
   get personal(): boolean {
     return this.signIn?.saved ?? false;
   }
@@ -226,6 +234,7 @@ export class Upstream extends EventEmitter<ServerEvents> implements Backend {
 
   /** Starts it for the user, unless it is running for some client already. Its state tells how that went. */
   async start(): Promise<void> {
+    if (this.waiting) return;
     await this.#channelForUser()
       .ready()
       .catch(() => {});
@@ -233,6 +242,7 @@ export class Upstream extends EventEmitter<ServerEvents> implements Backend {
 
   /** Starts it, and asks it something. Returns the reason if it does not answer. */
   async check(): Promise<string | undefined> {
+    if (this.waiting) return this.waiting;
     const channel = this.#channelForUser();
     try {
       await channel.ready();

@@ -18,7 +18,7 @@ const WORDS = {
     title: 'Connect',
     action: 'Connect',
     about:
-      'Each server moves into Larder and keeps its name in the client, so its tools and their permissions stay as they are. The client gets a token of its own.',
+      'Each server moves into Larder and keeps its name in the client, so its tools and their permissions stay as they are. The client gets a token of its own. Each server is tried first, and one that does not work stays with the client.',
   },
   disconnect: {
     title: 'Disconnect',
@@ -34,10 +34,13 @@ interface Props {
 }
 
 /** Previews the change to a client's config file, and applies exactly that change when confirmed. */
-export function ChangeDialog({ file: { path, client }, action, onClose }: Props) {
+export function ChangeDialog({ file: { path, client, missing }, action, onClose }: Props) {
   const [shown, setShown] = useState<Live<Change>>({ outdated: false });
+  /** What was done, if trying the servers made that differ from the preview. */
+  const [done, setDone] = useState<Change>();
   const name = client?.label ?? 'the client';
   const words = WORDS[action];
+  const restart = `Restart ${name} for it to take effect.`;
   useEffect(() => {
     send('POST', `/clients/${action}`, { path }).then(
       (data) => setShown({ data, outdated: false }),
@@ -50,34 +53,59 @@ export function ChangeDialog({ file: { path, client }, action, onClose }: Props)
   const possible = change && (change.diff !== '' || action === 'disconnect');
   async function submit(values: Values): Promise<void> {
     if (possible) {
-      await send('POST', `/clients/${action}`, { path, digest: change.digest });
+      const applied = await send('POST', `/clients/${action}`, { path, digest: change.digest });
       if (values('shorten')) await turnOnShortening();
       if (values('prefetch')) await setPrefetching(true);
-      attempt(async () => `Done. Restart ${name} for it to take effect.`);
+      if (JSON.stringify(applied.servers) !== JSON.stringify(change.servers))
+        return setDone(applied);
+      attempt(async () => (missing ? 'Forgotten.' : `Done. ${restart}`));
     }
     onClose();
   }
 
+  if (done)
+    return (
+      <Dialog title={`${words.title} ${name}`} onClose={onClose}>
+        <Form action="Close" onSubmit={async () => onClose()}>
+          <p>Each server was tried. {done.backup ? restart : 'The file was not changed.'}</p>
+          <ImportReport servers={done.servers} done />
+        </Form>
+      </Dialog>
+    );
+
   return (
     <Dialog title={`${words.title} ${name}`} onClose={onClose}>
       <Form
-        action={possible ? words.action : 'Close'}
+        action={possible ? (missing ? 'Forget' : words.action) : 'Close'}
         onSubmit={submit}
         onCancel={possible ? onClose : undefined}
       >
         <Loaded live={shown}>
-          {({ diff, servers, removed, edited }) => (
+          {({ diff, servers, removed, edited, conflicts, warnings }) => (
             <>
-              <p className="muted">
-                {diff
-                  ? `${words.about} A copy of the file is kept in Larder’s home, under backups.`
-                  : 'There is nothing to change in this file.'}
-              </p>
+              {!missing && (
+                <p className="muted">
+                  {diff
+                    ? `${words.about} A copy of the file is kept in Larder’s home, under backups.`
+                    : 'There is nothing to change in this file.'}
+                </p>
+              )}
+              {warnings.map((text) => (
+                <p key={text} className="banner warning boxed">
+                  {text}
+                </p>
+              ))}
+              {conflicts.map((text) => (
+                <p key={text} className="banner warning boxed">
+                  Conflict: {text}.
+                </p>
+              ))}
               <ImportReport servers={servers} done={false} />
               {removed.length > 0 && <p>These leave Larder: {removed.join(', ')}.</p>}
               {edited.length > 0 && (
                 <p>
-                  Edited in Larder, while the client gets its earlier entry: {edited.join(', ')}.
+                  These were edited in Larder and stay there, while the client gets its earlier
+                  entry: {edited.join(', ')}.
                 </p>
               )}
               {diff && action === 'connect' && settings?.shorten.enabled === false && (

@@ -94,7 +94,8 @@ export function ClientsScreen() {
 }
 
 function Row({ file, onChange }: { file: ClientFileView; onChange: (action: Action) => void }) {
-  const { client, path, project, servers, connected, error } = file;
+  const { client, path, project, servers, connected, error, missing } = file;
+  const { putBack = [], broken = [] } = file;
   const direct = servers.filter(({ throughLarder }) => !throughLarder);
   const through = servers.length - direct.length;
   return (
@@ -104,11 +105,12 @@ function Row({ file, onChange }: { file: ClientFileView; onChange: (action: Acti
           <span className="strong">{client?.label ?? 'Config file'}</span>
           {project && <span className="badge">project</span>}
           {through > 0 && <span className="badge hit">{through} through Larder</span>}
+          {missing && <span className="badge">deleted</span>}
         </span>
         <code className="clip muted" title={path}>
           {path}
         </code>
-        {!error && (
+        {!error && !missing && (
           <small className="clip">
             {direct.length > 0
               ? `Not through Larder: ${direct.map(({ name }) => name).join(', ')}`
@@ -119,7 +121,7 @@ function Row({ file, onChange }: { file: ClientFileView; onChange: (action: Acti
       <div className="row">
         {connected && (
           <button className="small" onClick={() => onChange('disconnect')}>
-            Undo…
+            {missing ? 'Forget…' : 'Undo…'}
           </button>
         )}
         {direct.length > 0 && (
@@ -129,6 +131,18 @@ function Row({ file, onChange }: { file: ClientFileView; onChange: (action: Acti
         )}
       </div>
       {error && <p className="failure problem">{error}</p>}
+      {putBack.length > 0 && (
+        <p className="failure problem">
+          The client starts {putBack.join(', ')} itself again. It may have saved its own copy of
+          this file: quit it, then connect again.
+        </p>
+      )}
+      {broken.length > 0 && (
+        <p className="failure problem">
+          The client cannot use {broken.join(', ')}: disabled in Larder, or no longer there. Enable
+          it under <a href={linkTo('servers')}>Servers</a>, or undo.
+        </p>
+      )}
     </li>
   );
 }

@@ -7,16 +7,19 @@ export function ImportReport({ servers, done }: { servers: Imported[]; done: boo
     added: done ? 'was added' : 'will be added to Larder',
     present: 'is in Larder already',
     larder: 'leads to Larder already',
-    skipped: done ? 'was not added' : 'stays as it is',
+    skipped: done ? 'stays as it was' : 'stays as it is',
   };
   return (
     <ul aria-label="Servers">
-      {servers.map(({ name, project, outcome, server = name, notes }, index) => (
+      {servers.map(({ name, project, outcome, server = name, waiting, notes }, index) => (
         <li key={index}>
           <span className="strong">{name}</span>{' '}
           {project && <span className="muted">of {project} </span>}
           {outcomes[outcome]}
           {server !== name && ` as ${server}`}
+          {waiting && (
+            <span className="muted">, and waits for its client to start it: {waiting}</span>
+          )}
           {notes.length > 0 && <span className="problem">: {notes.join('; ')}</span>}
         </li>
       ))}

@@ -7,12 +7,15 @@ import type { Upstreams } from '../../upstream/upstreams.ts';
 export const CALLBACK_PATH = '/oauth/callback';
 const LINK_MS = 60_000;
 
+/** Does what waited for a sign-in to this server, and returns sentences that say so. */
+export type AfterSignIn = (server: string) => Promise<string[]>;
+
 /** The routes that a browser is sent to. A browser sends no token, so each URL holds a single-use secret instead. */
 export class BrowserRoutes {
   readonly routes: Hono;
   readonly #links = new LRUCache<string, true>({ max: 100, ttl: LINK_MS });
 
-  constructor(upstreams: Upstreams, token: string) {
+  constructor(upstreams: Upstreams, token: string, afterSignIn: AfterSignIn) {
     this.routes = new Hono()
       .get('/open/:code', (context) =>
         this.#links.has(context.req.param('code')) && this.#links.delete(context.req.param('code'))
@@ -36,7 +39,12 @@ export class BrowserRoutes {
         }
         // This also invalidates the entries that were fetched as someone else.
         await upstreams.restart(upstream);
-        return context.text(`Larder is signed in to ${upstream.name}. You can close this tab.`);
+        const more = await afterSignIn(upstream.name);
+        return context.text(
+          [`Larder is signed in to ${upstream.name}.`, ...more, 'You can close this tab.'].join(
+            ' ',
+          ),
+        );
       });
   }
 

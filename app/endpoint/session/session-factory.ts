@@ -60,7 +60,12 @@ export class SessionFactory {
       // One instance starts, and lists the tools for all like it. That should be the one that is in use.
       for (const { origin, client } of [...this.#open].toSorted((a, b) => b.calledAt - a.calledAt))
         for (const upstream of this.#upstreamsOf(origin))
-          if (upstream.name === name && upstream.isPerSession) void upstream.loadCatalog(client);
+          if (
+            upstream.name === name &&
+            upstream.isPerSession &&
+            (origin.only === name || !upstream.waiting)
+          )
+            void upstream.loadCatalog(client);
     });
   }
 

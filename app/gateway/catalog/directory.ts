@@ -49,8 +49,9 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
     return { ...hints, ...scopeFor(caller.grant, hints), items };
   }
 
+  /** The servers on `/mcp`. One that waits for its own client is left out, as listing it would start it. */
   allowedTo(grant: Grant): Backend[] {
-    return this.#backends.all().filter(({ name }) => grant.allowsServer(name));
+    return this.#backends.all().filter(({ name, waiting }) => !waiting && grant.allowsServer(name));
   }
 
   /** One server's list. Rejects with `NoAnswer`. */
@@ -138,7 +139,7 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
     if (known) return known;
     const candidates = this.#backends
       .all()
-      .filter(({ name, builtIn }) => builtIn ?? mayBelongTo(name, merged));
+      .filter(({ name, builtIn, waiting }) => builtIn ?? (!waiting && mayBelongTo(name, merged)));
     await Promise.allSettled(candidates.map((backend) => this.listOf(backend, kind, caller)));
     // If no server lists the name, fall back to the server in its prefix, so that the client gets that server's own
     // error, or learns that it is down.
@@ -157,7 +158,7 @@ export class Directory extends EventEmitter<{ arrived: [ListName] }> {
    */
   async ownersOf(uri: string, grant: Grant, caller?: Caller): Promise<string[]> {
     const allowed = () =>
-      this.#backends.all().filter(({ name }) => grant.allowsTool(name, 'resources/read'));
+      this.allowedTo(grant).filter(({ name }) => grant.allowsTool(name, 'resources/read'));
     const linked = this.#linked.get(uri);
     if (linked !== undefined && allowed().some(({ name }) => name === linked)) return [linked];
     const catalogOf = (backend: Backend) =>

@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { resolve, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { LocalLaunch } from '../../config/launch.ts';
+import { expandTilde } from '../../home/folder.ts';
 import type { Machine } from '../../protocol/backend.ts';
 import type { JsonObject } from '../../text/json.ts';
 
@@ -16,7 +17,7 @@ export function machineOf({ cwd, args, env }: LocalLaunch): Machine {
   const paths = [...args, ...Object.values(env)]
     .map((word) => word.replace(PREFIX, ''))
     .filter((word) => word && !/^\w+:\/\/|^\\\\|\0/.test(word))
-    .map((word) => resolve(cwd, word));
+    .map((word) => resolve(cwd, expandTilde(word)));
   const dataFiles = paths
     .filter((path) => !NOT_DATA.test(path))
     // SQLite commits to the write-ahead log, and leaves the database's own file as it was.
@@ -24,7 +25,7 @@ export function machineOf({ cwd, args, env }: LocalLaunch): Machine {
       DATABASE.test(path) ? [path, `${path}-wal`] : DATA_FILE.test(path) ? path : [],
     );
   const folders = args
-    .map((arg) => resolve(cwd, arg))
+    .map((arg) => resolve(cwd, expandTilde(arg)))
     .filter((path) => existsSync(`${path}${sep}.`));
   return { folders: [...new Set([cwd, ...folders])], dataFiles: [...new Set(dataFiles)] };
 }
