@@ -7,6 +7,11 @@ files:
   - out/**
   - resources/**
   - '!resources/installer.nsh'
+  - '!resources/entitlements.mac.plist'
+# A deb cannot be built without a home page, and Larder has none. The domain .invalid is reserved, so it is nobody's.
+# A publisher gives the real one with -c.extraMetadata.homepage=URL.
+extraMetadata:
+  homepage: https://larder.invalid/
 # There are no native add-ons.
 npmRebuild: false
 electronFuses:
@@ -23,6 +28,11 @@ icon: resources/icon.png
 # With CSC_LINK and CSC_KEY_PASSWORD the app is signed, and with Apple's variables it is also notarised.
 mac:
   category: public.app-category.developer-tools
+  # macOS holds Larder responsible for what its servers do, so one that scripts another app needs Larder's permission.
+  entitlements: resources/entitlements.mac.plist
+  entitlementsInherit: resources/entitlements.mac.plist
+  extendInfo:
+    NSAppleEventsUsageDescription: An MCP server that you run through Larder wants to control this app.
   target:
     - target: dmg
       arch: [arm64, x64]

@@ -68,7 +68,7 @@ jobs:
         run: |
           [ -n "$CSC_LINK" ] || unset CSC_LINK
           [ -n "$WIN_CSC_LINK" ] || unset WIN_CSC_LINK
-          npm run package -- --publish never
+          npm run package -- --publish never -c.extraMetadata.homepage="$GITHUB_SERVER_URL/$GITHUB_REPOSITORY"
       - name: Make a miss, a hit and a write through the packaged app's bridge
         env:
           PACKAGED_APP: ${{ matrix.app }}

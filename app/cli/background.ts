@@ -10,6 +10,7 @@ import {
   waitForLock,
   type ServiceInfo,
 } from '../home/lock.ts';
+import { withoutAppImage } from '../runtime/app-image.ts';
 import { Refusal } from '../runtime/errors.ts';
 import { appWithKeychain, desktopApp } from './desktop-app.ts';
 
@@ -58,7 +59,7 @@ interface Way {
 
 /** The commands to try, in order. The desktop app comes first, as only it can decrypt what was saved with the keychain. */
 function waysToStart(home: string): Way[] {
-  const { LARDER_APP: _named, ...env } = process.env;
+  const { LARDER_APP: _named, ...env } = withoutAppImage(process.env);
   const app = desktopApp();
   const { command, args } = app?.commandLine ?? {
     command: process.execPath,

@@ -4,6 +4,7 @@ import type { ClientLocation } from '../../config/launch.ts';
 import type { ServiceInfo } from '../../home/lock.ts';
 import { readToken } from '../../home/token.ts';
 import { LineReader } from '../../protocol/line-reader.ts';
+import { withoutAppImage } from '../../runtime/app-image.ts';
 import { Refusal } from '../../runtime/errors.ts';
 
 const FOLDER = process.cwd();
@@ -72,7 +73,7 @@ export async function openServiceSocket(
 /** The folder and variables that the client gave this bridge, and so would have given its server. */
 export function ownLocation(): ClientLocation {
   // These variables are for Larder alone, and must not be passed on to servers.
-  const { LARDER_TOKEN: _token, LARDER_APP: app, ...environment } = process.env;
+  const { LARDER_TOKEN: _token, LARDER_APP: app, ...environment } = withoutAppImage(process.env);
   if (app) delete environment.ELECTRON_RUN_AS_NODE;
   return { folder: FOLDER, environment: environment as Record<string, string> };
 }

@@ -1,5 +1,6 @@
 import { getDefaultEnvironment } from '@modelcontextprotocol/client/stdio';
 import type { LocalLaunch } from '../../config/launch.ts';
+import { withoutAppImage } from '../../runtime/app-image.ts';
 import { anyOf, mergeVariables } from '../../runtime/variables.ts';
 
 /** Every local server gets these from Larder, as it may need them to reach the network at all. */
@@ -18,9 +19,11 @@ const DESKTOP = anyOf('LANG LC_\\w+ TZ TMPDIR DISPLAY WAYLAND_DISPLAY XDG_\\w+')
 export function environmentOf({ env, inherited }: LocalLaunch): NodeJS.ProcessEnv {
   const own = (names: RegExp) =>
     Object.fromEntries(Object.entries(process.env).filter(([name]) => names.test(name)));
-  return mergeVariables([
-    own(NETWORK),
-    inherited ?? { ...getDefaultEnvironment(), ...own(DESKTOP) },
-    env,
-  ]);
+  return withoutAppImage(
+    mergeVariables([
+      own(NETWORK),
+      inherited ?? { ...getDefaultEnvironment(), ...own(DESKTOP) },
+      env,
+    ]),
+  );
 }
