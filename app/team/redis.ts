@@ -1,11 +1,14 @@
 import { randomUUID } from 'node:crypto';
 import { EventEmitter } from 'node:events';
+import { isIP } from 'node:net';
 import { setTimeout as delay } from 'node:timers/promises';
 import { messageOf } from '../runtime/errors.ts';
 
 /** A Redis slower than this counts as down. These network timeouts use real time, not the service's injected clock. */
 const ANSWER_MS = 1000;
 const RETRY_MS = 500;
+/** Larder's scripts use many keys at once, which a cluster would keep on different nodes. */
+const NO_CLUSTER = 'it is a Redis Cluster, and Larder needs a Redis with cluster mode off';
 
 export type SendCommand = (words: string[]) => Promise<unknown>;
 
@@ -88,19 +91,24 @@ export class Redis extends EventEmitter<{ down: [why: string]; up: []; message: 
       };
       this.#lose = lose;
       try {
+        const address = url();
         const own = createClient({
-          url: url(),
+          url: address,
           RESP: 3,
           disableOfflineQueue: true,
-          socket: { reconnectStrategy: false, connectTimeout: ANSWER_MS },
+          socket: {
+            reconnectStrategy: false,
+            connectTimeout: ANSWER_MS,
+            ...tlsOptionsFor(address),
+          },
         });
         client = own.on('error', lose);
         await inTime(own.connect());
         const send = (words: string[]) => inTime(own.sendCommand(words));
+        const info = (await send(['INFO', 'server']).catch(() => '')) as string;
+        if (/^(redis|server)_mode:cluster/m.test(info)) throw new Error(NO_CLUSTER);
         // If Redis does not report its run id, every connection counts as a restart, and no entry is shared.
-        this.runId =
-          /run_id:(\w+)/.exec((await send(['INFO', 'server']).catch(() => '')) as string)?.[1] ??
-          randomUUID();
+        this.runId = /run_id:(\w+)/.exec(info)?.[1] ?? randomUUID();
         // If the account may not use pub/sub, only requests between Larders are lost.
         await inTime(own.subscribe(channel, (text) => this.emit('message', text))).catch(() => {});
         await catchUp(send);
@@ -114,12 +122,27 @@ export class Redis extends EventEmitter<{ down: [why: string]; up: []; message: 
       tried();
       const why = await lost.promise;
       await Promise.try(() => client?.destroy()).catch(() => {});
-      if (!signal.aborted) this.emit('down', messageOf(why) || 'the connection was refused');
+      if (!signal.aborted) this.emit('down', explain(why));
       const rest = delay(RETRY_MS, undefined, { signal, ref: false }).catch(() => {});
       await Promise.race([rest, this.#skipWait.promise]);
     }
     this.#nextTry.resolve();
   }
+}
+
+/** A hosted Redis picks its database by the TLS server name, which Node sends only if asked. It may not be an IP address. */
+function tlsOptionsFor(url: string): { tls: true; servername: string } | undefined {
+  const { protocol, hostname = '' } = URL.parse(url) ?? {};
+  return protocol === 'rediss:' && !hostname.startsWith('[') && !isIP(hostname)
+    ? { tls: true, servername: hostname }
+    : undefined;
+}
+
+function explain(failure: unknown): string {
+  const message = messageOf(failure);
+  // A cluster also shows in its errors, if the account may not run INFO or the URL selects a database.
+  if (/^(CROSSSLOT|MOVED|CLUSTERDOWN)\b|in cluster mode/.test(message)) return NO_CLUSTER;
+  return message || 'the connection was refused';
 }
 
 function inTime<Answer>(work: Promise<Answer>): Promise<Answer> {

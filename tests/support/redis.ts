@@ -7,7 +7,7 @@ import { folder, freePort } from './larder.ts';
 export const NO_REDIS = !process.env.CI && spawnSync('redis-server', ['--version']).status !== 0;
 
 /** A redis-server of the test's own. It keeps only what `SAVE` has written. */
-export async function ownRedis() {
+export async function ownRedis(...options) {
   const [port, dir] = [String(await freePort()), folder()];
   let child;
   async function start() {
@@ -22,6 +22,7 @@ export async function ownRedis() {
       '',
       '--rdbcompression',
       'no',
+      ...options,
     ]);
     await new Promise((resolve, reject) => {
       child.stdout.on('data', (text) => String(text).includes('Ready to accept') && resolve());
