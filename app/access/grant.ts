@@ -1,7 +1,7 @@
 import type { AccessControl, ClientLimits, StoreOperation } from '../config/client.ts';
 import type { Grant } from '../protocol/caller.ts';
 import { Refusal } from '../runtime/errors.ts';
-import { expressionOf, matchesGlob } from '../text/patterns.ts';
+import { expressionOf, isAllowedBy, matchesGlob } from '../text/patterns.ts';
 
 /** A call that its token may not make. */
 export class Denial extends Refusal {
@@ -40,6 +40,10 @@ export class TokenGrant implements Grant {
     return this.#limits()?.callsPerSecond;
   }
 
+  get readOnly(): boolean {
+    return (this.#limits() ?? { readOnly: true }).readOnly ?? false;
+  }
+
   get restrictsKeys(): boolean {
     return [this.#limits() ?? {}, this.#forAll].some(
       ({ restrictedKeys = [], restrictedPatterns = [] }) =>
@@ -57,17 +61,13 @@ export class TokenGrant implements Grant {
     // `@results` is always allowed, because each result handle is checked against the tool that produced the result.
     if (this.name === undefined || server === '@results') return true;
     // `@admin` must be listed by name, so that a glob such as `*` does not grant it by accident.
-    if (server === '@admin') return limits.servers?.includes(server) ?? false;
-    return limits.servers?.some((glob) => matchesGlob(glob, server)) ?? true;
+    if (server === '@admin' && !limits.servers?.includes(server)) return false;
+    return !limits.servers || isAllowedBy(limits.servers, server);
   }
 
   allowsTool(server: string, tool: string): boolean {
     const tools = server === '@results' ? undefined : this.#limits()?.tools;
-    return (
-      this.allowsServer(server) &&
-      (tools?.some((glob) => matchesGlob(glob, tool) || matchesGlob(glob, `${server}__${tool}`)) ??
-        true)
-    );
+    return this.allowsServer(server) && (!tools || isAllowedBy(tools, tool, `${server}__${tool}`));
   }
 
   allowsKey(key: string): boolean {
@@ -80,6 +80,10 @@ export class TokenGrant implements Grant {
         ? `The token "${this.name}" has been revoked`
         : `The token "${this.name}" may not ${what}`,
     );
+  }
+
+  writeDenial(what: string): Denial {
+    return this.denial(`${what}, as it is read-only`);
   }
 
   denialOf(server: string, tool?: string): Denial | undefined {
@@ -95,6 +99,7 @@ export class TokenGrant implements Grant {
       throw new Denial('No client may use a restricted key (accessControl)');
     if (this.revoked || this.#limits()?.allowedOperations?.includes(operation) === false)
       throw this.denial(`${operation} in the store`);
+    if (this.readOnly && operation !== 'get') throw this.writeDenial(`${operation} in the store`);
     if (key !== undefined && !this.allowsKey(key)) throw this.denial('use a restricted key');
   }
 }

@@ -3,13 +3,20 @@ import { Hono } from 'hono';
 import { z } from 'zod';
 import { issueToken, limitToken, revokeToken } from '../access/tokens.ts';
 import { Backups } from '../clients/backups.ts';
-import { clientLimitsSchema, clientNameSchema } from '../config/client.ts';
+import {
+  clientLimitsSchema,
+  clientNameSchema,
+  doubtAboutKeys,
+  type ClientLimits,
+} from '../config/client.ts';
 import type { Settings } from '../config/settings.ts';
 import { flag } from '../config/values.ts';
+import { withEditLock } from '../home/edit-lock.ts';
 import { tokenPath } from '../home/token.ts';
 import { Refusal } from '../runtime/errors.ts';
 import type { IssuedToken, TokenView } from './contract.ts';
 import { bodyOf } from './input.ts';
+import { refuseStaleEdit, wasSchema } from './stale-edit.ts';
 
 interface TokenDependencies {
   home: string;
@@ -21,6 +28,13 @@ const newTokenSchema = z.strictObject({
   limits: clientLimitsSchema.default({}),
   bridge: flag.default(false),
 });
+
+const editSchema = clientLimitsSchema.extend({ was: wasSchema });
+
+function refuseDoubtful(limits: ClientLimits): void {
+  const doubt = doubtAboutKeys(limits);
+  if (doubt) throw new Refusal('invalid', doubt);
+}
 
 export function tokenRoutes({ settings, home }: TokenDependencies) {
   const fileOf = (name: string) =>
@@ -37,6 +51,7 @@ export function tokenRoutes({ settings, home }: TokenDependencies) {
     .get('/', (context) => context.json({ tokens: Object.keys(settings.config.clients).map(view) }))
     .post('/', async (context) => {
       const { name, limits, bridge } = await bodyOf(context, newTokenSchema);
+      refuseDoubtful(limits);
       settings.checkWritable();
       const taken = Object.keys(settings.config.clients).find(
         (own) => own.toLowerCase() === name.toLowerCase(),
@@ -50,7 +65,13 @@ export function tokenRoutes({ settings, home }: TokenDependencies) {
     })
     .put('/:name', async (context) => {
       const name = context.req.param('name');
-      limitToken(settings, name, await bodyOf(context, clientLimitsSchema));
+      const { was, ...limits } = await bodyOf(context, editSchema);
+      refuseDoubtful(limits);
+      withEditLock(home, () => {
+        settings.checkWritable();
+        refuseStaleEdit(was, view(name).limits, `The token "${name}"`);
+        limitToken(settings, name, limits);
+      });
       return context.json(view(name));
     })
     .post('/:name/renew', (context) => {

@@ -104,6 +104,8 @@ export class BuiltInServer implements Backend {
       return { error: { code: INVALID_PARAMS, message: `Unknown tool: ${String(params.name)}` } };
     const cacheStatus = tool.effect === 'writes' || tool.effect === 'adjusts' ? WRITE : undefined;
     try {
+      // A tool that only calls others is let through, as each of its calls is checked.
+      if (cacheStatus === WRITE && grant.readOnly) throw grant.writeDenial(`call ${tool.name}`);
       const args = isObject(params.arguments) ? params.arguments : {};
       const said = await tool.run(args, {
         ...options,

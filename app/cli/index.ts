@@ -119,7 +119,8 @@ reporting('list', 'list the tokens and their limits', token).action(
 
 reporting('add <name>', 'make a token that is good for MCP only, and print it once', token)
   .option('--servers <globs...>', 'the only servers that it may use')
-  .option('--tools <globs...>', 'the only tools that it may call')
+  .option('--tools <globs...>', 'the only tools that it may call; a leading ! excludes')
+  .option('--read-only', 'refuse every call that may change something')
   .option('--private', 'keep its entries apart from those of other tokens')
   .action(async (name: string, options: TokenOptions) =>
     (await tokenCommands()).add(name, options),

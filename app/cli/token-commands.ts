@@ -5,6 +5,7 @@ import { report, table } from './output.ts';
 export interface TokenOptions extends CommonOptions {
   servers?: string[];
   tools?: string[];
+  readOnly?: boolean;
   private?: boolean;
 }
 
@@ -22,7 +23,8 @@ export function list(options: CommonOptions): Promise<void> {
 }
 
 export function add(name: string, options: TokenOptions): Promise<void> {
-  const limits = { servers: options.servers, tools: options.tools, private: options.private };
+  const { servers, tools, readOnly } = options;
+  const limits = { servers, tools, readOnly, private: options.private };
   return withControl(options, async (control) => {
     const issued = await control.request<IssuedToken>('POST', ['tokens'], {
       body: { name, limits },

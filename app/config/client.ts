@@ -19,6 +19,7 @@ export const clientLimitsSchema = z.strictObject({
   allowedOperations: listOf(oneOf(STORE_OPERATIONS), '["get"]').optional(),
   restrictedKeys: listOf(z.string('must be text'), '["admin_*"]').optional(),
   restrictedPatterns: listOf(pattern, '["^admin:"]').optional(),
+  readOnly: flag.optional(),
   private: flag.optional(),
   callsPerSecond: rate.optional(),
   shorten: shortenOverride.optional(),
@@ -36,6 +37,15 @@ export const clientSchema = clientLimitsSchema.extend({
     .string('must be the SHA-256 of the token, in hex')
     .regex(/^[\da-f]{64}$/, 'must be the SHA-256 of the token, in hex'),
 });
+
+/** Why these restrictions may not do what was meant, if so. Keys can begin with `!`, so it cannot mean "all but". */
+export function doubtAboutKeys({ restrictedKeys = [] }: AccessControl = {}): string | undefined {
+  const key = restrictedKeys.find((own) => own.startsWith('!'));
+  return (
+    key &&
+    `"restrictedKeys" takes no exceptions, so ${JSON.stringify(key)} restricts only keys that begin with "!". If that is meant, put a backslash before it`
+  );
+}
 
 export type ClientLimits = z.output<typeof clientLimitsSchema>;
 export type StoreOperation = (typeof STORE_OPERATIONS)[number];

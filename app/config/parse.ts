@@ -1,5 +1,6 @@
 import { findNodeAtLocation } from 'jsonc-parser';
 import { decodeText } from '../text/text-file.ts';
+import { doubtAboutKeys } from './client.ts';
 import { lineAt, parseJsonTree } from './json-syntax.ts';
 import { configSchema, type Config, type ConfigDocument } from './schema.ts';
 import { validate } from './validate.ts';
@@ -28,6 +29,10 @@ export function parseConfig(bytes: Uint8Array): ParsedConfig {
   for (const key of Object.keys(document))
     if (!known.includes(key))
       warnings.push(`the key ${JSON.stringify(key)} is not known and has no effect`);
+  for (const limits of [config.store.accessControl, ...Object.values(config.clients)]) {
+    const doubt = doubtAboutKeys(limits);
+    if (doubt) warnings.push(doubt);
+  }
   if (encoding === 'windows-1252')
     warnings.push('it is not Unicode and was read as Windows-1252; save it as UTF-8');
   return { document, config, storeKey, warnings };

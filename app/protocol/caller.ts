@@ -13,6 +13,8 @@ export interface Grant {
   /** The name of a private token. Empty for the partition that all other tokens share. */
   readonly partition: string;
   readonly callsPerSecond: number | undefined;
+  /** Every call that may change something is refused. */
+  readonly readOnly: boolean;
   readonly restrictsKeys: boolean;
   allowsServer(server: string): boolean;
   /** For resources and prompts, `tool` is the method that reads them. */
@@ -22,6 +24,8 @@ export interface Grant {
   under(accessControl: AccessControl): Grant;
   /** The error that says that the token may not do `what`. */
   denial(what: string): Refusal;
+  /** The error that says that the token may not do `what`, because it is read-only. */
+  writeDenial(what: string): Refusal;
   /** Returns a denial if the token may not call the tool or, when no tool is given, may not use the server. */
   denialOf(server: string, tool?: string): Refusal | undefined;
   /** Throws a denial if the token may not perform this operation in the store. */

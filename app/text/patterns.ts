@@ -29,6 +29,30 @@ export function matchesGlob(glob: string | undefined, name: string): boolean {
   }
 }
 
+/**
+ * Whether a list of globs allows a thing, which may go by several names. A glob with a leading `!` excludes, wherever it
+ * is in the list. A list of nothing but exclusions allows everything else.
+ */
+export function isAllowedBy(globs: string[], ...names: string[]): boolean {
+  const matches = (glob: string) => names.some((name) => matchesGlob(glob, name));
+  if (globs.some((glob) => isExclusion(glob) && matches(glob.slice(1)))) return false;
+  const included = globs.filter((glob) => !isExclusion(glob));
+  return included.length > 0 ? included.some(matches) : globs.length > 0;
+}
+
+/**
+ * Whether a list of globs denies a name. The last glob that matches decides, and one with a leading `!` makes an
+ * exception. A list that starts with an exception denies everything else.
+ */
+export function isDeniedBy(globs: string[], name: string): boolean {
+  const last = globs.findLast((glob) => matchesGlob(glob.replace(/^!/, ''), name));
+  return last === undefined ? isExclusion(globs[0] ?? '') : !isExclusion(last);
+}
+
+export function isExclusion(glob: string): boolean {
+  return glob.startsWith('!');
+}
+
 function sourceOf(glob: string): string {
   let depth = 0;
   return glob.replace(/\\[^]|\[[!^]?[^\]]{1,200}\]|[^]/gu, (part) => {

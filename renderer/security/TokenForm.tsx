@@ -19,7 +19,7 @@ const LISTS = [
     name: 'tools',
     label: 'Tools',
     placeholder: 'All',
-    hint: 'One name or glob on each line, such as get_*.',
+    hint: 'One name or glob on each line, such as get_*. !set_* excludes.',
   },
   {
     name: 'restrictedKeys',
@@ -40,6 +40,7 @@ export function summaryOf(limits: ClientLimits): string {
   const restricted =
     (limits.restrictedKeys?.length ?? 0) + (limits.restrictedPatterns?.length ?? 0);
   const parts = [
+    limits.readOnly && 'Read-only',
     only('Servers', limits.servers),
     only('Tools', limits.tools),
     only('Store', limits.allowedOperations),
@@ -62,6 +63,7 @@ function limitsIn(values: Values, before: ClientLimits): ClientLimits {
     ...Object.fromEntries(lists),
     allowedOperations: allowed.length < OPERATIONS.length ? allowed : undefined,
     shorten: shortenIn(values),
+    readOnly: values('readOnly') ? true : undefined,
     private: values('private') ? true : undefined,
     callsPerSecond: values('callsPerSecond') ? Number(values('callsPerSecond')) : undefined,
   };
@@ -79,7 +81,8 @@ export function TokenForm({ token, onIssued, onClose }: Props) {
 
   async function save(values: Values): Promise<void> {
     const limits = limitsIn(values, before);
-    if (token) await send('PUT', pathOf('/tokens/:name', { name: token.name }), limits);
+    if (token)
+      await send('PUT', pathOf('/tokens/:name', { name: token.name }), { ...limits, was: before });
     else onIssued(await send('POST', '/tokens', { name: values('name').trim(), limits }));
     onClose();
   }
@@ -99,6 +102,12 @@ export function TokenForm({ token, onIssued, onClose }: Props) {
             placeholder="As in Settings"
           />
         </div>
+        <CheckField
+          label="Read-only"
+          name="readOnly"
+          defaultChecked={before.readOnly}
+          hint="Refuses every write, and every tool that is not known to be a read."
+        />
         {[LISTS.slice(0, 2), LISTS.slice(2)].map((pair, index) => (
           <div className="columns" key={index}>
             {pair.map((list) => (

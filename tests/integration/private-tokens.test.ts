@@ -11,7 +11,7 @@ async function withToken(limits, config) {
 }
 
 test('restrictedKeys takes globs', async () => {
-  const { guest } = await withToken({ restrictedKeys: ['admin_*', '!a', 'b[1]'] });
+  const { guest } = await withToken({ restrictedKeys: ['admin_*', '\\!a', 'b[1]'] });
   const refused = [];
   for (const key of ['admin_x', '!a', 'b[1]', 'user_x'])
     refused.push('error' in (await guest('store_data', { key, value: 1 })));

@@ -12,6 +12,7 @@ import type { SqlParser } from '../sql/parser.ts';
 import type { SqlSessions } from '../sql/sessions.ts';
 import { pathsWrittenBy } from './dependencies.ts';
 import type { ReadLocator } from './read-locator.ts';
+import { readOnlyRefusal } from './read-only.ts';
 
 interface Dependencies {
   backends: Backends;
@@ -134,7 +135,10 @@ export class Router {
     const operation = operations.of(backend, call, channel.catalog);
     const { keyScope } = channel;
     const decision = await decide(operation.plan, call.arguments, sql.statementIn);
+    // A method that Larder does not know may do anything, whatever its name suggests.
+    const isUnknown = call.tool === call.request.method && !operation.plan.hinted;
     const refused =
+      readOnlyRefusal(call, operation, decision, isUnknown) ??
       definitions.refusalOf(backend.name, call.tool) ??
       (decision.violation && refusal(decision.violation));
     if (refused) return { kind: 'refused', reply: refused };
@@ -152,8 +156,6 @@ export class Router {
     };
     const pass = (reason: Reason): Route => ({ ...routed, kind: 'pass', reason });
 
-    // A method that Larder does not know may do anything, whatever its name suggests.
-    const isUnknown = call.tool === call.request.method && !operation.plan.hinted;
     if (isUnknown || decision.kind !== 'read') {
       // SQL that is known to change nothing must not cost a session the entries that it shares with others.
       const isHarmless =

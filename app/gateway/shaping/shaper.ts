@@ -1,7 +1,7 @@
 import type { Backend } from '../../protocol/backend.ts';
 import type { Caller, Grant } from '../../protocol/caller.ts';
 import type { JsonObject } from '../../text/json.ts';
-import { matchesGlob } from '../../text/patterns.ts';
+import { isAllowedBy, isDeniedBy } from '../../text/patterns.ts';
 import type { Call, Outcome, Route } from '../call.ts';
 import type { Definitions } from '../catalog/definitions.ts';
 import { RESULTS } from './pages.ts';
@@ -66,6 +66,6 @@ export class Shaper {
 
 /** Whether the server's `hiddenTools` or `allowedTools` keep the tool from all clients. */
 export function isHidden({ settings }: Backend, tool: string): boolean {
-  const matches = (glob: string) => matchesGlob(glob, tool);
-  return settings.hiddenTools.some(matches) || settings.allowedTools?.some(matches) === false;
+  const { hiddenTools, allowedTools } = settings;
+  return isDeniedBy(hiddenTools, tool) || (!!allowedTools && !isAllowedBy(allowedTools, tool));
 }

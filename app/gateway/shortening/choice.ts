@@ -11,7 +11,7 @@ import { memoize } from '../../runtime/memoize.ts';
 import { PAGE_TOOL } from '../../shorten/notes.ts';
 import type { Terms } from '../../shorten/shorten.ts';
 import { argumentsOf, fieldsNamedIn, whatCallReturns } from '../../shorten/terms.ts';
-import { matchesGlob } from '../../text/patterns.ts';
+import { isAllowedBy } from '../../text/patterns.ts';
 import type { Route } from '../call.ts';
 import type { Operation } from '../catalog/operation.ts';
 import type { Operations } from '../catalog/operations.ts';
@@ -91,7 +91,7 @@ export class Choice {
     if (grant?.name === undefined) return true;
     const { tools } = config().clients[grant.name] ?? {};
     return (
-      (tools?.some((glob) => matchesGlob(glob, PAGE_TOOL)) ?? true) &&
+      (!tools || isAllowedBy(tools, PAGE_TOOL)) &&
       !(server !== undefined && clientHides(grant.name, server, PAGE_TOOL))
     );
   }

@@ -1,5 +1,5 @@
 import type { Guards } from '../../config/rule.ts';
-import { matchesGlob } from '../../text/patterns.ts';
+import { isAllowedBy } from '../../text/patterns.ts';
 import type { Resolved } from '../resolve.ts';
 import type { Statement, Table } from './statement.ts';
 
@@ -23,13 +23,13 @@ export function violationOf(guards: Guards, statement: Statement): string | unde
 
   for (const table of statement.tables) {
     const shown = [table.schema, table.name].filter(Boolean).join('.');
-    if (schemas && !schemasOf(table).some((schema) => isListed(schemas, schema))) {
+    if (schemas && !isListed(schemas, schemasOf(table))) {
       return `${shown} is not in an allowed schema (${schemas.join(', ')})`;
     }
     const names = schemasOf(table).map((schema) => `${schema}.${table.name}`);
     // A bare name in the list allows that table in the default schema, or in an allowed one.
     if (schemas || isDefault(table)) names.push(table.name);
-    if (tables && !names.some((name) => isListed(tables, name))) {
+    if (tables && !isListed(tables, names)) {
       return `${shown} is not an allowed table (${tables.join(', ')})`;
     }
   }
@@ -59,6 +59,9 @@ function isDefault({ schema }: Table): boolean {
   return !schema || DEFAULT_SCHEMAS.includes(schema.toLowerCase());
 }
 
-function isListed(globs: string[], name: string): boolean {
-  return globs.some((glob) => matchesGlob(glob.toLowerCase(), name.toLowerCase()));
+function isListed(globs: string[], names: string[]): boolean {
+  return isAllowedBy(
+    globs.map((glob) => glob.toLowerCase()),
+    ...names.map((name) => name.toLowerCase()),
+  );
 }
