@@ -11,6 +11,7 @@ import {
 } from '../telemetry/health/health.ts';
 import type { AlertsView } from './contract.ts';
 import { bodyOf } from './input.ts';
+import { refuseStaleEdit, wasSchema } from './stale-edit.ts';
 
 const remedySchema = z.strictObject({ remedy: oneOf(REMEDIES), server: text.optional() });
 
@@ -43,7 +44,12 @@ export function monitoringRoutes(deps: HealthDependencies) {
     .get('/alerts', (context) => context.json(view()))
     .post('/alerts/:id/resolve', (context) => context.json(alerts.resolve(context.req.param('id'))))
     .put('/alerts/rules/:id', async (context) => {
-      const fields = await bodyOf(context, z.looseObject({}, 'must be an object'));
+      const { was, ...fields } = await bodyOf(
+        context,
+        z.looseObject({ was: wasSchema }, 'must be an object'),
+      );
+      const now = alerts.rules().find(({ id }) => id === context.req.param('id'));
+      refuseStaleEdit(was, now, 'The alert rule');
       alerts.putRule(
         validate(alertRuleSchema, { ...fields, id: context.req.param('id') }, 'The rule'),
       );

@@ -10,7 +10,7 @@ import type { Operations } from '../gateway/catalog/operations.ts';
 import type { Pipeline } from '../gateway/pipeline.ts';
 import { errorIn } from '../gateway/report.ts';
 import { resolve } from '../policy/resolve.ts';
-import { withFields, withOwnFields, withTtl } from '../policy/edit.ts';
+import { ownFields, withFields, withOwnFields, withTtl } from '../policy/edit.ts';
 import { postgresqlProbeOf } from '../policy/sql/postgresql-probe.ts';
 import type { Clock } from '../runtime/clock.ts';
 import { Refusal } from '../runtime/errors.ts';
@@ -18,6 +18,7 @@ import type { Upstreams } from '../upstream/upstreams.ts';
 import type { Trial } from './contract.ts';
 import { bodyOf } from './input.ts';
 import { viewOperation, type OperationViewDependencies } from './operation-view.ts';
+import { refuseStaleEdit, wasSchema } from './stale-edit.ts';
 
 interface OperationDependencies extends OperationViewDependencies {
   clock: Clock;
@@ -36,6 +37,8 @@ const ttlSchema = z.strictObject(
   },
   'must be an object such as {"ttl": 60}',
 );
+
+const ruleEditSchema = ruleFieldsSchema.extend({ was: wasSchema });
 
 interface Address {
   server: string;
@@ -124,10 +127,14 @@ export function operationRoutes(deps: OperationDependencies) {
       return context.json(viewOperation(deps, await find({ server, tool })));
     })
     .put('/:server/:tool/rule', async (context) => {
-      const fields = await bodyOf(context, ruleFieldsSchema);
+      const { was, ...fields } = await bodyOf(context, ruleEditSchema);
       const { server, tool } = context.req.param();
       return context.json(
-        await save({ server, tool }, (rules) => withOwnFields(rules, server, tool, fields)),
+        await save({ server, tool }, (rules) => {
+          const now = ownFields(deps.settings.config.rules, server, tool);
+          refuseStaleEdit(was, now, `The rule for ${tool}`);
+          return withOwnFields(rules, server, tool, fields);
+        }),
       );
     })
     .put('/:server/:tool/hidden', async (context) => {

@@ -11,11 +11,12 @@ import type { Listener } from '../endpoint/http/listener.ts';
 import type { Definitions } from '../gateway/catalog/definitions.ts';
 import type { Host } from '../host.ts';
 import { Refusal } from '../runtime/errors.ts';
-import { withSecrets, withSecretsInVault } from '../secrets/in-settings.ts';
+import { withMasks, withSecrets, withSecretsInVault } from '../secrets/in-settings.ts';
 import { listProcesses, type RunningProcess } from '../upstream/stdio/process-tree.ts';
 import type { Upstream } from '../upstream/upstream.ts';
 import { bodyOf, optionalBodyOf } from './input.ts';
 import { viewServer, type ServerViewDependencies } from './server-view.ts';
+import { refuseStaleEdit, wasSchema } from './stale-edit.ts';
 
 interface ServerDependencies extends ServerViewDependencies {
   audit: Audit;
@@ -27,7 +28,13 @@ interface ServerDependencies extends ServerViewDependencies {
 const MEASURE_EVERY_MS = 5000;
 
 /** The entry is checked, but saved as it was sent, without the defaults filled in. */
-const entrySchema = z.strictObject({ name: serverNameSchema, config: z.custom<ServerDocument>() });
+const entrySchema = z.strictObject({
+  name: serverNameSchema,
+  config: z.custom<ServerDocument>(),
+  /** Values in `config` that the user has marked as secret. */
+  secrets: listOf(text, '["a value"]').optional(),
+  was: wasSchema,
+});
 
 const acceptedSchema = z.strictObject({ tools: listOf(text, '["get_note"]').optional() });
 
@@ -78,11 +85,19 @@ export function serverRoutes(deps: ServerDependencies) {
   }
 
   /** Saves a server, and starts it if its tools are not known, so that the user sees at once whether it works. */
-  function save({ name, config }: z.output<typeof entrySchema>, oldName?: string) {
+  function save(
+    { name, config, secrets: marked, was }: z.output<typeof entrySchema>,
+    oldName?: string,
+  ) {
     validate(serverSchema, config, 'The server');
     settings.edit((document) => {
       const earlier = oldName === undefined ? undefined : document.mcpServers?.[oldName];
-      putServer(document, name, withSecretsInVault(secrets, config, earlier), oldName);
+      refuseStaleEdit(
+        was,
+        withMasks(secrets.sensitive, earlier),
+        `The server "${oldName ?? name}"`,
+      );
+      putServer(document, name, withSecretsInVault(secrets, config, earlier, marked), oldName);
       if (oldName !== undefined && oldName !== name) deps.definitions.carryOver(oldName, name);
     });
     const upstream = upstreams.get(name);
@@ -178,7 +193,8 @@ export function serverRoutes(deps: ServerDependencies) {
       const signIn = signInOf(name);
       // Connect first, because the server's 401 response tells Larder where to sign in.
       await enabled(name).start();
-      const url = await signIn.begin(listener.url + CALLBACK_PATH);
+      const { oauth } = enabled(name).settings;
+      const url = await signIn.begin(listener.url + CALLBACK_PATH, oauth?.clientMetadataUrl);
       await host.openUrl?.(url);
       return context.json({ url, opened: host.openUrl !== undefined });
     })

@@ -39,7 +39,12 @@ export interface Planned extends Imported {
  * skipped rather than added. Also, a server that Larder already has under another name is reused, so that each client's
  * writes invalidate the other's entries.
  */
-export function planImport(self: Self, servers: Found[], connecting = false): Planned[] {
+export function planImport(
+  self: Self,
+  servers: Found[],
+  connecting = false,
+  reusing = connecting,
+): Planned[] {
   const held = new Map(
     Object.entries(self.settings.document.mcpServers ?? {}).map(([name, config]) => [
       name,
@@ -69,7 +74,7 @@ export function planImport(self: Self, servers: Found[], connecting = false): Pl
       const own =
         namesFor(found).find((candidate) => (held.get(candidate) ?? reach) === reach) ?? name;
       const twin =
-        connecting && !held.has(own) ? earlier.find(([, other]) => other === reach) : undefined;
+        reusing && !held.has(own) ? earlier.find(([, other]) => other === reach) : undefined;
       const server = twin?.[0] ?? own;
       if (connecting && held.has(server) && self.settings.config.mcpServers[server]?.disabled)
         return skipped('it is disabled in Larder');
@@ -121,13 +126,13 @@ export function importFile(self: Self, path: string): Imported[] {
 }
 
 export function importSnippet(self: Self, text: string): Imported[] {
-  return importAll(self, serversInSnippet(text));
+  return importAll(self, serversInSnippet(text), true);
 }
 
-function importAll(self: Self, servers: Found[]): Imported[] {
+function importAll(self: Self, servers: Found[], reusing = false): Imported[] {
   return withEditLock(self.settings.home, () => {
     self.settings.checkWritable();
-    const plan = planImport(self, servers);
+    const plan = planImport(self, servers, false, reusing);
     addPlanned(self, plan);
     return reportOf(plan);
   });

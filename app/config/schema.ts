@@ -39,6 +39,9 @@ const breakerSchema = z.strictObject({
 const oauthSchema = z.looseObject({
   clientId: text.optional(),
   clientSecret: text.optional(),
+  clientMetadataUrl: text
+    .regex(/^https:\/\/[^/@#\s]+\/[^#\s]+$/, 'must be an https URL with a path')
+    .optional(),
   scope: text.optional(),
   callbackPort: portSchema.optional(),
   redirectUri: text.optional(),

@@ -1,8 +1,9 @@
 import { placeholdersIn } from '../config/launch.ts';
-import { Refusal } from '../runtime/errors.ts';
 import { isObject } from '../text/json.ts';
+import { flagBefore, unmasked } from './masks.ts';
+import { isPlainValue, looksGenerated, looksLikeKey } from './plain-values.ts';
 import { MASK, type Sensitive } from './sensitive.ts';
-import { namesCredential, namesCredentialItself } from './signs.ts';
+import { namesCredential, namesCredentialItself, namesIdentifier } from './signs.ts';
 import type { Vault } from './vault.ts';
 
 /** `NAME=VALUE` or `NAME: VALUE` within one argument, and `--name VALUE` within a shell's command line. */
@@ -21,35 +22,48 @@ const SECRET_ADDRESS = /^https?:.*(?:[?&](?:key|auth|sig|signature|code)=|[/.](?
 interface Setting {
   name: string;
   text: string;
+  /** The keys that lead to it, its own included. */
+  path: string[];
 }
 
-/** Replaces each string in the settings with the result of `change`. `old` is the value at that path in `earlier`. */
+/** Replaces each string in the settings with the result of `change`. */
 function mapTexts(
   value: unknown,
-  earlier: unknown,
-  change: (setting: Setting, old: unknown) => string,
-  name = '',
+  change: (setting: Setting) => string,
+  path: string[] = [],
+  name = path.at(-1) ?? '',
 ): unknown {
-  if (Array.isArray(value)) {
-    const flagBefore = (index: number) => /^--?[\w-]+$/.exec(String(value[index - 1]))?.[0] ?? '';
-    return value.map((item, index) =>
-      mapTexts(
-        item,
-        Array.isArray(earlier) ? earlier[index] : undefined,
-        change,
-        flagBefore(index),
-      ),
-    );
-  }
+  if (Array.isArray(value))
+    return value.map((item, index) => mapTexts(item, change, path, flagBefore(value, index)));
   if (isObject(value)) {
     return Object.fromEntries(
-      Object.entries(value).map(([key, own]) => [
-        key,
-        mapTexts(own, isObject(earlier) ? earlier[key] : undefined, change, key),
-      ]),
+      Object.entries(value).map(([key, own]) => [key, mapTexts(own, change, [...path, key])]),
     );
   }
-  return typeof value === 'string' && value !== '' ? change({ name, text: value }, earlier) : value;
+  return typeof value === 'string' && value !== '' ? change({ name, text: value, path }) : value;
+}
+
+function isVariableOrHeader({ path }: Setting): boolean {
+  return ['env', 'headers'].includes(path.at(-2) ?? '') && !path.includes('probe');
+}
+
+/** The parts of a text that lie outside its placeholders. */
+function literalsIn(text: string): string[] {
+  return placeholdersIn(text)
+    .reduce((own, one) => own.replace(one, FILLER), text)
+    .split(FILLER)
+    .filter(Boolean);
+}
+
+/** What is masked and kept in the vault: the secrets, and any value of `env` or `headers` that is not plainly harmless. */
+function privateTextsIn(sensitive: Sensitive, setting: Setting): string[] {
+  const { name, text } = setting;
+  const secrets = secretsInSetting(sensitive, setting);
+  if (secrets.length > 0 || !isVariableOrHeader(setting)) return secrets;
+  if (placeholdersIn(text).length > 0)
+    return literalsIn(text).filter((own) => looksGenerated(own) && !isPlainValue(own));
+  const isIdentifier = namesIdentifier(name) && /^[\w.@:-]+$/.test(text) && !looksGenerated(text);
+  return isIdentifier || isPlainValue(text) ? [] : [text];
 }
 
 /** The secrets in one setting: its whole text, parts of it, or both. A placeholder never counts as a secret. */
@@ -78,33 +92,38 @@ function secretsInSetting(
 
 /** The settings with each string that holds a secret replaced by the mask, for the dashboard. */
 export function withMasks<Value>(sensitive: Sensitive, settings: Value): Value {
-  return mapTexts(settings, undefined, (setting) =>
-    secretsInSetting(sensitive, setting).length > 0 ? MASK : setting.text,
+  return mapTexts(settings, (setting) =>
+    privateTextsIn(sensitive, setting).length > 0 ? MASK : setting.text,
   ) as Value;
 }
 
+/** The keys of a server whose values the user can mark as secret. Placeholders are filled in there. */
+const MARKABLE = ['args', 'env', 'url', 'headers'];
+
 /**
  * Prepares settings for config.json: moves each secret into the vault and leaves a placeholder. A value that the
- * dashboard sends back still masked means the value at that path in `earlier`. With `shared`, the secrets are encrypted
- * so that a service without the desktop app's keychain can decrypt them too.
+ * dashboard sends back still masked is taken from `earlier`. `marked` lists values that the user says are secret. With
+ * `shared`, the secrets are encrypted so that a service without the desktop app's keychain can decrypt them too.
  */
 export function withSecretsInVault<Value>(
   { sensitive, vault, shared = false }: { sensitive: Sensitive; vault: Vault; shared?: boolean },
   settings: Value,
   earlier?: unknown,
+  marked: string[] = [],
 ): Value {
-  return mapTexts(settings, earlier, ({ name, text: given }, old) => {
-    const text = given === MASK && typeof old === 'string' ? old : given;
-    const secrets = secretsInSetting(sensitive, { name, text });
-    if (given === MASK && (text === MASK || (secrets.length === 0 && text.includes('${'))))
-      throw new Refusal('invalid', `A masked value (${MASK}) has moved. Type it again`);
-    if (secrets.length === 0 && given !== MASK) return text;
-    if (!text.includes('${')) return vault.add(text, shared);
+  const given = unmasked(settings, earlier, withMasks(sensitive, earlier));
+  return mapTexts(given, (setting) => {
+    const { text, path } = setting;
+    const isMarked = marked.includes(text) && MARKABLE.includes(path[0] ?? '');
+    const secrets = isMarked ? literalsIn(text) : privateTextsIn(sensitive, setting);
+    if (secrets.length === 0) return text;
+    const add = (secret: string) => vault.add(secret, shared, isMarked);
+    if (!text.includes('${')) return add(text);
     // Placeholders inside a vault secret are not expanded, so store only the secret parts of this text.
     const parts = [...placeholdersIn(text), ...secrets.toSorted((a, b) => b.length - a.length)];
     return text.replace(
       new RegExp(parts.map((part) => RegExp.escape(part)).join('|'), 'g'),
-      (part) => (secrets.includes(part) ? vault.add(part, shared) : part),
+      (part) => (secrets.includes(part) ? add(part) : part),
     );
   }) as Value;
 }
@@ -115,9 +134,13 @@ export function withSecretsInVault<Value>(
  */
 export function plainSecretsIn(sensitive: Sensitive, settings: unknown): string[] {
   const found: string[] = [];
-  mapTexts(settings, undefined, (setting) => {
+  mapTexts(settings, (setting) => {
     found.push(...secretsInSetting(sensitive, setting, namesCredentialItself));
-    return setting.text;
+    // Under any other name, only what looks like a key counts, so that ordinary values do not hide ordinary text.
+    const { name, text } = setting;
+    if (isVariableOrHeader(setting) && !namesIdentifier(name) && looksLikeKey(text))
+      found.push(text);
+    return text;
   });
   const secrets = found
     .flatMap((secret) => [secret, secret.replace(/^(Bearer|Basic|Token) /, '')])
@@ -131,7 +154,7 @@ export function plainSecretsIn(sensitive: Sensitive, settings: unknown): string[
 
 /** The settings with each `${secret:ID}` replaced by its secret. A placeholder stays if its secret cannot be read. */
 export function withSecrets<Value>(vault: Vault, settings: Value): Value {
-  return mapTexts(settings, undefined, ({ text }) =>
+  return mapTexts(settings, ({ text }) =>
     text.replace(/(?<!\$)\$\{secret:(\w+)\}/g, (placeholder, id: string) => {
       try {
         return vault.secretOf(id);

@@ -25,7 +25,8 @@ export class Secrets {
     notices: Notices,
   ) {
     this.keyring = keyring;
-    this.vault = new Vault(home, keyring, (item) => {
+    this.vault = new Vault(home, keyring, (item, isMarked) => {
+      if (isMarked) this.sensitive.addCredentials([item]);
       // An OAuth sign-in is saved as JSON. Register the tokens in it, so that they are recognised in other text.
       if (item.startsWith('{'))
         this.sensitive.addCredentials(this.sensitive.secretsOf(parseObject(item)));

@@ -1,6 +1,7 @@
 import { isObject, textsIn, type JsonObject } from '../text/json.ts';
 import { expressionOf } from '../text/patterns.ts';
 import { looksLikeJson, spansInJson, spansInString } from './json-text.ts';
+import { BASE64 } from './plain-values.ts';
 import {
   asksForSecret,
   holdsSecret,
@@ -17,9 +18,6 @@ const MAX_SEARCHED_CHARACTERS = 256 * 1024;
 const MAX_CREDENTIALS = 500;
 /** Too short or too ordinary to be looked for in other text: a word, a number or a path. */
 const ORDINARY = /^(?:.{0,7}|[a-z]{1,15}|[A-Z]{1,15}|\d{1,11}|[/~].*|[A-Z]:\\.*)$/s;
-/** Base64 may begin with a slash. Unlike a path, it has long runs that mix both cases with digits. */
-const BASE64 =
-  /^(?=[\w+/]{20,}={0,2}$).*\/(?=[^/]*[a-z])(?=[^/]*[A-Z][^/]*[A-Z])(?=[^/]*[\d+])[^/]{12}/;
 /** The rest of a name, and the value that is given to it. */
 const VALUE_AFTER_NAME =
   /[\w.-]{0,100}\\{0,7}["']?[ \t]{0,8}[:=][ \t]{0,8}(?:\\{0,7}["']([^"'\n]{0,3999}[^"'\\\n])|([^\s"'\\,;&{}[\]][^\n"'\\,;&{}]{0,4000}))/dy;

@@ -83,6 +83,12 @@ export function namesCredential(name: string): boolean {
   );
 }
 
+/** Whether the name says that its value identifies something, such as a user, a region or a project. */
+export function namesIdentifier(name: string): boolean {
+  const words = `_${name}`;
+  return NOT_SECRET_ITSELF.test(words) || /[._-](?:ids?|sha|commit|version)$/i.test(words);
+}
+
 /** Narrower than `namesCredential`: the value under such a name is also looked for in results. */
 export function namesCredentialItself(name: string): boolean {
   return namesCredential(name) && !NOT_SECRET_ITSELF.test(name);

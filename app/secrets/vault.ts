@@ -11,15 +11,22 @@ import type { Keyring } from './keyring.ts';
 const fileSchema = z.object({ version: z.literal(1), items: z.record(z.string(), z.string()) });
 type Items = z.output<typeof fileSchema>['items'];
 
+/** Begins the id of a value that the user has marked as secret. Other ids are hexadecimal. */
+const MARKED = 'm';
+
+function isMarkedItem(name: string): boolean {
+  return name.startsWith(`secret ${MARKED}`);
+}
+
 /** Named secrets, each encrypted, in credentials.json. */
 export class Vault {
   readonly #home: string;
   readonly #path: string;
   readonly #keyring: Keyring;
-  readonly #onUse: (secret: string) => void;
+  readonly #onUse: (secret: string, isMarked: boolean) => void;
 
   /** `onUse` is called with each secret that is saved or decrypted. */
-  constructor(home: string, keyring: Keyring, onUse: (secret: string) => void) {
+  constructor(home: string, keyring: Keyring, onUse: (secret: string, isMarked: boolean) => void) {
     this.#onUse = onUse;
     this.#home = home;
     this.#path = join(home, 'credentials.json');
@@ -38,13 +45,13 @@ export class Vault {
   get(name: string): string | undefined {
     const item = this.#read()[name];
     const secret = item && this.#keyring.open(Buffer.from(item, 'base64'), name).toString();
-    if (secret) this.#onUse(secret);
+    if (secret) this.#onUse(secret, isMarkedItem(name));
     return secret;
   }
 
   /** A `shared` secret is encrypted with a key that needs no keychain. */
   set(name: string, secret: string, shared = false): void {
-    this.#onUse(secret);
+    this.#onUse(secret, isMarkedItem(name));
     const key = shared ? this.#keyring.sharedKey() : undefined;
     const item = this.#keyring.seal(Buffer.from(secret), name, key).toString('base64');
     this.#edit((items) => ({ ...items, [name]: item }));
@@ -55,8 +62,8 @@ export class Vault {
   }
 
   /** Saves a secret from the settings, and returns the `${secret:ID}` placeholder to write in its place. */
-  add(secret: string, shared: boolean): string {
-    const id = randomBytes(4).toString('hex');
+  add(secret: string, shared: boolean, isMarked = false): string {
+    const id = (isMarked ? MARKED : '') + randomBytes(4).toString('hex');
     this.set(`secret ${id}`, secret, shared);
     return `\${secret:${id}}`;
   }

@@ -33,6 +33,7 @@ export function AlertRuleForm({ rule, metrics, onClose }: Props) {
   async function save(values: Values): Promise<void> {
     await saveRule({
       id: rule?.id ?? crypto.randomUUID().slice(0, 8),
+      was: rule,
       enabled: rule?.enabled,
       name: values('name'),
       condition: {

@@ -55,7 +55,9 @@ export function AlertRules({ view: { rules, metrics } }: { view: AlertsView }) {
                   role="switch"
                   aria-checked={rule.enabled}
                   aria-label={rule.name}
-                  onClick={() => attempt(() => saveRule({ ...rule, enabled: !rule.enabled }))}
+                  onClick={() =>
+                    attempt(() => saveRule({ ...rule, enabled: !rule.enabled, was: rule }))
+                  }
                 />
                 <button
                   className="icon"

@@ -20,11 +20,10 @@ export function RuleForm({ operation }: { operation: OperationView }) {
       ttl === undefined ? fields.kind === 'read' && !fields.sql : ttl !== 0 && !operation.takesSql;
     if (makesRead && !(await confirmRead(operation))) return;
     const others = ttl === undefined ? fields : { ...fields, ttl: own.ttl };
-    const saved = await send(
-      'PUT',
-      pathOf('/operations/:server/:tool/rule', { server, tool }),
-      others,
-    );
+    const saved = await send('PUT', pathOf('/operations/:server/:tool/rule', { server, tool }), {
+      ...others,
+      was: own,
+    });
     if (typeof ttl === 'number' && !(await saveTtl(saved, ttl))) return;
     attempt(async () => `Saved the rule for ${tool}`);
   }

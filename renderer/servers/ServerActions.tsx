@@ -13,6 +13,7 @@ export function ServerActions({ server, onEdit }: { server: ServerView; onEdit: 
     await send('PUT', pathOf('/servers/:name', { name }), {
       name,
       config: { ...config, disabled: disabled ? undefined : true },
+      was: config,
     });
     return `${disabled ? 'Enabled' : 'Disabled'} ${name}`;
   }

@@ -1,4 +1,4 @@
-import { useState } from 'react';
+import { useState, type ChangeEvent } from 'react';
 import type { ServerView } from '../../app/api/contract.ts';
 import { Dialog } from '../parts/Dialog.tsx';
 import { Chips } from '../parts/Filters.tsx';
@@ -7,10 +7,11 @@ import { send } from '../state/api.ts';
 import { pathOf } from '../state/paths.ts';
 import { FinerPoints } from './FinerPoints.tsx';
 import { PasteForm } from './PasteForm.tsx';
+import { SecretMarks } from './SecretMarks.tsx';
 import { applyForm, textsOf } from './server-fields.ts';
 
 const PLACEHOLDERS =
-  '${NAME} takes a value from Larder’s environment. A secret is saved encrypted, and then shows as ${secret:…}.';
+  '${NAME} takes a value from Larder’s environment. A value that may be a secret is saved encrypted, and then shows as ${secret:…}.';
 
 interface Props {
   server?: ServerView;
@@ -43,12 +44,20 @@ export function ServerForm({ server, onClose }: Props) {
 function Fields({ server, onClose }: Props) {
   const config = server?.config ?? {};
   const texts = textsOf(config);
+  const [typed, setTyped] = useState(texts);
+  const [marked, setMarked] = useState<string[]>([]);
+  const follow = ({ target }: ChangeEvent<HTMLInputElement | HTMLTextAreaElement>) =>
+    setTyped({ ...typed, [target.name]: target.value });
   const [remote, setRemote] = useState(config.url !== undefined);
 
   async function save(values: Values): Promise<void> {
-    const entry = { name: values('name').trim(), config: applyForm(config, values) };
+    const entry = {
+      name: values('name').trim(),
+      config: applyForm(config, values),
+      secrets: marked,
+    };
     await (server
-      ? send('PUT', pathOf('/servers/:name', { name: server.name }), entry)
+      ? send('PUT', pathOf('/servers/:name', { name: server.name }), { ...entry, was: config })
       : send('POST', '/servers', entry));
     onClose();
   }
@@ -97,13 +106,17 @@ function Fields({ server, onClose }: Props) {
           label="Arguments"
           name="args"
           defaultValue={texts.args}
+          onChange={follow}
           placeholder={'-y\nsome-mcp-server'}
-          hint="One on each line, without quotes."
+          hint={
+            'One on each line, without quotes. Write an empty one as "", and one with line breaks as "a\\nb".'
+          }
         />
         <LinesField
           label="Environment"
           name="env"
           defaultValue={texts.env}
+          onChange={follow}
           placeholder="NAME=value"
           hint={`One on each line. ${PLACEHOLDERS}`}
         />
@@ -114,16 +127,19 @@ function Fields({ server, onClose }: Props) {
           name="url"
           required
           defaultValue={texts.url}
+          onChange={follow}
           placeholder="https://example.com/mcp"
         />
         <LinesField
           label="Headers"
           name="headers"
           defaultValue={texts.headers}
+          onChange={follow}
           placeholder="Authorization: Bearer ${TOKEN}"
           hint={`One on each line. ${PLACEHOLDERS}`}
         />
       </fieldset>
+      <SecretMarks texts={typed} remote={remote} marked={marked} onChange={setMarked} />
       <FinerPoints config={config} />
     </Form>
   );

@@ -1,32 +1,13 @@
 import type { ServerDocument } from '../../app/api/contract.ts';
 import { jsonIn, linesOf, type Values } from '../parts/Form.tsx';
 import { shortenIn } from '../shortening/ShortenFields.tsx';
-
-type Pairs = ServerDocument['env'];
-
-function writePairs(pairs: Pairs, separator: string): string {
-  return Object.entries(pairs ?? {})
-    .map(([name, value]) => `${name}${separator}${value}`)
-    .join('\n');
-}
-
-function readPairs(text: string, separator: string, label: string): Pairs {
-  const pairs = linesOf(text).map((line, index) => {
-    const at = line.indexOf(separator);
-    if (at < 1)
-      throw new Error(
-        `${label}, line ${index + 1}: expected a name, then “${separator}”, then its value.`,
-      );
-    return [line.slice(0, at).trim(), line.slice(at + 1).trim()] as const;
-  });
-  return Object.fromEntries(pairs);
-}
+import { readArguments, readPairs, writeArguments, writePairs } from './value-lines.ts';
 
 /** A server's entry as the texts of its form. */
 export function textsOf(config: ServerDocument) {
   return {
     command: config.command ?? '',
-    args: (config.args ?? []).join('\n'),
+    args: writeArguments(config.args),
     env: writePairs(config.env, '='),
     cwd: config.cwd ?? '',
     url: config.url ?? '',
@@ -47,7 +28,7 @@ export function textsOf(config: ServerDocument) {
 
 const READERS: Record<keyof ReturnType<typeof textsOf>, (text: string) => unknown> = {
   command: (text) => text.trim(),
-  args: linesOf,
+  args: readArguments,
   env: (text) => readPairs(text, '=', 'Environment'),
   cwd: (text) => text.trim(),
   url: (text) => text.trim(),
@@ -66,8 +47,7 @@ const READERS: Record<keyof ReturnType<typeof textsOf>, (text: string) => unknow
 };
 
 /**
- * The server's config entry with the form's changes applied. An untouched field keeps its exact value, so a value that
- * the form cannot express, such as a key with line breaks, survives.
+ * The server's config entry with the form's changes applied. An untouched field keeps its exact value.
  */
 export function applyForm(config: ServerDocument, values: Values): ServerDocument {
   const before: Record<string, string> = textsOf(config);

@@ -179,3 +179,30 @@ test.each([
     expect(await outcome(setting && { [setting]: true })).toContain('signed in');
   },
 );
+
+describe('a client ID metadata document', () => {
+  const clientMetadataUrl = 'https://larder.example/client.json';
+  const SUPPORTED = { client_id_metadata_document_supported: true };
+
+  test.each([
+    ['is the client id where that is supported', SUPPORTED, {}, clientMetadataUrl],
+    ['gives way to registering where it is not', {}, {}, 'client-1'],
+    ['gives way to a client id from the config', SUPPORTED, { clientId: 'ours' }, 'ours'],
+  ])('%s', async (_, metadata, own, clientId) => {
+    const { oauth, api, status } = await guarded('legacy', {
+      oauth: { clientMetadataUrl, ...own },
+    });
+    oauth.metadata = metadata;
+    const { url } = await api('POST', '/servers/notes/sign-in');
+    expect(new URL(url).searchParams.get('client_id')).toBe(clientId);
+    await fetch(url);
+    oauth.accessTokens.clear();
+    expect([await status('echo'), oauth.refreshes]).toEqual(['miss', 1]);
+  });
+
+  test('is asked for if the server takes nothing else', async () => {
+    const { oauth, signIn } = await guarded();
+    oauth.metadata = { ...SUPPORTED, registration_endpoint: undefined };
+    await expect(signIn()).rejects.toThrow('set "clientMetadataUrl"');
+  });
+});

@@ -11,6 +11,8 @@ import { PRODUCT } from '../../runtime/product.ts';
 /** All that is kept of a sign-in. */
 export interface Grant {
   redirectUrl: string;
+  /** The address of a client ID metadata document. It is the client id where the authorization server supports that. */
+  clientMetadataUrl?: string;
   client?: OAuthClientInformationMixed;
   discovery?: OAuthDiscoveryState;
   tokens?: OAuthTokens;
@@ -35,6 +37,7 @@ export function providerFor(
   const { clientId, clientSecret, scope } = settings ?? {};
   return {
     redirectUrl: grant.redirectUrl,
+    clientMetadataUrl: grant.clientMetadataUrl,
     clientMetadata: {
       client_name: PRODUCT.title,
       redirect_uris: [grant.redirectUrl],
@@ -64,6 +67,15 @@ export function providerFor(
       if (part === 'discovery' || part === 'all') grant.discovery = undefined;
     },
   };
+}
+
+/** What to set, if the sign-in failed because Larder has no client id and cannot register for one. */
+export function adviceOnClientId({ client, discovery }: Grant): string | undefined {
+  const metadata = discovery?.authorizationServerMetadata;
+  if (client || !metadata) return undefined;
+  if (metadata.client_id_metadata_document_supported)
+    return 'Its authorization server takes client ID metadata documents: set "clientMetadataUrl" or "clientId" in the server’s "oauth"';
+  return metadata.registration_endpoint ? undefined : 'Set "clientId" in the server’s "oauth"';
 }
 
 export function isSafePage({ protocol, hostname }: URL): boolean {

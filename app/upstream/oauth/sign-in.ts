@@ -13,7 +13,14 @@ import { digestOf } from '../../text/json.ts';
 import { explainFailure, isTransientStatus, SignInNeeded } from '../connection/failures.ts';
 import { pooledFetch } from '../connection/http.ts';
 import { fixedRedirectOf, forwardCallback } from './fixed-callback.ts';
-import { isSafePage, providerFor, whyUnsafe, type Attempt, type Grant } from './provider.ts';
+import {
+  adviceOnClientId,
+  isSafePage,
+  providerFor,
+  whyUnsafe,
+  type Attempt,
+  type Grant,
+} from './provider.ts';
 
 const AUTH_REQUEST_MS = 30_000;
 const ADVICE = 'Sign in from the Servers screen, or with "larder login"';
@@ -101,11 +108,14 @@ export class SignIn {
   };
 
   /** Returns the URL of the page on which the user signs in. That page then redirects to `callbackUrl`. */
-  async begin(callbackUrl: string): Promise<string> {
+  async begin(callbackUrl: string, clientMetadataUrl?: string): Promise<string> {
     const redirectUrl = fixedRedirectOf(this.#launch.oauth) ?? callbackUrl;
     const earlier = await this.#load().catch(() => undefined);
-    const reusable = earlier?.redirectUrl === redirectUrl && !this.#launch.oauth?.clientId;
-    const grant = { redirectUrl, client: reusable ? earlier.client : undefined };
+    const reusable =
+      earlier?.redirectUrl === redirectUrl &&
+      earlier.clientMetadataUrl === clientMetadataUrl &&
+      !this.#launch.oauth?.clientId;
+    const grant = { redirectUrl, clientMetadataUrl, client: reusable ? earlier.client : undefined };
     const attempt = newAttempt();
     const scope = computeScopeUnion(
       this.#launch.oauth?.scope,
@@ -113,7 +123,8 @@ export class SignIn {
       this.#challenge.scope,
     );
     await this.#authorize(grant, attempt, { scope }).catch((error: unknown) => {
-      throw new Refusal('conflict', `The sign-in could not begin: ${explainFailure(error)}`);
+      const sentences = [explainFailure(error), adviceOnClientId(grant)].filter(Boolean);
+      throw new Refusal('conflict', `The sign-in could not begin: ${sentences.join('. ')}`);
     });
     // The address comes from the server, and will be handed to the system to open.
     if (!attempt.url || !isSafePage(attempt.url))
