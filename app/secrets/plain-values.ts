@@ -7,12 +7,16 @@ const SIMPLE =
   /^(?:-?\d{1,5}(?:\.\d{1,3}){0,3}|[A-Z]?[a-z]{1,12}|[A-Z]{1,12}|(?:application|text)\/[a-z+.-]{1,40})$/;
 /** A URL without a user, a query or a fragment. */
 const BARE_URL = /^[a-z][a-z\d+:-]{1,30}:\/\/[^\s@?#;=]*$/i;
+/** Long options whose values are paths or short numbers, as in `NODE_OPTIONS`. */
+const OPTIONS = /^(?:--[a-z-]+(?:[= ](?:\d{1,5}|(?:\.{0,2}|~|[A-Za-z]:)[\\/]\S*))?(?: |$))+$/;
 const GENERATED = /[a-z\d]{16,}|[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}/gi;
 
 /** Whether a value of `env` or `headers` is plainly no secret, whatever its name. */
 export function isPlainValue(text: string): boolean {
   if (PATH.test(text)) return !BASE64.test(text);
-  return SIMPLE.test(text) || (BARE_URL.test(text) && !looksGenerated(text));
+  return (
+    SIMPLE.test(text) || ((BARE_URL.test(text) || OPTIONS.test(text)) && !looksGenerated(text))
+  );
 }
 
 /** Whether the text has a UUID or a long run in which letters and digits alternate, as keys have and words do not. */

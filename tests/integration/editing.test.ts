@@ -106,6 +106,7 @@ test('values of env and headers are secret unless they are plainly not', async (
     BASE: 'https://example.com/v1',
     DB: 'sqlite:///srv/shop.db',
     BIN: '${HOME}/bin',
+    NODE_OPTIONS: '--max-old-space-size=4096 --require /srv/shop/hook.js',
     EMPTY: '',
   };
   const hidden = {
