@@ -1,6 +1,7 @@
 import { Hono } from 'hono';
 import { z } from 'zod';
 import type { Audit } from '../access/audit.ts';
+import { BridgedServers } from '../clients/bridged-servers.ts';
 import { importSnippet } from '../clients/import.ts';
 import { serverNameSchema, serverSchema, type ServerDocument } from '../config/schema.ts';
 import { putServer, removeServer } from '../config/server-edits.ts';
@@ -11,11 +12,12 @@ import type { Listener } from '../endpoint/http/listener.ts';
 import type { Definitions } from '../gateway/catalog/definitions.ts';
 import type { Host } from '../host.ts';
 import { Refusal } from '../runtime/errors.ts';
-import { withSecrets, withSecretsInVault } from '../secrets/in-settings.ts';
+import { withMasks, withSecrets, withSecretsInVault } from '../secrets/in-settings.ts';
 import { listProcesses, type RunningProcess } from '../upstream/stdio/process-tree.ts';
 import type { Upstream } from '../upstream/upstream.ts';
 import { bodyOf, optionalBodyOf } from './input.ts';
 import { viewServer, type ServerViewDependencies } from './server-view.ts';
+import { refuseStaleEdit, wasSchema } from './stale-edit.ts';
 
 interface ServerDependencies extends ServerViewDependencies {
   audit: Audit;
@@ -27,13 +29,20 @@ interface ServerDependencies extends ServerViewDependencies {
 const MEASURE_EVERY_MS = 5000;
 
 /** The entry is checked, but saved as it was sent, without the defaults filled in. */
-const entrySchema = z.strictObject({ name: serverNameSchema, config: z.custom<ServerDocument>() });
+const entrySchema = z.strictObject({
+  name: serverNameSchema,
+  config: z.custom<ServerDocument>(),
+  /** Values in `config` that the user has marked as secret. */
+  secrets: listOf(text, '["a value"]').optional(),
+  was: wasSchema,
+});
 
 const acceptedSchema = z.strictObject({ tools: listOf(text, '["get_note"]').optional() });
 
 export function serverRoutes(deps: ServerDependencies) {
   const { settings, upstreams, secrets, audit, advisor, listener, host } = deps;
   const view = (name: string) => viewServer(deps, listener.url, name);
+  const bridged = new BridgedServers(settings);
   let measured = { pids: '', at: -Infinity, processes: Promise.resolve<RunningProcess[]>([]) };
 
   /** The dashboard asks after every call, so a recent listing is used again if the same servers are running. */
@@ -73,18 +82,30 @@ export function serverRoutes(deps: ServerDependencies) {
     if (upstream.catalog) return name;
     throw new Refusal(
       'conflict',
-      `The tools of "${name}" are not known. ${view(name).error ?? 'It did not start'}`,
+      `The tools of "${name}" are not known. ${upstream.waiting ?? view(name).error ?? 'It did not start'}`,
     );
   }
 
   /** Saves a server, and starts it if its tools are not known, so that the user sees at once whether it works. */
-  function save({ name, config }: z.output<typeof entrySchema>, oldName?: string) {
+  function save(
+    { name, config, secrets: marked, was }: z.output<typeof entrySchema>,
+    oldName?: string,
+  ) {
     validate(serverSchema, config, 'The server');
-    settings.edit((document) => {
-      const earlier = oldName === undefined ? undefined : document.mcpServers?.[oldName];
-      putServer(document, name, withSecretsInVault(secrets, config, earlier), oldName);
-      if (oldName !== undefined && oldName !== name) deps.definitions.carryOver(oldName, name);
-    });
+    const edit = () =>
+      settings.edit((document) => {
+        const earlier = oldName === undefined ? undefined : document.mcpServers?.[oldName];
+        refuseStaleEdit(
+          was,
+          withMasks(secrets.sensitive, earlier),
+          `The server "${oldName ?? name}"`,
+        );
+        putServer(document, name, withSecretsInVault(secrets, config, earlier, marked), oldName);
+        if (oldName !== undefined && oldName !== name) deps.definitions.carryOver(oldName, name);
+      });
+    if (oldName === undefined || oldName === name) edit();
+    else bridged.rename(oldName, name, edit);
+    deps.moved.refresh();
     const upstream = upstreams.get(name);
     if (!upstream?.catalog) void upstream?.start();
     return view(name);
@@ -117,7 +138,7 @@ export function serverRoutes(deps: ServerDependencies) {
     .delete('/:name', (context) => {
       const name = known(context.req.param('name'));
       const signIn = upstreams.get(name)?.signIn;
-      settings.edit((document) => removeServer(document, name));
+      bridged.giveBack(name, () => settings.edit((document) => removeServer(document, name)));
       signIn?.forget();
       return context.json({ removed: 1 });
     })
@@ -178,7 +199,8 @@ export function serverRoutes(deps: ServerDependencies) {
       const signIn = signInOf(name);
       // Connect first, because the server's 401 response tells Larder where to sign in.
       await enabled(name).start();
-      const url = await signIn.begin(listener.url + CALLBACK_PATH);
+      const { oauth } = enabled(name).settings;
+      const url = await signIn.begin(listener.url + CALLBACK_PATH, oauth?.clientMetadataUrl);
       await host.openUrl?.(url);
       return context.json({ url, opened: host.openUrl !== undefined });
     })

@@ -105,6 +105,8 @@ export class BuiltInServer implements Backend {
     const cacheStatus = tool.effect === 'writes' || tool.effect === 'adjusts' ? WRITE : undefined;
     const sources: Source[] = [];
     try {
+      // A tool that only calls others is let through, as each of its calls is checked.
+      if (cacheStatus === WRITE && grant.readOnly) throw grant.writeDenial(`call ${tool.name}`);
       const args = isObject(params.arguments) ? params.arguments : {};
       const said = await tool.run(args, {
         ...options,

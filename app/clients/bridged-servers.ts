@@ -14,6 +14,7 @@ import {
 import { withOriginals } from './disconnecting.ts';
 import { KEPT_BY_MERGING_CLIENTS, REACH_KEYS } from './entry-keys.ts';
 import { flatEntry, shapedLike } from './entry-shape.ts';
+import { entriesOf } from './leftovers.ts';
 import { restorations } from './restorations.ts';
 import { rewrite, type Replacement } from './rewrite.ts';
 import { bridgedServer } from './self.ts';
@@ -85,6 +86,7 @@ export class BridgedServers {
     withEditLock(this.#settings.home, () => {
       this.#settings.checkWritable();
       const all = this.#backups.connections();
+      if (!entriesOf(all).some((own) => own.server === server)) return save();
       const paths = all
         .filter(({ entries }) => entries.some((own) => own.server === server))
         .map(({ path }) => path);
@@ -102,9 +104,23 @@ export class BridgedServers {
             ),
           };
         });
-      if (order === 'saveFirst') save();
       const kept = <Own extends Entry>(entries: Own[] = []) =>
         entries.flatMap((own) => (own.server === server ? (changed(own) ?? []) : own));
+      const after = all.map((own) => ({
+        ...own,
+        entries: kept(own.entries),
+        unsigned: kept(own.unsigned),
+      }));
+      if (order === 'saveFirst') {
+        // The index comes first, so that a server which waits for its client is not started under its new name.
+        this.#backups.setConnections(after);
+        try {
+          save();
+        } catch (error) {
+          this.#backups.setConnections(all);
+          throw error;
+        }
+      }
       const written = new Map<string, string>();
       for (const { file, bytes } of edits.filter((own) => !own.bytes.equals(own.file.bytes))) {
         this.#backups.keep(file.path, file.bytes);
@@ -112,15 +128,12 @@ export class BridgedServers {
         // A file that only Larder has changed can still be undone byte for byte.
         written.set(`${file.path} ${hash('sha256', file.bytes)}`, hash('sha256', bytes));
       }
-      if (all.length > 0)
-        this.#backups.setConnections(
-          all.map((own) => ({
-            ...own,
-            written: written.get(`${own.path} ${own.written}`) ?? own.written,
-            entries: kept(own.entries),
-            unsigned: kept(own.unsigned),
-          })),
-        );
+      this.#backups.setConnections(
+        after.map((own) => ({
+          ...own,
+          written: written.get(`${own.path} ${own.written}`) ?? own.written,
+        })),
+      );
       if (order === 'saveLast') save();
     });
   }

@@ -1,5 +1,5 @@
 import { createTwoFilesPatch, FILE_HEADERS_ONLY } from 'diff';
-import { plainSecretsIn } from '../secrets/in-settings.ts';
+import { plainSecretsIn, privateTextsOf } from '../secrets/in-settings.ts';
 import type { Sensitive } from '../secrets/sensitive.ts';
 import { digestOf } from '../text/json.ts';
 import type { ClientFile } from './client-file.ts';
@@ -34,10 +34,8 @@ export function maskedChangeOf(
   earlier: ClientFile[] = [],
 ): Change {
   const change = changeOf(file, text);
-  const known = plainSecretsIn(
-    sensitive,
-    [file, ...earlier].map(({ value }) => value),
-  );
+  const values = [file, ...earlier].map(({ value }) => value);
+  const known = [...plainSecretsIn(sensitive, values), ...privateTextsOf(sensitive, values)];
   return { ...change, diff: sensitive.mask(change.diff, { known }) };
 }
 

@@ -7,6 +7,7 @@ const NAMES = {
   scope: ['scope', 'scopes'],
   callbackPort: ['callbackPort', 'callback_port'],
   redirectUri: ['redirectUri', 'redirect_uri', 'callback_url'],
+  clientMetadataUrl: ['clientMetadataUrl', 'client_metadata_url'],
   allowIssuerMismatch: ['allowIssuerMismatch'],
   allowMissingPkce: ['allowMissingPkce'],
 };

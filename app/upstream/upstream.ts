@@ -42,6 +42,8 @@ const STATE_PRECEDENCE = ['ready', 'starting', 'failed', 'idle'];
 
 /** What is known of the servers that `connect` has moved out of clients' files. */
 export interface MovedServers {
+  /** Looks at once for what another process has moved. */
+  refresh(): void;
   has(server: string, config: ServerConfig): boolean;
   clientsOf(server: string): string[];
   /** Which client has to start it for the first time, and why. */

@@ -32,7 +32,11 @@ function hideGuide(): void {
 
 /** A server that each session starts for itself is idle until a client calls it. */
 function isUsable({ state, product, perSession }: ServerView): boolean {
-  return state === 'ready' || (state === 'idle' && (product !== undefined || perSession));
+  return (
+    state === 'ready' ||
+    state === 'waiting' ||
+    (state === 'idle' && (product !== undefined || perSession))
+  );
 }
 
 /** Leads from no servers to a client's first call. It is there until a client has made one. */

@@ -9,7 +9,9 @@ const Unavailable: ComponentType<PlotProps> = () => {
 };
 
 // A failed import would otherwise blank the whole page.
-const Plot = lazy(() => import('./Plot.tsx').catch(() => ({ default: Unavailable })));
+const Plot = lazy<ComponentType<PlotProps>>(() =>
+  import('./Plot.tsx').catch(() => ({ default: Unavailable })),
+);
 
 /** The chart library is loaded when the first chart is shown. */
 export function Chart(props: PlotProps) {

@@ -7,7 +7,8 @@ import { attempt } from '../state/feedback.ts';
 
 /** Shows what is wrong with a server, and a button to fix it if there is one. */
 export function Trouble({ server }: { server: ServerView }) {
-  const { name, error, breaker, signIn, stderr } = server;
+  const { name, error, breaker, signIn, stderr, waiting } = server;
+  if (waiting) return <p className="failure muted">{waiting}.</p>;
   if (signIn === 'needed') return <SignIn server={server} />;
   if (!error && breaker.state === 'closed') return undefined;
   // Prefer the last line that names an error, as the very last line is often just a stack frame or a version.
