@@ -67,10 +67,14 @@ export class Connecting {
       const verdict = verdictOf(found);
       return verdict?.is === is && 'why' in verdict ? verdict.why : undefined;
     };
-    const servers = file.servers.map((found) => ({
+    const untried = file.servers.map((found) => ({
       ...found,
-      obstacle: blocked ?? layerConflictOf(file, found) ?? whyIf(found, 'failing'),
+      obstacle: blocked ?? layerConflictOf(file, found),
     }));
+    // An entry that could not be moved anyway keeps its own reason.
+    const servers = planImport(self, untried, true).map(({ found, outcome }) =>
+      outcome === 'skipped' ? found : { ...found, obstacle: whyIf(found, 'failing') },
+    );
     const plan = planImport(self, servers, true).map((planned) => ({
       ...planned,
       waiting:

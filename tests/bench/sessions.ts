@@ -78,7 +78,7 @@ async function measure(launch, isConnected) {
   writeFileSync(file, JSON.stringify({ mcpServers }));
   mkdirSync(home);
   writeFileSync(join(home, 'config.json'), '{"port": 0}');
-  if (isConnected) larder('connect', file, '--yes');
+  if (isConnected) larder('connect', file, '--yes', '--no-check');
   const entries = JSON.parse(readFileSync(file, 'utf8')).mcpServers;
 
   /** Starts all six at once as a client does, lists their tools, and calls the nth. */

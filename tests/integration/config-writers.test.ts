@@ -57,7 +57,9 @@ describe('commands that run at once, with no service', () => {
     const { larder, write, home } = computer();
     const paths = EIGHT.slice(0, 4).map((name) => clientFile(write, name));
     const before = paths.map((path) => readFileSync(path, 'utf8'));
-    const ran = await Promise.all(paths.map((path) => larder('connect', path, '--yes')));
+    const ran = await Promise.all(
+      paths.map((path) => larder('connect', path, '--yes', '--no-check')),
+    );
     expect(ran.map(({ stderr }) => stderr)).toEqual(paths.map(() => ''));
     expect(Object.keys(readConfig(home).mcpServers)).toHaveLength(4);
     expect(Object.keys(readConfig(home).clients)).toHaveLength(4);

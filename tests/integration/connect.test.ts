@@ -96,7 +96,9 @@ describe.runIf(process.platform === 'linux')('connecting', () => {
       fine: { type: 'http', url: 'https://a.example/' },
     };
     const path = write('.config/Code/User/mcp.json', { servers });
-    expect((await larder('connect', 'vscode', '--yes')).stdout).toContain('${input:key}');
+    expect((await larder('connect', 'vscode', '--yes', '--no-check')).stdout).toContain(
+      '${input:key}',
+    );
     expect(valueIn(path).servers).toEqual({
       ...servers,
       fine: {
@@ -123,7 +125,8 @@ describe.runIf(process.platform === 'linux')('connecting', () => {
     });
     const before = valueIn(path);
     write('.cursor/mcp.json', { mcpServers: { shared } });
-    for (const client of ['claude-code', 'cursor']) await larder('connect', client, '--yes');
+    for (const client of ['claude-code', 'cursor'])
+      await larder('connect', client, '--yes', '--no-check');
     writeFileSync(path, JSON.stringify({ ...valueIn(path), visits: 2 }));
     await larder('disconnect', 'claude-code', '--yes');
     expect(valueIn(path)).toEqual({ ...before, visits: 2 });
@@ -181,7 +184,7 @@ describe.runIf(process.platform === 'linux')('connecting', () => {
         named: { command: 'uvx', args: ['notes', 'serve', '--dir', '/home/me/larder'] },
       },
     });
-    await larder('connect', 'claude-desktop', '--yes');
+    await larder('connect', 'claude-desktop', '--yes', '--no-check');
     const { shell, boxed, ...rest } = readConfig(home).mcpServers;
     expect(shell.args[1]).toBe('serve-notes $${PORT:-80}');
     expect(boxed.env).toEqual({ KEY: '${KEY:-}' });
@@ -194,7 +197,7 @@ describe.runIf(process.platform === 'linux')('connecting', () => {
   test('is undone for an entry that was renamed since, and names a server that was edited in Larder', async () => {
     const { larder, write, home } = computer();
     const path = write('.cursor/mcp.json', { mcpServers: { old: { command: 'x' } } });
-    await larder('connect', 'cursor', '--yes');
+    await larder('connect', 'cursor', '--yes', '--no-check');
     write('.cursor/mcp.json', { mcpServers: { new: valueIn(path).mcpServers.old } });
     writeConfig(home, { mcpServers: { old: { command: 'y' } } });
     expect((await larder('disconnect', 'cursor', '--yes')).stdout).toContain(

@@ -43,7 +43,8 @@ describe.runIf(process.platform === 'linux')('a connected server', () => {
     const gemini = write('.gemini/settings.json', {
       mcpServers: { own: { command, args, env: { KEY: '$MY_TOKEN', NODE_OPTIONS: '--x' } } },
     });
-    for (const client of ['codex', 'gemini']) await larder('connect', client, '--yes');
+    for (const client of ['codex', 'gemini'])
+      await larder('connect', client, '--yes', '--no-check');
     const { notes, wiki } = valueIn(codex).mcp_servers;
     expect(notes.env_vars).toEqual(['MY_TOKEN']);
     expect(wiki.env_vars).toEqual(['WIKI']);
@@ -64,10 +65,10 @@ describe.runIf(process.platform === 'linux')('a connected server', () => {
       '.codex/config.toml',
       `[mcp_servers.wiki]\nurl = "https://a.example/"\n${trusted}`,
     );
-    expect((await larder('connect', 'codex', '--yes')).stdout).toContain(
+    expect((await larder('connect', 'codex', '--yes', '--no-check')).stdout).toContain(
       `${project}, which sets "url"`,
     );
-    expect((await larder('connect', project, '--yes')).stdout).toContain(
+    expect((await larder('connect', project, '--yes', '--no-check')).stdout).toContain(
       `${path}, which sets "url"`,
     );
   });
@@ -78,7 +79,7 @@ describe.runIf(process.platform === 'linux')('a connected server', () => {
     const server = filesystemServer('.');
     const script = ['-c', 'pwd >> "$0"; exec "$@"', starts, server.command, ...server.args];
     const path = write('.cursor/mcp.json', { mcpServers: { fs: { command: 'sh', args: script } } });
-    await larder('connect', 'cursor', '--yes');
+    await larder('connect', 'cursor', '--yes', '--no-check');
     const [cwd, root] = [join(user, 'shop'), join(user, 'root')];
     for (const own of [cwd, root]) mkdirSync(own);
     const roots = { 'roots/list': { roots: [{ uri: `file://${root}` }] } };

@@ -19,7 +19,7 @@ async function connected(settings, own) {
   const path = machine.write('.cursor/mcp.json', {
     mcpServers: { stateful: { ...server.entry, ...own } },
   });
-  await machine.larder('connect', 'cursor', '--yes');
+  await machine.larder('connect', 'cursor', '--yes', '--no-check');
   const larder = await serveInProcess(machine.home);
   const bridge = ({ env, answers } = {}) =>
     rawClient({ ...entryIn(path), cwd: machine.user, env: { ...machine.env, ...env } }, answers);

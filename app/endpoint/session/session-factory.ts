@@ -60,12 +60,7 @@ export class SessionFactory {
       // One instance starts, and lists the tools for all like it. That should be the one that is in use.
       for (const { origin, client } of [...this.#open].toSorted((a, b) => b.calledAt - a.calledAt))
         for (const upstream of this.#upstreamsOf(origin))
-          if (
-            upstream.name === name &&
-            upstream.isPerSession &&
-            (origin.only === name || !upstream.waiting)
-          )
-            void upstream.loadCatalog(client);
+          if (upstream.name === name && upstream.isPerSession) void upstream.loadCatalog(client);
     });
   }
 
@@ -185,9 +180,11 @@ export class SessionFactory {
     return { session, server, calls };
   }
 
+  /** A server that waits for its client belongs only to the sessions that ask for it by name. */
   #upstreamsOf({ only, grant }: Access): Upstream[] {
     return this.#deps.upstreams
       .all()
-      .filter(({ name }) => (only ?? name) === name && grant.allowsServer(name));
+      .filter(({ name, waiting }) => (only === undefined ? !waiting : only === name))
+      .filter(({ name }) => grant.allowsServer(name));
   }
 }
