@@ -1,8 +1,10 @@
-// Model-labelled questions about two source trees in node_modules, each with the files that answer it.
-// The ranking's constants were chosen on `tuning`. `held out` was labelled before any run, and only measured.
+// Model-labelled questions about source trees, each with the files that answer it. A tree is in node_modules, or in
+// the package that `npm` or `pypi` names. The ranking was chosen on the `tuned` trees. The questions about the others
+// were written before any run: only measure on those, and never tune on them.
 export const TREES = {
-  tuning: {
+  undici: {
     folder: 'node_modules/undici/lib',
+    tuned: true,
     questions: {
       'where do we wait longer between attempts after a failed request': [
         'handler/retry-handler.js',
@@ -61,8 +63,9 @@ export const TREES = {
       'publish debug events when requests are sent and sockets connect': ['core/diagnostics.js'],
     },
   },
-  'held out': {
+  'app-builder-lib': {
     folder: 'node_modules/app-builder-lib/out',
+    tuned: true,
     questions: {
       'import a certificate into a temporary keychain and find a signing identity': [
         'codeSign/macCodeSign.js',
@@ -101,9 +104,171 @@ export const TREES = {
       ],
     },
   },
+  mobx: {
+    npm: 'mobx@6.13.5',
+    folder: 'package/src',
+    tuned: true,
+    questions: {
+      'wait until a condition becomes true, with a time limit': ['api/when.ts'],
+      'make a plain deep copy of observable data': ['api/tojs.ts'],
+      'compare two values structurally, also with cycles': ['utils/eq.ts', 'utils/comparer.ts'],
+      'run a generator as a cancellable async action': ['api/flow.ts'],
+      'report every event to a global debugging listener': ['core/spy.ts'],
+      'turn on strict mode or switch off proxies': ['api/configure.ts'],
+      'where are the numbered error messages': ['errors.ts'],
+      'detect that several copies of the library are loaded': ['core/globalstate.ts'],
+      'cache a derived value and recompute it only when its inputs change': [
+        'core/computedvalue.ts',
+      ],
+      'stop an endless loop of reactions that trigger each other': ['core/reaction.ts'],
+      'get told when something gains its first observer or loses its last': [
+        'api/become-observed.ts',
+      ],
+      'traps for adding and deleting properties through a Proxy': ['types/dynamicobject.ts'],
+      'remove and insert items in the middle of a list': ['types/observablearray.ts'],
+      'let a handler veto or alter a change before it is applied': [
+        'types/intercept-utils.ts',
+        'api/intercept.ts',
+      ],
+      'show the tree of what a value depends on': ['api/extras.ts'],
+      'group several updates so that observers are told once': ['api/transaction.ts'],
+      'arrays for old browsers that have no Proxy': ['types/legacyobservablearray.ts'],
+      'decide how a newly assigned value is converted, deeply or shallowly': ['types/modifiers.ts'],
+      'rerun a side effect whenever its data changes, with a delay': ['api/autorun.ts'],
+      'record which observables a function reads while it runs': ['core/derivation.ts'],
+      'guess whether a member is a getter, a method or a field': ['types/autoannotation.ts'],
+      'break into the debugger to see why something reran': ['api/trace.ts'],
+      'find the global object in a browser, a worker or Node': ['utils/global.ts'],
+      'union and intersection of a collection of unique values': ['types/observableset.ts'],
+    },
+  },
+  trpc: {
+    npm: '@trpc/server@10.45.2',
+    folder: 'package/src',
+    tuned: false,
+    questions: {
+      'save an uploaded file to a temporary folder on disk': [
+        'adapters/node-http/content-type/form-data/fileUploadHandler.ts',
+      ],
+      'keep an uploaded file in RAM': [
+        'adapters/node-http/content-type/form-data/memoryUploadHandler.ts',
+      ],
+      'reject a JSON request whose body is too large': [
+        'adapters/node-http/content-type/json/getPostBody.ts',
+      ],
+      'tell version 1 from version 2 of an API Gateway event': ['adapters/aws-lambda/utils.ts'],
+      'tell all connected websocket clients to reconnect': ['adapters/ws.ts'],
+      'start a plain Node server without any framework': ['adapters/standalone.ts'],
+      'support validators from different libraries such as zod and yup': [
+        'core/internals/getParseFn.ts',
+        'core/parser.ts',
+      ],
+      'combine several routers into one': ['core/internals/mergeRouters.ts'],
+      'fail when two objects that are merged have the same key': [
+        'core/internals/mergeWithoutOverrides.ts',
+      ],
+      'run the chain of middlewares one after another and then the resolver': [
+        'core/internals/procedureBuilder.ts',
+        'deprecated/internals/procedure.ts',
+      ],
+      'check what a procedure returns against its schema': ['core/middleware.ts'],
+      'call a procedure directly on the server, without HTTP': ['core/router.ts'],
+      'convert an old v9 router to the new format': ['deprecated/interop.ts'],
+      'which status number does an error get in the response': ['http/getHTTPStatusCode.ts'],
+      'write the answers of a batch piece by piece as one JSON object': [
+        'http/batchStreamFormatter.ts',
+      ],
+      'read the input of a GET request from the query string': ['http/contentType.ts'],
+      'swap the keys and values of an object': ['internals/invert.ts'],
+      'wait for the first value of a stream, with a way to cancel': [
+        'observable/internals/observableToPromise.ts',
+      ],
+      'let many subscribers use one underlying subscription': ['observable/operators/share.ts'],
+      'validate the id and method of an incoming JSON-RPC message': ['rpc/parseTRPCMessage.ts'],
+      'record the path of property accesses until a function is called': [
+        'shared/createProxy/index.ts',
+      ],
+      'include the stack trace in an error only in development': ['shared/getErrorShape.ts'],
+      'the type that a value has after it went through JSON': [
+        'shared/internal/serialize.ts',
+        'shared/jsonify.ts',
+      ],
+      'poll for new data at a fixed interval': ['subscription.ts'],
+      'plug in superjson to serialize dates and maps': ['transformer.ts'],
+      'turn whatever was thrown into a proper Error': [
+        'shared/getCauseFromUnknown.ts',
+        'error/TRPCError.ts',
+      ],
+      'take a range of bytes out of a stream': [
+        'adapters/node-http/content-type/form-data/streamSlice.ts',
+      ],
+      'complain when server code is used in a browser': [
+        'core/initTRPC.ts',
+        'core/internals/config.ts',
+      ],
+      'handle a request in an edge runtime with web standard Request and Response': [
+        'adapters/fetch/fetchRequestHandler.ts',
+      ],
+      'mount the API in an Express app': ['adapters/express.ts'],
+    },
+  },
+  scrapy: {
+    pypi: 'scrapy==2.11.2',
+    folder: 'scrapy',
+    tuned: false,
+    questions: {
+      'slow down automatically when the server takes longer to answer': ['extensions/throttle.py'],
+      'shut down when the process uses too much RAM': ['extensions/memusage.py'],
+      'stop crawling after a number of pages, items or errors': ['extensions/closespider.py'],
+      'skip URLs that have been visited already': ['dupefilters.py'],
+      'try a failed download again a few times': ['downloadermiddlewares/retry.py'],
+      'obey the rules by which a site forbids crawlers': [
+        'downloadermiddlewares/robotstxt.py',
+        'robotstxt.py',
+      ],
+      'follow a meta refresh tag to another page': ['downloadermiddlewares/redirect.py'],
+      'unzip gzip, brotli or zstd response bodies': [
+        'downloadermiddlewares/httpcompression.py',
+        'utils/_compression.py',
+      ],
+      'send a user name and password with basic authentication': [
+        'downloadermiddlewares/httpauth.py',
+      ],
+      'drop requests to hosts outside the allowed domains': [
+        'downloadermiddlewares/offsite.py',
+        'spidermiddlewares/offsite.py',
+      ],
+      'limit how many links deep the crawl goes': ['spidermiddlewares/depth.py'],
+      'make thumbnails of downloaded pictures': ['pipelines/images.py'],
+      'write scraped items as CSV or XML': ['exporters.py'],
+      'fill in and submit an HTML form': ['http/request/form.py'],
+      'work out the character set of a page': ['http/response/text.py'],
+      'remember DNS lookups': ['resolver.py'],
+      'send an email with attachments': ['mail.py'],
+      'build a request from a curl command line': ['utils/curl.py'],
+      'compute a hash that identifies a request': ['utils/request.py'],
+      'find all hyperlinks in a page and filter them by pattern': ['linkextractors/lxmlhtml.py'],
+      'keep pending requests on disk so that a job can be resumed': [
+        'core/scheduler.py',
+        'squeues.py',
+      ],
+      'count live objects to find memory leaks': ['utils/trackref.py', 'extensions/memdebug.py'],
+      'create the folders and files of a new project from a template': ['commands/startproject.py'],
+      'choose a response class from the MIME type or file name': ['responsetypes.py'],
+      'warn when somebody subclasses a class that was renamed': ['utils/deprecate.py'],
+      'go through a huge XML document node by node': ['utils/iterators.py'],
+      'log how many pages are crawled per minute': ['extensions/logstats.py'],
+      'open a tunnel through a proxy with CONNECT': ['core/downloader/handlers/http11.py'],
+      'connect to a running crawler and inspect it from a remote console': ['extensions/telnet.py'],
+      'check that the certificate matches the host name': [
+        'core/downloader/tls.py',
+        'core/downloader/contextfactory.py',
+      ],
+    },
+  },
 };
 
-/** No file of either tree answers these. */
+/** No file of any tree answers these. */
 export const UNRELATED = [
   'how do I bake a chocolate cake',
   'what temperature should the oven be for bread',

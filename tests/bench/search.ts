@@ -8,6 +8,7 @@ import { temporaryFolder } from '../../scripts/sample-home.ts';
 import { accessTo, writeConfig } from '../support/access.ts';
 import { median } from './measure.ts';
 import { TREES, UNRELATED } from './search-questions.ts';
+import { copyTree } from './search-trees.ts';
 
 const work = temporaryFolder();
 
@@ -40,9 +41,10 @@ function homeFor(root) {
   return home;
 }
 
-async function quality(name, { folder, questions }) {
+async function quality(name, tree) {
+  const { questions } = tree;
   const root = join(work, name);
-  cpSync(folder, root, { recursive: true, filter: (path) => !/\.(map|ts)$/.test(path) });
+  copyTree(tree, root);
   const home = homeFor(root);
   await using larder = await start(home);
   async function measure(ranking) {
@@ -76,7 +78,7 @@ async function quality(name, { folder, questions }) {
 
 /** Over copies of one tree's files. Embedding them all would take long, so each passage gets a real vector of another. */
 async function speed(count, embeddedHome) {
-  const source = join(work, 'tuning');
+  const source = join(work, 'undici');
   const texts = readdirSync(source, { recursive: true })
     .filter((name) => name.endsWith('.js'))
     .map((name) => readFileSync(join(source, name), 'utf8').slice(0, 6000));
@@ -88,7 +90,7 @@ async function speed(count, embeddedHome) {
   const home = homeFor(root);
   async function time(larder) {
     const times = [];
-    for (const query of Object.keys(TREES.tuning.questions)) {
+    for (const query of Object.keys(TREES.undici.questions)) {
       const started = performance.now();
       await larder.search(query);
       times.push(performance.now() - started);
@@ -118,8 +120,8 @@ async function speed(count, embeddedHome) {
 }
 
 try {
-  const home = await quality('tuning', TREES.tuning);
-  await quality('held out', TREES['held out']);
+  for (const [name, tree] of Object.entries(TREES)) await quality(name, tree);
+  const home = join(work, 'undici-home');
   for (const count of [500, 5000]) await speed(count, home);
 } finally {
   rmSync(work, { recursive: true });

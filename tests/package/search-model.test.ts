@@ -10,7 +10,7 @@ import { folder, serve } from '../support/larder.ts';
 
 test('after "larder model", plain questions find the right files, and unrelated ones none', async () => {
   const root = realpathSync(folder());
-  const tree = TREES.tuning;
+  const tree = TREES.undici;
   const folders = ['interceptor', 'util', 'cache', 'handler', 'web/cookies', 'web/eventsource'];
   for (const name of folders)
     cpSync(join(ROOT, tree.folder, name), join(root, name), { recursive: true });
