@@ -74,12 +74,16 @@ const files = z.strictObject({
   record: flag.optional(),
 });
 
+/** A fixed revision. The digests of its files are in `builtin/files/search/model-source.ts`. */
+export const DEFAULT_MODEL_SOURCE =
+  'https://huggingface.co/Xenova/all-MiniLM-L6-v2/resolve/751bff37182d3f1213fa05d7196b954e230abad9';
+
 const embeddings = z.strictObject({
   provider: oneOf(['none', 'endpoint', 'local']).default('none'),
   url: webAddress.default('http://127.0.0.1:11434/v1'),
   model: text.default('nomic-embed-text'),
   apiKey: text.optional(),
-  source: webAddress.default('https://huggingface.co/Xenova/all-MiniLM-L6-v2/resolve/main'),
+  source: webAddress.default(DEFAULT_MODEL_SOURCE),
 });
 
 const preheat = z.strictObject({

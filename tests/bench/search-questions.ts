@@ -1,4 +1,4 @@
-// Model-labelled questions about source trees, each with the files that answer it. A tree is in node_modules, or in
+// Model-written questions about source trees, each with the files that answer it. A tree is in node_modules, or in
 // the package that `npm` or `pypi` names. The ranking was chosen on the `tuned` trees. The questions about the others
 // were written before any run: only measure on those, and never tune on them.
 export const TREES = {
@@ -140,6 +140,41 @@ export const TREES = {
       'break into the debugger to see why something reran': ['api/trace.ts'],
       'find the global object in a browser, a worker or Node': ['utils/global.ts'],
       'union and intersection of a collection of unique values': ['types/observableset.ts'],
+    },
+  },
+  rich: {
+    pypi: 'rich==13.7.1',
+    folder: 'rich',
+    tuned: true,
+    questions: {
+      'guess the time that is left for a running task': ['progress.py'],
+      'keep redrawing part of the screen as data changes': ['live.py', 'live_render.py'],
+      'how many columns does a wide Asian character take': ['cells.py', '_cell_widths.py'],
+      'parse bracket tags such as [bold] in a string': ['markup.py'],
+      'turn terminal escape codes back into styled text': ['ansi.py'],
+      'show an exception with its source lines and local variables': ['traceback.py'],
+      'ask the user a yes or no question': ['prompt.py'],
+      'write a number of bytes as kB or MB': ['filesize.py'],
+      'find the nearest colour that a limited terminal can show': ['palette.py', 'color.py'],
+      'share the available width among parts in proportion': ['_ratio.py'],
+      'break a long line between words': ['_wrap.py'],
+      'send records of the standard logger to the console': ['logging.py'],
+      'colour source code and number its lines': ['syntax.py'],
+      'list the attributes and methods of any object': ['_inspect.py'],
+      'split the screen into rows and columns of regions': ['layout.py'],
+      'save what was printed as a web page or a picture': ['console.py', '_export_format.py'],
+      'draw a hierarchy with guide lines': ['tree.py'],
+      'load named styles from a config file': ['theme.py'],
+      'replace :smile: codes with their characters': ['_emoji_replace.py', 'emoji.py'],
+      'call the Windows API to move the cursor': ['_win32_console.py'],
+      'show output inside a notebook': ['jupyter.py'],
+      'find numbers, URLs and paths in text by regular expressions': ['highlighter.py'],
+      'draw a border with a title around some content': ['panel.py'],
+      'a horizontal line across the terminal': ['rule.py'],
+      'redirect writes to stdout through the console': ['file_proxy.py'],
+      'indent nested containers so that they fit the width': ['pretty.py'],
+      'center content vertically or push it to the right': ['align.py'],
+      'iterate and know whether an item is the first or the last': ['_loop.py'],
     },
   },
   trpc: {

@@ -4,6 +4,7 @@ import { messageOf } from '../../../runtime/errors.ts';
 import { digestOf } from '../../../text/json.ts';
 import { embedAtEndpoint } from './endpoint.ts';
 import type { LocalModel } from './local-model.ts';
+import { modelSourceOf } from './model-source.ts';
 import type { Passages } from './passages.ts';
 import { bestOfEachFile, type Scored } from './ranking.ts';
 import { asProse, titleOf } from './words.ts';
@@ -92,7 +93,10 @@ export class Embeddings extends EventEmitter<{ change: [] }> {
   /** Vectors of different models cannot be compared. */
   get #model(): string {
     const { provider, url, model, source } = this.#parts.settings();
-    return digestOf([INPUT_FORMAT, provider === 'local' ? source : [url, model]]).slice(0, 16);
+    return digestOf([
+      INPUT_FORMAT,
+      provider === 'local' ? modelSourceOf(source).name : [url, model],
+    ]).slice(0, 16);
   }
 
   async #vectorsOf(file: string): Promise<Float32Array[]> {
