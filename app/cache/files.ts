@@ -67,8 +67,7 @@ export class FileCache extends EventEmitter<{ change: [] }> {
 
   /** `bytes` includes the earlier versions of each file. */
   totals(): { files: number; bytes: number } {
-    const sql = 'SELECT (SELECT count(*) FROM files) AS files, total(bytes) AS bytes FROM texts';
-    return this.#database.get(sql) ?? { files: 0, bytes: 0 };
+    return this.#database.get('SELECT files, bytes FROM file_totals') ?? { files: 0, bytes: 0 };
   }
 
   hasRoomFor(size: number): boolean {
@@ -116,8 +115,10 @@ export class FileCache extends EventEmitter<{ change: [] }> {
       // `encryptAll` may have been turned on since the text was packed.
       const sealer = packed.sensitive || this.#sealer.wants('') ? this.#sealer : undefined;
       const { form, checksum, data } = sealBody(packed.body, { sealer, place: hash });
+      // INSERT OR REPLACE would not run the trigger that takes the old row out of the totals.
+      database.run('DELETE FROM texts WHERE path = ? AND hash = ?', path, hash);
       database.run(
-        'INSERT OR REPLACE INTO texts VALUES (?, ?, ?, ?, ?, ?)',
+        'INSERT INTO texts VALUES (?, ?, ?, ?, ?, ?)',
         path,
         hash,
         bytes,

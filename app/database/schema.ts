@@ -176,6 +176,23 @@ const MIGRATIONS = [
     detail TEXT
   );
   `,
+  `
+  -- One row, so that checking the file cache's limits needs no scan. The bytes are those of all texts.
+  CREATE TABLE file_totals (files INTEGER NOT NULL, bytes INTEGER NOT NULL);
+  INSERT INTO file_totals SELECT (SELECT count(*) FROM files), total(bytes) FROM texts;
+  CREATE TRIGGER file_added AFTER INSERT ON files BEGIN
+    UPDATE file_totals SET files = files + 1;
+  END;
+  CREATE TRIGGER file_removed AFTER DELETE ON files BEGIN
+    UPDATE file_totals SET files = files - 1;
+  END;
+  CREATE TRIGGER text_added AFTER INSERT ON texts BEGIN
+    UPDATE file_totals SET bytes = bytes + new.bytes;
+  END;
+  CREATE TRIGGER text_removed AFTER DELETE ON texts BEGIN
+    UPDATE file_totals SET bytes = bytes - old.bytes;
+  END;
+  `,
 ];
 
 /** Throws if only a newer Larder can read that version of the schema. */
