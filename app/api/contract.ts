@@ -35,6 +35,7 @@ import type { JsonObject } from '../text/json.ts';
 import type { BreakerView } from '../upstream/instances/breaker.ts';
 import type { ConnectionState } from '../upstream/instances/supervisor.ts';
 import type { Download } from '../builtin/files/search/local-model.ts';
+import type { Counts } from '../builtin/files/search/passages.ts';
 
 export type {
   Alert,
@@ -173,8 +174,8 @@ export interface FilesView {
   total: number;
   files: Omit<CachedFile, 'fingerprint'>[];
   model: { installed: boolean; download?: Download; fault?: string };
-  /** `all` and `embedded` count passages, and `waiting` the files that are not indexed yet. */
-  index: { all: number; embedded: number; waiting: number; isCutShort: boolean };
+  /** `waiting` counts the files that are not indexed yet. */
+  index: Counts & { waiting: number; isCutShort: boolean };
 }
 
 export interface RevisionView {

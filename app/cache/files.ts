@@ -57,12 +57,23 @@ export class FileCache extends EventEmitter<{ change: [] }> {
   }
 
   find(path: string): CachedFile | undefined {
-    return this.#database.get(`SELECT ${COLUMNS} FROM files WHERE path = ?`, path);
+    const file = this.#database.get<CachedFile>(
+      `SELECT ${COLUMNS} FROM files WHERE path = ?`,
+      path,
+    );
+    if (file) file.usedAt = this.#unsaved.get(path)?.usedAt ?? file.usedAt;
+    return file;
   }
 
   all(): CachedFile[] {
     this.#saveCounts();
     return this.#database.all(`SELECT ${COLUMNS} FROM files ORDER BY path`);
+  }
+
+  /** The files that a client has read or written. */
+  used(): CachedFile[] {
+    this.#saveCounts();
+    return this.#database.all(`SELECT ${COLUMNS} FROM files WHERE used_at > 0 ORDER BY path`);
   }
 
   /** `bytes` includes the earlier versions of each file. */

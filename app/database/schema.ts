@@ -192,6 +192,9 @@ const MIGRATIONS = [
   CREATE TRIGGER text_removed AFTER DELETE ON texts BEGIN
     UPDATE file_totals SET bytes = bytes - old.bytes;
   END;
+
+  -- A file's summary is stored among its passages, as line 0.
+  CREATE INDEX summaries_by_model ON passages (model) WHERE line = 0;
   `,
 ];
 

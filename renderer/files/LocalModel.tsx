@@ -42,7 +42,8 @@ export function LocalModel({ view }: { view: FilesView }) {
 function IndexProgress({ view: { index, stats }, embeds }: { view: FilesView; embeds: boolean }) {
   const facts = [
     `${plural(stats.indexedFiles, 'file')} indexed${index.waiting > 0 ? `, ${count(index.waiting)} to go` : ''}.`,
-    embeds && `${count(index.embedded)} of ${plural(index.all, 'passage')} embedded.`,
+    embeds &&
+      `Embedded: ${count(index.filesEmbedded)} of ${plural(index.files, 'file')} in summary, and ${count(index.embedded)} of ${plural(index.all, 'passage')}.`,
     index.isCutShort && 'The roots hold more than the limits on cached files allow.',
   ];
   return <p className="muted">{facts.filter(Boolean).join(' ')}</p>;

@@ -236,7 +236,8 @@ describe('with an endpoint', () => {
     expect(endpoint.last).toEqual(['/v1/embeddings', 'Bearer key', 'nomic-embed-text']);
     endpoint.asked.length = 0;
     put('src/http.ts', `${TEXTS['src/http.ts']}// loaf\n`);
-    expect([await found('rawLine'), endpoint.asked.length]).toEqual([['src/http.ts'], 2]);
+    // The query, the file's last passage, and its summary, which has the new comment.
+    expect([await found('rawLine'), endpoint.asked.length]).toEqual([['src/http.ts'], 3]);
     expect(names((await report('similar', { path: 'notes/kitchen.md' })).results)).toContain(
       'src/http.ts',
     );

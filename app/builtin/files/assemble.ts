@@ -12,6 +12,7 @@ import { Library } from './library.ts';
 import { Reader } from './reading.ts';
 import { Roots, rootsIn } from './roots.ts';
 import { Embeddings } from './search/embeddings.ts';
+import { Idle } from './search/idle.ts';
 import { LocalModel } from './search/local-model.ts';
 import { Passages } from './search/passages.ts';
 import { Search } from './search/search.ts';
@@ -48,15 +49,19 @@ export function assembleFiles(deps: Dependencies) {
   const writer = new Writer(deps, library, jobs, copies);
   const passages = new Passages(database, secrets);
   const local = new LocalModel(deps.home, () => settings.config.embeddings.source);
+  const idle = new Idle(clock);
   const embeddings = new Embeddings({
     passages,
     local,
     clock,
+    idle,
+    usedPaths: () => library.usedPaths(),
     settings: () => settings.config.embeddings,
     fill: (setting) => secrets.fill(setting),
   });
   const indexer = new Indexer({
     clock,
+    idle,
     library,
     jobs,
     passages,
@@ -68,8 +73,11 @@ export function assembleFiles(deps: Dependencies) {
     void library.cache.trim();
     const { enabled, roots } = settings.config.files;
     if (enabled && roots.length > 0) indexer.scanSoon();
+    else indexer.stop();
   };
-  deps.pipeline.on('call', () => indexer.noteCall());
+  deps.pipeline.on('call', () => idle.noteCall());
+  library.cache.on('change', () => indexer.noteCacheChange());
+  database.on('replaced', () => indexer.noteCacheChange());
   // When the encryption settings change, drop the cached files and their index. They are read again
   // under the new settings.
   deps.reencryption.on('begun', () => {
@@ -116,7 +124,7 @@ export function assembleFiles(deps: Dependencies) {
     },
     reader: new Reader(library, jobs, savings),
     writer,
-    search: new Search({ clock, library, passages, embeddings, indexer }),
+    search: new Search({ library, passages, embeddings, indexer }),
     rootsFor: async ({ caller }: Pick<Context, 'caller'>) => {
       const { bounds, bases } = await rootsAt(caller?.location?.folder);
       return new Roots(bounds, bases, caller?.grant.partition);

@@ -46,7 +46,14 @@ export class Library {
 
   /** The files that the tokens of a partition have read or written. */
   usedBy(partition: string): CachedFile[] {
+    if (!partition) return this.cache.used();
     return this.cache.all().filter((file) => this.wasUsedBy(partition, file));
+  }
+
+  /** The paths that any token has used. The shared ones come first, from the latest back. */
+  usedPaths(): string[] {
+    const shared = this.cache.used().toSorted((a, b) => b.usedAt - a.usedAt);
+    return [...shared.map(({ path }) => path), ...this.#usedBy.values().flatMap((paths) => paths)];
   }
 
   wasUsedBy(partition: string, { path, usedAt }: CachedFile): boolean {

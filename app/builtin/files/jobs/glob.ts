@@ -36,6 +36,8 @@ interface Rules {
 /** The files below a folder that match. Links to folders are not followed. */
 export function glob({ folder, pattern, bounds, among, most = MAX_MATCHES, skipped }: Input): {
   paths: string[];
+  /** The folders that were entered. */
+  folders: string[];
   cutShort?: string;
 } {
   const matches = picomatch(pattern);
@@ -43,13 +45,15 @@ export function glob({ folder, pattern, bounds, among, most = MAX_MATCHES, skipp
   const only = among && new Set(among);
   const deadline = performance.now() + WALK_MS;
   const paths: string[] = [];
+  const folders: string[] = [];
   // Nearer files come first, so that they are the ones found if the walk is cut short.
   const waiting = [{ place: folder, level: 1, inherited: rulesAbove(folder, bounds) }];
   for (const { place, level, inherited } of waiting) {
+    folders.push(place);
     const rules = [...rulesIn(place), ...inherited];
     for (const entry of entriesOf(place)) {
       if (performance.now() > deadline)
-        return { paths, cutShort: `The walk was stopped after ${WALK_MS / 1000} s` };
+        return { paths, folders, cutShort: `The walk was stopped after ${WALK_MS / 1000} s` };
       const path = join(place, entry.name);
       if (
         entry.name === '.git' ||
@@ -67,12 +71,12 @@ export function glob({ folder, pattern, bounds, among, most = MAX_MATCHES, skipp
         isReadable(entry, path, bounds)
       ) {
         if (paths.length === most)
-          return { paths, cutShort: `More than ${most.toLocaleString('en')} files match` };
+          return { paths, folders, cutShort: `More than ${most.toLocaleString('en')} files match` };
         paths.push(path);
       }
     }
   }
-  return { paths };
+  return { paths, folders };
 }
 
 function entriesOf(folder: string): Dirent[] {

@@ -1,21 +1,27 @@
+import { EventEmitter } from 'node:events';
+import pLimit from 'p-limit';
 import type { Config } from '../../../config/schema.ts';
 import { waitAtMost, type Clock } from '../../../runtime/clock.ts';
 import { messageOf } from '../../../runtime/errors.ts';
 import { digestOf } from '../../../text/json.ts';
+import { inEmbeddingOrder } from './embedding-order.ts';
 import { embedAtEndpoint } from './endpoint.ts';
+import type { Idle } from './idle.ts';
 import type { LocalModel } from './local-model.ts';
+import { piecesOf, type Piece } from './memory-index.ts';
 import { modelSourceOf } from './model-source.ts';
-import type { Passages } from './passages.ts';
-import { bestOfEachFile, type Scored } from './ranking.ts';
+import type { Counts, Passages } from './passages.ts';
+import { meanOf, normalised } from './vectors.ts';
 import { asProse, titleOf } from './words.ts';
-import { EventEmitter } from 'node:events';
 
-/** Passages per batch. The local batch is small: that model embeds texts one by one, and a query waits behind a batch. */
-const BATCH = { local: 2, endpoint: 16 };
+/** Texts per request. The local model embeds them one by one anyway, and a query may have to wait behind a request. */
+const BATCH = { local: 1, endpoint: 16 };
+/** After this many texts the order is worked out again, so that a file that was just added or read comes next. */
+const ROUND = 64;
 /** A search waits this long for vectors. The work goes on without it. */
 const WAIT_MS = 5000;
-/** With more passages than this to embed, a search uses the vectors that there are and does not wait. */
-const WORTH_WAITING_FOR = 100;
+/** With more texts than this to embed, a search uses the vectors that there are and does not wait. */
+const WORTH_WAITING_FOR = 32;
 /** After a failure, searches skip embeddings and rank by keywords alone for this long. */
 const REST_MS = 30_000;
 /** Increase this when the text that is embedded for a passage changes. */
@@ -28,11 +34,14 @@ interface Parts {
   passages: Passages;
   local: LocalModel;
   clock: Clock;
+  idle: Idle;
+  /** The files that clients have read or written, those to embed first at the front. */
+  usedPaths(): string[];
   settings(): Config['embeddings'];
   fill(setting: string): string;
 }
 
-/** Computes passages' vectors, and finds the nearest. */
+/** Computes the vectors of queries, and in the background those of files' summaries and passages. */
 export class Embeddings extends EventEmitter<{ change: [] }> {
   readonly #parts: Parts;
   #filling: Promise<void> | undefined;
@@ -49,37 +58,48 @@ export class Embeddings extends EventEmitter<{ change: [] }> {
     return this.#failure?.settings === this.#settingsDigest ? this.#failure.why : undefined;
   }
 
-  get progress(): { all: number; embedded: number } {
-    return this.#parts.passages.counts(this.#model);
+  /** Identifies the model, as vectors of different models cannot be compared. Undefined if embeddings are off. */
+  get model(): string | undefined {
+    const { provider, url, model, source } = this.#parts.settings();
+    if (provider === 'none') return undefined;
+    const name = provider === 'local' ? modelSourceOf(source).name : [url, model];
+    return digestOf([INPUT_FORMAT, name]).slice(0, 16);
   }
 
-  /** Starts the local model on the passages that lack a vector. An endpoint is sent nothing before a search. */
+  get progress(): Counts {
+    return this.#parts.passages.counts(this.model);
+  }
+
+  /** Starts the local model on the texts that lack a vector. An endpoint is sent nothing before a search. */
   fillLocally(): void {
     const { local } = this.#parts;
     if (this.#parts.settings().provider === 'local' && local.installed) void this.#fillOnce();
   }
 
-  /**
-   * Each file's nearest passage, with its cosine similarity. Undefined if embeddings are off.
-   * Rejects if no vectors are ready in time.
-   */
-  async nearest(meaning: Meaning): Promise<Map<string, Scored> | undefined> {
-    const { clock } = this.#parts;
-    if (this.#parts.settings().provider === 'none') return undefined;
+  /** The vector to compare the files' with. Undefined if embeddings are off. Rejects if no vectors are ready in time. */
+  async vectorOf(meaning: Meaning): Promise<Float32Array | undefined> {
+    const { clock, idle, passages } = this.#parts;
+    const { model } = this;
+    if (!model) return undefined;
     if (this.fault && clock.steady() < (this.#failure?.until ?? 0)) throw new Error(this.fault);
     this.#failure = undefined;
-    let query: Float32Array[] = [];
+    let sought: Float32Array | undefined;
     const asking =
       'query' in meaning &&
-      this.#notingFailure(async () => void (query = await this.#embed([meaning.query])));
-    const { all, embedded } = this.progress;
-    const filling = all > embedded && this.#fillOnce();
-    const waits = all - embedded <= WORTH_WAITING_FOR || embedded === 0;
-    await waitAtMost(clock, WAIT_MS, Promise.all([asking, waits && filling]));
-    const parts = 'path' in meaning ? await this.#vectorsOf(meaning.path) : query;
-    if (this.fault || parts.length === 0 || this.progress.embedded === 0)
+      this.#notingFailure(async () => void ([sought] = await this.#embed([meaning.query])));
+    const index = await passages.inMemory(model);
+    const missing = index.pieces.size - index.embedded;
+    const filling = missing > 0 && this.#fillOnce();
+    if (missing <= WORTH_WAITING_FOR || index.embedded === 0)
+      await idle.hurry(Promise.all([asking, filling]), WAIT_MS);
+    else await waitAtMost(clock, WAIT_MS, Promise.resolve(asking));
+    if ('path' in meaning)
+      sought = meanOf(
+        piecesOf(index.files.get(meaning.path)).flatMap(({ vector }) => vector ?? []),
+      );
+    if (this.fault || !sought || index.embedded === 0 || model !== this.model)
       throw new Error(this.fault ?? 'they are still being made. Try again in a while');
-    return bestOfEachFile(await this.#cosinesTo(parts));
+    return sought;
   }
 
   close(): void {
@@ -88,37 +108,6 @@ export class Embeddings extends EventEmitter<{ change: [] }> {
 
   get #settingsDigest(): string {
     return digestOf([this.#parts.settings(), this.#parts.local.installed]);
-  }
-
-  /** Vectors of different models cannot be compared. */
-  get #model(): string {
-    const { provider, url, model, source } = this.#parts.settings();
-    return digestOf([
-      INPUT_FORMAT,
-      provider === 'local' ? modelSourceOf(source).name : [url, model],
-    ]).slice(0, 16);
-  }
-
-  async #vectorsOf(file: string): Promise<Float32Array[]> {
-    const vectors = [];
-    for await (const some of this.#parts.passages.vectors(this.#model))
-      vectors.push(...some.flatMap(({ path, vector }) => (path === file ? [vector] : [])));
-    return vectors;
-  }
-
-  async #cosinesTo(parts: Float32Array[]): Promise<Scored[]> {
-    const sought = normalised(
-      parts.reduce((sum, part) => sum.map((value, index) => value + (part[index] ?? 0))),
-    );
-    const scored: Scored[] = [];
-    for await (const some of this.#parts.passages.vectors(this.#model)) {
-      for (const { id, path, vector } of some) {
-        if (vector.length !== sought.length)
-          throw new Error('the model’s vectors have changed in length. Clear the cached files');
-        scored.push({ id, path, score: dot(vector, sought) });
-      }
-    }
-    return scored;
   }
 
   async #notingFailure(work: () => Promise<void>): Promise<void> {
@@ -137,23 +126,41 @@ export class Embeddings extends EventEmitter<{ change: [] }> {
 
   /** Stops if the settings change, as the vectors would then be of another model. */
   async #fill(): Promise<void> {
-    const { passages } = this.#parts;
-    const [model, { provider }] = [this.#model, this.#parts.settings()];
-    const goesOn = () =>
-      !this.#closed && model === this.#model && provider === this.#parts.settings().provider;
-    let waiting: number[] = [];
-    while (goesOn() && provider !== 'none') {
-      if (waiting.length === 0) waiting = passages.idsWithoutVector(model);
-      if (waiting.length === 0) return;
-      const some = waiting.splice(0, BATCH[provider]).flatMap((id) => passages.get(id) ?? []);
-      if (some.length === 0) continue;
-      const texts = some.map(({ path, text }) => `${titleOf(path)}\n${text}`);
-      const vectors = await this.#embed(provider === 'local' ? texts.map(asProse) : texts);
+    const { passages, local, idle } = this.#parts;
+    const [model, { provider }] = [this.model, this.#parts.settings()];
+    if (!model || provider === 'none' || passages.isAllEmbedded(model)) return;
+    let hasFailed = false;
+    const goesOn = () => !this.#closed && !hasFailed && model === this.model;
+    const limit = pLimit(provider === 'local' ? local.threads : 1);
+    while (goesOn()) {
+      const index = await passages.inMemory(model);
       if (!goesOn()) return;
-      for (const [index, { id }] of some.entries())
-        passages.setVector(id, model, vectors[index] ?? new Float32Array());
-      this.emit('change');
+      const round = inEmbeddingOrder(index, this.#parts.usedPaths()).take(ROUND).toArray();
+      if (round.length === 0) return;
+      const batches = [];
+      while (round.length > 0) batches.push(round.splice(0, BATCH[provider]));
+      await limit.map(batches, async (batch) => {
+        await idle.wait();
+        if (!goesOn()) return;
+        await this.#embedPieces(batch, model, goesOn).catch((error: unknown) => {
+          hasFailed = true;
+          throw error;
+        });
+      });
     }
+  }
+
+  async #embedPieces(pieces: Piece[], model: string, isWanted: () => boolean): Promise<void> {
+    const { passages } = this.#parts;
+    const some = pieces.flatMap(({ id }) => passages.get(id) ?? []);
+    if (some.length === 0) return;
+    const texts = some.map(({ path, text }) => `${titleOf(path)}\n${text}`);
+    const isLocal = this.#parts.settings().provider === 'local';
+    const vectors = await this.#embed(isLocal ? texts.map(asProse) : texts);
+    if (!isWanted()) return;
+    for (const [at, { id }] of some.entries())
+      passages.setVector(id, model, vectors[at] ?? new Float32Array());
+    this.emit('change');
   }
 
   async #embed(texts: string[]): Promise<Float32Array[]> {
@@ -166,15 +173,4 @@ export class Embeddings extends EventEmitter<{ change: [] }> {
         ));
     return vectors.map((values) => normalised(Float32Array.from(values)));
   }
-}
-
-function normalised(vector: Float32Array): Float32Array {
-  const length = Math.sqrt(dot(vector, vector)) || 1;
-  return vector.map((value) => value / length);
-}
-
-function dot(a: Float32Array, b: Float32Array): number {
-  let sum = 0;
-  for (let index = 0; index < a.length; index++) sum += (a[index] ?? 0) * (b[index] ?? 0);
-  return sum;
 }

@@ -3,10 +3,10 @@ import { existsSync } from 'node:fs';
 import { rename, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { messageOf } from '../../../runtime/errors.ts';
-import { Thread, workerBeside } from '../../../runtime/thread.ts';
 import { digestOf } from '../../../text/json.ts';
 import { downloadModel, type Progress } from './model-download.ts';
 import { modelSourceOf } from './model-source.ts';
+import { ModelThreads } from './model-threads.ts';
 
 const DOWNLOAD_MS = 30 * 60_000;
 
@@ -14,22 +14,14 @@ export interface Download extends Progress {
   error?: string;
 }
 
-export interface ModelQuestion {
-  folder: string;
-  texts: string[];
-}
-
-/** A sentence model in the home folder, run as WebAssembly on a thread. It is fetched only when the person asks. */
+/** A sentence model in the home folder, run as WebAssembly on threads. It is fetched only when the person asks. */
 export class LocalModel extends EventEmitter<{ change: [] }> {
   /** Present while a download runs, and after one has failed. */
   download: Download | undefined;
   readonly #home: string;
   readonly #source: () => string;
   readonly #stop = new AbortController();
-  readonly #thread = new Thread<ModelQuestion, { vectors: number[][] } | { error: string }>(
-    workerBeside(import.meta.url, 'onnx-worker'),
-    { answerMs: 120_000, idleMs: 120_000 },
-  );
+  readonly #threads = new ModelThreads();
 
   constructor(home: string, source: () => string) {
     super();
@@ -41,12 +33,17 @@ export class LocalModel extends EventEmitter<{ change: [] }> {
     return existsSync(this.#folder);
   }
 
+  /** How many texts it can embed at the same time. */
+  get threads(): number {
+    return this.#threads.size;
+  }
+
   async embed(texts: string[]): Promise<number[][]> {
     if (!this.installed)
       throw new Error(
         'the local model has not been downloaded. The owner does that with "larder model", or in Larder’s dashboard, under Entries, Files',
       );
-    return this.#run(this.#folder, texts);
+    return this.#threads.embed(this.#folder, texts);
   }
 
   /**
@@ -66,36 +63,30 @@ export class LocalModel extends EventEmitter<{ change: [] }> {
         Object.assign(download, progress);
         this.emit('change');
       });
-      await this.#run(part, ['a trial']);
+      await this.#threads.embed(part, ['a trial']);
       await rename(part, folder);
-      this.#thread.close();
+      this.#threads.close();
       this.download = undefined;
     } catch (error) {
       await rm(part, { recursive: true, force: true }).catch(() => {});
-      this.#thread.close();
+      this.#threads.close();
       download.error = messageOf(error);
     }
     this.emit('change');
   }
 
   async remove(): Promise<void> {
-    this.#thread.close();
+    this.#threads.close();
     await rm(this.#folder, { recursive: true, force: true });
     this.emit('change');
   }
 
   close(): void {
     this.#stop.abort();
-    this.#thread.close();
+    this.#threads.close();
   }
 
   get #folder(): string {
     return join(this.#home, 'models', digestOf(modelSourceOf(this.#source()).name).slice(0, 16));
-  }
-
-  async #run(folder: string, texts: string[]): Promise<number[][]> {
-    const answer = await this.#thread.ask({ folder, texts });
-    if ('error' in answer) throw new Error(`the local model does not run: ${answer.error}`);
-    return answer.vectors;
   }
 }

@@ -5,8 +5,8 @@ import * as tokenizers from '@huggingface/tokenizers';
 import { env, InferenceSession, Tensor } from 'onnxruntime-web';
 import { messageOf } from '../../../runtime/errors.ts';
 import { parseObject } from '../../../text/json.ts';
-import type { ModelQuestion } from './local-model.ts';
 import { MODEL_FILES } from './model-files.ts';
+import type { ModelQuestion } from './model-threads.ts';
 
 /** The input length, in tokens, that the usual sentence models were trained on. */
 const MAX_TOKENS = 256;

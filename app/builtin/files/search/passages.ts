@@ -1,10 +1,12 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Database } from '../../../database/database.ts';
+import { pacer } from '../../../runtime/clock.ts';
 import { maskedInChunks } from '../../../secrets/redact.ts';
 import type { Secrets } from '../../../secrets/secrets.ts';
 import type { Current } from '../library.ts';
 import { chunksOf } from './chunks.ts';
-import type { Scored, WordMatches } from './ranking.ts';
+import { MemoryIndex, SUMMARY_LINE, type StoredPiece } from './memory-index.ts';
+import { summaryOf } from './summary.ts';
 import { titleOf, wordsIn } from './words.ts';
 import pLimit from 'p-limit';
 
@@ -12,12 +14,25 @@ import pLimit from 'p-limit';
 export const INDEXED_CHARACTERS = 1024 * 1024;
 /** How many passages are handled before other calls get a turn. */
 const AT_ONCE = 50;
-const VECTORS_AT_ONCE = 1000;
 /** Increase this when files are split differently, so that they are indexed again. */
-const INDEX_FORMAT = '2';
-/** BM25's k1, as FTS5 has it. */
-const K1 = 1.2;
-const COUNT = 'SELECT count(*) AS "all" FROM passages';
+const INDEX_FORMAT = '3';
+
+export interface Counts {
+  /** How many passages there are. */
+  all: number;
+  /** How many of them have a vector. */
+  embedded: number;
+  /** How many files have a summary, which all do that are not blank. */
+  files: number;
+  /** How many of those summaries have a vector. */
+  filesEmbedded: number;
+}
+
+interface Stock {
+  /** The hash of each file, by its path. */
+  indexed: Map<string, string>;
+  outdated: string[];
+}
 
 export interface Passage {
   id: number;
@@ -30,74 +45,88 @@ export interface Passage {
 /** Its text is bytes where it is encrypted. */
 type Row = Omit<Passage, 'text'> & { text: string | Uint8Array };
 
-/** The search index: cached files split into passages, each with its words and its vector. Secrets are masked first. */
+/** The search index: each cached file's summary and passages, with their words and vectors. Secrets are masked first. */
 export class Passages {
   readonly #database: Database;
   readonly #secrets: Secrets;
   /** Serialises updates and searches. Indexing yields to the event loop, and neither may see it half done. */
   readonly #inTurn = pLimit(1);
+  /** Loaded by the first search or embedding, and kept in step from then on. */
+  #memory: MemoryIndex | undefined;
 
   constructor(database: Database, secrets: Secrets) {
     this.#secrets = secrets;
     this.#database = database;
+    database.on('replaced', () => (this.#memory = undefined));
   }
 
-  indexedPaths(): Set<string> {
-    const rows = this.#database.all<{ path: string; hash: string; indexed: string | null }>(
-      'SELECT path, hash, indexed FROM files',
-    );
-    return new Set(rows.flatMap((row) => (row.indexed === this.#stampOf(row) ? row.path : [])));
+  /** Sorts the cached files' paths by whether their present text is indexed. Call it after the cache has changed. */
+  takeStock(): Promise<Stock> {
+    return this.#inTurn(() => this.#takeStock());
   }
 
   /** Indexes the files that have changed. An unchanged passage keeps its vector. */
   update(files: Current[]): Promise<void> {
     return this.#inTurn(async () => {
-      const sql = 'SELECT 1 FROM files WHERE path = ? AND indexed = ?';
-      for (const file of files)
-        if (!this.#database.get(sql, file.path, this.#stampOf(file))) await this.#index(file);
+      for (const file of files) {
+        if (!this.#isIndexed(file)) await this.#index(file);
+        const memory = this.#memory;
+        if (memory && this.#isIndexed(file)) this.#load(memory, file.path, file.hash);
+      }
     });
   }
 
-  /** For each word, the passages that hold it. A word in the file's name counts for more. */
-  matching(words: string[]): Promise<WordMatches[]> {
+  /** The index in memory, with the vectors of this model. */
+  inMemory(model: string | undefined): Promise<MemoryIndex> {
     return this.#inTurn(async () => {
-      const { all = 0 } = this.#database.get<{ all: number }>(COUNT) ?? {};
-      const matches: WordMatches[] = [];
+      if (this.#memory && this.#memory.model === model) return this.#memory;
+      const memory = (this.#memory = new MemoryIndex(model));
+      await this.#takeStock();
+      return memory;
+    });
+  }
+
+  /** For each word, the ids of the passages and summaries that hold it, or whose file or folder is named by it. */
+  matching(words: string[]): Promise<number[][]> {
+    return this.#inTurn(async () => {
+      // One row of JSON is several times quicker to fetch than a row for each id.
+      const sql = 'SELECT json_group_array(rowid) AS ids FROM words WHERE words MATCH ?';
+      const pace = pacer();
+      const matches: number[][] = [];
       for (const word of this.#asIndexed(words)) {
-        const passages = this.#database.all<Scored>(
-          `SELECT id, path, -bm25(words, 2.0, 1.0) AS score FROM words JOIN passages ON id = words.rowid
-           WHERE words MATCH ?`,
-          `"${word}"`,
-        );
-        const odds = (all - passages.length + 0.5) / (passages.length + 0.5);
-        // Divide out FTS5's IDF, which is almost zero for a word in half of the passages. `weight` takes its place.
-        const most = (K1 + 1) * (odds > 1 ? Math.log(odds) : 1e-6);
-        for (const passage of passages) passage.score = Math.min(1, passage.score / most);
-        matches.push({ weight: Math.log(1 + odds), passages });
-        await nextTurn();
+        const { ids = '[]' } = this.#database.get<{ ids: string }>(sql, `"${word}"`) ?? {};
+        matches.push(JSON.parse(ids) as number[]);
+        await pace();
       }
       return matches;
     });
   }
 
-  /** How many passages there are, and how many have a vector of this model. */
-  counts(model: string): { all: number; embedded: number } {
-    const sql = `SELECT (${COUNT}) AS "all", count(*) AS embedded FROM passages WHERE model = ?`;
-    return this.#database.get(sql, model) ?? { all: 0, embedded: 0 };
+  /** Only vectors of this model count. */
+  counts(model = ''): Counts {
+    const count = (where: string, ...values: string[]) =>
+      this.#database.get<{ n: number }>(`SELECT count(*) AS n FROM passages ${where}`, ...values)
+        ?.n ?? 0;
+    const files = count(`WHERE line = ${SUMMARY_LINE}`);
+    const filesEmbedded = count(`WHERE line = ${SUMMARY_LINE} AND model = ?`, model);
+    const embedded = count('WHERE model = ?', model) - filesEmbedded;
+    return { all: count('') - files, embedded, files, filesEmbedded };
   }
 
+  isAllEmbedded(model: string): boolean {
+    const sql = 'SELECT 1 FROM passages WHERE model IS NULL OR model < ?1 OR model > ?1 LIMIT 1';
+    return !this.#database.get(sql, model);
+  }
+
+  /** Undefined if its file has changed or left the cache, which the index in memory then forgets too. */
   get(id: number): Passage | undefined {
     const row = this.#database.get<Row>(
       'SELECT id, path, line, text FROM passages WHERE id = ?',
       id,
     );
+    const gone = row ? undefined : this.#memory?.pieces.get(id);
+    if (gone) this.#memory?.delete(gone.file.path);
     return row && this.#opened(row);
-  }
-
-  /** Each file's first passage comes before any second one, so that every file soon has a vector. */
-  idsWithoutVector(model: string): number[] {
-    const sql = `SELECT id FROM passages WHERE model IS NULL OR model < ?1 OR model > ?1 ORDER BY line`;
-    return this.#database.all<{ id: number }>(sql, model).map(({ id }) => id);
   }
 
   setVector(id: number, model: string, vector: Float32Array): void {
@@ -107,25 +136,40 @@ export class Passages {
       new Uint8Array(vector.buffer, vector.byteOffset, vector.byteLength),
       id,
     );
+    if (this.#memory?.model === model) this.#memory.setVector(id, vector);
   }
 
-  async *vectors(
-    model: string,
-  ): AsyncGenerator<(Pick<Passage, 'id' | 'path'> & { vector: Float32Array })[]> {
-    const sql = `SELECT id, path, vector FROM passages WHERE model = ? AND id > ? ORDER BY id LIMIT ${VECTORS_AT_ONCE}`;
-    for (let after: number | undefined = 0; after !== undefined; await nextTurn()) {
-      const rows: { id: number; path: string; vector: Uint8Array }[] = this.#database.all(
-        sql,
-        model,
-        after,
-      );
-      yield rows.map(({ id, path, vector }) => ({
-        id,
-        path,
-        vector: new Float32Array(vector.slice().buffer),
-      }));
-      after = rows.length === VECTORS_AT_ONCE ? rows.at(-1)?.id : undefined;
+  /** Also brings the index in memory into step, as nothing else tells it of files that the cache has dropped. */
+  async #takeStock(): Promise<Stock> {
+    const rows = this.#database.all<{ path: string; hash: string; indexed: string | null }>(
+      'SELECT path, hash, indexed FROM files',
+    );
+    const stock: Stock = { indexed: new Map(), outdated: [] };
+    for (const row of rows) {
+      if (row.indexed === this.#stampOf(row)) stock.indexed.set(row.path, row.hash);
+      else stock.outdated.push(row.path);
     }
+    const memory = this.#memory;
+    if (!memory) return stock;
+    for (const path of memory.files.keys()) if (!stock.indexed.has(path)) memory.delete(path);
+    const pace = pacer();
+    for (const [path, hash] of stock.indexed) {
+      if (memory.files.get(path)?.hash === hash) continue;
+      this.#load(memory, path, hash);
+      await pace();
+    }
+    return stock;
+  }
+
+  #isIndexed(file: Current): boolean {
+    const sql = 'SELECT 1 FROM files WHERE path = ? AND indexed = ?';
+    return this.#database.get(sql, file.path, this.#stampOf(file)) !== undefined;
+  }
+
+  #load(memory: MemoryIndex, path: string, hash: string): void {
+    const sql =
+      'SELECT id, line, iif(model = ?, vector, NULL) AS vector FROM passages WHERE path = ? ORDER BY id';
+    memory.set(path, hash, this.#database.all<StoredPiece>(sql, memory.model ?? null, path));
   }
 
   /** The words as the index stores them. With `encryptAll` they are keyed hashes, so stemming does not work. */
@@ -154,12 +198,12 @@ export class Passages {
   async #index(file: Current): Promise<void> {
     const database = this.#database;
     const { path } = file;
-    const pieces = chunksOf(
-      await maskedInChunks(
-        this.#secrets.sensitive,
-        (await file.text()).slice(0, INDEXED_CHARACTERS),
-      ),
+    const masked = await maskedInChunks(
+      this.#secrets.sensitive,
+      (await file.text()).slice(0, INDEXED_CHARACTERS),
     );
+    const pieces = chunksOf(masked);
+    if (pieces.length > 0) pieces.unshift({ line: SUMMARY_LINE, text: summaryOf(masked) });
     const old = database.all<Row & { model: string; vector: Uint8Array }>(
       'SELECT id, path, line, text, model, vector FROM passages WHERE path = ? AND model IS NOT NULL',
       path,

@@ -1,81 +1,132 @@
-// These were chosen with `npm run bench:search`. Results change little over a wide range of each.
-/** The weight of embedding similarity in a score. The keyword score has the rest. */
+import type { IndexedFile, MemoryIndex, Piece } from './memory-index.ts';
+import { cosine } from './vectors.ts';
+
+// These were chosen on the tuning trees of `npm run bench:search`. Results change little over a wide range of each.
+/** The shares of the score by words: BM25 of the whole file, the words in its summary, and those in its best passage. */
+const [WHOLE_FILE, IN_SUMMARY, IN_ONE_PASSAGE] = [0.6, 0.15, 0.25];
+/** BM25's usual parameters. */
+const [K1, B] = [1.2, 0.75];
+/** The weight of embedding similarity in a score. The score by words has the rest. */
 const MEANING = 0.5;
-/** A score is at least this share of the keyword score, because embeddings match rare names poorly. */
+/** A score is at least this share of the score by words, because embeddings match rare names poorly. */
 const WORDS_ALONE = 0.75;
 /** The cosines that count as no match and as a full one. */
-const [UNRELATED, RELATED] = [0.15, 0.65];
-/** The weight of the words in a whole file, against those in its best passage. */
-const WHOLE_FILE = 0.25;
+const [UNRELATED, RELATED] = [0.1, 0.65];
+/**
+ * The more passages a file has, the nearer the nearest one is by chance. Its cosine is lowered by this much for each
+ * doubling beyond the usual number of passages, and raised likewise below it.
+ */
+const [PER_DOUBLING, USUAL_PASSAGES] = [0.04, 4];
 /** A file is returned only if it has at least this score, and at least this share of the best file's score. */
-const [LEAST_SCORE, LEAST_OF_BEST] = [0.2, 0.5];
+const [LEAST_SCORE, LEAST_OF_BEST] = [0.15, 0.5];
 
 export interface Scored {
-  /** The passage's id. */
-  id: number;
-  path: string;
+  file: IndexedFile;
   /** From 0 to 1. */
   score: number;
+  /** Undefined if only the summary matched. */
+  passage: Piece | undefined;
 }
 
-/** The passages that hold one word of a query. */
-export interface WordMatches {
-  /** The word's inverse document frequency. */
-  weight: number;
-  /** Each score is BM25's term frequency part, from 0 to 1. */
-  passages: Scored[];
-}
+export type Scores = Map<IndexedFile, Scored>;
 
 /**
- * Each file's best passage, by the share of the query's weight that it matches. Words elsewhere in the
- * file count too. A word that no file has lowers every score, so an unrelated query scores low.
+ * Scores the files that hold any word of a query. `matches` has, for each word, the ids of the pieces that hold it.
+ * A word that no file has lowers every score, so an unrelated query scores low.
  */
-export function byWords(words: WordMatches[]): Map<string, Scored> {
-  const total = words.reduce((sum, { weight }) => sum + weight, 0);
-  const ofPassages = new Map<number, Scored>();
-  const ofFiles = new Map<string, number>();
-  for (const { weight, passages } of words) {
-    for (const { id, path, score } of passages) {
-      const sum = ofPassages.get(id) ?? { id, path, score: 0 };
-      sum.score += (score * weight) / total;
-      ofPassages.set(id, sum);
+export function byWords(index: MemoryIndex, matches: number[][]): Scores {
+  const usualLength = index.pieces.size / index.files.size - 1;
+  const scores: Scores = new Map();
+  const ofPassages = new Map<Piece, number>();
+  const words = matches.map((ids) => occurrencesOf(index, ids));
+  const total = words.reduce((sum, { idf }) => sum + idf, 0);
+  for (const { idf, pieces, counts } of words) {
+    const weight = idf / total;
+    for (const [file, count] of counts) {
+      const frequency = count / (count + K1 * (1 - B + (B * file.passages.length) / usualLength));
+      scoredIn(scores, file).score += WHOLE_FILE * weight * frequency;
     }
-    for (const { path, score } of bestOfEachFile(passages).values())
-      ofFiles.set(path, (ofFiles.get(path) ?? 0) + (score * weight) / total);
+    for (const piece of pieces) {
+      if (piece === piece.file.summary) scoredIn(scores, piece.file).score += IN_SUMMARY * weight;
+      else ofPassages.set(piece, (ofPassages.get(piece) ?? 0) + weight);
+    }
   }
-  const best = bestOfEachFile(ofPassages.values());
-  for (const own of best.values())
-    own.score = (1 - WHOLE_FILE) * own.score + WHOLE_FILE * (ofFiles.get(own.path) ?? 0);
-  return best;
+  for (const own of scores.values()) {
+    let best = 0;
+    for (const passage of own.file.passages) {
+      const share = ofPassages.get(passage) ?? 0;
+      if (share > best) [best, own.passage] = [share, passage];
+    }
+    // Squared, so that this counts mainly where one passage has the whole query, such as a name that a long file uses once.
+    own.score += IN_ONE_PASSAGE * best ** 2;
+  }
+  return scores;
 }
 
-export function bestOfEachFile(passages: Iterable<Scored>): Map<string, Scored> {
-  const best = new Map<string, Scored>();
-  for (const passage of passages)
-    if (passage.score > (best.get(passage.path)?.score ?? -Infinity))
-      best.set(passage.path, passage);
-  return best;
+/** A word's frequency in a file is taken to be the number of passages that hold it, which FTS5 can list quickly. */
+function occurrencesOf(index: MemoryIndex, ids: number[]) {
+  const pieces: Piece[] = [];
+  const counts = new Map<IndexedFile, number>();
+  for (const id of ids) {
+    const piece = index.pieces.get(id);
+    if (!piece) continue;
+    pieces.push(piece);
+    if (piece !== piece.file.summary) counts.set(piece.file, (counts.get(piece.file) ?? 0) + 1);
+  }
+  const idf = Math.log(1 + (index.files.size - counts.size + 0.5) / (counts.size + 0.5));
+  return { idf, pieces, counts };
 }
 
-/**
- * The relevant files, best first, by a weighted sum of both scores. `cosines` has each file's nearest
- * passage. A file that has no vectors yet is ranked by its words alone.
- */
-export function fuse(
-  paths: Iterable<string>,
-  words: Map<string, Scored>,
-  cosines = new Map<string, Scored>(),
+function scoredIn(scores: Scores, file: IndexedFile): Scored {
+  let scored = scores.get(file);
+  if (!scored) scores.set(file, (scored = { file, score: 0, passage: undefined }));
+  return scored;
+}
+
+/** Scores a file by the mean of two cosines: its summary's and its nearest passage's. Undefined if it has no vector. */
+export function byMeaning(file: IndexedFile, sought: Float32Array): Scored | undefined {
+  let [nearest, embedded] = [-1, 0];
+  let passage: Piece | undefined;
+  for (const piece of file.passages) {
+    if (!piece.vector) continue;
+    embedded++;
+    const own = cosine(piece.vector, sought);
+    if (own > nearest) [nearest, passage] = [own, piece];
+  }
+  const ofPassage = passage && nearest - PER_DOUBLING * Math.log2(embedded / USUAL_PASSAGES);
+  const ofSummary = file.summary?.vector && cosine(file.summary.vector, sought);
+  const either = ofSummary ?? ofPassage;
+  if (either === undefined) return undefined;
+  const mean = (either + (ofPassage ?? either)) / 2;
+  const score = Math.min(1, Math.max(0, (mean - UNRELATED) / (RELATED - UNRELATED)));
+  return { file, score, passage };
+}
+
+/** The weighted sum of a file's two scores. A file that has no vector yet is ranked by its words alone. */
+export function fuse(words: Scored | undefined, meaning: Scored | undefined): Scored | undefined {
+  if (!meaning) return words;
+  const ofMeaning = MEANING * meaning.score;
+  const ofWords = (1 - MEANING) * (words?.score ?? 0);
+  const [first, second] = ofWords >= ofMeaning / 2 ? [words, meaning] : [meaning, words];
+  return {
+    file: meaning.file,
+    score: Math.max(ofMeaning + ofWords, WORDS_ALONE * (words?.score ?? 0)),
+    passage: first?.passage ?? second?.passage,
+  };
+}
+
+/** The best of the relevant files that `isAllowed` takes, best first. It is asked about as few as possible. */
+export function bestOf(
+  scored: Scored[],
+  most: number,
+  isAllowed: (file: IndexedFile) => boolean,
 ): Scored[] {
-  const ranked = Array.from(paths).flatMap((path): Scored | [] => {
-    const [matched, nearest] = [words.get(path), cosines.get(path)];
-    if (!nearest) return matched ?? [];
-    const meaning = (nearest.score - UNRELATED) / (RELATED - UNRELATED);
-    const ofMeaning = MEANING * Math.min(1, Math.max(0, meaning));
-    const ofWords = (1 - MEANING) * (matched?.score ?? 0);
-    const { id } = matched && ofWords >= ofMeaning / 2 ? matched : nearest;
-    return { id, path, score: Math.max(ofMeaning + ofWords, WORDS_ALONE * (matched?.score ?? 0)) };
-  });
-  ranked.sort((a, b) => b.score - a.score);
-  const least = Math.max(LEAST_SCORE, (ranked[0]?.score ?? 0) * LEAST_OF_BEST);
-  return ranked.filter(({ score }) => score >= least);
+  const ranked = scored.filter(({ score }) => score >= LEAST_SCORE);
+  ranked.sort((a, b) => b.score - a.score || (a.file.path < b.file.path ? -1 : 1));
+  const best: Scored[] = [];
+  for (const own of ranked) {
+    if (best.length === most || own.score < (best[0]?.score ?? 0) * LEAST_OF_BEST) break;
+    if (isAllowed(own.file)) best.push(own);
+  }
+  return best;
 }

@@ -1,17 +1,18 @@
-import { waitAtMost, type Clock } from '../../../runtime/clock.ts';
+import { pacer } from '../../../runtime/clock.ts';
 import { messageOf } from '../../../runtime/errors.ts';
-import { excerptOf } from '../jobs/grep.ts';
 import type { Current, Library } from '../library.ts';
-import type { Roots } from '../roots.ts';
+import { isInside, type Roots } from '../roots.ts';
+import { bestLineIn } from './best-line.ts';
 import type { Embeddings, Meaning } from './embeddings.ts';
 import type { Indexer } from './indexer.ts';
-import { INDEXED_CHARACTERS, type Passages } from './passages.ts';
-import { byWords, fuse, type Scored } from './ranking.ts';
+import type { IndexedFile, MemoryIndex } from './memory-index.ts';
+import { INDEXED_CHARACTERS, type Counts, type Passages } from './passages.ts';
+import { bestOf, byMeaning, byWords, fuse, type Scored, type Scores } from './ranking.ts';
 import { commonestIn, keywordsOf } from './words.ts';
 
 const MAX_WORDS = 48;
-/** A search waits this long for new files to be indexed. The work goes on without it. */
-const SCAN_MS = 3000;
+/** If the best files turn out to have changed, they are indexed and all are ranked again, up to this many times in all. */
+const MAX_RANKINGS = 3;
 const BY_WORDS =
   'Ranked by words alone. To search by meaning too, the owner runs "larder model" or downloads the model in Larder’s dashboard, under Entries, Files.';
 
@@ -30,7 +31,6 @@ interface Scope {
 }
 
 interface Parts {
-  clock: Clock;
   library: Library;
   passages: Passages;
   embeddings: Embeddings;
@@ -46,73 +46,100 @@ export class Search {
   }
 
   forQuery(query: string, scope: Scope): Promise<Found> {
-    return this.#rank(keywordsOf(query).slice(0, MAX_WORDS), { query }, scope);
+    return this.#search(keywordsOf(query).slice(0, MAX_WORDS), { query }, scope);
   }
 
   async like(file: Current, scope: Scope): Promise<Found> {
     const words = commonestIn((await file.text()).slice(0, INDEXED_CHARACTERS / 8), MAX_WORDS);
-    return this.#rank(words, { path: file.path }, scope);
+    await this.#parts.passages.update([file]);
+    return this.#search(words, { path: file.path }, scope);
   }
 
-  async #rank(words: string[], meaning: Meaning, { roots, folder, most }: Scope): Promise<Found> {
-    const { clock, library, passages, embeddings, indexer } = this.#parts;
-    await indexer.scanNow((scan) => waitAtMost(clock, SCAN_MS, scan));
-    // Hide the files that are cached only because a token in another partition has read them.
-    const visible = library.cache
-      .all()
-      .filter(
-        (file) =>
-          library.wasUsedBy(roots.partition, file) || (indexer.covers(file) ?? !roots.partition),
-      );
-    const among = await library.all(roots, folder, visible);
-    await passages.update(among);
-    const paths = new Set(among.map(({ path }) => path));
-    if ('path' in meaning) paths.delete(meaning.path);
+  async #search(words: string[], meaning: Meaning, scope: Scope): Promise<Found> {
+    const { library, passages, embeddings, indexer } = this.#parts;
+    const { roots, folder, most } = scope;
+    await indexer.catchUp(roots);
+    let lack: string | undefined;
+    const withoutMeaning = (error: unknown) => {
+      lack = `Embeddings were not used: ${messageOf(error)}.`;
+      return undefined;
+    };
+    const sought = await embeddings.vectorOf(meaning).catch(withoutMeaning);
+    if (!sought) lack ??= BY_WORDS;
+    const isAllowed = ({ path }: IndexedFile) =>
+      !('path' in meaning && path === meaning.path) &&
+      (folder === undefined || isInside(folder, path)) &&
+      this.#isVisible(path, roots);
 
-    let lack = BY_WORDS;
-    const [cosines, matches] = await Promise.all([
-      embeddings.nearest(meaning).catch((error: unknown) => {
-        lack = `Embeddings were not used: ${messageOf(error)}.`;
-        return undefined;
-      }),
-      passages.matching(words),
-    ]);
-    const ranked = fuse(paths, byWords(matches), cosines);
-    const { all, embedded } = embeddings.progress;
+    for (let rankings = 1; ; rankings++) {
+      const index = await passages.inMemory(embeddings.model);
+      const meanings = sought && (await byMeanings(index, sought).catch(withoutMeaning));
+      const matched = byWords(index, await passages.matching(words));
+      const scored = Array.from(index.files.values(), (file) =>
+        fuse(matched.get(file), meanings?.get(file)),
+      ).filter((own) => own !== undefined);
+      const best = bestOf(scored, most, isAllowed);
+
+      const cached = best.flatMap(({ file }) => library.cache.find(file.path) ?? []);
+      const onDisk = await library.all(roots, undefined, cached);
+      const results = best
+        .filter(({ file }) =>
+          onDisk.some((own) => own.path === file.path && own.hash === file.hash),
+        )
+        .flatMap((own) => this.#resultOf(own, words));
+      if (results.length === best.length || rankings === MAX_RANKINGS) {
+        const ranking = meanings ? 'words+embeddings' : 'words';
+        return { ranking, results, note: this.#note(lack, index) };
+      }
+      await passages.update(onDisk);
+    }
+  }
+
+  /** A file that is cached only because a token in another partition has read it is hidden. */
+  #isVisible(path: string, { partition }: Roots): boolean {
+    const { library, indexer } = this.#parts;
+    const file = library.cache.find(path);
+    return !!file && ((indexer.covers(file) ?? !partition) || library.wasUsedBy(partition, file));
+  }
+
+  #resultOf(
+    { file, score, passage = file.passages[0] }: Scored,
+    words: string[],
+  ): Found['results'] {
+    const stored = passage && this.#parts.passages.get(passage.id);
+    if (!stored) return [];
+    return [
+      { path: file.path, ...bestLineIn(stored, words), score: Math.round(score * 100) / 100 },
+    ];
+  }
+
+  /** `lack` says why embeddings were not used. */
+  #note(lack: string | undefined, index: MemoryIndex): string | undefined {
+    const { embeddings, indexer } = this.#parts;
     const notes = [
-      !cosines && lack,
-      cosines && embedded < all && `${embedded} of ${all} passages are embedded so far.`,
+      lack ?? (index.embedded < index.pieces.size && progressNote(embeddings.progress)),
       indexer.waiting > 0 && `${indexer.waiting} files are not indexed yet.`,
       indexer.isCutShort &&
         'The roots hold more files than are indexed (files.maxFiles and files.maxBytes).',
     ];
-    return {
-      ranking: cosines ? 'words+embeddings' : 'words',
-      results: ranked.slice(0, most).flatMap((file) => this.#bestLineIn(file, words)),
-      note: notes.filter(Boolean).join(' ') || undefined,
-    };
+    return notes.filter(Boolean).join(' ') || undefined;
   }
+}
 
-  #bestLineIn({ id, score }: Scored, words: string[]): Found['results'] {
-    const passage = this.#parts.passages.get(id);
-    if (!passage) return [];
-    // Cheaper than stemming, and near enough to pick a line by.
-    const stems = words.map((word) => word.slice(0, Math.max(4, word.length - 3)));
-    let best = { weight: -1, index: 0, text: '', at: 0 };
-    for (const [index, text] of passage.text.split(/\r?\n/).entries()) {
-      const lower = text.toLowerCase();
-      const met = stems.filter((stem) => lower.includes(stem));
-      const weight = met.join('').length;
-      if (text.trim() && weight > best.weight)
-        best = { weight, index, text, at: lower.indexOf(met[0] ?? '') };
-    }
-    return [
-      {
-        path: passage.path,
-        line: passage.line + best.index,
-        text: excerptOf(best.text, best.at).trim(),
-        score: Math.round(score * 100) / 100,
-      },
-    ];
+async function byMeanings(index: MemoryIndex, sought: Float32Array): Promise<Scores> {
+  const scores: Scores = new Map();
+  const pace = pacer();
+  for (const file of index.files.values()) {
+    const scored = byMeaning(file, sought);
+    if (scored) scores.set(file, scored);
+    const pause = pace();
+    if (pause) await pause;
   }
+  return scores;
+}
+
+function progressNote({ all, embedded, files, filesEmbedded }: Counts): string {
+  return filesEmbedded < files
+    ? `${filesEmbedded} of ${files} files are embedded so far.`
+    : `Every file is embedded in summary, and ${embedded} of ${all} passages so far.`;
 }
