@@ -4,7 +4,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { Pool } from 'undici';
 import { RunningLarder } from '../../scripts/running-larder.ts';
 import { textOf } from '../support/access.ts';
-import { judge, median, percentile, timed } from './measure.ts';
+import { cpuMs, judge, median, percentile, timed } from './measure.ts';
 import { FILES, Stage, TEXT } from './stage.ts';
 import { storeLoad } from './store-load.ts';
 
@@ -21,10 +21,6 @@ const QUERIES = [
 
 const proc = ({ process: { pid } }, name) => readFileSync(`/proc/${pid}/${name}`, 'utf8');
 const residentMb = (running) => Number(/VmRSS:\s+(\d+)/.exec(proc(running, 'status'))[1]) / 1024;
-function cpuMs(running) {
-  const [user, system] = proc(running, 'stat').split(') ')[1].split(' ').slice(11, 13);
-  return (Number(user) + Number(system)) * 10;
-}
 
 await using stage = await Stage.open();
 const home = await stage.homeHolding(100_000);

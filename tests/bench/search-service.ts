@@ -1,7 +1,8 @@
-import { mkdirSync, readFileSync } from 'node:fs';
+import { mkdirSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
 import { RunningLarder } from '../../scripts/running-larder.ts';
 import { accessTo, writeConfig } from '../support/access.ts';
+import { cpuMs } from './measure.ts';
 
 export function homeFor(root) {
   const home = `${root}-home`;
@@ -29,10 +30,10 @@ export async function start(home) {
     },
     /** Returns a function that gives the seconds since now: on the clock, and of the service's CPU on all its threads. */
     stopwatch() {
-      const [wall, cpu] = [performance.now(), cpuSeconds(running.process.pid)];
+      const [wall, cpu] = [performance.now(), cpuMs(running)];
       return () => ({
         wall: (performance.now() - wall) / 1000,
-        cpu: cpuSeconds(running.process.pid) - cpu,
+        cpu: (cpuMs(running) - cpu) / 1000,
       });
     },
     async [Symbol.asyncDispose]() {
@@ -43,11 +44,4 @@ export async function start(home) {
 
 export function rateOf(count, { wall, cpu }) {
   return `${(count / wall).toFixed(1)} a second (${(count / cpu).toFixed(1)} a CPU second)`;
-}
-
-/** NaN except on Linux. */
-function cpuSeconds(pid) {
-  if (process.platform !== 'linux') return NaN;
-  const fields = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ')[1].split(' ');
-  return (Number(fields[11]) + Number(fields[12])) / 100;
 }

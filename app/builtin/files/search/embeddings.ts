@@ -99,6 +99,10 @@ export class Embeddings extends EventEmitter<{ change: [] }> {
       );
     if (this.fault || !sought || index.embedded === 0 || model !== this.model)
       throw new Error(this.fault ?? 'they are still being made. Try again in a while');
+    const { length } = sought;
+    for (const { summary } of index.files.values())
+      if (summary?.vector && summary.vector.values.length !== length)
+        throw new Error('the model’s vectors have changed in length. Clear the cached files');
     return sought;
   }
 

@@ -7,6 +7,8 @@ export const SUMMARY_LINE = 0;
 export interface Piece {
   id: number;
   file: IndexedFile;
+  /** A passage's position in `file.passages`. */
+  place: number;
   vector: Quantized | undefined;
 }
 
@@ -43,7 +45,7 @@ export class MemoryIndex {
     this.delete(path);
     const file: IndexedFile = { path, hash, summary: undefined, passages: [] };
     for (const { id, line, vector } of stored) {
-      const piece = { id, file, vector: undefined };
+      const piece = { id, file, place: file.passages.length, vector: undefined };
       if (line === SUMMARY_LINE) file.summary = piece;
       else file.passages.push(piece);
       this.pieces.set(id, piece);

@@ -42,6 +42,11 @@ export interface Passage {
   text: string;
 }
 
+interface Embedded {
+  model: string;
+  vector: Uint8Array;
+}
+
 /** Its text is bytes where it is encrypted. */
 type Row = Omit<Passage, 'text'> & { text: string | Uint8Array };
 
@@ -86,7 +91,7 @@ export class Passages {
     });
   }
 
-  /** For each word, the ids of the passages and summaries that hold it, or whose file or folder is named by it. */
+  /** For each word, the ids of the passages and summaries that hold it, or whose file or folder is named by it. They are in ascending order. */
   matching(words: string[]): Promise<number[][]> {
     return this.#inTurn(async () => {
       // One row of JSON is several times quicker to fetch than a row for each id.
@@ -204,43 +209,45 @@ export class Passages {
     );
     const pieces = chunksOf(masked);
     if (pieces.length > 0) pieces.unshift({ line: SUMMARY_LINE, text: summaryOf(masked) });
-    const old = database.all<Row & { model: string; vector: Uint8Array }>(
-      'SELECT id, path, line, text, model, vector FROM passages WHERE path = ? AND model IS NOT NULL',
+    const old = database.all<Pick<Row, 'text'> & Embedded>(
+      'SELECT text, model, vector FROM passages WHERE path = ? AND model IS NOT NULL',
       path,
     );
-    const readable = old.filter(({ text }) => typeof text === 'string');
-    const vectors = new Map(readable.map((row) => [row.text, row]));
-    database.transaction(() => {
-      database.run('UPDATE files SET indexed = NULL WHERE path = ?', path);
-      database.run('DELETE FROM passages WHERE path = ?', path);
-    });
+    // An encrypted text is bytes, which no new text equals.
+    const vectors = new Map(old.map(({ text, ...embedded }) => [text, embedded]));
     const name = this.#asIndexed(wordsIn(titleOf(path))).join(' ');
-    for (let from = 0; from < pieces.length; from += AT_ONCE) {
+    // Commits are most of the cost, so a file of usual length takes only one.
+    for (let from = 0; from === 0 || from < pieces.length; from += AT_ONCE) {
       database.transaction(() => {
-        // The file may have been removed from the cache while this loop yielded.
+        // The file may have been removed from the cache while this function yielded.
         if (!database.get('SELECT 1 FROM files WHERE path = ?', path)) return;
-        for (const { line, text } of pieces.slice(from, from + AT_ONCE)) {
-          const { model = null, vector = null } = vectors.get(text) ?? {};
-          const id = database.run(
-            'INSERT INTO passages (path, line, text, model, vector) VALUES (?, ?, ?, ?, ?)',
-            path,
-            line,
-            this.#secrets.encryptsAll ? this.#secrets.seal(Buffer.from(text), path) : text,
-            model,
-            vector,
-          );
-          database.run(
-            'INSERT INTO words (rowid, name, body) VALUES (?, ?, ?)',
-            id,
-            name,
-            this.#asIndexed(wordsIn(text)).join(' '),
-          );
+        if (from === 0) {
+          database.run('UPDATE files SET indexed = NULL WHERE path = ?', path);
+          database.run('DELETE FROM passages WHERE path = ?', path);
         }
+        for (const { line, text } of pieces.slice(from, from + AT_ONCE))
+          this.#insert({ path, line, text, ...vectors.get(text) }, name);
+        if (from + AT_ONCE < pieces.length) return;
+        const whole =
+          'UPDATE files SET indexed = ? WHERE path = ?2 AND (SELECT count(*) FROM passages WHERE path = ?2) = ?3';
+        database.run(whole, this.#stampOf(file), path, pieces.length);
       });
       await nextTurn();
     }
-    const whole =
-      'UPDATE files SET indexed = ? WHERE path = ?2 AND (SELECT count(*) FROM passages WHERE path = ?2) = ?3';
-    database.run(whole, this.#stampOf(file), path, pieces.length);
+  }
+
+  /** `name` holds the words of the file's name, as they are indexed. */
+  #insert(piece: Omit<Passage, 'id'> & Partial<Embedded>, name: string): void {
+    const { path, line, text, model = null, vector = null } = piece;
+    const id = this.#database.run(
+      'INSERT INTO passages (path, line, text, model, vector) VALUES (?, ?, ?, ?, ?)',
+      path,
+      line,
+      this.#secrets.encryptsAll ? this.#secrets.seal(Buffer.from(text), path) : text,
+      model,
+      vector,
+    );
+    const body = this.#asIndexed(wordsIn(text)).join(' ');
+    this.#database.run('INSERT INTO words (rowid, name, body) VALUES (?, ?, ?)', id, name, body);
   }
 }

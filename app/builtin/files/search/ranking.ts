@@ -1,11 +1,8 @@
-import type { IndexedFile, MemoryIndex, Piece } from './memory-index.ts';
+import type { IndexedFile, Piece } from './memory-index.ts';
 import { cosine } from './vectors.ts';
+import type { Scored, Scores } from './word-scores.ts';
 
 // These were chosen on the tuning trees of `npm run bench:search`. Results change little over a wide range of each.
-/** The shares of the score by words: BM25 of the whole file, the words in its summary, and those in its best passage. */
-const [WHOLE_FILE, IN_SUMMARY, IN_ONE_PASSAGE] = [0.6, 0.15, 0.25];
-/** BM25's usual parameters. */
-const [K1, B] = [1.2, 0.75];
 /** The weight of embedding similarity in a score. The score by words has the rest. */
 const MEANING = 0.5;
 /** A score is at least this share of the score by words, because embeddings match rare names poorly. */
@@ -19,99 +16,53 @@ const [UNRELATED, RELATED] = [0.1, 0.65];
 const [PER_DOUBLING, USUAL_PASSAGES] = [0.04, 4];
 /** A file is returned only if it has at least this score, and at least this share of the best file's score. */
 const [LEAST_SCORE, LEAST_OF_BEST] = [0.15, 0.5];
-
-export interface Scored {
-  file: IndexedFile;
-  /** From 0 to 1. */
-  score: number;
-  /** Undefined if only the summary matched. */
-  passage: Piece | undefined;
-}
-
-export type Scores = Map<IndexedFile, Scored>;
+/** How many files have their passages compared with the query. Comparing all of them takes too long in a large tree. */
+const SHORTLIST = 200;
 
 /**
- * Scores the files that hold any word of a query. `matches` has, for each word, the ids of the pieces that hold it.
- * A word that no file has lowers every score, so an unrelated query scores low.
+ * Scores files by their words and by the nearness of their vectors to `sought`. Each is first judged by one vector, and
+ * the best by their passages too. A file that has no vector yet is ranked by its words alone.
  */
-export function byWords(index: MemoryIndex, matches: number[][]): Scores {
-  const usualLength = index.pieces.size / index.files.size - 1;
-  const scores: Scores = new Map();
-  const ofPassages = new Map<Piece, number>();
-  const words = matches.map((ids) => occurrencesOf(index, ids));
-  const total = words.reduce((sum, { idf }) => sum + idf, 0);
-  for (const { idf, pieces, counts } of words) {
-    const weight = idf / total;
-    for (const [file, count] of counts) {
-      const frequency = count / (count + K1 * (1 - B + (B * file.passages.length) / usualLength));
-      scoredIn(scores, file).score += WHOLE_FILE * weight * frequency;
-    }
-    for (const piece of pieces) {
-      if (piece === piece.file.summary) scoredIn(scores, piece.file).score += IN_SUMMARY * weight;
-      else ofPassages.set(piece, (ofPassages.get(piece) ?? 0) + weight);
-    }
+export function withMeaning(files: IndexedFile[], words: Scores, sought: Float32Array): Scored[] {
+  const candidates = [];
+  for (const file of files) {
+    // A changed file's passages keep their vectors while its new summary waits for one.
+    const vector = file.summary?.vector ?? file.passages[0]?.vector;
+    const overall = vector && cosine(vector, sought);
+    const scored = overall === undefined ? words.get(file) : fused(file, words, overall);
+    if (scored) candidates.push({ scored, overall });
   }
-  for (const own of scores.values()) {
-    let best = 0;
-    for (const passage of own.file.passages) {
-      const share = ofPassages.get(passage) ?? 0;
-      if (share > best) [best, own.passage] = [share, passage];
-    }
-    // Squared, so that this counts mainly where one passage has the whole query, such as a name that a long file uses once.
-    own.score += IN_ONE_PASSAGE * best ** 2;
-  }
-  return scores;
+  candidates.sort((a, b) => b.scored.score - a.scored.score);
+  return candidates.map(({ scored, overall }, place) => {
+    if (place >= SHORTLIST || overall === undefined) return scored;
+    const nearest = nearestIn(scored.file, sought);
+    if (!nearest) return scored;
+    return fused(scored.file, words, (overall + nearest.similarity) / 2, nearest.passage);
+  });
 }
 
-/** A word's frequency in a file is taken to be the number of passages that hold it, which FTS5 can list quickly. */
-function occurrencesOf(index: MemoryIndex, ids: number[]) {
-  const pieces: Piece[] = [];
-  const counts = new Map<IndexedFile, number>();
-  for (const id of ids) {
-    const piece = index.pieces.get(id);
-    if (!piece) continue;
-    pieces.push(piece);
-    if (piece !== piece.file.summary) counts.set(piece.file, (counts.get(piece.file) ?? 0) + 1);
-  }
-  const idf = Math.log(1 + (index.files.size - counts.size + 0.5) / (counts.size + 0.5));
-  return { idf, pieces, counts };
-}
-
-function scoredIn(scores: Scores, file: IndexedFile): Scored {
-  let scored = scores.get(file);
-  if (!scored) scores.set(file, (scored = { file, score: 0, passage: undefined }));
-  return scored;
-}
-
-/** Scores a file by the mean of two cosines: its summary's and its nearest passage's. Undefined if it has no vector. */
-export function byMeaning(file: IndexedFile, sought: Float32Array): Scored | undefined {
-  let [nearest, embedded] = [-1, 0];
-  let passage: Piece | undefined;
-  for (const piece of file.passages) {
-    if (!piece.vector) continue;
+function nearestIn({ passages }: IndexedFile, sought: Float32Array) {
+  let nearest: { passage: Piece; similarity: number } | undefined;
+  let embedded = 0;
+  for (const passage of passages) {
+    if (!passage.vector) continue;
     embedded++;
-    const own = cosine(piece.vector, sought);
-    if (own > nearest) [nearest, passage] = [own, piece];
+    const similarity = cosine(passage.vector, sought);
+    if (!nearest || similarity > nearest.similarity) nearest = { passage, similarity };
   }
-  const ofPassage = passage && nearest - PER_DOUBLING * Math.log2(embedded / USUAL_PASSAGES);
-  const ofSummary = file.summary?.vector && cosine(file.summary.vector, sought);
-  const either = ofSummary ?? ofPassage;
-  if (either === undefined) return undefined;
-  const mean = (either + (ofPassage ?? either)) / 2;
-  const score = Math.min(1, Math.max(0, (mean - UNRELATED) / (RELATED - UNRELATED)));
-  return { file, score, passage };
+  if (nearest) nearest.similarity -= PER_DOUBLING * Math.log2(embedded / USUAL_PASSAGES);
+  return nearest;
 }
 
-/** The weighted sum of a file's two scores. A file that has no vector yet is ranked by its words alone. */
-export function fuse(words: Scored | undefined, meaning: Scored | undefined): Scored | undefined {
-  if (!meaning) return words;
-  const ofMeaning = MEANING * meaning.score;
-  const ofWords = (1 - MEANING) * (words?.score ?? 0);
-  const [first, second] = ofWords >= ofMeaning / 2 ? [words, meaning] : [meaning, words];
+/** The weighted sum of a file's score by words and its cosine. */
+function fused(file: IndexedFile, words: Scores, similarity: number, nearest?: Piece): Scored {
+  const { score = 0, passage } = words.get(file) ?? {};
+  const meaning = Math.min(1, Math.max(0, (similarity - UNRELATED) / (RELATED - UNRELATED)));
+  const [ofMeaning, ofWords] = [MEANING * meaning, (1 - MEANING) * score];
   return {
-    file: meaning.file,
-    score: Math.max(ofMeaning + ofWords, WORDS_ALONE * (words?.score ?? 0)),
-    passage: first?.passage ?? second?.passage,
+    file,
+    score: Math.max(ofMeaning + ofWords, WORDS_ALONE * score),
+    passage: ofWords >= ofMeaning / 2 ? (passage ?? nearest) : (nearest ?? passage),
   };
 }
 

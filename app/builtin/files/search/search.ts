@@ -1,4 +1,3 @@
-import { pacer } from '../../../runtime/clock.ts';
 import { messageOf } from '../../../runtime/errors.ts';
 import type { Current, Library } from '../library.ts';
 import { isInside, type Roots } from '../roots.ts';
@@ -7,7 +6,8 @@ import type { Embeddings, Meaning } from './embeddings.ts';
 import type { Indexer } from './indexer.ts';
 import type { IndexedFile, MemoryIndex } from './memory-index.ts';
 import { INDEXED_CHARACTERS, type Counts, type Passages } from './passages.ts';
-import { bestOf, byMeaning, byWords, fuse, type Scored, type Scores } from './ranking.ts';
+import { bestOf, withMeaning } from './ranking.ts';
+import { byWords, type Scored } from './word-scores.ts';
 import { commonestIn, keywordsOf } from './words.ts';
 
 const MAX_WORDS = 48;
@@ -59,26 +59,22 @@ export class Search {
     const { library, passages, embeddings, indexer } = this.#parts;
     const { roots, folder, most } = scope;
     await indexer.catchUp(roots);
-    let lack: string | undefined;
-    const withoutMeaning = (error: unknown) => {
+    let lack = BY_WORDS;
+    const sought = await embeddings.vectorOf(meaning).catch((error: unknown) => {
       lack = `Embeddings were not used: ${messageOf(error)}.`;
       return undefined;
-    };
-    const sought = await embeddings.vectorOf(meaning).catch(withoutMeaning);
-    if (!sought) lack ??= BY_WORDS;
-    const isAllowed = ({ path }: IndexedFile) =>
+    });
+    const isInScope = ({ path }: IndexedFile) =>
       !('path' in meaning && path === meaning.path) &&
-      (folder === undefined || isInside(folder, path)) &&
-      this.#isVisible(path, roots);
+      (folder === undefined || isInside(folder, path));
 
     for (let rankings = 1; ; rankings++) {
       const index = await passages.inMemory(embeddings.model);
-      const meanings = sought && (await byMeanings(index, sought).catch(withoutMeaning));
       const matched = byWords(index, await passages.matching(words));
-      const scored = Array.from(index.files.values(), (file) =>
-        fuse(matched.get(file), meanings?.get(file)),
-      ).filter((own) => own !== undefined);
-      const best = bestOf(scored, most, isAllowed);
+      const scored = sought
+        ? withMeaning([...index.files.values()].filter(isInScope), matched, sought)
+        : [...matched.values()].filter(({ file }) => isInScope(file));
+      const best = bestOf(scored, most, ({ path }) => this.#isVisible(path, roots));
 
       const cached = best.flatMap(({ file }) => library.cache.find(file.path) ?? []);
       const onDisk = await library.all(roots, undefined, cached);
@@ -88,8 +84,8 @@ export class Search {
         )
         .flatMap((own) => this.#resultOf(own, words));
       if (results.length === best.length || rankings === MAX_RANKINGS) {
-        const ranking = meanings ? 'words+embeddings' : 'words';
-        return { ranking, results, note: this.#note(lack, index) };
+        const ranking = sought ? 'words+embeddings' : 'words';
+        return { ranking, results, note: this.#note(sought ? undefined : lack, index) };
       }
       await passages.update(onDisk);
     }
@@ -124,18 +120,6 @@ export class Search {
     ];
     return notes.filter(Boolean).join(' ') || undefined;
   }
-}
-
-async function byMeanings(index: MemoryIndex, sought: Float32Array): Promise<Scores> {
-  const scores: Scores = new Map();
-  const pace = pacer();
-  for (const file of index.files.values()) {
-    const scored = byMeaning(file, sought);
-    if (scored) scores.set(file, scored);
-    const pause = pace();
-    if (pause) await pause;
-  }
-  return scores;
 }
 
 function progressNote({ all, embedded, files, filesEmbedded }: Counts): string {

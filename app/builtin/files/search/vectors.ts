@@ -29,10 +29,8 @@ export function meanOf(vectors: Quantized[]): Float32Array | undefined {
   return normalised(sum);
 }
 
-/** Both vectors must have been normalised. */
+/** Both vectors must have been normalised, and be of one length. */
 export function cosine({ values, scale }: Quantized, other: Float32Array): number {
-  if (values.length !== other.length)
-    throw new Error('the model’s vectors have changed in length. Clear the cached files');
   let sum = 0;
   for (let at = 0; at < values.length; at++) sum += (values[at] ?? 0) * (other[at] ?? 0);
   return sum * scale;
