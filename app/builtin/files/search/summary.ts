@@ -16,7 +16,7 @@ const DECLARATIONS = [
 const COMMENT = /^\s*(\/\/|\/?\*|#|--\s|"""|''')/;
 /** Lines that many files have, and that say little about any one: imports, directives, tags and licence notices. */
 const BOILERPLATE =
-  /^\s*(import|from|use|using|package|#include|#!|['"]use strict|exports|Object\.defineProperty\(exports)\b|\brequire\(|\bfrom ['"]|^\s*(type )?[\w$]+,?$|@\w|https?:|copyright|\blicen[sc]e|eslint|sourceMappingURL/i;
+  /^\s*(import|from|use|using|package|#include|#!|['"]use strict|exports|Object\.defineProperty\(exports)\b|\brequire\(|\bfrom ['"]|^\s+(type )?[\w$]+,?$|@\w|https?:|copyright|\blicen[sc]e|eslint|sourceMappingURL/i;
 
 /**
  * What a file is about, in few enough words to embed at once: the names that it declares and its first comments. Where
