@@ -15,8 +15,9 @@ const ROUNDS = 3;
 
 /** Times indexing and searching. `embeddedHome` has the model, and real vectors. */
 export async function speed(work, embeddedHome) {
-  const embedding = await embeddingMs(embeddedHome);
-  console.log(`Embedding a query: ${embedding.toFixed(1)} ms`);
+  const models = join(embeddedHome, 'models');
+  const threads = new ModelThreads();
+  const embed = (query) => threads.embed(join(models, readdirSync(models)[0]), [query]);
   const [rates, rows] = [[], []];
   for (const [count, most] of Object.entries(TARGETS)) {
     const root = treeOf(Number(count), work);
@@ -29,14 +30,15 @@ export async function speed(work, embeddedHome) {
       const [files, seconds] = [count - stats.indexedFiles, elapsed()];
       rates.push(files / seconds.wall);
       console.log(`${count} files: indexed ${rateOf(files, seconds)}`);
-      rows.push([`${count} files, by words, ms`, await searchMs(larder, count, 'words'), most]);
+      rows.push([`${count} files, by words, ms`, await searchMs(larder, count), most]);
     }
     lendVectors(embeddedHome, home);
     writeConfig(home, { port: 0, files: { roots: [root] }, embeddings: { provider: 'local' } });
     await using larder = await start(home);
-    const ms = await searchMs(larder, count, 'words+embeddings');
-    rows.push([`${count} files, with the model, less embedding, ms`, ms - embedding, most]);
+    const ms = await searchMs(larder, count, embed);
+    rows.push([`${count} files, with the model, less embedding, ms`, ms, most]);
   }
+  threads.close();
   judge([['Time to index a file, at 5000 against 500', rates[0] / rates[1], 1 / 0.8], ...rows]);
 }
 
@@ -64,38 +66,34 @@ function lendVectors(from, to) {
     (SELECT model, vector FROM other.passages WHERE id > own.id % ${count} LIMIT 1)`);
 }
 
-/** The median, as a client sees it. The first search loads the index and the model, and is reported apart. */
-async function searchMs(larder, count, ranking) {
+/**
+ * The median time of a search as a client sees it. With `embed`, each query is also embedded here just before, under the
+ * same load, and that time is taken off. The first search loads the index and the model, and is reported apart.
+ */
+async function searchMs(larder, count, embed) {
+  const ranking = embed ? 'words+embeddings' : 'words';
   const first = await timed(() => larder.search(QUERIES[0]));
   // Let the scan that follows every start finish.
   await delay(3000);
+  for (const query of QUERIES) await Promise.all([embed?.(query), larder.search(query)]);
+  const [whole, beyond] = [[], []];
   const elapsed = larder.stopwatch();
-  const times = await timesOf(async (query) => {
-    const found = await larder.search(query);
-    if (found.ranking !== ranking) throw new Error(found.note);
-  });
+  for (const query of Array(ROUNDS).fill(QUERIES).flat()) {
+    const embedding = embed ? await timed(() => embed(query)) : 0;
+    const ms = await timed(async () => {
+      const found = await larder.search(query);
+      if (found.ranking !== ranking) throw new Error(found.note);
+    });
+    whole.push(ms);
+    beyond.push(ms - embedding);
+  }
   const figures = {
     'the first': first,
-    median: median(times),
-    p95: percentile(times, 0.95),
-    'mean CPU': (elapsed().cpu * 1000) / times.length,
+    median: median(whole),
+    p95: percentile(whole, 0.95),
+    'mean CPU': (elapsed().cpu * 1000) / whole.length,
   };
   const said = Object.entries(figures).map(([name, ms]) => `${name} ${ms.toFixed(1)} ms`);
   console.log(`${count} files, ${ranking}: ${said.join(', ')}`);
-  return figures.median;
-}
-
-async function embeddingMs(home) {
-  const folder = join(home, 'models', readdirSync(join(home, 'models'))[0]);
-  const threads = new ModelThreads();
-  const times = await timesOf((query) => threads.embed(folder, [query]));
-  threads.close();
-  return median(times);
-}
-
-async function timesOf(ask) {
-  const times = [];
-  for (let round = 0; round < ROUNDS; round++)
-    for (const query of QUERIES) times.push(await timed(() => ask(query)));
-  return times;
+  return median(beyond);
 }
