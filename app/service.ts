@@ -263,7 +263,7 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
   function configure(config: Config): void {
     storage.configure(config);
     team.configure(config);
-    builtIns.configure(config);
+    builtIns.configure(settings);
     upstreams.configure(config.mcpServers);
     gateway.configure(config);
     monitor.pressure.check();

@@ -1,5 +1,5 @@
 import { EventEmitter } from 'node:events';
-import type { Config } from '../config/schema.ts';
+import type { Settings } from '../config/settings.ts';
 import type { BackendEvents, Backends } from '../protocol/backend.ts';
 import { BuiltInServer, type Toolset } from './server.ts';
 
@@ -12,8 +12,9 @@ export class BuiltIns extends EventEmitter<BackendEvents> implements Backends {
     this.known.push(...toolsets.map((toolset) => new BuiltInServer(toolset)));
   }
 
-  configure(config: Config): void {
+  configure({ config, whyUnknown }: Pick<Settings, 'config' | 'whyUnknown'>): void {
     for (const server of this.known) {
+      server.whyClosed = whyUnknown;
       server.accessControl = config.store.accessControl;
       const { enabled, listAll } = server.toolset.switchesIn(config);
       if (enabled === server.switches.enabled && listAll === server.switches.listAll) continue;

@@ -1,4 +1,4 @@
-import { INVALID_PARAMS, METHOD_NOT_FOUND } from '@modelcontextprotocol/server';
+import { INVALID_PARAMS, INVALID_REQUEST, METHOD_NOT_FOUND } from '@modelcontextprotocol/server';
 import { Denial, OWNER } from '../access/grant.ts';
 import type { Config } from '../config/schema.ts';
 import type { Backend, Channel } from '../protocol/backend.ts';
@@ -34,6 +34,8 @@ export class BuiltInServer implements Backend {
   readonly toolset: Toolset;
   switches: Switches = { enabled: false, listAll: false };
   accessControl: AccessControl | undefined;
+  /** While this is set, every request is refused with it. */
+  whyClosed: string | undefined;
   readonly builtIn = {
     listsOnMcp: (name: string) =>
       this.switches.listAll || this.toolNamed(name)?.listedByDefault === true,
@@ -96,6 +98,10 @@ export class BuiltInServer implements Backend {
     const { method, params } = request;
     const own = options.caller?.grant ?? OWNER;
     const grant = this.accessControl ? own.under(this.accessControl) : own;
+    if (this.whyClosed !== undefined)
+      return method === 'tools/call'
+        ? { result: textResult(this.whyClosed, true), refused: this.whyClosed }
+        : { error: { code: INVALID_REQUEST, message: this.whyClosed } };
     if (method === 'resources/read') return this.#read(String(params.uri), grant);
     if (method !== 'tools/call')
       return { error: { code: METHOD_NOT_FOUND, message: `Method not found: ${method}` } };

@@ -1,6 +1,7 @@
+import { blankedOut, type Span } from '../config/json-syntax.ts';
 import { Refusal } from '../runtime/errors.ts';
 import { canonicalJson, isObject, type JsonObject } from '../text/json.ts';
-import { parseSyntax, type Format, type Span } from './syntax.ts';
+import { parseSyntax, type Format } from './syntax.ts';
 import { ADDRESS_KEYS, REACH_KEYS } from './entry-keys.ts';
 
 /** Marks where something was taken out, until it is known whether that has left an empty line. */
@@ -22,10 +23,7 @@ export interface Replacement {
 export function rewrite(text: string, format: Format, replacements: Replacement[]): string {
   const syntax = parseSyntax(text, format);
   const eol = text.includes('\r\n') ? '\r\n' : '\n';
-  const bare = syntax.comments.reduce(
-    (rest, { start, end }) => rest.slice(0, start) + ' '.repeat(end - start) + rest.slice(end),
-    text,
-  );
+  const bare = blankedOut(text, syntax.comments);
   const edits: (Span & { put: string })[] = [];
   const cutComma = (at: number) => edits.push({ start: at, end: at + 1, put: '' });
 

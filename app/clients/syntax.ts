@@ -1,13 +1,8 @@
-import { findNodeAtLocation, getNodeValue, visit } from 'jsonc-parser';
+import { findNodeAtLocation } from 'jsonc-parser';
 import { getStaticTOMLValue, ParseError, parseTOML, type AST } from 'toml-eslint-parser';
-import { parseJsonTree } from '../config/json-syntax.ts';
+import { commentsIn, jsonValueOf, parseJsonTree, type Span } from '../config/json-syntax.ts';
 import { Refusal } from '../runtime/errors.ts';
 import { isObject } from '../text/json.ts';
-
-export interface Span {
-  start: number;
-  end: number;
-}
 
 /** The place in a file of one key of an entry, with its value. A TOML key may have several. */
 interface Member extends Span {
@@ -33,12 +28,10 @@ export function parseSyntax(text: string, format: Format): Syntax {
 }
 
 function jsonSyntax(text: string): Syntax {
-  const tree = parseJsonTree(text.trim() ? text : '{}', { allowTrailingComma: true });
-  const comments: Span[] = [];
-  visit(text, { onComment: (start, length) => void comments.push({ start, end: start + length }) });
+  const tree = parseJsonTree(text.trim() ? text : '{}');
   return {
-    value: structuredClone(getNodeValue(tree) as unknown),
-    comments,
+    value: jsonValueOf(tree),
+    comments: commentsIn(text),
     membersAt: (path) =>
       (findNodeAtLocation(tree, path)?.children ?? []).map(({ offset, length, children }) => ({
         key: String(children?.[0]?.value),

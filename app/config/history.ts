@@ -47,6 +47,7 @@ export class SettingsHistory extends EventEmitter<{ revised: [Revision] }> {
     const settings = this.#settings;
     let before = this.#seen.get(settings.path);
     const note = (source: Revision['source']) => {
+      if (settings.whyUnknown) return;
       const differences = before ? differencesOf(before, settings.document) : [];
       before = settings.document;
       const id = Math.max(0, ...this.#revisions.names().map(Number)) + 1;

@@ -1,7 +1,7 @@
 import { findNodeAtLocation } from 'jsonc-parser';
 import { decodeText } from '../text/text-file.ts';
 import { doubtAboutKeys } from './client.ts';
-import { lineAt, parseJsonTree } from './json-syntax.ts';
+import { jsonValueOf, lineAt, parseJsonTree } from './json-syntax.ts';
 import { configSchema, type Config, type ConfigDocument } from './schema.ts';
 import { validate } from './validate.ts';
 import { mcpCacheSchema, withMcpCacheKeys } from './mcp-cache-keys.ts';
@@ -18,8 +18,8 @@ export interface ParsedConfig {
 /** Reads the bytes of a config.json, or refuses them with the line and the key at fault. */
 export function parseConfig(bytes: Uint8Array): ParsedConfig {
   const { text, encoding } = decodeText(bytes);
-  const tree = parseJsonTree(text, { disallowComments: true });
-  const document = JSON.parse(text) as ConfigDocument;
+  const tree = parseJsonTree(text);
+  const document = jsonValueOf(tree) as ConfigDocument;
   const own = validate(configSchema, document, 'the file', (path) => {
     const node = findNodeAtLocation(tree, path) ?? findNodeAtLocation(tree, path.slice(0, -1));
     return `line ${lineAt(text, node?.offset ?? 0)}: `;

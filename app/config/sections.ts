@@ -46,6 +46,7 @@ const store = z.strictObject({
   encryptAll: flag.default(false),
   sensitivePatterns,
   accessControl: accessControlSchema.optional(),
+  batchErrors: oneOf(['text', 'object']).default('text'),
   record: flag.optional(),
 });
 

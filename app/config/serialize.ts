@@ -1,68 +1,29 @@
 import { isDeepStrictEqual } from 'node:util';
-import {
-  applyEdits,
-  findNodeAtLocation,
-  modify,
-  parseTree,
-  type Edit,
-  type FormattingOptions,
-  type JSONPath,
-} from 'jsonc-parser';
+import type { JSONPath } from 'jsonc-parser';
+import { Refusal } from '../runtime/errors.ts';
 import { isObject } from '../text/json.ts';
 import { decodeText, encodeText } from '../text/text-file.ts';
-
-interface Difference {
-  path: JSONPath;
-  /** Undefined removes the key or the element. */
-  value: unknown;
-  inserts?: true;
-}
+import { editJson, type JsonEdit } from './json-edit.ts';
+import { jsonValueOf, parseJsonTree } from './json-syntax.ts';
 
 /**
  * The bytes of a settings file that holds `document`. Given the file as it is, only what differs is rewritten, so its
- * layout and numbers too long for JavaScript stay as the user wrote them. Unicode is always saved as UTF-8.
+ * comments, layout and numbers too long for JavaScript stay as the user wrote them. Unicode is always saved as UTF-8.
  */
 export function serialize(document: object, file?: { bytes: Buffer; document: object }): Buffer {
   const json = JSON.stringify(document, undefined, 2);
   if (!file) return Buffer.from(`${json}\n`);
   const decoded = decodeText(file.bytes);
-  const indent = /^[ \t]+(?=")/m.exec(decoded.text)?.[0] ?? '  ';
-  const formattingOptions = { insertSpaces: indent[0] === ' ', tabSize: indent.length };
-  const text = differencesOf(file.document, JSON.parse(json), []).reduce(
-    (before, difference) => applyEdits(before, editsFor(before, difference, formattingOptions)),
-    decoded.text,
-  );
-  // If the edits did not give this document, losing the layout is better than saving wrong settings.
-  const checked = holds(text, json) ? text : `${json}\n`;
+  const wanted: unknown = JSON.parse(json);
+  const text = differencesOf(file.document, wanted, []).reduce(editJson, decoded.text);
+  if (!isDeepStrictEqual(jsonValueOf(parseJsonTree(text)), wanted))
+    throw new Refusal('conflict', 'its layout is one that Larder cannot edit safely');
   return decoded.encoding === 'windows-1252'
-    ? encodeText({ ...decoded, text: forCodePage(checked) })
-    : Buffer.from(checked);
+    ? encodeText({ ...decoded, text: forCodePage(text) })
+    : Buffer.from(text);
 }
 
-function editsFor(
-  text: string,
-  { path, value, inserts }: Difference,
-  formattingOptions: FormattingOptions,
-): Edit[] {
-  // `modify` cuts too little when it removes the last element of a list that ends on the same line.
-  const tree = value === undefined && typeof path.at(-1) === 'number' && parseTree(text);
-  const items = (tree && findNodeAtLocation(tree, path.slice(0, -1))?.children) || [];
-  const [last, previous] = items.toReversed();
-  if (!last || !previous || path.at(-1) !== items.length - 1)
-    return modify(text, path, value, { formattingOptions, isArrayInsertion: inserts });
-  const offset = previous.offset + previous.length;
-  return [{ offset, length: last.offset + last.length - offset, content: '' }];
-}
-
-function holds(text: string, json: string): boolean {
-  try {
-    return isDeepStrictEqual(JSON.parse(text), JSON.parse(json));
-  } catch {
-    return false;
-  }
-}
-
-function differencesOf(before: unknown, after: unknown, path: JSONPath): Difference[] {
+function differencesOf(before: unknown, after: unknown, path: JSONPath): JsonEdit[] {
   if (isDeepStrictEqual(before, after)) return [];
   if (Array.isArray(before) && Array.isArray(after)) return inLists(before, after, path);
   if (!isObject(before) || !isObject(after)) return [{ path, value: after }];
@@ -74,7 +35,7 @@ function differencesOf(before: unknown, after: unknown, path: JSONPath): Differe
 }
 
 /** Leaves the elements that both lists start and end with, and changes, removes or inserts those in between. */
-function inLists(before: unknown[], after: unknown[], path: JSONPath): Difference[] {
+function inLists(before: unknown[], after: unknown[], path: JSONPath): JsonEdit[] {
   let shared = 0;
   while (
     shared < Math.min(before.length, after.length) &&
@@ -82,7 +43,7 @@ function inLists(before: unknown[], after: unknown[], path: JSONPath): Differenc
   )
     shared++;
   const [from, to] = [before.length - shared, after.length - shared];
-  return Array.from({ length: Math.max(from, to) }, (_, index): Difference[] => {
+  return Array.from({ length: Math.max(from, to) }, (_, index): JsonEdit[] => {
     if (index >= to) return [{ path: [...path, to], value: undefined }];
     if (index >= from) return [{ path: [...path, index], value: after[index], inserts: true }];
     return differencesOf(before[index], after[index], [...path, index]);

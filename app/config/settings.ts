@@ -39,6 +39,8 @@ export class Settings extends EventEmitter<{ change: [Config, source: 'larder' |
   #good: ParsedConfig = { document: {}, config: configSchema.parse({}), warnings: [] };
   /** Why config.json cannot be read, if it cannot. Saving is then refused, as it would destroy the file's content. */
   #fault: string | undefined;
+  /** Whether a valid version has been read, be it the file itself or its last good copy. */
+  #isKnown = false;
   /** The file's content at the last reload, and whether it was empty or missing. */
   #file: { bytes?: Buffer; isBlank: boolean } = { isBlank: true };
 
@@ -62,9 +64,18 @@ export class Settings extends EventEmitter<{ change: [Config, source: 'larder' |
     this.close = followFile(this.path, this.reload);
     withEditLock(home, () => {
       this.reload();
-      if (this.#fault) this.#restoreLastGood();
-      else if (this.#file.isBlank) this.#replaceAbsent();
+      if (!this.#fault && this.#file.isBlank) this.#replaceAbsent();
     });
+  }
+
+  /**
+   * Why the user's settings are not known, if the file was broken from the start and has no last good copy. The
+   * defaults are in force then, and they lack any restriction that the file was meant to set.
+   */
+  get whyUnknown(): string | undefined {
+    return this.#isKnown
+      ? undefined
+      : `Larder's own tools are closed to clients until ${this.path} is mended, as it may restrict them`;
   }
 
   /** The settings from the file alone, without environment overrides. */
@@ -126,7 +137,7 @@ export class Settings extends EventEmitter<{ change: [Config, source: 'larder' |
    */
   revokeUnsaved(tokenHash: string): boolean {
     this.#revoked.add(tokenHash);
-    this.#adopt(this.#good);
+    if (this.#isKnown) this.#adopt(this.#good);
     this.emit('change', this.config, 'larder');
     return this.#revokedMarkers.add(tokenHash);
   }
@@ -152,9 +163,9 @@ export class Settings extends EventEmitter<{ change: [Config, source: 'larder' |
     if (document.clients) document.clients = this.#withoutRevoked(document.clients);
     change(document);
     validate(configSchema, document, 'the settings');
-    const text = serialize(document, bytes && !isBlank ? { bytes, document: before } : undefined);
     try {
-      return this.#replace(bytes, text);
+      const file = bytes && !isBlank ? { bytes, document: before } : undefined;
+      return this.#replace(bytes, serialize(document, file));
     } catch (error) {
       throw new Refusal('conflict', `Cannot save ${this.path}: ${messageOf(error)}`);
     }
@@ -166,6 +177,7 @@ export class Settings extends EventEmitter<{ change: [Config, source: 'larder' |
   }
 
   #load(source: 'larder' | 'file'): void {
+    const before = this.#file.bytes;
     let parsed: ParsedConfig | undefined;
     try {
       const bytes = contentOf(this.path);
@@ -174,22 +186,30 @@ export class Settings extends EventEmitter<{ change: [Config, source: 'larder' |
       this.#fault = undefined;
     } catch (error) {
       this.#fault = messageOf(error);
-      const message = `${this.path}: ${this.#fault}. The last good settings stay in force.`;
-      this.#notices.raise('config', 'error', message);
+      if (!this.#isKnown) this.#restoreLastGood();
+      const effect = this.#isKnown
+        ? 'The last good settings stay in force'
+        : 'There is no last good version, so no server runs, and the store is closed to clients until the file is mended';
+      this.#notices.raise('config', 'error', `${this.path}: ${this.#fault}. ${effect}.`);
       return;
     }
     const warnings = parsed?.warnings.join('; ');
     if (warnings) this.#notices.raise('config', 'warning', `${this.path}: ${warnings}.`);
-    else this.#notices.withdraw('config');
+    else if (parsed ?? this.#isKnown) this.#notices.withdraw('config');
+    const { bytes } = this.#file;
     // A missing or empty file is what an editor leaves for a moment while it saves.
-    if (!parsed || isDeepStrictEqual(parsed.document, this.document)) return;
+    if (!parsed || !bytes) return;
+    const isSame = this.#isKnown && isDeepStrictEqual(parsed.document, this.document);
+    if (!isSame || !before?.equals(bytes))
+      ifPossible(() => writeFileSync(this.#lastGood, bytes, { mode: 0o600 }));
+    if (isSame) return;
     this.#adopt(parsed);
-    ifPossible(() => writeFileSync(this.#lastGood, serialize(parsed.document), { mode: 0o600 }));
     this.emit('change', this.config, source);
   }
 
   #adopt(parsed: ParsedConfig): void {
     this.#good = parsed;
+    this.#isKnown = true;
     const clients = this.#withoutRevoked(parsed.config.clients);
     this.config = this.overrides.applyTo({ ...parsed.config, clients }, parsed.document.embeddings);
   }
@@ -207,8 +227,8 @@ export class Settings extends EventEmitter<{ change: [Config, source: 'larder' |
    * good version is restored. A missing file may be a deliberate reset, so the last good version is only renamed.
    */
   #replaceAbsent(): void {
-    if (existsSync(this.path) && existsSync(this.#lastGood)) {
-      this.#restoreLastGood();
+    const restored = existsSync(this.path) ? this.#restoreLastGood() : undefined;
+    if (restored) {
       this.#notices.raise(
         'config-restored',
         'warning',
@@ -217,15 +237,20 @@ export class Settings extends EventEmitter<{ change: [Config, source: 'larder' |
     } else if (existsSync(this.#lastGood)) {
       renameSync(this.#lastGood, this.#lastGood.replace(/json$/, `${Date.now()}.json`));
     }
-    const document = { version: CONFIG_VERSION, mcpServers: {}, rules: [], ...this.document };
-    ifPossible(() => this.#replace(this.#file.bytes, serialize(document)));
+    this.#isKnown = true;
+    const bytes = restored ?? serialize({ version: CONFIG_VERSION, mcpServers: {}, rules: [] });
+    ifPossible(() => this.#replace(this.#file.bytes, bytes));
   }
 
-  #restoreLastGood(): void {
+  /** Puts the last good version in force and returns its bytes, if there is one that can be read. */
+  #restoreLastGood(): Buffer | undefined {
     try {
-      this.#adopt(parsedIn(contentOf(this.#lastGood)) ?? this.#good);
+      const bytes = contentOf(this.#lastGood);
+      const parsed = parsedIn(bytes);
+      if (parsed) this.#adopt(parsed);
+      return parsed && bytes;
     } catch {
-      // The defaults stay in force, and the notice about config.json is already up.
+      return undefined;
     }
   }
 }

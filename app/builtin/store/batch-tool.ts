@@ -1,6 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { z } from 'zod';
 import type { StoredValues } from '../../cache/store/stored.ts';
+import type { Settings } from '../../config/settings.ts';
 import { count, flag, interval, oneOf, text } from '../../config/values.ts';
 import { graphOf, quote } from '../../gateway/batch/order.ts';
 import { BatchRun, tenths, type StepResult } from '../../gateway/batch/run.ts';
@@ -21,11 +22,14 @@ export interface BatchDependencies {
   stored: StoredValues;
   builtIns: BuiltIns;
   namedCalls: NamedCalls;
+  settings: Settings;
 }
 
 export const BATCH = 'batch';
 const MAX_OPERATIONS = 1000;
 const DEFAULT_PARALLEL = 10;
+/** The code of a failure that has none of its own. JSON-RPC leaves it to servers, and do-memory-mcp uses it so. */
+const OPERATION_FAILED = -32_000;
 /** Results are escaped once more in the answer, which can double them. */
 const MAX_RESULT_BYTES = MAX_MESSAGE_BYTES / 2;
 
@@ -179,7 +183,7 @@ export function batchTool(deps: BatchDependencies): BuiltInTool {
       );
       const succeeded = results.filter(({ success }) => success).length;
       return {
-        results,
+        results: results.map((own) => reported(own, deps.settings.config.store.batchErrors)),
         success_count: succeeded,
         failure_count: results.length - succeeded,
         total_duration_ms: tenths(clock.steady() - started),
@@ -192,6 +196,12 @@ export function batchTool(deps: BatchDependencies): BuiltInTool {
       };
     },
   });
+}
+
+function reported(result: StepResult, errors: 'text' | 'object'): object {
+  if (result.success) return result;
+  const { code = OPERATION_FAILED, ...rest } = result;
+  return errors === 'text' ? rest : { ...rest, error: { code, message: rest.error } };
 }
 
 /** Saves the draft if all went well. Otherwise gives the reason that nothing was saved. */

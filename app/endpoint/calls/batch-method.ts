@@ -13,6 +13,9 @@ import type { RequestContext } from '../session/request-context.ts';
 import { parsed } from './result-json.ts';
 import { progressTo, serveCall, type CallDependencies } from './serve-call.ts';
 
+/** do-memory-mcp's clients read the cause from `data.details`. */
+const refusal = (why: string) => new RpcFailure(INVALID_PARAMS, why, { details: why });
+
 /**
  * Serves `batch/execute` by running the `batch` tool: the method's parameters are the tool's arguments, and its result
  * is the tool's report. On `/mcp/SERVER` the batch uses that server's unprefixed tool names.
@@ -33,7 +36,7 @@ export async function executeBatch(
     // The batch needs input from the client. It continues when the client repeats the request with the answers.
     if (result.resultType === 'input_required') return result;
     const text = textsIn(result.content).at(-1) ?? '';
-    if (result.isError) throw new RpcFailure(INVALID_PARAMS, text);
+    if (result.isError) throw refusal(text);
     return parseObject(text);
   }
 
@@ -50,7 +53,7 @@ export async function executeBatch(
       const onProgress = progressTo(round);
       return (await tool?.run(args, { ...party, caller, signal, onProgress })) as JsonObject;
     } catch (error) {
-      throw new RpcFailure(INVALID_PARAMS, messageOf(error));
+      throw refusal(messageOf(error));
     }
   }
   if (era === 'legacy') return run(session.callerIn(context), context.signal, () => context);

@@ -1,11 +1,15 @@
 import type { Clock } from '../../runtime/clock.ts';
 import { messageOf } from '../../runtime/errors.ts';
 import type { JsonObject } from '../../text/json.ts';
+import { RpcFailure } from '../results.ts';
 import { quote, type Node, type Step } from './order.ts';
 
-export type StepResult = { id: Step['id']; duration_ms: number } & (
-  { success: true; result: JsonObject } | { success: false; error: string; skipped?: true }
-);
+/** `code` is the JSON-RPC code, if a server answered with an error. */
+type Ending =
+  | { success: true; result: JsonObject }
+  | { success: false; error: string; code?: number; skipped?: true };
+
+export type StepResult = { id: Step['id']; duration_ms: number } & Ending;
 
 export interface Schedule<Given extends Step> {
   limit: number;
@@ -70,14 +74,16 @@ export class BatchRun<Given extends Step> {
     if (this.#running.size > 1) for (const own of this.#running.keys()) this.overlapped.add(own);
     this.#schedule.perform(node.step).then(
       (result) => this.#finish(node, { success: true, result }),
-      (error: unknown) => this.#finish(node, { success: false, error: messageOf(error) }),
+      (error: unknown) =>
+        this.#finish(node, {
+          success: false,
+          error: messageOf(error),
+          code: error instanceof RpcFailure ? error.code : undefined,
+        }),
     );
   }
 
-  #finish(
-    node: Node<Given>,
-    ending: { success: true; result: JsonObject } | { success: false; error: string },
-  ): void {
+  #finish(node: Node<Given>, ending: Ending): void {
     const started = this.#running.get(node);
     if (started === undefined) return;
     this.#running.delete(node);
