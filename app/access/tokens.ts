@@ -51,6 +51,14 @@ export function limitToken(settings: Settings, name: string, limits: ClientLimit
   });
 }
 
+/** No glob covers `@admin`, so it is added to the token's servers by name. */
+export function allowAdmin(settings: Settings, name: string): void {
+  settings.edit(({ clients }) => {
+    const client = clients?.[name];
+    if (client) client.servers = [...new Set([...(client.servers ?? ['*']), '@admin'])];
+  });
+}
+
 /** The revocation takes effect even if config.json cannot be saved, as on a full disk. */
 export function revokeToken(settings: Settings, name: string): void {
   settings.reload();

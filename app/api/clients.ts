@@ -4,6 +4,7 @@ import { z } from 'zod';
 import { CLIENTS } from '../clients/catalog.ts';
 import type { Connections } from '../clients/connections.ts';
 import { findClientFiles } from '../clients/find.ts';
+import { replaceSchema } from '../clients/other-caches/recognize.ts';
 import { bridgeEntry } from '../clients/self.ts';
 import { clientNameSchema } from '../config/client.ts';
 import type { Settings } from '../config/settings.ts';
@@ -31,14 +32,15 @@ const changeSchema = z.strictObject({
   digest: z.string().optional(),
   /** With `false`, servers are moved without being tried. */
   check: flag.optional(),
+  replace: replaceSchema.optional(),
 });
 
 export function clientRoutes(deps: ClientDependencies) {
   const { settings, secrets, home, listener, host, connections } = deps;
 
   async function change(context: Context, action: 'connect' | 'disconnect') {
-    const { path, digest, check } = await bodyOf(context, changeSchema);
-    const proposal = connections()[action](path);
+    const { path, digest, check, replace } = await bodyOf(context, changeSchema);
+    const proposal = connections()[action](path, replace);
     if (digest === undefined) return context.json(proposal.change);
     if (digest !== proposal.change.digest) {
       throw new Refusal(

@@ -7,7 +7,7 @@ import type { ClientFileView } from '../clients/find.ts';
 import type { Imported } from '../clients/import.ts';
 import type { AlertMetric, AlertRule } from '../config/alert-rule.ts';
 import type { ClientLimits } from '../config/client.ts';
-import type { Override } from '../config/overrides.ts';
+import type { Override } from '../config/variables.ts';
 import type { Profile } from '../config/profiles.ts';
 import type { Dialect, Kind, Rule, RuleFields } from '../config/rule.ts';
 import type { CacheSettings, Config, ServerDocument } from '../config/schema.ts';

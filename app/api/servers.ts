@@ -3,6 +3,7 @@ import { z } from 'zod';
 import type { Audit } from '../access/audit.ts';
 import { BridgedServers } from '../clients/bridged-servers.ts';
 import { importSnippet } from '../clients/import.ts';
+import { replaceSchema } from '../clients/other-caches/recognize.ts';
 import { serverNameSchema, serverSchema, type ServerDocument } from '../config/schema.ts';
 import { putServer, removeServer } from '../config/server-edits.ts';
 import { validate } from '../config/validate.ts';
@@ -122,13 +123,17 @@ export function serverRoutes(deps: ServerDependencies) {
     .post('/', async (context) => {
       const body = await bodyOf(
         context,
-        z.looseObject({ snippet: z.string('must be text').optional() }),
+        z.looseObject({
+          snippet: z.string('must be text').optional(),
+          replace: replaceSchema.optional(),
+          dryRun: z.boolean('must be true or false').optional(),
+        }),
       );
       if (body.snippet === undefined)
         return context.json(save(validate(entrySchema, body, 'The body')), 201);
       return context.json(
-        { servers: importSnippet({ settings, secrets, url: listener.url }, body.snippet) },
-        201,
+        { servers: importSnippet({ settings, secrets, url: listener.url }, body.snippet, body) },
+        body.dryRun ? 200 : 201,
       );
     })
     .put('/:name', async (context) => {

@@ -4,7 +4,7 @@ import { CLIENTS } from '../clients/catalog.ts';
 import type { Change } from '../clients/change.ts';
 import { Connections } from '../clients/connections.ts';
 import { filesAt, filesOfClient, findClientFiles } from '../clients/find.ts';
-import { importFile, type Imported } from '../clients/import.ts';
+import { importFile } from '../clients/import.ts';
 import type { Self } from '../clients/self.ts';
 import { changeSections } from '../config/sections.ts';
 import { Settings } from '../config/settings.ts';
@@ -16,9 +16,10 @@ import { Keyring } from '../secrets/keyring.ts';
 import { Secrets } from '../secrets/secrets.ts';
 import { Control, type CommonOptions } from './control.ts';
 import { headlessHost } from './headless-host.ts';
+import { chooseReplacements, describe, type ReplaceOptions } from './import-report.ts';
 import { askYesOrNo, counted, report, say, table } from './output.ts';
 
-export interface ChangeOptions extends CommonOptions {
+export interface ChangeOptions extends CommonOptions, ReplaceOptions {
   yes?: boolean;
   dryRun?: boolean;
   all?: boolean;
@@ -49,13 +50,28 @@ async function withSelf(
   }
 }
 
-export function importServers(file: string, options: CommonOptions): Promise<void> {
-  return withSelf(options, (self) => {
-    const servers = importFile(self, resolve(expandTilde(file)));
+export function importServers(
+  file: string,
+  options: CommonOptions & ReplaceOptions,
+): Promise<void> {
+  return withSelf(options, async (self, home) => {
+    const path = resolve(expandTilde(file));
+    const replace = await chooseReplacements(options, !options.json, () =>
+      importFile(self, path, { dryRun: true }),
+    );
+    const servers = importFile(self, path, { replace });
     const added = servers.filter(({ outcome }) => outcome === 'added').length;
+    const toolsets = new Set(servers.flatMap(({ offer }) => offer?.chosen ?? []));
     report(options, { servers }, () => [
       ...servers.flatMap(describe),
-      `Added ${counted(added, 'server')} to ${self.settings.path}.`,
+      ...(added > 0 || toolsets.size === 0
+        ? [`Added ${counted(added, 'server')} to ${self.settings.path}.`]
+        : []),
+      ...[...toolsets].map((name) => {
+        const { args, ...launcher } = writeLauncher(home, headlessHost({ home }).commandLine());
+        const entry = { ...launcher, args: [...args, 'bridge', name, '--home', home] };
+        return `For ${name}, put this entry in your client's file: ${JSON.stringify(entry)}`;
+      }),
     ]);
     if (servers.every(({ outcome }) => outcome === 'skipped')) process.exitCode = 1;
   });
@@ -88,7 +104,13 @@ export function changeClient(
     const changes: Change[] = [];
     const tell = (...lines: string[]) => options.json || say(...lines);
     for (const path of paths) {
-      const proposal = connections[action](path);
+      const asks = action === 'connect' && !options.yes && !options.json && !options.dryRun;
+      const replace = await chooseReplacements(
+        options,
+        asks,
+        () => connections.connect(path).change.servers,
+      );
+      const proposal = connections[action](path, replace);
       const shown = proposal.change;
       tell(shown.diff || `${path} needs no change.`, ...linesOf(shown));
       const isWanted = !options.dryRun && (action === 'disconnect' || shown.diff !== '');
@@ -198,21 +220,6 @@ function filesOf(target: string, connected: string[]): string[] {
     'missing',
     `"${target}" is not a file, a folder, or one of ${CLIENTS.map(({ id }) => id).join(', ')}`,
   );
-}
-
-function describe({ name, project, outcome, server, waiting, notes }: Imported): string[] {
-  const as = server === name ? '' : ` as "${server}"`;
-  const what = {
-    added: `added${as}`,
-    present: `already in Larder${as}`,
-    larder: 'leads to Larder already',
-    skipped: 'left alone',
-  }[outcome];
-  return [
-    `${name}${project ? ` (${project})` : ''}: ${what}`,
-    ...(waiting ? [`  it is not tried now, and waits for the client to start it: ${waiting}`] : []),
-    ...notes.map((note) => `  ${outcome === 'skipped' ? 'because' : 'warning:'} ${note}`),
-  ];
 }
 
 async function agreed({ yes, json }: ChangeOptions): Promise<boolean> {

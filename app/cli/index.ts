@@ -87,10 +87,23 @@ command(
     (await import('./bridge/bridge.ts')).bridge(server, options),
   );
 
-reporting(
-  'import <file>',
-  "add the servers of a client's config file, and leave that file alone",
-).action(async (file: string, options: CommonOptions) =>
+const replacing = (own: Command) =>
+  own
+    .option(
+      '--replace',
+      'put @store in the place of mcp-cache and @files in that of semantic-cache-mcp, with their settings',
+    )
+    .option(
+      '--admin',
+      "as --replace, and also add @admin, which has the rest of mcp-cache's tools",
+    );
+
+replacing(
+  reporting(
+    'import <file>',
+    "add the servers of a client's config file, and leave that file alone",
+  ),
+).action(async (file: string, options: ChangeOptions) =>
   (await clientCommands()).importServers(file, options),
 );
 
@@ -109,7 +122,7 @@ for (const [action, description] of [
       (await clientCommands()).changeClient(action, client, options),
     );
   if (action === 'connect')
-    change.option('--no-check', 'move the servers without trying them first');
+    replacing(change).option('--no-check', 'move the servers without trying them first');
   if (action === 'disconnect') change.option('--all', 'every client, as before Larder is removed');
 }
 

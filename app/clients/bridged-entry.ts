@@ -14,7 +14,7 @@ import { keepsFolder } from './translate.ts';
  */
 export function bridgedEntry(
   found: Found,
-  config: ServerDocument,
+  { server, config = {} }: { server: string; config?: ServerDocument },
   bridge: CommandLine,
 ): Replacement {
   const { client, path } = found;
@@ -22,12 +22,7 @@ export function bridgedEntry(
   const isOpencode = client?.id === 'opencode' || Array.isArray(entry.command);
   const isLocal = entry.command !== undefined;
   const envKey = isOpencode ? 'environment' : 'env';
-  const keeps =
-    isLocal && client?.mergesLayers
-      ? KEPT_BY_MERGING_CLIENTS
-      : keepsFolder(entry, found)
-        ? ['cwd']
-        : [];
+  const keeps = keptKeys(entry, found, server);
   const reach: JsonObject = isOpencode
     ? { type: 'local', command: [bridge.command, ...bridge.args] }
     : { command: bridge.command, args: bridge.args };
@@ -58,4 +53,13 @@ export function bridgedEntry(
     reach: shapedLike(found.entry, reach),
     keeps: keeps.filter((key) => !(key in reach)),
   };
+}
+
+/**
+ * The keys that stay in a client's entry beside the bridge's. An entry that a built-in toolset replaces keeps none: its
+ * variables are in config.json, and here they would override Larder's settings whenever this bridge starts the service.
+ */
+export function keptKeys(entry: JsonObject, found: Found, server: string): string[] {
+  if (server.startsWith('@') || !keepsFolder(entry, found)) return [];
+  return found.client?.mergesLayers ? KEPT_BY_MERGING_CLIENTS : ['cwd'];
 }

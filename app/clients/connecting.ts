@@ -1,10 +1,10 @@
 import { hash } from 'node:crypto';
 import { existsSync, realpathSync } from 'node:fs';
 import { basename } from 'node:path';
-import { hasToken, issueToken } from '../access/tokens.ts';
+import { allowAdmin, hasToken, issueToken } from '../access/tokens.ts';
 import type { CommandLine } from '../host.ts';
 import { Refusal } from '../runtime/errors.ts';
-import { digestOf } from '../text/json.ts';
+import { digestOf, isObject, type JsonObject } from '../text/json.ts';
 import { Backups, type Connection } from './backups.ts';
 import { bridgedEntry } from './bridged-entry.ts';
 import { identify } from './catalog.ts';
@@ -17,13 +17,17 @@ import {
   type ClientFile,
   type Found,
 } from './client-file.ts';
+import { REACH_KEYS } from './entry-keys.ts';
 import { addPlanned, planImport, reportOf, type Planned } from './import.ts';
 import { layerConflictOf } from './layers.ts';
 import { digestOfAdded, entriesOf, removeLeftovers, unneededServers } from './leftovers.ts';
-import { rewrite } from './rewrite.ts';
+import type { ToolsetName } from './other-caches/recognize.ts';
+import { withReplacements } from './other-caches/replace.ts';
+import { rewrite, valueAt } from './rewrite.ts';
 import { bridgeEntry, type Self } from './self.ts';
 import { whyOnlyItsClient, type Verdict } from './trial.ts';
 import { warningsAbout } from './warnings.ts';
+import { withEntry } from './whole-entries.ts';
 
 export type Movable = Planned & { server: string };
 
@@ -36,6 +40,8 @@ export class Connecting {
   readonly moved: Movable[];
   /** These are added to Larder, so that they can be signed in to, and stay with the client until then. */
   readonly #unsigned: Movable[];
+  /** The entries that are new in the client's file. */
+  readonly #added: Movable[];
   readonly #self: Self;
   readonly #backups: Backups;
   readonly #file: ClientFile;
@@ -46,6 +52,7 @@ export class Connecting {
     self: Self,
     commandLine: () => CommandLine,
     path: string,
+    replace: ToolsetName[],
     verdictOf: Verdicts = () => undefined,
   ) {
     const { settings } = self;
@@ -75,7 +82,8 @@ export class Connecting {
     const servers = planImport(self, untried, true).map(({ found, outcome }) =>
       outcome === 'skipped' ? found : { ...found, obstacle: whyIf(found, 'failing') },
     );
-    const plan = planImport(self, servers, true).map((planned) => ({
+    const proxied = planImport(self, servers, true);
+    const plan = withReplacements(settings.document, proxied, replace).map((planned) => ({
       ...planned,
       waiting:
         planned.outcome === 'added'
@@ -88,10 +96,23 @@ export class Connecting {
     this.#unsigned = movable.filter(({ found }) => whyIf(found, 'signed-out'));
     this.moved = movable.filter((own) => !this.#unsigned.includes(own));
 
-    const replacements = this.moved.map(({ found, server, config = {} }) =>
-      bridgedEntry(found, config, bridgeEntry(bridge, server, settings.home, this.#token)),
+    const replacementOf = (planned: Movable) =>
+      bridgedEntry(
+        planned.found,
+        planned,
+        bridgeEntry(bridge, planned.server, settings.home, this.#token),
+      );
+    this.#added = this.moved.flatMap((planned) => furtherEntriesOf(planned, file));
+    this.#text = namingFile(path, () =>
+      this.#added.reduce(
+        (text, own) =>
+          withEntry(text, file.format, own.found.path, {
+            ...ownKeysOf(own.found),
+            ...replacementOf(own).reach,
+          }),
+        rewrite(file.text, file.format, this.moved.map(replacementOf)),
+      ),
     );
-    this.#text = namingFile(path, () => rewrite(file.text, file.format, replacements));
     const report = plan.map((planned): Planned => {
       const why = whyIf(planned.found, 'signed-out');
       return why ? { ...planned, outcome: 'skipped', notes: [why] } : planned;
@@ -124,7 +145,7 @@ export class Connecting {
       backup,
       written: hash('sha256', bytes),
       token,
-      entries: this.moved.map(entryOf),
+      entries: [...this.moved, ...this.#added].map(entryOf),
       unsigned: this.#unsigned.map((own) => ({
         ...entryOf(own),
         entry: digestOf(own.found.entry),
@@ -137,6 +158,7 @@ export class Connecting {
       backups.setConnections([...earlier, connection()]);
       addPlanned(this.#self, [...this.moved, ...this.#unsigned]);
       if (isNew) issueToken(settings, token, { forBridge: true });
+      if (this.#added.some(({ server }) => server === '@admin')) allowAdmin(settings, token);
       backups.setConnections([...earlier, connection()]);
       if (this.change.diff) replaceFile(file, bytes);
     } catch (error) {
@@ -171,4 +193,24 @@ export class Connecting {
     for (let number = 2; taken.includes(name.toLowerCase()); number++) name = `${base}-${number}`;
     return name;
   }
+}
+
+/** A bridge serves one toolset, so a cache whose tools are in two gets a second entry, such as `NAME-admin`. */
+function furtherEntriesOf(planned: Movable, file: ClientFile): Movable[] {
+  const { found, offer } = planned;
+  const above = found.path.slice(0, -1);
+  return (offer?.chosen ?? []).slice(1).map((server) => {
+    const base = `${found.name}-${server.slice(1)}`;
+    let name = base;
+    for (let number = 2; valueAt(file.value, [...above, name]); number++)
+      name = `${base}-${number}`;
+    return { ...planned, server, found: { ...found, name, path: [...above, name] } };
+  });
+}
+
+/** The keys of an entry that are the client's own, such as its lists of allowed and denied tools. */
+function ownKeysOf({ entry }: Found): JsonObject {
+  return Object.fromEntries(
+    Object.entries(isObject(entry) ? entry : {}).filter(([key]) => !REACH_KEYS.includes(key)),
+  );
 }

@@ -10,6 +10,7 @@ import type { Change } from './change.ts';
 import type { Found } from './client-file.ts';
 import { Connecting } from './connecting.ts';
 import { disconnecting } from './disconnecting.ts';
+import type { ToolsetName } from './other-caches/recognize.ts';
 import type { Self } from './self.ts';
 import { tryOut, type Verdict } from './trial.ts';
 
@@ -47,19 +48,21 @@ export class Connections {
 
   /**
    * Points a client's servers at Larder. Each keeps its key in the client's file, so tool names and
-   * approvals stay valid.
+   * approvals stay valid. The toolsets in `replace` take the place of the caches whose tools they have.
    */
-  connect(path: string): Proposal {
-    const { change, moved } = new Connecting(this.#self, this.#commandLine, path);
+  connect(path: string, replace: ToolsetName[] = []): Proposal {
+    const { change, moved } = new Connecting(this.#self, this.#commandLine, path, replace);
     const apply = async ({ check = true } = {}) => {
       const tried = await pLimit(TRIED_AT_ONCE).map(
         moved,
         async (planned): Promise<[string, Verdict]> => [
           keyOf(planned.found),
-          check ? await tryOut(this.#self, planned) : { is: 'working' },
+          check && planned.outcome !== 'replaced'
+            ? await tryOut(this.#self, planned)
+            : { is: 'working' },
         ],
       );
-      return this.#move(path, new Map(tried));
+      return this.#move(path, new Map(tried), replace);
     };
     return { change, apply };
   }
@@ -132,10 +135,10 @@ export class Connections {
   }
 
   /** The file is read again under the lock. An entry that has changed since it was shown has no verdict, and stays. */
-  #move(path: string, verdicts: Map<string, Verdict>): Change {
+  #move(path: string, verdicts: Map<string, Verdict>, replace: ToolsetName[] = []): Change {
     const verdictOf = (found: Found) => verdicts.get(keyOf(found)) ?? NOT_AGREED;
     return withEditLock(this.#home, () =>
-      new Connecting(this.#self, this.#commandLine, path, verdictOf).apply(),
+      new Connecting(this.#self, this.#commandLine, path, replace, verdictOf).apply(),
     );
   }
 }

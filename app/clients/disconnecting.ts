@@ -11,9 +11,10 @@ import {
   type ClientFile,
 } from './client-file.ts';
 import { editedServers, removeLeftovers, unneededServers } from './leftovers.ts';
-import { restorations } from './restorations.ts';
+import { restorations, type Restoration } from './restorations.ts';
 import { rewrite } from './rewrite.ts';
 import type { Self } from './self.ts';
+import { withEntry } from './whole-entries.ts';
 
 const GONE =
   'This file is gone. Larder forgets it and revokes its token. Its servers stay in Larder, as the client no longer has them.';
@@ -67,7 +68,7 @@ export function disconnecting(
   );
   const exact = untouched ? originals[0]?.file : undefined;
   const merged = exact ? [] : restorations(file, originals, settings.document.mcpServers ?? {});
-  const text = exact?.text ?? namingFile(path, () => rewrite(file.text, file.format, merged));
+  const text = exact?.text ?? namingFile(path, () => restoredText(file, merged));
   const change = {
     ...maskedChangeOf(
       secrets.sensitive,
@@ -90,4 +91,14 @@ export function disconnecting(
       return { ...change, backup: backups.pathOf(backup) };
     },
   };
+}
+
+function restoredText({ text, format }: ClientFile, all: Restoration[]): string {
+  const restored = all.filter(({ isAdded }) => !isAdded);
+  return all
+    .filter(({ isAdded }) => isAdded)
+    .reduce(
+      (rest, { path }) => withEntry(rest, format, path, undefined),
+      rewrite(text, format, restored),
+    );
 }

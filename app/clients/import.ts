@@ -1,5 +1,6 @@
 import { basename } from 'node:path';
 import { CLIENT_FOLDER } from '../config/launch.ts';
+import { holdsSettings } from '../config/recognize.ts';
 import {
   serverNameSchema,
   serverSchema,
@@ -12,6 +13,10 @@ import { messageOf, Refusal } from '../runtime/errors.ts';
 import { withSecrets, withSecretsInVault } from '../secrets/in-settings.ts';
 import { digestOf } from '../text/json.ts';
 import { readClientFile, type Found } from './client-file.ts';
+import { withSettings } from './other-caches/carry-over.ts';
+import { MCP_CACHE, type ToolsetName } from './other-caches/recognize.ts';
+import { offered, withReplacements, type Offer } from './other-caches/replace.ts';
+import { settingsOfFile } from './other-caches/their-settings.ts';
 import { leadsToLarder, type Self } from './self.ts';
 import { serversInSnippet } from './snippet.ts';
 import { translate } from './translate.ts';
@@ -21,12 +26,13 @@ export interface Imported {
   /** The server's name in the client. */
   name: string;
   project?: string;
-  /** `larder` is an entry that already leads to Larder. */
-  outcome: 'added' | 'present' | 'larder' | 'skipped';
+  /** `larder` is an entry that already leads to Larder. `replaced` is another cache that a built-in toolset takes over. */
+  outcome: 'added' | 'present' | 'larder' | 'skipped' | 'replaced';
   /** Its name in Larder. */
   server?: string;
   /** Why it was moved without being tried, and waits for its client to start it. */
   waiting?: string;
+  offer?: Offer;
   /** Why it was skipped, or what needs mending before it works. */
   notes: string[];
 }
@@ -34,6 +40,8 @@ export interface Imported {
 export interface Planned extends Imported {
   found: Found;
   config?: ServerDocument;
+  /** What a replacement sets in config.json. */
+  carried?: Map<string, unknown>;
 }
 
 /**
@@ -97,7 +105,14 @@ export function addPlanned(
   const { mcpServers } = settings.config;
   for (const planned of plan.filter(({ outcome }) => outcome === 'added'))
     planned.config &&= withSecretsInVault({ sensitive, vault, shared: true }, planned.config);
-  const edits = plan.flatMap(({ outcome, server, config }) => {
+  const edits = plan.flatMap(({ outcome, server, config, carried }) => {
+    if (carried?.size) {
+      const apiKey = carried.get('embeddings.apiKey');
+      const safe = withSecretsInVault({ sensitive, vault, shared: true }, { apiKey });
+      if (apiKey) carried.set('embeddings.apiKey', safe.apiKey);
+      return (document: ConfigDocument) =>
+        void Object.assign(document, withSettings(document, carried));
+    }
     if (!server || !config) return [];
     if (outcome === 'added')
       return (document: ConfigDocument) => putServer(document, server, config);
@@ -113,29 +128,56 @@ export function addPlanned(
 }
 
 export function reportOf(plan: Planned[]): Imported[] {
-  return plan.map(({ found: _found, config: _config, ...imported }) => imported);
+  return plan.map(({ found: _found, config: _config, carried: _carried, ...imported }) => imported);
 }
 
-/** Adds the servers of a client's config file, and leaves that file alone. */
-export function importFile(self: Self, path: string): Imported[] {
+export interface ImportOptions {
+  /** The toolsets that take the place of other caches. */
+  replace?: ToolsetName[];
+  dryRun?: boolean;
+}
+
+/** Adds the servers of a client's config file, or the settings in mcp-cache's, and leaves that file alone. */
+export function importFile(self: Self, path: string, options: ImportOptions = {}): Imported[] {
   const { servers } = readClientFile(path);
-  if (servers.length === 0)
+  const { replace = [] } = options;
+  if (servers.length > 0)
+    return importAll(self, options, (document) =>
+      withReplacements(document, planImport(self, servers), replace),
+    );
+  if (!holdsSettings(path) || settingsOfFile(path).settings.size === 0)
     throw new Refusal(
       'invalid',
       `${path} has no servers under "mcpServers", "servers" or "mcp_servers"`,
     );
-  return importAll(self, servers);
+  const name = basename(path);
+  const file: Planned = {
+    found: { name, path: [], entry: {} },
+    name,
+    outcome: 'skipped',
+    notes: [],
+  };
+  return importAll(self, options, (document) => [
+    offered(document, file, MCP_CACHE, () => settingsOfFile(path), replace),
+  ]);
 }
 
-export function importSnippet(self: Self, text: string): Imported[] {
-  return importAll(self, serversInSnippet(text), true);
+export function importSnippet(self: Self, text: string, options: ImportOptions = {}): Imported[] {
+  const servers = serversInSnippet(text);
+  return importAll(self, options, (document) =>
+    withReplacements(document, planImport(self, servers, false, true), options.replace ?? []),
+  );
 }
 
-function importAll(self: Self, servers: Found[], reusing = false): Imported[] {
+function importAll(
+  self: Self,
+  { dryRun }: ImportOptions,
+  planUnder: (document: ConfigDocument) => Planned[],
+): Imported[] {
   return withEditLock(self.settings.home, () => {
     self.settings.checkWritable();
-    const plan = planImport(self, servers, false, reusing);
-    addPlanned(self, plan);
+    const plan = planUnder(self.settings.document);
+    if (!dryRun) addPlanned(self, plan);
     return reportOf(plan);
   });
 }

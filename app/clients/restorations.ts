@@ -3,12 +3,12 @@ import { variableIn, WORKSPACE_VARIABLE } from '../config/launch.ts';
 import type { ServerDocument } from '../config/schema.ts';
 import { isObject, textsIn, type JsonObject } from '../text/json.ts';
 import type { Connection } from './backups.ts';
+import { keptKeys } from './bridged-entry.ts';
 import type { ClientFile, Found } from './client-file.ts';
 import { ADDRESS_KEYS, KEPT_BY_MERGING_CLIENTS, REACH_KEYS } from './entry-keys.ts';
 import { flatEntry, shapedLike } from './entry-shape.ts';
 import { valueAt, type Replacement } from './rewrite.ts';
 import { argumentsOf, bridgedServer } from './self.ts';
-import { keepsFolder } from './translate.ts';
 
 /** The keys that Larder writes into every bridge's entry. Their present values say nothing of the user's edits. */
 const OF_THE_BRIDGE = [...ADDRESS_KEYS, 'args', 'type', 'transport', 'transportType'];
@@ -18,6 +18,8 @@ export interface Restoration extends Replacement {
   server: string;
   /** The edits that could not be merged without a choice, each with what was chosen. They quote no values. */
   conflicts: string[];
+  /** Connecting added this entry, so it is removed. */
+  isAdded?: true;
 }
 
 /**
@@ -35,11 +37,15 @@ export function restorations(
   return now.servers.flatMap((found) => {
     // The person may have renamed or copied the entry since.
     const own = known.filter(({ server }) => server === bridgedServer(found.entry));
-    const original = own.find((other) => isDeepStrictEqual(other.path, found.path)) ?? own[0];
+    const original =
+      own.find((other) => isDeepStrictEqual(other.path, found.path)) ??
+      // A bridge that the user had written before connecting is not Larder's to take back.
+      own.find(({ file, server }) => bridgedServer(valueAt(file.value, found.path)) !== server);
     if (!original) return [];
     const { server } = original;
-    const before = valueAt(original.file.value, original.path) ?? {};
-    const { reach, keeps, conflicts } = merge(found, flatEntry(before), inLarder[server]);
+    const before = valueAt(original.file.value, original.path);
+    if (!before) return { server, path: found.path, reach: {}, conflicts: [], isAdded: true };
+    const { reach, keeps, conflicts } = merge(found, flatEntry(before), server, inLarder[server]);
     return {
       server,
       path: found.path,
@@ -50,7 +56,12 @@ export function restorations(
   });
 }
 
-function merge(found: Found, before: JsonObject, inLarder: ServerDocument | undefined) {
+function merge(
+  found: Found,
+  before: JsonObject,
+  server: string,
+  inLarder: ServerDocument | undefined,
+) {
   const present = flatEntry(found.entry);
   const isLocal = before.command !== undefined;
   const reach: JsonObject = Object.fromEntries(
@@ -58,12 +69,7 @@ function merge(found: Found, before: JsonObject, inLarder: ServerDocument | unde
   );
   const conflicts = addedArguments(present);
   const keeps: string[] = [];
-  const stayed =
-    isLocal && found.client?.mergesLayers
-      ? KEPT_BY_MERGING_CLIENTS
-      : keepsFolder(before, found)
-        ? ['cwd']
-        : [];
+  const stayed = keptKeys(before, found, server);
 
   for (const key of REACH_KEYS.filter((own) => !OF_THE_BRIDGE.includes(own))) {
     const edit = withoutLarders(key, present[key], before);

@@ -69,9 +69,13 @@ export function rewrite(text: string, format: Format, replacements: Replacement[
     .reduce((rest, { start, end, put }) => rest.slice(0, start) + put + rest.slice(end), text)
     .replace(/^[ \t]*\uFFFF[ \t\uFFFF]*(\r?\n|$(?![^]))/gm, '')
     .replace(/\uFFFF ?/g, '');
-  if (!says(result, format, syntax.value))
-    throw new Refusal('conflict', 'its layout is one that Larder cannot edit safely');
-  return result;
+  return checked(result, format, syntax.value);
+}
+
+/** Returns the edited text of a client's file, or refuses it unless it says exactly what was meant. */
+export function checked(text: string, format: Format, meant: unknown): string {
+  if (says(text, format, meant)) return text;
+  throw new Refusal('conflict', 'its layout is one that Larder cannot edit safely');
 }
 
 export function valueAt(value: unknown, path: string[]): JsonObject | undefined {

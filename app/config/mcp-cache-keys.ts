@@ -1,9 +1,9 @@
 import { z } from 'zod';
 import { messageOf } from '../runtime/errors.ts';
-import { isObject, type JsonObject } from '../text/json.ts';
+import { type JsonObject } from '../text/json.ts';
 import { accessControlSchema } from './client.ts';
 import type { Config } from './schema.ts';
-import type { Section } from './sections.ts';
+import { settingIn, withSetting } from './sections.ts';
 import { validate } from './validate.ts';
 import { count, flag, lifetime, listOf, pattern } from './values.ts';
 
@@ -31,6 +31,35 @@ export const mcpCacheSchema = z
   .partial();
 
 /**
+ * Larder's settings for mcp-cache's keys in this file, and the cause of each key's value being left out, by that key.
+ * `encryptionKey` is no section's, and stays a top-level key.
+ */
+export function readMcpCacheKeys(document: JsonObject) {
+  const faults = new Map<string, string>();
+  const given: z.output<typeof mcpCacheSchema> = {};
+  for (const key of Object.keys(mcpCacheSchema.shape)) {
+    try {
+      Object.assign(given, validate(mcpCacheSchema, { [key]: document[key] }, 'the file'));
+    } catch (error) {
+      faults.set(key, messageOf(error));
+    }
+  }
+  const inSeconds = (ms: number | undefined) => ms && ms / 1000;
+  const settings = Object.entries({
+    'store.maxEntries': given.maxEntries,
+    'store.maxBytes': given.maxMemory,
+    'store.defaultTtl': given.defaultTTL,
+    'store.encryptAll': given.encryptionEnabled,
+    // mcp-cache's patterns are case-insensitive.
+    'store.sensitivePatterns': given.sensitivePatterns?.map((own) => `(?i)${own}`),
+    'store.accessControl': given.accessControl,
+    'cache.checkInterval': inSeconds(given.checkInterval),
+    'statistics.interval': inSeconds(given.statsInterval),
+  }).filter(([, value]) => value !== undefined);
+  return { settings: new Map<string, unknown>(settings), storeKey: given.encryptionKey, faults };
+}
+
+/**
  * Applies mcp-cache's keys to `config`, except where the file also sets Larder's equivalent key. A bad value gives a
  * warning rather than an error, so that existing files which have one still load.
  */
@@ -38,44 +67,17 @@ export function withMcpCacheKeys(
   document: JsonObject,
   config: Config,
 ): { config: Config; storeKey?: string; warnings: string[] } {
-  const warnings: string[] = [];
-  const given: z.output<typeof mcpCacheSchema> = {};
-  for (const key of Object.keys(mcpCacheSchema.shape)) {
-    try {
-      Object.assign(given, validate(mcpCacheSchema, { [key]: document[key] }, 'the file'));
-    } catch (error) {
-      // Fail closed: an invalid `accessControl` denies every store operation.
-      if (key === 'accessControl') given.accessControl = { allowedOperations: [] };
-      const effect =
-        key === 'accessControl' ? 'the store is closed to clients' : 'it has no effect';
-      warnings.push(`${messageOf(error)}, so ${effect}`);
-    }
-  }
-
-  function merged<Name extends Section>(name: Name, values: Partial<Config[Name]>): Config[Name] {
-    const written = isObject(document[name]) ? document[name] : {};
-    const taken = Object.entries(values).filter(
-      ([key, value]) => value !== undefined && !(key in written),
-    );
-    return { ...config[name], ...Object.fromEntries(taken) };
-  }
-  const inSeconds = (ms: number | undefined) => ms && ms / 1000;
+  const { settings, storeKey, faults } = readMcpCacheKeys(document);
+  // Fail closed: an invalid `accessControl` denies every store operation.
+  if (faults.has('accessControl')) settings.set('store.accessControl', { allowedOperations: [] });
   return {
-    config: {
-      ...config,
-      store: merged('store', {
-        maxEntries: given.maxEntries,
-        maxBytes: given.maxMemory,
-        defaultTtl: given.defaultTTL,
-        encryptAll: given.encryptionEnabled,
-        // mcp-cache's patterns are case-insensitive.
-        sensitivePatterns: given.sensitivePatterns?.map((own) => `(?i)${own}`),
-        accessControl: given.accessControl,
-      }),
-      cache: merged('cache', { checkInterval: inSeconds(given.checkInterval) }),
-      statistics: merged('statistics', { interval: inSeconds(given.statsInterval) }),
-    },
-    storeKey: given.encryptionKey,
-    warnings,
+    config: [...settings]
+      .filter(([setting]) => settingIn(document, setting) === undefined)
+      .reduce((result, [setting, value]) => withSetting(result, setting, value), config),
+    storeKey,
+    warnings: [...faults].map(
+      ([key, fault]) =>
+        `${fault}, so ${key === 'accessControl' ? 'the store is closed to clients' : 'it has no effect'}`,
+    ),
   };
 }

@@ -1,6 +1,7 @@
 import { isAbsolute } from 'node:path';
 import { z } from 'zod';
 import { expandTilde } from '../home/folder.ts';
+import { isObject } from '../text/json.ts';
 import { alertRulesSchema } from './alert-rule.ts';
 import {
   count,
@@ -188,6 +189,27 @@ export const SECTION_NAMES = Object.keys(SECTIONS) as Section[];
 
 /** Some keys of some sections. */
 export type SectionChanges = Partial<Record<Section, Record<string, unknown>>>;
+
+/** The value of a setting such as `store.maxEntries`, or of a top-level key. */
+export function settingIn(settings: object, setting: string): unknown {
+  return setting
+    .split('.')
+    .reduce<unknown>((inner, key) => (isObject(inner) ? inner[key] : undefined), settings);
+}
+
+/** A copy of `settings` with this value for a setting such as `store.maxEntries`, or for a top-level key. */
+export function withSetting<Settings extends object>(
+  settings: Settings,
+  setting: string,
+  value: unknown,
+): Settings {
+  const [first = '', key] = setting.split('.');
+  const section = settingIn(settings, first);
+  return {
+    ...settings,
+    [first]: key === undefined ? value : { ...(isObject(section) && section), [key]: value },
+  };
+}
 
 /** Sets these keys and leaves the others. Null returns a key to its default. */
 export function changeSections(

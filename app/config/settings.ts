@@ -53,8 +53,7 @@ export class Settings extends EventEmitter<{ change: [Config, source: 'larder' |
     this.#revokedMarkers = new Markers(home, 'revoked');
     this.#revoked = new Set(this.#revokedMarkers.all());
     this.overrides = new Overrides(environment);
-    const { path, faults } = this.overrides;
-    if (faults.length > 0) notices.raise('environment', 'warning', `${faults.join('. ')}.`);
+    const { path } = this.overrides;
     this.path = path ?? join(home, 'config.json');
     this.#lastGood = join(
       home,
@@ -66,6 +65,8 @@ export class Settings extends EventEmitter<{ change: [Config, source: 'larder' |
       this.reload();
       if (!this.#fault && this.#file.isBlank) this.#replaceAbsent();
     });
+    this.#reportVariables();
+    this.on('change', () => this.#reportVariables());
   }
 
   /**
@@ -212,6 +213,12 @@ export class Settings extends EventEmitter<{ change: [Config, source: 'larder' |
     this.#isKnown = true;
     const clients = this.#withoutRevoked(parsed.config.clients);
     this.config = this.overrides.applyTo({ ...parsed.config, clients }, parsed.document.embeddings);
+  }
+
+  #reportVariables(): void {
+    const faults = this.overrides.faultsUnder(this.config);
+    if (faults.length > 0) this.#notices.raise('environment', 'warning', `${faults.join('. ')}.`);
+    else this.#notices.withdraw('environment');
   }
 
   #withoutRevoked<Client extends { tokenHash: string }>(

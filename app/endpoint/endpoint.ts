@@ -10,6 +10,7 @@ import { McpEndpoint, type McpDependencies } from './http/mcp-endpoint.ts';
 import { portHandler, type ControlRoutes } from './http/routes.ts';
 import type { AuthFailureDependencies } from './refusal.ts';
 import { SessionFactory, type SessionDependencies } from './session/session-factory.ts';
+import { IgnoredVariables } from './socket/ignored-variables.ts';
 import { ListSaver } from './socket/list-saver.ts';
 import { LocalSocket } from './socket/local-socket.ts';
 
@@ -38,7 +39,10 @@ export function createEndpoint(deps: Dependencies): Endpoint {
   const authenticator = new Authenticator(settings, ownerToken);
   const listener = own(new Listener(host, settings, notices));
   const listSaver = own(new ListSaver(deps));
-  const socket = own(new LocalSocket({ ...deps, listSaver }, sessionFactory, authenticator));
+  const ignoredVariables = new IgnoredVariables(deps);
+  const socket = own(
+    new LocalSocket({ ...deps, listSaver, ignoredVariables }, sessionFactory, authenticator),
+  );
   const mcp = own(new McpEndpoint(deps, sessionFactory, authenticator));
   const browser = new BrowserRoutes(upstreams, ownerToken, deps.afterSignIn);
   const guard = new Guard(authenticator, (name) => listener.allows(name));

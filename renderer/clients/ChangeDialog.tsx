@@ -6,6 +6,7 @@ import { CheckField, Form, type Values } from '../parts/Form.tsx';
 import { Loaded } from '../parts/Loaded.tsx';
 import { ABOUT_PREFETCHING, setPrefetching } from '../prefetch/PrefetchOffer.tsx';
 import { ImportReport } from '../servers/ImportReport.tsx';
+import { ReplaceOffers, type Toolsets } from '../servers/ReplaceOffers.tsx';
 import { turnOnShortening } from '../shortening/ShortenOffer.tsx';
 import { ABOUT_SHORTENING } from '../shortening/words.ts';
 import { messageOf, send, useLive, type Live } from '../state/api.ts';
@@ -38,22 +39,29 @@ export function ChangeDialog({ file: { path, client, missing }, action, onClose 
   const [shown, setShown] = useState<Live<Change>>({ outdated: false });
   /** What was done, if trying the servers made that differ from the preview. */
   const [done, setDone] = useState<Change>();
+  const [replace, setReplace] = useState<Toolsets>([]);
   const name = client?.label ?? 'the client';
   const words = WORDS[action];
   const restart = `Restart ${name} for it to take effect.`;
   useEffect(() => {
-    send('POST', `/clients/${action}`, { path }).then(
-      (data) => setShown({ data, outdated: false }),
-      (error: unknown) => setShown({ error: messageOf(error), outdated: false }),
+    let isLatest = true;
+    send('POST', `/clients/${action}`, { path, replace }).then(
+      (data) => isLatest && setShown({ data, outdated: false }),
+      (error: unknown) => isLatest && setShown({ error: messageOf(error), outdated: false }),
     );
-  }, [action, path]);
+    return () => void (isLatest = false);
+  }, [action, path, replace]);
 
   const settings = useLive('/settings', true).data;
   const change = shown.data;
   const possible = change && (change.diff !== '' || action === 'disconnect');
   async function submit(values: Values): Promise<void> {
     if (possible) {
-      const applied = await send('POST', `/clients/${action}`, { path, digest: change.digest });
+      const applied = await send('POST', `/clients/${action}`, {
+        path,
+        replace,
+        digest: change.digest,
+      });
       if (values('shorten')) await turnOnShortening();
       if (values('prefetch')) await setPrefetching(true);
       if (JSON.stringify(applied.servers) !== JSON.stringify(change.servers))
@@ -101,6 +109,7 @@ export function ChangeDialog({ file: { path, client, missing }, action, onClose 
                 </p>
               ))}
               <ImportReport servers={servers} done={false} />
+              <ReplaceOffers servers={servers} chosen={replace} onChange={setReplace} />
               {removed.length > 0 && <p>These leave Larder: {removed.join(', ')}.</p>}
               {edited.length > 0 && (
                 <p>

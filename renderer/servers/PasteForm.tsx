@@ -4,6 +4,7 @@ import { Form, LinesField, type Values } from '../parts/Form.tsx';
 import { send } from '../state/api.ts';
 import { attempt } from '../state/feedback.ts';
 import { ImportReport } from './ImportReport.tsx';
+import { ReplaceOffers, type Toolsets } from './ReplaceOffers.tsx';
 
 const EXAMPLE = `{
   "mcpServers": {
@@ -14,12 +15,23 @@ const EXAMPLE = `{
 export function PasteForm({ onClose }: { onClose: () => void }) {
   const [report, setReport] = useState<Imported[]>([]);
 
+  /** The pasted servers that a built-in toolset can replace. They are shown before anything is added. */
+  const [offers, setOffers] = useState<Imported[]>([]);
+  const [replace, setReplace] = useState<Toolsets>([]);
+
   async function save(values: Values): Promise<void> {
-    const answer = await send('POST', '/servers', {
-      snippet: values('snippet'),
-    });
-    // This route also adds a single server from the form, and then answers without `servers`. The check narrows the type.
-    const servers = 'servers' in answer ? answer.servers : [];
+    async function paste(dryRun: boolean) {
+      const answer = await send('POST', '/servers', {
+        snippet: values('snippet'),
+        replace,
+        dryRun,
+      });
+      // This route also adds a single server from the form, and then answers without `servers`. The check narrows the type.
+      return 'servers' in answer ? answer.servers : [];
+    }
+    const offered = offers.length > 0 ? [] : (await paste(true)).filter(({ offer }) => offer);
+    if (offered.length > 0) return setOffers(offered);
+    const servers = await paste(false);
     if (servers.some(({ outcome, notes }) => outcome !== 'added' || notes.length > 0))
       return setReport(servers);
     attempt(async () => `Added ${servers.map(({ server }) => server).join(', ')}`);
@@ -36,6 +48,7 @@ export function PasteForm({ onClose }: { onClose: () => void }) {
         placeholder={EXAMPLE}
         hint="From the server’s README, in the form for any client."
       />
+      <ReplaceOffers servers={offers} chosen={replace} onChange={setReplace} />
       <ImportReport servers={report} done />
     </Form>
   );

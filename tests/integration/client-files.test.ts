@@ -10,9 +10,9 @@ import { statefulServer } from '../support/stateful.ts';
 const valueIn = (path) => JSON.parse(readFileSync(path, 'utf8'));
 const VS_CODE = '.config/Code/User/mcp.json';
 const DESKTOP = '.config/Claude/claude_desktop_config.json';
-const onLinux = describe.runIf(process.platform === 'linux');
+const isLinux = process.platform === 'linux';
 
-onLinux('a connected server’s launch', () => {
+describe.runIf(isLinux)('a connected server’s launch', () => {
   /** The arguments that the server gets after `words`, when the client starts its bridge with `env`. */
   async function launched(file, key, entryOf, fill = (entry) => entry) {
     const { entry } = statefulServer();
@@ -91,7 +91,7 @@ onLinux('a connected server’s launch', () => {
   });
 });
 
-onLinux('the files that a client reads', () => {
+describe.runIf(isLinux)('the files that a client reads', () => {
   test.each(['claude-code', 'vscode'])(
     '%s includes the project’s, from a folder inside it',
     (client) => {
@@ -184,7 +184,7 @@ onLinux('the files that a client reads', () => {
   });
 });
 
-onLinux('undoing', () => {
+describe.runIf(isLinux)('undoing', () => {
   async function undone(original, edit) {
     const { json, larder, write } = computer();
     const path = write('.cursor/mcp.json', { mcpServers: { own: original } });
@@ -223,7 +223,7 @@ onLinux('undoing', () => {
   });
 });
 
-onLinux('a connected server that is changed in Larder', () => {
+describe.runIf(isLinux)('a connected server that is changed in Larder', () => {
   async function connected() {
     const machine = computer();
     const mcpServers = { own: statefulServer().entry, other: statefulServer().entry };

@@ -441,10 +441,10 @@ test('larder call makes a call, and larder log prints and follows the record', a
     code: 0,
     stdout: `${value}\n`,
   });
-  for (const [words, message] of [
-    [['notes', 'get_note', '{id: a}'], 'not JSON'],
-    [['notes', 'get_note', '[]'], 'a JSON object'],
-    [['nowhere', 'get_note'], 'No enabled server'],
+  for (const [message, ...words] of [
+    ['not JSON', 'notes', 'get_note', '{id: a}'],
+    ['a JSON object', 'notes', 'get_note', '[]'],
+    ['No enabled server', 'nowhere', 'get_note'],
   ])
     expect(await larder('call', ...words)).toMatchObject({
       code: 1,

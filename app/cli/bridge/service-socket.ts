@@ -57,7 +57,11 @@ export async function openServiceSocket(
       resumed: options.isResumed,
     }),
   );
-  const { error } = JSON.parse(await greeted.promise) as { error?: string };
+  const { error, warning } = JSON.parse(await greeted.promise) as {
+    error?: string;
+    warning?: string;
+  };
+  if (warning !== undefined) process.stderr.write(`larder: ${warning}\n`);
   if (error !== undefined)
     throw new Refusal(
       'missing',

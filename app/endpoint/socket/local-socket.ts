@@ -10,12 +10,13 @@ import { MAX_MESSAGE_BYTES } from '../../text/message-limits.ts';
 import type { Clock } from '../../runtime/clock.ts';
 import { recordAuthFailure, WRONG_TOKEN, type AuthFailureDependencies } from '../refusal.ts';
 import type { SessionFactory } from '../session/session-factory.ts';
+import type { IgnoredVariables } from './ignored-variables.ts';
 import type { ListSaver } from './list-saver.ts';
 import { serveSocket } from './session.ts';
 
 const HELLO_MS = 10_000;
 
-/** The first line that a bridge sends. The service answers `{}` or `{error}`, and MCP messages follow. */
+/** The first line that a bridge sends. The service answers `{warning?}` or `{error}`, and MCP messages follow. */
 const helloSchema = z.object({
   token: z.string(),
   server: z.string().optional(),
@@ -30,6 +31,7 @@ type Hello = z.output<typeof helloSchema>;
 interface Dependencies extends AuthFailureDependencies {
   clock: Clock;
   listSaver: ListSaver;
+  ignoredVariables: IgnoredVariables;
 }
 
 /** Where bridges connect: a Unix socket, or a named pipe on Windows. */
@@ -92,7 +94,11 @@ export class LocalSocket {
     const refusal = grant && this.#sessionFactory.refusalOf({ only: hello.server, grant });
     if (refusal?.refused) this.#deps.audit.record('refusal', grant?.name, refusal.refused);
     const error = grant ? refusal?.error.message : WRONG_TOKEN;
-    socket.write(`${JSON.stringify({ error })}\n`);
+    const warning =
+      grant && !error && hello.whereabouts
+        ? this.#deps.ignoredVariables.check(grant.name, hello.server, hello.whereabouts)
+        : undefined;
+    socket.write(`${JSON.stringify({ error, warning })}\n`);
     if (grant && !error) {
       this.#sockets.set(socket, grant);
       return serveSocket(
