@@ -1,5 +1,5 @@
 import { applyEdits, findNodeAtLocation, format, type JSONPath, type Node } from 'jsonc-parser';
-import { blankedOut, commentsIn, parseJsonTree } from './json-syntax.ts';
+import { blankedOut, commentsIn, parseJsonTree, type Span } from './json-syntax.ts';
 
 export interface JsonEdit {
   /** What holds the key or the element must exist. */
@@ -33,6 +33,7 @@ const endOf = ({ offset, length }: Node) => offset + length;
 
 class Source {
   readonly #text: string;
+  readonly #comments: Span[];
   /** The text without comments, at the same offsets. */
   readonly #bare: string;
   readonly #eol: string;
@@ -40,7 +41,8 @@ class Source {
 
   constructor(text: string) {
     this.#text = text;
-    this.#bare = blankedOut(text, commentsIn(text));
+    this.#comments = commentsIn(text);
+    this.#bare = blankedOut(text, this.#comments);
     this.#eol = text.includes('\r\n') ? '\r\n' : '\n';
     this.#indent = /^[ \t]+(?=")/m.exec(this.#bare)?.[0] ?? '  ';
   }
@@ -95,9 +97,11 @@ class Source {
 
   /** The comments within a node, each followed by a new line, to stand where the node did. */
   #commentsInside(node: Node): string {
-    const inner = this.#text.slice(node.offset, endOf(node));
-    return commentsIn(inner)
-      .map(({ start, end }) => inner.slice(start, end) + this.#eol + this.#indentAt(node.offset))
+    return this.#comments
+      .filter(({ start }) => start >= node.offset && start < endOf(node))
+      .map(
+        ({ start, end }) => this.#text.slice(start, end) + this.#eol + this.#indentAt(node.offset),
+      )
       .join('');
   }
 

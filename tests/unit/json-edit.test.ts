@@ -42,7 +42,7 @@ test.each([
   ],
 ])('%s', (_name, text, document, expected) => expect(saved(text, document)).toBe(expected));
 
-test('any save gives the new settings, and keeps every comment in its order', () => {
+test('any save gives the new settings, and keeps every comment in its order', async () => {
   const key = fc.constantFrom('a', 'b', 'c', '//', ',');
   const { object } = fc.letrec((tie) => ({
     value: fc.oneof(
@@ -57,7 +57,7 @@ test('any save gives the new settings, and keeps every comment in its order', ()
     minLength: 1,
     maxLength: 13,
   });
-  fc.assert(
+  await fc.assert(
     fc.property(object, object, gaps, (before, after, fillers) => {
       let number = 0;
       const gap = () => fillers[number % fillers.length].replace('#', String(number++));
