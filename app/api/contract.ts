@@ -4,7 +4,7 @@ import type { Files } from '../builtin/files/assemble.ts';
 import type { CachedFile } from '../cache/files.ts';
 import type { Change } from '../clients/change.ts';
 import type { ClientFileView } from '../clients/find.ts';
-import type { Imported } from '../clients/import.ts';
+import type { Imported } from '../clients/plan.ts';
 import type { AlertMetric, AlertRule } from '../config/alert-rule.ts';
 import type { ClientLimits } from '../config/client.ts';
 import type { Override } from '../config/variables.ts';

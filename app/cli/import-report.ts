@@ -1,4 +1,4 @@
-import type { Imported } from '../clients/import.ts';
+import type { Imported } from '../clients/plan.ts';
 import type { ToolsetName } from '../clients/other-caches/recognize.ts';
 import { askYesOrNo } from './output.ts';
 
@@ -9,6 +9,11 @@ export interface ReplaceOptions {
 
 const ABOUT_ADMIN =
   'its tools for health, metrics and alerts, with which the client can restart servers and edit alerts';
+
+const aboutRoots = (toolset?: ToolsetName) =>
+  toolset === '@files'
+    ? ' It gets the project’s folder, or your home folder if no root is set.'
+    : '';
 
 /** The toolsets that take the place of other caches: those that the flags name, or else those that the user agrees to. */
 export async function chooseReplacements(
@@ -24,7 +29,7 @@ export async function chooseReplacements(
   for (const [cache, same = []] of Map.groupBy(offers, (offer) => offer.cache)) {
     const [first, second] = same[0]?.toolsets ?? [];
     const names = same.map(({ name }) => `"${name}"`).join(', ');
-    const question = `Larder has the tools of ${cache} built in. Replace ${names} with ${first}, and carry the settings over?`;
+    const question = `Larder has the tools of ${cache} built in. Replace ${names} with ${first}, and carry the settings over?${aboutRoots(first)}`;
     if (!first || !(await askYesOrNo(question))) continue;
     chosen.push(first);
     if (second && (await askYesOrNo(`Also add ${second}: ${ABOUT_ADMIN}?`))) chosen.push(second);
@@ -58,7 +63,7 @@ export function describe({
     offer &&
       !offer.chosen &&
       (outcome !== 'skipped' || notes.length === 0) &&
-      `Larder has the tools of ${offer.cache} built in. With --replace, "bridge ${offer.toolsets[0]}" takes its place, and its settings go into config.json`,
+      `Larder has the tools of ${offer.cache} built in. With --replace, "bridge ${offer.toolsets[0]}" takes its place, and its settings go into config.json.${aboutRoots(offer.toolsets[0])}`,
     lacksAdmin && `--admin adds "bridge @admin": ${ABOUT_ADMIN}`,
   ];
   return [

@@ -3,7 +3,7 @@ import { plainSecretsIn, privateTextsOf } from '../secrets/in-settings.ts';
 import type { Sensitive } from '../secrets/sensitive.ts';
 import { digestOf } from '../text/json.ts';
 import type { ClientFile } from './client-file.ts';
-import type { Imported } from './import.ts';
+import type { Imported } from './plan.ts';
 
 /** A change to a client's file, before or after it is made. */
 export interface Change {

@@ -18,7 +18,7 @@ import {
   type Found,
 } from './client-file.ts';
 import { REACH_KEYS } from './entry-keys.ts';
-import { addPlanned, planImport, reportOf, type Planned } from './import.ts';
+import { addPlanned, planImport, reportOf, type Planned } from './plan.ts';
 import { layerConflictOf } from './layers.ts';
 import { digestOfAdded, entriesOf, removeLeftovers, unneededServers } from './leftovers.ts';
 import type { ToolsetName } from './other-caches/recognize.ts';

@@ -10,7 +10,7 @@ import { connect } from '../upstream/connection/connect.ts';
 import { pooledFetch } from '../upstream/connection/http.ts';
 import { SHARED_GREETING } from '../upstream/connection/questions.ts';
 import { SignIn } from '../upstream/oauth/sign-in.ts';
-import type { Planned } from './import.ts';
+import type { Planned } from './plan.ts';
 import type { Self } from './self.ts';
 import { relativePathIn } from './translate.ts';
 

@@ -3,6 +3,15 @@ import { CheckField } from '../parts/Form.tsx';
 
 export type Toolsets = NonNullable<Imported['offer']>['toolsets'];
 
+const HINTS = {
+  '@store':
+    'Larder has its tools built in. Its variables and its config file are carried into config.json.',
+  '@admin':
+    'It has the tools for health, metrics and alerts. The client can then restart servers and edit alerts.',
+  '@files':
+    'Its variables are carried into config.json. The file tools get the project’s folder, or your home folder if no root is set.',
+};
+
 interface Props {
   servers: Imported[];
   chosen: Toolsets;
@@ -19,11 +28,7 @@ export function ReplaceOffers({ servers, chosen, onChange }: Props) {
       <CheckField
         key={toolset}
         label={index === 0 ? `Replace ${cache} with Larder’s ${toolset}` : `Also add ${toolset}`}
-        hint={
-          index === 0
-            ? 'Larder has its tools built in. Its variables and its config file are carried into config.json.'
-            : 'It has the tools for health, metrics and alerts. The client can then restart servers and edit alerts.'
-        }
+        hint={HINTS[toolset]}
         checked={chosen.includes(toolset)}
         onChange={({ target }) =>
           onChange(

@@ -1,22 +1,12 @@
 import type { ConfigDocument, ServerDocument } from '../../config/schema.ts';
 import { messageOf } from '../../runtime/errors.ts';
 import type { Found } from '../client-file.ts';
-import type { Planned } from '../import.ts';
+import type { Planned } from '../plan.ts';
 import { bridgedServer } from '../self.ts';
 import { translate } from '../translate.ts';
 import { describeSetting, settingsToCarry, withSettings } from './carry-over.ts';
 import { otherCacheIn, type OtherCache, type ToolsetName } from './recognize.ts';
 import { settingsOfServer, type TheirSettings } from './their-settings.ts';
-
-/** Larder has this server's tools built in, and can take its place. */
-export interface Offer {
-  cache: OtherCache['name'];
-  /** The first takes the server's place. A second has the rest of its tools. */
-  toolsets: ToolsetName[];
-  /** Once it is accepted: the toolsets that were chosen, and what is set in config.json. */
-  chosen?: ToolsetName[];
-  settings?: string[];
-}
 
 /** Adds an offer to each entry that is another cache, and replaces those whose first toolset is in `chosen`. */
 export function withReplacements(
