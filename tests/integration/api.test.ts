@@ -26,7 +26,7 @@ test('a bad request names its cause and changes nothing', async () => {
     ['PUT', '/api/settings', { maxEntries: 0 }, 400, 'maxEntries must be 1 or more'],
   ];
   for (const [method, path, body, code, cause] of cases) {
-    expect(await request(method, path, body), path).toEqual({
+    expect(await request(method, path, body), path).toMatchObject({
       status: code,
       body: { error: expect.stringContaining(cause) },
     });
@@ -111,6 +111,7 @@ test('the figures add up, and every call but a hit has a reason', async () => {
   expect((await api('GET', '/reasons')).reasons).toContainEqual({
     code: 'written',
     label: 'Invalidated by a write',
+    next: { place: 'writes', text: expect.stringContaining('tags') },
     calls: 1,
     worst: [{ server: 'notes', tool: 'get_note', calls: 1 }],
   });

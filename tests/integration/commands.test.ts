@@ -2,7 +2,7 @@ import { execFile } from 'node:child_process';
 import { createInterface } from 'node:readline';
 import { expect, test } from 'vitest';
 import { guardWithOAuth } from '../fixtures/authorization-server.ts';
-import { readConfig } from '../support/access.ts';
+import { readConfig, writeConfig } from '../support/access.ts';
 import { computer, holderOf, LARDER } from '../support/command.ts';
 import { freePort, notesOnHttp, serve } from '../support/larder.ts';
 import { notesOnStdio } from '../support/servers.ts';
@@ -102,7 +102,7 @@ test('doctor says how to mend each server that fails', async () => {
 test('doctor finds a client that points at a server which has gone', async () => {
   const { larder, write, home } = computer();
   await larder('connect', write('a.json', NOTES), '--yes');
-  await (await serve(home)).api('DELETE', '/servers/notes');
+  writeConfig(home, { ...readConfig(home), mcpServers: {} });
   expect((await larder('doctor')).stdout).toContain('which Larder no longer has');
 });
 

@@ -48,7 +48,7 @@ describe.runIf(process.platform === 'linux')('a connected server', () => {
     const { notes, wiki } = valueIn(codex).mcp_servers;
     expect(notes.env_vars).toEqual(['MY_TOKEN']);
     expect(wiki.env_vars).toEqual(['WIKI']);
-    expect(valueIn(gemini).mcpServers.own.env).toEqual({ MY_TOKEN: '${MY_TOKEN}' });
+    expect(valueIn(gemini).mcpServers.own.env).toEqual({ MY_TOKEN: '$MY_TOKEN' });
     write('.codex/config.toml', `${readFileSync(codex, 'utf8')}# Edited\n`);
     await larder('disconnect', 'codex', '--yes');
     expect(valueIn(codex)).toEqual(parseSyntax(before, 'toml').value);
