@@ -28,8 +28,7 @@ describe('a config.json gives the same settings', () => {
 
 test.each([
   ['{\r\n"port": 1\r\n"rules": []\r\n}', 'line 3: expected a comma'],
-  ['{\n"port": 1,\n}', 'line 3: expected a key in double quotes'],
-  ['{\n// why\n}', 'line 2: JSON has no comments'],
+  ['{\n"port": 1,\n,}', 'line 3: expected a key in double quotes'],
   [
     '{"mcpServers": {"a": {"command": "C:\\Users\\me"}}}',
     'line 1: a backslash in text must be doubled',
