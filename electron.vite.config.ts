@@ -36,6 +36,7 @@ export default defineConfig({
           'token-worker': 'app/telemetry/tokens/token-worker.ts',
           'shape-worker': 'app/gateway/shaping/shape-worker.ts',
           'files-worker': 'app/builtin/files/jobs/files-worker.ts',
+          'guess-worker': 'app/builtin/files/encodings/guess-worker.ts',
           'windows-watchdog': 'app/upstream/stdio/windows-watchdog.ts',
           'onnx-worker': 'app/builtin/files/search/onnx-worker.ts',
         },

@@ -171,7 +171,7 @@ export interface FilesView {
   roots: { path: string; exists: boolean }[];
   picksFolders: boolean;
   total: number;
-  files: Omit<CachedFile, 'fingerprint'>[];
+  files: Omit<CachedFile, 'fingerprint' | 'guess'>[];
   model: { installed: boolean; download?: Download; fault?: string };
   /** `all` and `embedded` count passages, and `waiting` the files that are not indexed yet. */
   index: { all: number; embedded: number; waiting: number; isCutShort: boolean };

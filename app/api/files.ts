@@ -58,7 +58,9 @@ export function fileRoutes({ settings, telemetry, audit, files, host }: FileRout
         roots: roots.map((path) => ({ path, exists: isFolder(path) })),
         picksFolders: host.pickFolder !== undefined,
         total: matching.length,
-        files: matching.slice(0, limit).map(({ fingerprint: _marks, ...file }) => file),
+        files: matching
+          .slice(0, limit)
+          .map(({ fingerprint: _marks, guess: _guess, ...file }) => file),
         model: { installed: local.installed, download: local.download, fault: embeddings.fault },
         index: { ...embeddings.progress, waiting: indexer.waiting, isCutShort: indexer.isCutShort },
       } satisfies FilesView);

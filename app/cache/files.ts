@@ -19,6 +19,8 @@ export interface CachedFile {
   /** Its size and timestamps, unless they were too recent to trust. */
   fingerprint: string | null;
   bytes: number;
+  /** The encoding that its text was read in, unless its bytes settle that. */
+  guess: string | null;
   /** Null until they have been counted. */
   tokens: number | null;
   reads: number;
@@ -28,7 +30,7 @@ export interface CachedFile {
 }
 
 const COLUMNS =
-  'path, hash, marks AS fingerprint, bytes, tokens, reads, saved_tokens AS savedTokens, used_at AS usedAt';
+  'path, hash, marks AS fingerprint, bytes, guess, tokens, reads, saved_tokens AS savedTokens, used_at AS usedAt';
 
 /** Caches the current and earlier texts of files. The caller must check that a text still matches the disk. */
 export class FileCache extends EventEmitter<{ change: [] }> {
@@ -94,8 +96,9 @@ export class FileCache extends EventEmitter<{ change: [] }> {
       hash,
       fingerprint,
       bytes,
+      guess,
       text,
-    }: Pick<CachedFile, 'path' | 'hash' | 'fingerprint' | 'bytes'> & { text: string },
+    }: Pick<CachedFile, 'path' | 'hash' | 'fingerprint' | 'bytes' | 'guess'> & { text: string },
     given?: Packed,
   ): Promise<void> {
     const database = this.#database;
@@ -105,12 +108,13 @@ export class FileCache extends EventEmitter<{ change: [] }> {
     const packed = known ? undefined : (given ?? (await this.pack(text)));
     const fits = database.transaction(() => {
       database.run(
-        `INSERT INTO files (path, hash, marks, bytes, used_at) VALUES (?1, ?2, ?3, ?4, 0)
-         ON CONFLICT DO UPDATE SET tokens = iif(hash = ?2, tokens, NULL), hash = ?2, marks = ?3, bytes = ?4`,
+        `INSERT INTO files (path, hash, marks, bytes, guess, used_at) VALUES (?1, ?2, ?3, ?4, ?5, 0)
+         ON CONFLICT DO UPDATE SET tokens = iif(hash = ?2, tokens, NULL), hash = ?2, marks = ?3, bytes = ?4, guess = ?5`,
         path,
         hash,
         fingerprint,
         bytes,
+        guess,
       );
       if (!packed) return true;
       // `encryptAll` may have been turned on since the text was packed.

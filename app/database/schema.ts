@@ -176,6 +176,12 @@ const MIGRATIONS = [
     detail TEXT
   );
   `,
+  `
+  -- The encoding that a file's text was read in, unless its bytes settle that. Every file that is not
+  -- Unicode was read as Windows-1252 before, so all are read again.
+  ALTER TABLE files ADD COLUMN guess TEXT;
+  UPDATE files SET marks = NULL, indexed = NULL;
+  `,
 ];
 
 /** Throws if only a newer Larder can read that version of the schema. */

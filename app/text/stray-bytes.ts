@@ -1,5 +1,7 @@
 // Handles files that are UTF-8 except for a few invalid ("stray") bytes. Each stray byte is shown as U+FFFD, and is
 // written back unchanged when the file is edited.
+import type { Splice } from './code-pages.ts';
+
 const REPLACEMENT = '\uFFFD';
 /** In bytes read as Latin-1, matches one valid multi-byte UTF-8 character, or else a single stray byte. */
 const BEYOND_ASCII =
@@ -23,20 +25,45 @@ export interface MostlyUtf8 {
   replaced: string[];
 }
 
-/** Returns undefined unless the valid characters beyond ASCII outweigh the stray bytes. */
-export function decodeMostlyUtf8(bytes: Uint8Array): MostlyUtf8 | undefined {
-  const replaced: string[] = [];
+/** Whether the valid characters beyond ASCII outweigh the stray bytes. */
+export function isMostlyUtf8(bytes: Buffer): boolean {
   let balance = 0;
-  const repaired = Buffer.from(bytes)
-    .toString('latin1')
-    .replace(BEYOND_ASCII, (found) => {
-      if (found.length === 1) balance--;
-      else balance += UTF8_LEAD_BYTES.includes(found.charAt(0)) ? STRAYS_PER_SEQUENCE : 1;
-      if (found.length > 1 && found !== REPLACEMENT_BYTES) return found;
-      replaced.push(found);
-      return REPLACEMENT_BYTES;
-    });
-  return balance >= 0 ? { text: Buffer.from(repaired, 'latin1').toString(), replaced } : undefined;
+  for (const [found] of bytes.toString('latin1').matchAll(BEYOND_ASCII)) {
+    if (found.length === 1) balance--;
+    else balance += UTF8_LEAD_BYTES.includes(found.charAt(0)) ? STRAYS_PER_SEQUENCE : 1;
+  }
+  return balance >= 0;
+}
+
+export function decodeWithStrayBytes(bytes: Buffer): MostlyUtf8 {
+  const replaced: string[] = [];
+  const repaired = bytes.toString('latin1').replace(BEYOND_ASCII, (found) => {
+    if (found.length > 1 && found !== REPLACEMENT_BYTES) return found;
+    replaced.push(found);
+    return REPLACEMENT_BYTES;
+  });
+  return { text: Buffer.from(repaired, 'latin1').toString(), replaced };
+}
+
+/** As `encodeKeepingStrayBytes`, where it is known which parts have changed. The splices are in order. */
+export function spliceKeepingStrayBytes(
+  before: MostlyUtf8,
+  splices: Splice[],
+): ReturnType<typeof encodeKeepingStrayBytes> {
+  let [offset, seen] = [0, 0];
+  const upTo = (end: number, wanted?: string) => {
+    const text = before.text.slice(offset, end);
+    const replaced = before.replaced.slice(seen, seen + text.split(REPLACEMENT).length - 1);
+    [offset, seen] = [end, seen + replaced.length];
+    return encodeKeepingStrayBytes(wanted ?? text, { text, replaced });
+  };
+  const parts = splices.flatMap(({ from, to, text }) => [upTo(from), upTo(to, text)]);
+  parts.push(upTo(before.text.length));
+  return {
+    bytes: Buffer.concat(parts.map(({ bytes }) => bytes)),
+    kept: parts.reduce((sum, { kept }) => sum + kept, 0),
+    dropped: parts.reduce((sum, { dropped }) => sum + dropped, 0),
+  };
 }
 
 /** Encodes edited text as UTF-8. Each U+FFFD that survived the edit is written as the original bytes it replaced. */

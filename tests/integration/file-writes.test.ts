@@ -35,10 +35,11 @@ describe.each(Object.keys(FORMS))('a file in %s with CRLF', (form) => {
   test('keeps both through an edit typed with LF, an append and a write', async () => {
     const { put, get, report, read } = await withFiles();
     const path = put('a', FORMS[form]('café\r\ntwo\r\nthree\r\n'));
-    await report('edit', { path, old_string: 'café\ntwo', new_string: '5 €\n$& é' });
+    const encoding = form === 'Windows-1252' ? form : undefined;
+    await report('edit', { path, old_string: 'café\ntwo', new_string: '5 €\n$& é', encoding });
     await report('write', { path, content: 'four\n', append: true });
     expect(get('a', null)).toEqual(FORMS[form]('5 €\r\n$& é\r\nthree\r\nfour\r\n'));
-    const { hash } = await report('write', { path, content: 'new é\n' });
+    const { hash } = await report('write', { path, content: 'new é\n', encoding });
     expect([get('a', null), (await read(path, { known_hash: hash })).kind]).toEqual([
       FORMS[form]('new é\r\n'),
       'unchanged',
@@ -53,7 +54,7 @@ test('what cannot be written changes nothing', async () => {
   put('many', 'x'.repeat(10_001));
   put('binary', Buffer.from([1, 0, 0, 0, 2]));
   const cases = [
-    ['write', { path: 'a', content: '日本' }, 'cannot hold "日"'],
+    ['write', { path: 'a', content: '日本', encoding: 'latin1' }, 'cannot hold "日"'],
     ['write', { path: 'a', content: 'x'.repeat(10 * 2 ** 20 + 1) }, '10 MB'],
     ['write', { path: 'new/b', content: '', create_parents: false }, 'folder does not exist'],
     ['write', { path: 'a/b', content: '' }, 'not a folder'],

@@ -3,6 +3,7 @@ import { z } from 'zod';
 import { count, text } from '../../config/values.ts';
 import { messageOf } from '../../runtime/errors.ts';
 import { anyObject, builtInTool, listOrItsText, TextAnswer, type BuiltInTool } from '../tool.ts';
+import { encoding } from './arguments.ts';
 import type { Files } from './assemble.ts';
 import { about } from './disk.ts';
 import { filesMatching, isGlob } from './globbing.ts';
@@ -69,6 +70,7 @@ export function batchReadTool({ rootsFor, reader, jobs, tokens, settings }: File
       known_hashes: listOrItsText(anyObject).optional().describe('Path to hash'),
       max_total_tokens: count.max(1_000_000, 'must be at most 1,000,000').default(DEFAULT_BUDGET),
       priority: pathList.optional(),
+      encoding,
     },
     async run({ known_hashes: hashes = {}, max_total_tokens: budget, ...args }, context) {
       const roots = await rootsFor(context);
@@ -92,6 +94,7 @@ export function batchReadTool({ rootsFor, reader, jobs, tokens, settings }: File
       );
       let left = budget;
       const sections: string[] = [];
+      let notes = '';
       const readings: Reading[] = [];
       for (const [index, path] of paths.entries()) {
         context.signal?.throwIfAborted();
@@ -101,15 +104,19 @@ export function batchReadTool({ rootsFor, reader, jobs, tokens, settings }: File
               known_hash: known.get(path),
               max_size: settings().maxReadBytes,
               partition: roots.partition,
+              encoding: args.encoding,
+              isOneOfMany: true,
             }),
           );
           const section = `==> ${path} <==\n${reading.text}\n`;
-          const cost = await costOf(section);
+          const note = reading.note ? `${path}: ${reading.note}\n` : '';
+          const cost = await costOf(section + note);
           const stillUnnamed = unnamed - (names[index] ?? 0);
           if (cost + Math.min(stillUnnamed, budget / 2) > left)
             throw new Error(`${path}: its ${cost} tokens do not fit`);
           [left, unnamed] = [left - cost, stillUnnamed];
           sections.push(section);
+          notes += note;
           readings.push(reading);
           reader.account('batch_read', path, reading, roots.partition);
         } catch (error) {
@@ -127,6 +134,8 @@ export function batchReadTool({ rootsFor, reader, jobs, tokens, settings }: File
       return new TextAnswer(
         sections.join('') + list,
         cacheStatus ?? { status: 'pass', reason: { code: 'built-in' } },
+        false,
+        notes.trimEnd() || undefined,
       );
     },
   });

@@ -3,8 +3,7 @@ import { constants, type BigIntStats } from 'node:fs';
 import { open, type FileHandle } from 'node:fs/promises';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { codeOf, messageOf, Refusal } from '../../runtime/errors.ts';
-import { decodeText, type DecodedText } from '../../text/text-file.ts';
-import { decodeMostlyUtf8, type MostlyUtf8 } from '../../text/stray-bytes.ts';
+import { decodeAs, decodeFile, type TextFile } from './encodings/decode.ts';
 import { inodeOf, type FileLocks } from './locks.ts';
 
 /** The most that one write takes, and the most that is read whole and cached. */
@@ -29,8 +28,13 @@ const CAUSES: Partial<Record<string, string>> = {
   ENAMETOOLONG: 'its name is too long',
 };
 
-/** `stray` is present if the file is UTF-8 except for a few invalid bytes. */
-export type TextFile = DecodedText & { stray?: MostlyUtf8 };
+/** What is known about a file's encoding before it is read. */
+export interface EncodingHints {
+  /** The encoding that the caller gave, which overrules detection. */
+  named?: string;
+  /** The file as it is cached. While its text is the same, its encoding is preferred to a new guess. */
+  cached?: { hash: string; guess: string | null };
+}
 
 /** For a `long` file, `text` holds only the start of the file. */
 export type OnDisk = { stats: BigIntStats } & (
@@ -100,22 +104,37 @@ export async function readRange(file: FileHandle, from: number, to: number): Pro
   return buffer.subarray(0, filled);
 }
 
-export async function load(path: string, locks: FileLocks): Promise<OnDisk> {
-  await using opened = await openLocked(path, locks);
-  const { file, stats } = opened;
+export async function load(
+  path: string,
+  locks: FileLocks,
+  hints: EncodingHints = {},
+): Promise<OnDisk> {
+  const { bytes, stats } = await bytesAt(path, locks);
   const cut = stats.size > MAX_FILE_BYTES;
-  const bytes = cut ? await readRange(file, 0, HEAD_BYTES) : await file.readFile();
-  const decoded = decodeText(bytes, { cut });
-  if (isBinary(decoded)) return { kind: 'binary', stats, head: bytes.subarray(0, HEAD_BYTES) };
-  if (decoded.encoding === 'windows-1252') await nextTurn();
-  return { kind: cut ? 'long' : 'text', stats, ...withStrayBytes(decoded, bytes) };
+  const file = await decoded(bytes, cut, hints);
+  if (!file) return { kind: 'binary', stats, head: bytes.subarray(0, HEAD_BYTES) };
+  return { kind: cut ? 'long' : 'text', stats, ...file };
 }
 
-function withStrayBytes(decoded: DecodedText, bytes: Buffer): TextFile {
-  const found = decoded.encoding === 'windows-1252' ? decodeMostlyUtf8(bytes) : undefined;
-  if (!found) return decoded;
-  const marked = found.text.startsWith('\uFEFF');
-  return { text: found.text.slice(Number(marked)), encoding: 'utf-8', marked, stray: found };
+async function bytesAt(path: string, locks: FileLocks) {
+  await using opened = await openLocked(path, locks);
+  const { file, stats } = opened;
+  const isLong = stats.size > MAX_FILE_BYTES;
+  return { stats, bytes: isLong ? await readRange(file, 0, HEAD_BYTES) : await file.readFile() };
+}
+
+async function decoded(
+  bytes: Buffer,
+  cut: boolean,
+  { named, cached }: EncodingHints,
+): Promise<TextFile | undefined> {
+  if (named) return decodeAs(bytes, named, cut);
+  const detected = await decodeFile(bytes, cut);
+  const isSettled = detected && !detected.guessed && !detected.stray;
+  if (isSettled || !cached?.guess || cached.guess === detected?.encoding) return detected;
+  const earlier = decodeAs(bytes, cached.guess, cut);
+  const isSame = earlier && (await hashOf(earlier.text)) === cached.hash;
+  return isSame ? { ...earlier, guessed: true } : detected;
 }
 
 export async function typeOf(head: Buffer): Promise<string> {
@@ -123,14 +142,4 @@ export async function typeOf(head: Buffer): Promise<string> {
   return (
     (await fileTypeFromBuffer(head).catch(() => undefined))?.mime ?? 'application/octet-stream'
   );
-}
-
-/**
- * Any bytes can be decoded as text, so unless they are UTF-8 or have a byte-order mark, control characters are counted.
- */
-function isBinary({ text, encoding, marked }: DecodedText): boolean {
-  const start = text.slice(0, 8000);
-  if (start.includes('\0') || start.startsWith('%PDF-')) return true;
-  if (encoding === 'utf-8' || marked) return false;
-  return (start.match(/(?!\s)\p{Cc}|\p{Co}/gu)?.length ?? 0) > start.length / 50;
 }

@@ -10,7 +10,7 @@ const READ_AT_ONCE = 16;
 const CHECKED_AT_ONCE = 250;
 
 /** A text file as it is now. */
-export interface Current extends Pick<CachedFile, 'path' | 'hash' | 'bytes' | 'tokens'> {
+export interface Current extends Pick<CachedFile, 'path' | 'hash' | 'bytes' | 'tokens' | 'guess'> {
   kind: 'text';
   /** A caller that holds this hash needs no text, so it is fetched only when it is wanted. */
   text(): Promise<string>;
@@ -27,14 +27,17 @@ export class Library {
     this.cache = cache;
   }
 
-  /** `path` is real, and inside the roots. `partition` is that of the caller's token. */
+  /** `path` is real, and inside the roots. `partition` is that of the caller's token, and `named` the encoding that it gave. */
   async current(
     path: string,
     partition = '',
+    named?: string,
   ): Promise<Current | (OnDisk & { kind: 'long' | 'binary' })> {
     const cached = this.cache.find(path);
     const file =
-      cached && (await isUnchanged(cached)) ? this.#viewOf(cached) : await this.#reload(path);
+      cached && !named && (await isUnchanged(cached))
+        ? this.#viewOf(cached)
+        : await this.#reload(path, named);
     if (file.kind === 'text') this.noteUse(path, partition);
     return file;
   }
@@ -94,19 +97,21 @@ export class Library {
     return [];
   }
 
-  async #reload(path: string): ReturnType<Library['current']> {
+  async #reload(path: string, named?: string): ReturnType<Library['current']> {
     // Timestamps come from the system's own clock, whichever one the service was given.
     const now = Date.now();
-    const file = await load(path, this.locks);
+    const file = await load(path, this.locks, { named, cached: this.cache.find(path) });
     if (file.kind !== 'text') return file as OnDisk & { kind: 'long' | 'binary' };
     const { text, stats } = file;
     const kept = {
       path,
       hash: await hashOf(text),
       bytes: Number(stats.size),
-      fingerprint: isRecent(stats, now) ? null : fingerprintOf(stats),
+      // A named encoding may contradict the bytes, so the next read without one looks at them again.
+      fingerprint: named || isRecent(stats, now) ? null : fingerprintOf(stats),
+      guess: file.guessed ? file.encoding : null,
     };
-    await this.cache.keep({ ...kept, text });
+    await this.cache.keep({ ...kept, text, guess: named ?? kept.guess });
     return {
       ...kept,
       kind: 'text',
@@ -115,7 +120,7 @@ export class Library {
     };
   }
 
-  #viewOf({ path, hash, bytes, tokens }: CachedFile): Current {
+  #viewOf({ path, hash, bytes, tokens, guess }: CachedFile): Current {
     const text = async () => {
       const cached = await this.cache.textOf(path, hash);
       if (cached !== undefined) return cached;
@@ -124,7 +129,7 @@ export class Library {
       if (again.kind === 'text' && again.hash === hash) return again.text();
       throw new Error('it changed while it was read. Try again');
     };
-    return { kind: 'text', path, hash, bytes, tokens, text };
+    return { kind: 'text', path, hash, bytes, tokens, guess, text };
   }
 }
 

@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { DecodedText } from '../../text/text-file.ts';
+import { decoderFor } from '../../text/code-pages.ts';
 import { openLocked } from './disk.ts';
 import type { FileLocks } from './locks.ts';
 
@@ -30,17 +30,17 @@ export async function* linesOfWhole(text: string): AsyncGenerator<string[]> {
 /** For a file that is too long to hold. Other calls are served between its pieces. */
 export async function* linesIn(
   path: string,
-  encoding: DecodedText['encoding'],
+  encoding: string,
   locks: FileLocks,
 ): AsyncGenerator<string[]> {
   await using opened = await openLocked(path, locks);
-  const decoder = new TextDecoder(encoding);
+  const decode = decoderFor(encoding);
   let open = '';
   for await (const chunk of opened.file.createReadStream({
     autoClose: false,
     highWaterMark: PIECE_SIZE,
   })) {
-    const lines = linesOf(decoder.decode(chunk as Buffer, { stream: true }));
+    const lines = linesOf(decode(chunk as Buffer));
     const [first = ''] = lines;
     lines[0] =
       open + (open.length < MAX_LINE_CHARACTERS ? first : first.endsWith('\n') ? '\n' : '');

@@ -1,8 +1,9 @@
 import { count, text } from '../../config/values.ts';
 import { builtInTool, TextAnswer, type BuiltInTool } from '../tool.ts';
-import { anyText, contextLines, lineNumber, option, path } from './arguments.ts';
+import { anyText, contextLines, encoding, lineNumber, option, path } from './arguments.ts';
 import type { Files } from './assemble.ts';
 import { about, MAX_FILE_BYTES } from './disk.ts';
+import { guessNote, overruled } from './encodings/overrule.ts';
 import { filesMatching } from './globbing.ts';
 import type { Current } from './library.ts';
 import type { Roots } from './roots.ts';
@@ -24,6 +25,7 @@ export function readTools(files: Files): BuiltInTool[] {
           .transform((size) => Math.min(size, MAX_FILE_BYTES))
           .optional()
           .describe('Bytes; a larger file gives an outline. Default 100000'),
+        encoding: encoding.describe('Overrules a guess, such as gbk'),
       },
       async run(args, context) {
         const roots = await rootsFor(context);
@@ -36,7 +38,7 @@ export function readTools(files: Files): BuiltInTool[] {
         };
         const reading = await about(real, () => reader.read(real, wanted));
         reader.account('read', real, reading, partition);
-        return new TextAnswer(reading.text, reading.cacheStatus);
+        return new TextAnswer(reading.text, reading.cacheStatus, false, reading.note);
       },
     }),
     builtInTool({
@@ -64,11 +66,14 @@ export function readTools(files: Files): BuiltInTool[] {
       name: 'diff',
       description: 'A unified diff of two text files, whatever their encodings and line endings.',
       effect: 'reads',
-      input: { path1: path, path2: path, context_lines: contextLines.default(3) },
-      async run({ path1, path2, context_lines: lines }, context) {
+      input: { path1: path, path2: path, context_lines: contextLines.default(3), encoding },
+      async run({ path1, path2, context_lines: lines, encoding: named }, context) {
         const roots = await rootsFor(context);
+        const notes: string[] = [];
         const sideOf = async (given: string): Promise<[string, string]> => {
-          const file = await textFileAt(files, roots, given);
+          const found = await textFileAt(files, roots, given);
+          const file = await about(found.path, () => overruled(found, named, library.locks));
+          if (file.guess) notes.push(`${file.path}: ${guessNote(file.guess)}`);
           return [file.path, await file.text()];
         };
         const [from, to] = [await sideOf(path1), await sideOf(path2)];
@@ -82,7 +87,7 @@ export function readTools(files: Files): BuiltInTool[] {
           shown || 'The texts are identical.',
           { status: 'pass', reason: { code: 'built-in' } },
           false,
-          { similarity },
+          { similarity, note: notes.join(' ') || undefined },
         );
       },
     }),
@@ -107,10 +112,11 @@ export async function textFileAt(
   { library }: Files,
   roots: Roots,
   given: string,
+  named?: string,
 ): Promise<Current> {
   const real = await roots.resolve(given);
   return about(real, async () => {
-    const file = await library.current(real, roots.partition);
+    const file = await library.current(real, roots.partition, named);
     if (file.kind === 'text') return file;
     throw new Error(
       file.kind === 'binary' ? 'it is not a text file' : 'it is over the limit of 10 MB',

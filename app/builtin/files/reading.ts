@@ -1,6 +1,7 @@
 import type { CacheStatus } from '../../protocol/messages.ts';
 import type { Savings } from '../../telemetry/tokens/savings.ts';
-import { typeOf } from './disk.ts';
+import { typeOf, type OnDisk } from './disk.ts';
+import { guessNote, overruled } from './encodings/overrule.ts';
 import type { Jobs } from './jobs/jobs.ts';
 import type { Current, Library } from './library.ts';
 import { linesIn, linesOfWhole } from './lines.ts';
@@ -11,12 +12,17 @@ export interface Wanted {
   offset?: number;
   limit?: number;
   max_size: number;
+  encoding?: string;
+  /** `encoding` was given for many files, so it applies only if this one's is a guess. */
+  isOneOfMany?: boolean;
   partition: string;
 }
 
 export interface Reading {
   /** A header line, and what follows it. */
   text: string;
+  /** Present if the text may have been read in the wrong encoding. */
+  note?: string;
   cacheStatus: CacheStatus;
   /** Present if the answer gives the caller the file's whole text: in full, as a diff, or as "unchanged". */
   whole?: Current;
@@ -39,16 +45,35 @@ export class Reader {
     this.#savings = savings;
   }
 
-  async read(
-    path: string,
-    { known_hash: known, offset, limit, max_size: maxSize, partition }: Wanted,
-  ): Promise<Reading> {
-    const file = await this.#library.current(path, partition);
+  async read(path: string, wanted: Wanted): Promise<Reading> {
+    const file = await this.#fileAt(path, wanted);
     if (file.kind === 'binary')
       return {
         text: `partial binary file, ${await typeOf(file.head)}, ${file.stats.size} bytes`,
         cacheStatus: PARTIAL,
       };
+    const reading = await this.#answer(path, file, wanted);
+    // Only the start of a long file decides its encoding, and the lines that were read may contradict it.
+    const guess =
+      file.kind === 'text'
+        ? file.guess
+        : (file.guessed || (!wanted.encoding && reading.text.includes('\uFFFD'))) && file.encoding;
+    return guess ? { ...reading, note: guessNote(guess) } : reading;
+  }
+
+  async #fileAt(path: string, { partition, encoding, isOneOfMany }: Wanted) {
+    const library = this.#library;
+    if (!isOneOfMany || !encoding) return library.current(path, partition, encoding);
+    const file = await library.current(path, partition);
+    if (file.kind === 'text') return overruled(file, encoding, library.locks);
+    return file.kind === 'long' && file.guessed ? library.current(path, partition, encoding) : file;
+  }
+
+  async #answer(
+    path: string,
+    file: Current | (OnDisk & { kind: 'long' }),
+    { known_hash: known, offset, limit, max_size: maxSize }: Wanted,
+  ): Promise<Reading> {
     const lines = async () =>
       file.kind === 'text'
         ? linesOfWhole(await file.text())
@@ -65,12 +90,17 @@ export class Reader {
   }
 
   /** Counts a read and the tokens it saved. Call once the answer is sure to be sent. A partial read saves none. */
-  account(tool: string, path: string, { whole, text }: Reading, partition: string): void {
+  account(
+    tool: string,
+    path: string,
+    { whole, text, note = '' }: Reading,
+    partition: string,
+  ): void {
     const { cache } = this.#library;
     if (!partition) cache.count(path, { reads: 1 });
     if (!whole) return;
     this.#savings.note(
-      { server: '@files', tool, plain: whole.tokens ?? whole.text(), sent: text },
+      { server: '@files', tool, plain: whole.tokens ?? whole.text(), sent: text + note },
       (plain, savedTokens) => {
         if (whole.tokens === null) cache.setTokens(whole, plain);
         if (!partition) cache.count(path, { savedTokens });

@@ -1,8 +1,10 @@
 import { stat } from 'node:fs/promises';
 import { count, flag, text } from '../../config/values.ts';
 import { builtInTool, limit, type BuiltInTool } from '../tool.ts';
-import { contextLines, option, path } from './arguments.ts';
+import { contextLines, encoding, option, path } from './arguments.ts';
 import type { Files } from './assemble.ts';
+import { about } from './disk.ts';
+import { overruled, withGuesses } from './encodings/overrule.ts';
 import { filesMatching, folderAt, isGlob } from './globbing.ts';
 import type { Match } from './jobs/grep.ts';
 import type { Current } from './library.ts';
@@ -60,6 +62,7 @@ export function searchTools(files: Files): BuiltInTool[] {
         context_lines: contextLines.default(0),
         max_matches: limit(100),
         max_files: limit(50),
+        encoding,
       },
       async run(args, context) {
         const waiting = await filesAt(await rootsFor(context), args.path);
@@ -71,16 +74,22 @@ export function searchTools(files: Files): BuiltInTool[] {
           context: args.context_lines,
         };
         const deadline = performance.now() + GREP_MS;
-        const found: { path: string; matches: Match[] }[] = [];
+        const found: { path: string; matches: Match[]; guessed_encoding?: string }[] = [];
         // One more than is wanted shows whether any was left out.
         let left = args.max_matches + 1;
+        let guessed = 0;
         do {
           let bytes = 0;
-          const some = waiting.splice(
+          const next = waiting.splice(
             0,
             waiting.findIndex(
               (file, index) => (bytes += file.bytes) > BYTES_AT_ONCE || index >= FILES_AT_ONCE,
             ) + 1 || waiting.length,
+          );
+          const some = await Promise.all(
+            next.map((file) =>
+              about(file.path, () => overruled(file, args.encoding, library.locks)),
+            ),
           );
           const results = await jobs.run('grep', {
             ...query,
@@ -88,7 +97,13 @@ export function searchTools(files: Files): BuiltInTool[] {
             texts: await Promise.all(some.map((file) => file.text())),
           });
           for (const [index, matches] of results.entries())
-            if (matches.length > 0) found.push({ path: some[index]?.path ?? '', matches });
+            if (matches.length > 0)
+              found.push({
+                path: some[index]?.path ?? '',
+                matches,
+                guessed_encoding: some[index]?.guess ?? undefined,
+              });
+          guessed += some.filter(({ guess }) => guess).length;
           left -= results.flat().length;
         } while (
           waiting.length > 0 &&
@@ -102,7 +117,12 @@ export function searchTools(files: Files): BuiltInTool[] {
           files: found.filter(({ matches }) => matches.length > 0).slice(0, args.max_files),
           searched,
           truncated: truncated || undefined,
-          note: searched === 0 ? NONE_CACHED : undefined,
+          note:
+            searched === 0
+              ? NONE_CACHED
+              : guessed > 0
+                ? `The encoding of ${guessed} of them is a guess. If a match is missing or looks wrong, give encoding.`
+                : undefined,
         };
       },
     }),
@@ -115,18 +135,19 @@ export function searchTools(files: Files): BuiltInTool[] {
       async run({ query, k: most, directory }, context) {
         const roots = await rootsFor(context);
         const folder = directory === undefined ? undefined : await folderAt(roots, directory);
-        return search.forQuery(query, { roots, folder, most });
+        return withGuesses(await search.forQuery(query, { roots, folder, most }), library.cache);
       },
     }),
     builtInTool({
       name: 'similar',
       description: 'Rank the files in the root folders by how much they are like this one.',
       effect: 'reads',
-      input: { path, k },
+      input: { path, k, encoding },
       async run(args, context) {
         const roots = await rootsFor(context);
-        const file = await textFileAt(files, roots, args.path);
-        return search.like(file, { roots, most: args.k });
+        const file = await textFileAt(files, roots, args.path, args.encoding);
+        const found = await search.like(file, { roots, most: args.k });
+        return { ...withGuesses(found, library.cache), guessed_encoding: file.guess ?? undefined };
       },
     }),
   ];

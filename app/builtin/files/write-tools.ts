@@ -2,11 +2,10 @@ import { z } from 'zod';
 import { validate } from '../../config/validate.ts';
 import { messageOf } from '../../runtime/errors.ts';
 import { builtInTool, listOrItsText, type BuiltInTool, type Context } from '../tool.ts';
-import { anyText, lineNumber, option, path } from './arguments.ts';
+import { anyText, encoding, lineNumber, option, path } from './arguments.ts';
 import type { Files } from './assemble.ts';
-import { about, type OnDisk } from './disk.ts';
+import { about } from './disk.ts';
 import type { Edit, Edited } from './jobs/edit.ts';
-import { lineEndingOf, withLineEnding } from './line-endings.ts';
 import type { WriteOptions } from './writing.ts';
 
 const MAX_EDITS = 1000;
@@ -32,17 +31,6 @@ function editIn(given: unknown): Edit {
   };
 }
 
-function textOf(file: OnDisk | undefined): string {
-  if (file?.kind === 'text') return file.text;
-  throw new Error(
-    !file
-      ? 'there is no such file'
-      : file.kind === 'binary'
-        ? 'it is not a text file'
-        : 'it is over the limit of 10 MB for a write',
-  );
-}
-
 export function writeTools({ rootsFor, writer, jobs }: Files): BuiltInTool[] {
   /** `refusal` gives the reason to change nothing, if there is one. */
   async function applyEdits(
@@ -55,12 +43,12 @@ export function writeTools({ rootsFor, writer, jobs }: Files): BuiltInTool[] {
     const real = await roots.resolve(args.path);
     let outcomes: Edited['outcomes'] = [];
     const { report } = await about(real, () =>
-      writer.write(roots, real, args, async (before) => {
-        const edited = await jobs.run('edit', { text: textOf(before), edits });
+      writer.edit(roots, real, args, async (text) => {
+        const edited = await jobs.run('edit', { text, edits });
         outcomes = edited.outcomes;
         if (outcomes.every((outcome) => 'error' in outcome))
           throw new Error(`nothing was changed: ${refusal(outcomes)}`);
-        return edited.text;
+        return edited;
       }),
     );
     return { report, outcomes };
@@ -70,7 +58,7 @@ export function writeTools({ rootsFor, writer, jobs }: Files): BuiltInTool[] {
     builtInTool({
       name: 'write',
       description:
-        'Write a text file, or append to it. An existing file keeps its encoding and line endings. The hash in the answer is a known_hash for read.',
+        'Write a text file, or append to it. An existing file keeps its line endings, and its encoding unless you give one. The hash in the answer is a known_hash for read.',
       effect: 'writes',
       input: {
         path,
@@ -79,6 +67,7 @@ export function writeTools({ rootsFor, writer, jobs }: Files): BuiltInTool[] {
         create_parents: option.describe('Default true'),
         dry_run: option,
         auto_format: option,
+        encoding,
       },
       async run(args, context) {
         const roots = await rootsFor(context);
@@ -86,12 +75,7 @@ export function writeTools({ rootsFor, writer, jobs }: Files): BuiltInTool[] {
         const { hash, report } = await about(real, () =>
           args.append
             ? writer.append(roots, real, args, args.content)
-            : writer.write(roots, real, args, (before) =>
-                withLineEnding(
-                  args.content,
-                  before && before.kind !== 'binary' ? lineEndingOf(before.text) : undefined,
-                ),
-              ),
+            : writer.write(roots, real, args, args.content),
         );
         // Return the hash only if the caller has the file's whole text, because sending it as `known_hash` claims that.
         return args.append || args.dry_run || report.formatted ? report : { ...report, hash };
@@ -111,6 +95,7 @@ export function writeTools({ rootsFor, writer, jobs }: Files): BuiltInTool[] {
         end_line: lineNumber,
         dry_run: option,
         auto_format: option,
+        encoding,
       },
       async run(args, context) {
         const edit = {
@@ -141,6 +126,7 @@ export function writeTools({ rootsFor, writer, jobs }: Files): BuiltInTool[] {
         ),
         dry_run: option,
         auto_format: option,
+        encoding,
       },
       async run(args, context) {
         const edits = args.edits.map((given): Edit => {

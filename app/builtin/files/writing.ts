@@ -8,14 +8,22 @@ import { codeOf } from '../../runtime/errors.ts';
 import type { Notices } from '../../runtime/notices.ts';
 import type { Upstreams } from '../../upstream/upstreams.ts';
 import { causeOf, hashOf, load, MAX_FILE_BYTES, openToRead, type OnDisk } from './disk.ts';
+import { contradicts } from './encodings/encode.ts';
 import { formatted } from './formatter.ts';
+import type { Edited } from './jobs/edit.ts';
 import type { Jobs } from './jobs/jobs.ts';
 import type { Library } from './library.ts';
 import { inodeOf, Locks } from './locks.ts';
 import { isInside, type Roots } from './roots.ts';
 import { changeTo, creation, type Change } from './writes/change.ts';
 import { invalidateDependents } from './writes/dependents.ts';
-import { appendDraft, replacementDraft, type Draft, type Format } from './writes/drafts.ts';
+import {
+  appendDraft,
+  editDraft,
+  replacementDraft,
+  type Draft,
+  type Format,
+} from './writes/drafts.ts';
 import { HalfWritten, writeInPlace } from './writes/in-place.ts';
 import { whenNotInUse } from './writes/in-use.ts';
 import type { SavedCopies } from './writes/saved-copies.ts';
@@ -35,6 +43,7 @@ export interface WriteOptions {
   dry_run?: boolean;
   auto_format?: boolean;
   create_parents?: boolean;
+  encoding?: string;
 }
 
 export interface Written {
@@ -46,6 +55,7 @@ export interface Written {
     dry_run?: true;
     diff?: string;
     formatted?: boolean;
+    guessed_encoding?: string;
     note?: string;
     warning?: string;
   };
@@ -69,22 +79,32 @@ export class Writer {
     this.#copies = copies;
   }
 
-  /** `change` computes the new text. It is called again if another program writes to the file meanwhile. */
-  write(
+  /** Replaces the whole file. With `encoding`, the new content is in that, whatever the old was in. */
+  write(roots: Roots, path: string, options: WriteOptions, content: string): Promise<Written> {
+    return this.#write(roots, path, options, undefined, (before, format) =>
+      replacementDraft(before, content, options.encoding, format),
+    );
+  }
+
+  /** `change` edits the file's text. It is called again if another program writes to the file meanwhile. */
+  edit(
     roots: Roots,
     path: string,
     options: WriteOptions,
-    change: (before: OnDisk | undefined) => Promise<string> | string,
+    change: (text: string) => Promise<Edited>,
   ): Promise<Written> {
-    return this.#write(roots, path, options, async (before, format) =>
-      replacementDraft(before, await change(before), format),
-    );
+    return this.#write(roots, path, options, options.encoding, async (before, format) => {
+      if (!before) throw new Error('there is no such file');
+      if (before.kind === 'binary') throw new Error('it is not a text file');
+      if (before.kind === 'long') throw new Error('it is over the limit of 10 MB for a write');
+      return editDraft(before, await change(before.text), format);
+    });
   }
 
   /** Other programs may append to the file meanwhile. */
   append(roots: Roots, path: string, options: WriteOptions, content: string): Promise<Written> {
-    return this.#write(roots, path, options, (before, format) =>
-      appendDraft(before, content, format),
+    return this.#write(roots, path, options, options.encoding, (before, format) =>
+      appendDraft(before, content, options.encoding, format),
     );
   }
 
@@ -112,18 +132,34 @@ export class Writer {
     roots: Roots,
     path: string,
     options: WriteOptions,
+    readAs: string | undefined,
     draftFor: (before: OnDisk | undefined, format: Format | undefined) => Promise<Draft>,
   ): Promise<Written> {
     const format = options.auto_format ? this.#formatFor(roots, path) : undefined;
     return this.#inTurn(path, async () => {
       for (let tries = 0; tries < TRIES; tries++) {
-        const before = await load(path, this.#library.locks).catch(unlessMissing);
+        const before = await this.#load(path, readAs).catch(unlessMissing);
         const draft = await draftFor(before, format);
         const written = await this.#writeOnce(roots, path, options, before, draft);
         if (written) return written;
       }
       throw new Error('another program keeps changing it, so nothing was written');
     });
+  }
+
+  /** Refuses an encoding that the file's bytes contradict, as writing in it would leave the file in two encodings. */
+  async #load(path: string, named: string | undefined): Promise<OnDisk> {
+    const { cache, locks } = this.#library;
+    const cached = cache.find(path);
+    const detected = await load(path, locks, { cached });
+    if (!named) return detected;
+    const file = await load(path, locks, { named });
+    if (detected.kind === 'binary' || !contradicts(detected, named)) return file;
+    // A few words in a code page can be valid UTF-8 by chance. A caller that has read them in it has seen that they fit.
+    if (file.kind === 'text' && cached?.hash === (await hashOf(file.text))) return file;
+    throw new Error(
+      `it is valid ${detected.encoding}, so leave out encoding. If it really is in ${named}, read it with that encoding first`,
+    );
   }
 
   /** Returns undefined if another program has changed the file since it was read as `before`. */
@@ -134,7 +170,7 @@ export class Writer {
     before: OnDisk | undefined,
     draft: Draft,
   ): Promise<Written | undefined> {
-    const { kind, bytes, text, remarks } = draft;
+    const { kind, bytes, text, encoding, remarks } = draft;
     if (bytes.length > MAX_FILE_BYTES)
       throw new Error(`it would be ${bytes.length} bytes, over the limit of 10 MB for a write`);
     if (
@@ -151,7 +187,8 @@ export class Writer {
         hash,
         report: { ...report, dry_run: true, diff: await this.#diff(path, before, text) },
       };
-    if (before?.kind === 'text' && before.text === text) return { hash, report };
+    if (before?.kind === 'text' && before.text === text && before.encoding === encoding)
+      return { hash, report };
 
     const { cache } = this.#library;
     const packed = await cache.pack(text);
@@ -166,8 +203,9 @@ export class Writer {
     if (this.#closed) return { hash, report };
 
     // Cache the new text, so that it can be searched and a later change can be sent as a diff.
+    const guess = encoding === 'utf-8' ? null : encoding;
     if (size <= MAX_FILE_BYTES && !text.includes('\0'))
-      await cache.keep({ path, hash, text, bytes: size, fingerprint: null }, packed);
+      await cache.keep({ path, hash, text, bytes: size, fingerprint: null, guess }, packed);
     this.#library.noteUse(path, roots.partition);
     return { hash, report };
   }

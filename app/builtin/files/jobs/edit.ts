@@ -1,6 +1,7 @@
 import { messageOf } from '../../../runtime/errors.ts';
+import type { Splice } from '../../../text/code-pages.ts';
 import { MAX_FILE_BYTES } from '../disk.ts';
-import { lineBreaksIn, lineEndingOf, withLineEnding } from '../line-endings.ts';
+import { lineBreaksIn, lineEndingOf, withLineEndingsOf } from '../line-endings.ts';
 
 const MAX_MATCHES = 10_000;
 const NAMED_LINES = 20;
@@ -17,14 +18,13 @@ export interface Edit {
 
 export interface Edited {
   text: string;
+  /** What was replaced, in order. */
+  splices: Splice[];
   /** For each edit, how many places it changed and the first lines of these, or why it changed none. */
   outcomes: ({ replaced: number; lines: number[] } | { error: string })[];
 }
 
-interface Span {
-  from: number;
-  to: number;
-  text: string;
+interface Span extends Splice {
   edit: number;
   /** The edit changes line endings, so its text is not converted to the file's line ending. */
   verbatim?: boolean;
@@ -94,11 +94,15 @@ export function edit({ text, edits }: { text: string; edits: Edit[] }): Edited {
     throw new Error('the edited file would be over the limit of 10 MB');
 
   const ending = lineEndingOf(text);
-  const pieces = spans.flatMap((span, at) => [
-    text.slice(spans[at - 1]?.to ?? 0, span.from),
-    span.verbatim ? span.text : withLineEnding(span.text, ending),
-  ]);
-  return { text: pieces.join('') + text.slice(spans.at(-1)?.to ?? 0), outcomes };
+  const splices = spans.map(({ from, to, text: own, verbatim }) => ({
+    from,
+    to,
+    text: verbatim ? own : withLineEndingsOf(text.slice(from, to), own, ending),
+  }));
+  const pieces = splices.map(
+    (own, at) => text.slice(splices[at - 1]?.to ?? 0, own.from) + own.text,
+  );
+  return { text: pieces.join('') + text.slice(splices.at(-1)?.to ?? 0), splices, outcomes };
 }
 
 function changesOnlyLineEndings({ old, new: text }: Edit): boolean {

@@ -1,10 +1,16 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { encodeKeepingStrayBytes, strayBytesWarning } from '../../../text/stray-bytes.ts';
-import { encodeText } from '../../../text/text-file.ts';
-import type { OnDisk, TextFile } from '../disk.ts';
+import { roundTrips } from '../../../text/code-pages.ts';
+import type { OnDisk } from '../disk.ts';
+import type { TextFile } from '../encodings/decode.ts';
+import {
+  encodeAddition,
+  encodeSplices,
+  encodeWhole,
+  newFileIn,
+  type Encoded,
+} from '../encodings/encode.ts';
+import type { Edited } from '../jobs/edit.ts';
 import { lineEndingOf, withLineEnding } from '../line-endings.ts';
-
-const NEW_FILE: TextFile = { text: '', encoding: 'utf-8', marked: false };
 
 /** What a write is to put in a file, in the file's own encoding. */
 export interface Draft {
@@ -13,27 +19,50 @@ export interface Draft {
   bytes: Buffer;
   /** The file's text afterwards. For a file that is too long to read whole, only what is appended. */
   text: string;
-  /** What the answer says about the formatter and about stray bytes. */
-  remarks: { formatted?: boolean; note?: string; warning?: string };
+  encoding: string;
+  /** What the answer says about the formatter, the encoding and stray bytes. */
+  remarks: { formatted?: boolean; note?: string; guessed_encoding?: string; warning?: string };
 }
 
 /** Runs the file's formatter on a text. */
 export type Format = (text: string) => Promise<{ text: string } | { whyNot: string }>;
 
+type Formatted = Pick<Draft, 'text'> & Pick<Draft['remarks'], 'formatted' | 'note'>;
+
+/** `named` is the encoding that the caller gave. */
 export async function replacementDraft(
   before: OnDisk | undefined,
-  wanted: string,
+  content: string,
+  named: string | undefined,
   format: Format | undefined,
 ): Promise<Draft> {
-  const form = before && before.kind !== 'binary' ? before : NEW_FILE;
-  const { text, ...formatting } = await formattedBy(format, wanted);
+  const old = before?.kind === 'binary' ? undefined : before;
+  const keepsEncoding = old && (!named || named === old.encoding);
+  const form = keepsEncoding ? { ...old, guessed: old.guessed && !named } : newFileIn(named);
+  const wanted = withLineEnding(content, old && lineEndingOf(old.text));
+  const result = await formattedBy(format, form, wanted);
   await nextTurn();
-  const plain = encodeText({ ...form, text });
-  const { bytes, ...strays } = form.stray
-    ? encodeKeepingStrayBytes(plain.toString(), form.stray)
-    : { bytes: plain };
-  const remarks = { ...formatting, warning: strayBytesWarning(strays) };
-  return { kind: 'replace', bytes, text, remarks };
+  return draftOf('replace', form, result, encodeWhole(form, result.text));
+}
+
+export async function editDraft(
+  before: TextFile,
+  { text, splices }: Edited,
+  format: Format | undefined,
+): Promise<Draft> {
+  const { bytes } = before;
+  // What a formatter returns is encoded as a whole.
+  const formatSafely: Format | undefined =
+    format && bytes && !roundTrips({ ...before, bytes })
+      ? async () => ({
+          whyNot: `Formatting would change bytes that do not round-trip in ${before.encoding}`,
+        })
+      : format;
+  const result = await formattedBy(formatSafely, before, text);
+  await nextTurn();
+  const encoded =
+    result.text === text ? encodeSplices(before, splices, text) : encodeWhole(before, result.text);
+  return draftOf('replace', before, result, encoded);
 }
 
 /**
@@ -43,9 +72,10 @@ export async function replacementDraft(
 export async function appendDraft(
   before: OnDisk | undefined,
   content: string,
+  named: string | undefined,
   format: Format | undefined,
 ): Promise<Draft> {
-  if (!before) return replacementDraft(before, content, format);
+  if (!before) return replacementDraft(before, content, named, format);
   if (before.kind === 'binary') throw new Error('it is not a text file');
   const old = before.kind === 'text' ? before.text : '';
   const wanted = old + withLineEnding(content, lineEndingOf(before.text));
@@ -60,19 +90,35 @@ export async function appendDraft(
           'The formatter would change the text that the file already has, which an append never does. To format all of it, use edit with auto_format',
       };
     });
-  const { text, ...formatting } = await formattedBy(formatEnd, wanted);
+  const result = await formattedBy(formatEnd, before, wanted);
   await nextTurn();
-  const { encoding, stray } = before;
-  const bytes = encodeText({ encoding, marked: false, text: text.slice(old.length) });
-  const warning = stray && strayBytesWarning(encodeKeepingStrayBytes(stray.text, stray));
-  return { kind: 'append', bytes, text, remarks: { ...formatting, warning } };
+  // Of a long file only the start was read, so its bytes say nothing about what the addition will follow.
+  const form = before.kind === 'long' ? { ...before, bytes: undefined } : before;
+  return draftOf('append', before, result, encodeAddition(form, result.text.slice(old.length)));
+}
+
+function draftOf(
+  kind: Draft['kind'],
+  { encoding, guessed }: TextFile,
+  { text, ...formatting }: Formatted,
+  { bytes, warning }: Encoded,
+): Draft {
+  const remarks = { ...formatting, guessed_encoding: guessed ? encoding : undefined, warning };
+  return { kind, bytes, text, encoding, remarks };
 }
 
 async function formattedBy(
   format: Format | undefined,
+  { guessed }: TextFile,
   text: string,
-): Promise<{ text: string; formatted?: boolean; note?: string }> {
+): Promise<Formatted> {
   if (!format) return { text };
+  if (guessed)
+    return {
+      text,
+      formatted: false,
+      note: 'A file is not formatted while its encoding is a guess. Give encoding',
+    };
   const outcome = await format(text);
   if (!('text' in outcome)) return { text, formatted: false, note: outcome.whyNot };
   return { text: withLineEnding(outcome.text, lineEndingOf(text)), formatted: true };
