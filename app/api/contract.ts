@@ -1,6 +1,7 @@
 /** The shapes that the control API answers with. The dashboard imports these types and no code. */
 import type { AuditRecord } from '../access/audit.ts';
 import type { Files } from '../builtin/files/assemble.ts';
+import type { RootLoss } from '../builtin/files/root-pruning.ts';
 import type { CachedFile } from '../cache/files.ts';
 import type { Change } from '../clients/change.ts';
 import type { ClientFileView } from '../clients/find.ts';
@@ -165,6 +166,8 @@ export interface ContextView {
 }
 
 export interface FilesView {
+  /** False while the `@files` toolset is switched off. */
+  enabled: boolean;
   stats: Omit<Awaited<ReturnType<Files['stats']>>, 'roots'>;
   /** The tokens that were saved on the results of other servers. */
   resultTokensSaved: number;
@@ -345,6 +348,8 @@ export interface SettingsView extends CacheSettings, Pick<Config, Section> {
 export interface SettingsPreview {
   /** How many stored values are over the limits that the settings would then have, and would go with consent. */
   evicts: number;
+  /** Present if the file tools would lose a root folder. */
+  rootLoss?: RootLoss;
 }
 
 export interface SavedSettings extends SettingsView {

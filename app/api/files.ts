@@ -43,6 +43,7 @@ export function fileRoutes({ settings, telemetry, audit, files, host }: FileRout
   return new Hono()
     .get('/', async (context) => {
       const { search, sort, order, limit } = queryOf(context, LIST);
+      await files.pruning.follow();
       const { roots, ...stats } = await files.stats();
       const matching = library
         .usedBy('')
@@ -53,6 +54,7 @@ export function fileRoutes({ settings, telemetry, audit, files, host }: FileRout
             (sort === 'path' ? a.path.localeCompare(b.path) : (a[sort] ?? 0) - (b[sort] ?? 0)),
         );
       return context.json({
+        enabled: settings.config.files.enabled,
         stats,
         resultTokensSaved: telemetry.statistics.overall.tally.savedTokens - stats.tokensSaved,
         roots: roots.map((path) => ({ path, exists: isFolder(path) })),
@@ -93,9 +95,7 @@ export function fileRoutes({ settings, telemetry, audit, files, host }: FileRout
     .delete('/roots', async (context) => {
       const { path } = queryOf(context, { path: text });
       const left = setRoots((roots) => roots.filter((root) => root !== path));
-      // Drop the cached files that were under the removed root. `library.all` prunes those outside the remaining roots.
-      if (left.roots.length === 0) library.cache.forget();
-      else await library.all(await files.rootsFor({}));
+      await files.pruning.follow();
       return context.json(left);
     })
     .post('/model', (context) => {

@@ -127,7 +127,9 @@ export function settingsRoutes(deps: SettingsDependencies) {
   }
 
   async function preview(change: Change): Promise<SettingsPreview> {
-    return { evicts: await storage.excess.countUnder(settings.preview(change).store) };
+    const config = settings.preview(change);
+    const evicts = await storage.excess.countUnder(config.store);
+    return { evicts, rootLoss: await files.pruning.lossUnder(config) };
   }
 
   /** Resolves once all that was to be evicted has gone. */
@@ -135,7 +137,7 @@ export function settingsRoutes(deps: SettingsDependencies) {
     const evicted = await storage.excess.evictAfter(() => settings.edit(change), consent);
     if (evicted > 0)
       audit.record('clear', undefined, `Evicted stored values over the limit: ${evicted}`);
-    await Promise.all([storage.cache.shrunk, files.library.cache.trim()]);
+    await Promise.all([storage.cache.shrunk, files.library.cache.trim(), files.pruning.follow()]);
     return { ...view(), evicted };
   }
 

@@ -34,6 +34,8 @@ const COLUMNS =
 
 /** Caches the current and earlier texts of files. The caller must check that a text still matches the disk. */
 export class FileCache extends EventEmitter<{ change: [] }> {
+  /** `keep` does nothing for a path for which this is true. */
+  refuses: ((path: string) => boolean) | undefined;
   readonly #database: Database;
   readonly #packer: Pick<Cache, 'pack'>;
   readonly #clock: Clock;
@@ -106,6 +108,7 @@ export class FileCache extends EventEmitter<{ change: [] }> {
     // The file is looked up again, because it may be evicted while its text is checked.
     const known = isCurrent() && (await this.#bytesOf(path, hash)) !== undefined && isCurrent();
     const packed = known ? undefined : (given ?? (await this.pack(text)));
+    if (this.refuses?.(path)) return;
     const fits = database.transaction(() => {
       database.run(
         `INSERT INTO files (path, hash, marks, bytes, guess, used_at) VALUES (?1, ?2, ?3, ?4, ?5, 0)
@@ -197,7 +200,24 @@ export class FileCache extends EventEmitter<{ change: [] }> {
       this.#database.run(`INSERT INTO words (words) VALUES ('delete-all')`);
     });
     await nextTurn();
-    for (const waiting = [...files]; waiting.length > 0; await nextTurn()) {
+    await this.#removeInSteps(files);
+    return files.filter(({ usedAt }) => usedAt > 0).length;
+  }
+
+  /** Forgets the files whose paths pass the test, a few at a time so that other calls go on. */
+  async forgetWhere(test: (path: string) => boolean): Promise<void> {
+    const all = this.#database.isOpen ? this.all() : [];
+    const chosen = all.filter(({ path }) => test(path));
+    if (chosen.length === 0) return;
+    await (chosen.length === all.length ? this.clear() : this.#removeInSteps(chosen));
+  }
+
+  async #removeInSteps(files: CachedFile[]): Promise<void> {
+    for (
+      const waiting = [...files];
+      waiting.length > 0 && this.#database.isOpen;
+      await nextTurn()
+    ) {
       const deadline = performance.now() + STEP_MS;
       const done = this.#database.transaction(() => {
         const last = waiting.findIndex(({ path }) => {
@@ -209,7 +229,6 @@ export class FileCache extends EventEmitter<{ change: [] }> {
       waiting.splice(0, done);
     }
     if (files.length > 0) this.emit('change');
-    return files.filter(({ usedAt }) => usedAt > 0).length;
   }
 
   /** Evicts files until the rest are within the limits, a few at a time so that other calls go on. */

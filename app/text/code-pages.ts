@@ -65,7 +65,7 @@ export function encodeCodePage(text: string, encoding: string): Buffer {
 
 /** Writes a character that the code page lacks as another. GBK's "legacy" ones are GB18030's, which it must not get. */
 function encodeLoosely(text: string, encoding: string): Buffer {
-  return iconv.encode(text, encoding, { encodeLegacyChars: encoding !== 'gbk' });
+  return Buffer.from(iconv.encode(text, encoding, { encodeLegacyChars: encoding !== 'gbk' }));
 }
 
 /** False if a byte is invalid, or if the code page has two forms of a character and the file uses the rarer one. */

@@ -4,7 +4,8 @@ import { SearchBox } from '../parts/Filters.tsx';
 import { Loaded } from '../parts/Loaded.tsx';
 import { Screen } from '../parts/Screen.tsx';
 import { bytes, count, percent, plural } from '../parts/format.ts';
-import { useLive } from '../state/api.ts';
+import { send, useLive } from '../state/api.ts';
+import { attempt } from '../state/feedback.ts';
 import { withQuery } from '../state/paths.ts';
 import { linkTo, useRoute } from '../state/route.ts';
 import { CachedFiles } from './CachedFiles.tsx';
@@ -20,6 +21,7 @@ export function FilesScreen() {
       <Loaded live={live}>
         {(view) => (
           <div className="stack">
+            {!view.enabled && <SwitchedOff />}
             <Savings view={view} />
             <RootFolders view={view} />
             {view.roots.length > 0 && <LocalModel view={view} />}
@@ -29,6 +31,19 @@ export function FilesScreen() {
         )}
       </Loaded>
     </Screen>
+  );
+}
+
+function SwitchedOff() {
+  const switchOn = () =>
+    send('PUT', '/settings', { files: { enabled: true } }).then(() => 'The file tools are on');
+  return (
+    <output className="banner warning boxed">
+      The file tools (@files) are switched off. No client can use them, and nothing is indexed.
+      <button className="small" onClick={() => attempt(switchOn)}>
+        Switch on
+      </button>
+    </output>
   );
 }
 

@@ -7,14 +7,20 @@ import { Card } from '../parts/Screen.tsx';
 import { send } from '../state/api.ts';
 import { withQuery } from '../state/paths.ts';
 import { attempt } from '../state/feedback.ts';
+import { confirmRootLoss } from './root-loss.ts';
 
-export function RootFolders({ view: { roots, picksFolders } }: { view: FilesView }) {
+export function RootFolders({ view: { enabled, roots, picksFolders } }: { view: FilesView }) {
   const [typing, setTyping] = useState(false);
   const add = (path?: string) => send('POST', '/files/roots', { path }).then(() => undefined);
-  const remove = (path: string) =>
-    send('DELETE', withQuery('/files/roots', { path })).then(
-      () => `Clients can no longer reach ${path}`,
-    );
+  async function remove(path: string) {
+    const left = roots.map((root) => root.path).filter((own) => own !== path);
+    const { rootLoss } = await send('POST', '/settings/preview', { files: { roots: left } });
+    if (!(await confirmRootLoss(rootLoss))) return undefined;
+    await send('DELETE', withQuery('/files/roots', { path }));
+    return rootLoss
+      ? `Removed ${path}`
+      : `Removed ${path}. Clients still reach it through another root folder.`;
+  }
   const tools = (
     <button
       className={roots.length > 0 ? 'small' : 'primary'}
@@ -26,9 +32,11 @@ export function RootFolders({ view: { roots, picksFolders } }: { view: FilesView
   return (
     <Card title="Root folders" tools={tools}>
       <p className="muted">
-        {roots.length > 0
-          ? 'Clients can read, write and delete the files in these folders, and in no others.'
-          : 'Add a folder to give your clients file tools that send only what has changed since the last read. They can then read, write and delete the files in it.'}
+        {!enabled
+          ? 'Once the file tools are on, clients can read, write and delete the files in the root folders, and in no others.'
+          : roots.length > 0
+            ? 'Clients can read, write and delete the files in these folders, and in no others.'
+            : 'Add a folder to give your clients file tools that send only what has changed since the last read. They can then read, write and delete the files in it.'}
       </p>
       {roots.length > 0 && (
         <ul className="lines">

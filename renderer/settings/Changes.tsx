@@ -1,4 +1,5 @@
 import { useState } from 'react';
+import { confirmRootLoss } from '../files/root-loss.ts';
 import { Loaded } from '../parts/Loaded.tsx';
 import { Card } from '../parts/Screen.tsx';
 import { dateAndTime } from '../parts/format.ts';
@@ -10,11 +11,9 @@ import { confirmEviction } from './eviction.ts';
 const SHOWN_AT_FIRST = 5;
 
 async function revert(id: number, changes: string[]): Promise<string | undefined> {
-  const touchesStore = changes.some((change) => change.startsWith('store'));
-  const evict = touchesStore
-    ? (await ask(pathOf('/settings/history/:id/preview', { id }))).evicts
-    : 0;
-  if (!(await confirmEviction(evict))) return undefined;
+  const { evicts, rootLoss } = await ask(pathOf('/settings/history/:id/preview', { id }));
+  const evict = changes.some((change) => change.startsWith('store')) ? evicts : 0;
+  if (!(await confirmRootLoss(rootLoss)) || !(await confirmEviction(evict))) return undefined;
   await send('POST', withQuery(pathOf('/settings/history/:id/revert', { id }), { evict }));
   return 'Change reverted';
 }

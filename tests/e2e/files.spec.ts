@@ -29,7 +29,35 @@ test('a root is added, its files are listed with the tokens saved, and both are 
   await page.getByRole('button', { name: 'Forget <i>a.txt' }).click();
   await expect(page.getByText('No file has been read yet')).toBeVisible();
   await page.getByRole('button', { name: `Remove ${root}` }).click();
+  await expect(page.getByRole('dialog')).toContainText(`no longer reach the files in ${root}`);
+  await page.getByRole('button', { name: 'Remove', exact: true }).click();
   await expect
     .poll(async () => (await report('read', { path: '<i>a.txt' })).error)
     .toContain('No root folder');
+});
+
+test('the screen says that the tools are off, and reverting a root says what goes with it', async ({
+  page,
+  open,
+}) => {
+  const { goTo, root, api, report } = await open({ files: { enabled: false } });
+  await api('POST', '/files/roots', { path: root });
+  await goTo('Entries', 'Files');
+  await expect(page.getByText('are switched off')).toBeVisible();
+  await page.getByRole('button', { name: 'Switch on' }).click();
+  await expect(page.getByText('are switched off')).toBeHidden();
+  await report('write', { path: 'a.txt', content: 'honey' });
+  await expect(page.getByRole('row', { name: /a.txt/ })).toBeVisible();
+
+  await goTo('Settings');
+  await page
+    .getByRole('listitem')
+    .filter({ hasText: root })
+    .getByRole('button', { name: 'Revert' })
+    .click();
+  await expect(page.getByRole('dialog')).toContainText('takes 1 file out of its cache');
+  await page.getByRole('button', { name: 'Remove', exact: true }).click();
+  await expect(page.getByText('Change reverted')).toBeVisible();
+  await goTo('Entries', 'Files');
+  await expect(page.getByRole('link', { name: /^Cached/ })).toContainText('0 files');
 });

@@ -10,6 +10,7 @@ import type { Context } from '../tool.ts';
 import { Jobs } from './jobs/jobs.ts';
 import { Library } from './library.ts';
 import { Reader } from './reading.ts';
+import { RootPruning } from './root-pruning.ts';
 import { Roots, rootsIn } from './roots.ts';
 import { Embeddings } from './search/embeddings.ts';
 import { LocalModel } from './search/local-model.ts';
@@ -43,6 +44,7 @@ export function assembleFiles(deps: Dependencies) {
     new FileCache(deps.cache, clock, () => settings.config.files, secrets),
   );
   const rootsAt = rootsIn(settings, clock);
+  const pruning = new RootPruning(settings, library.cache);
   const jobs = new Jobs();
   const copies = new SavedCopies(deps.home, secrets);
   const writer = new Writer(deps, library, jobs, copies);
@@ -65,6 +67,7 @@ export function assembleFiles(deps: Dependencies) {
     maxFiles: () => settings.config.files.maxFiles,
   });
   const followSettings = () => {
+    void pruning.follow();
     void library.cache.trim();
     const { enabled, roots } = settings.config.files;
     if (enabled && roots.length > 0) indexer.scanSoon();
@@ -84,6 +87,7 @@ export function assembleFiles(deps: Dependencies) {
   embeddings.on('change', changed);
   return {
     library,
+    pruning,
     jobs,
     tokens,
     local,

@@ -113,26 +113,34 @@ export function rootsIn(
   };
 }
 
-async function resolveRoots(
-  { config, home, path }: Settings,
-  clientFolder: string,
-): Promise<Roots> {
-  const given = config.files.roots.map(expandTilde);
+async function resolveRoots(settings: Settings, clientFolder: string): Promise<Roots> {
+  const given = settings.config.files.roots;
   if (given.length === 0) {
     throw new Refusal(
       'conflict',
       'No root folder is set. The owner adds one in Larder’s dashboard, under Entries, Files, or as files.roots in config.json',
     );
   }
-  const real = (paths: string[]) =>
-    Promise.all(paths.map((own) => realPathOf(resolve(own)).catch(() => own)));
-  const [roots, excluded, [folder]] = await Promise.all([
-    real(given),
-    real([home, path]),
-    real(clientFolder ? [clientFolder] : []),
+  const [bounds, [folder]] = await Promise.all([
+    boundsOf(given, settings),
+    realPathsOf(clientFolder ? [clientFolder] : []),
   ]);
-  const bounds = { roots, excluded };
-  return new Roots(bounds, folder && allows(bounds, folder) ? [folder] : [...new Set(roots)]);
+  return new Roots(
+    bounds,
+    folder && allows(bounds, folder) ? [folder] : [...new Set(bounds.roots)],
+  );
+}
+
+/** `given` are the roots as the settings have them. */
+export async function boundsOf(given: string[], { home, path }: Settings): Promise<Bounds> {
+  const [roots, excluded] = await Promise.all([realPathsOf(given), realPathsOf([home, path])]);
+  return { roots, excluded };
+}
+
+export function realPathsOf(paths: string[]): Promise<string[]> {
+  return Promise.all(
+    paths.map(expandTilde).map((own) => realPathOf(resolve(own)).catch(() => own)),
+  );
 }
 
 /**
