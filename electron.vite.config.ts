@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import react from '@vitejs/plugin-react';
 import { defineConfig } from 'electron-vite';
 import type { Plugin } from 'vite';
@@ -16,11 +16,26 @@ const onnxRuntime: Plugin = {
 };
 const license = { fileName: 'licences.md' };
 
+/** Some packages declare the MIT licence and ship no text of it. Its terms must go with their code all the same. */
+const mitTerms: Plugin = {
+  name: 'mit-terms',
+  writeBundle({ dir }) {
+    const path = `${dir}/${license.fileName}`;
+    const terms = readFileSync('LICENSE', 'utf8').replace(/^[^]*?(?=Permission is)/, '');
+    const completed = readFileSync(path, 'utf8').replace(
+      /^## (\S+) - .* \(MIT\)\n(?=\n## |\s*(?![^]))/gm,
+      (heading, name: string) => `${heading}\nCopyright (c) the authors of ${name}\n\n${terms}`,
+    );
+    writeFileSync(path, completed);
+  },
+};
+
 export default defineConfig({
   // The desktop app and the command line are two entries over the same service code.
-  // What is in devDependencies is bundled: every start needs it, or only a small part of it is used.
+  // What is in devDependencies is bundled, which ships only the code that is used. `dependencies` has only the packages
+  // that load files of their own, that bin/ imports, or that only Electron runs.
   main: {
-    plugins: [onnxRuntime],
+    plugins: [onnxRuntime, mitTerms],
     build: {
       target: 'node24',
       license,

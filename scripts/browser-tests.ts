@@ -11,12 +11,11 @@ if (!findChromium()) {
     timeout: 10 * 60_000,
   });
 }
-if (!findChromium()) {
+if (!findChromium() && process.env.CI) {
   console.error(
     'Chromium was not found and could not be downloaded. Install it, or set CHROMIUM_PATH.',
   );
-  if (process.env.CI) process.exit(1);
-  console.error('The dashboard tests are skipped.');
+  process.exit(1);
 }
 const { status } = spawnSync(process.execPath, [CLI, 'test', ...process.argv.slice(2)], {
   stdio: 'inherit',

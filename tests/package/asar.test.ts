@@ -35,6 +35,7 @@ test('the app is packed with its fuses set, and its app.asar runs the service an
     'resources/tray/jar0.png',
     'out/main/windows-watchdog.js',
     'node_modules/electron-store/index.js',
+    'out/main/licences.md',
     'out/main/ort-wasm-simd-threaded.wasm',
   ];
   expect(needed.filter((path) => !existsSync(join(app, path)))).toEqual([]);

@@ -1,9 +1,10 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { realpathSync, writeFileSync } from 'node:fs';
+import { realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { StdioClientTransport } from '@modelcontextprotocol/sdk/client/stdio.js';
+import iconv from 'iconv-lite';
 import { expect, onTestFinished } from 'vitest';
 import { accessTo, clientOn, textOf } from '../support/access.ts';
 import { folder, notesOnHttp } from '../support/larder.ts';
@@ -57,6 +58,10 @@ export async function exercise([command, ...args], env = process.env) {
   const files = await connect('/mcp/@files');
   await files.call('read', { path });
   expect(textOf(await files.call('grep', { pattern: 'ho.ey' }))).toContain('honey and flour');
+  const russian = join(root, 'b.txt');
+  writeFileSync(russian, iconv.encode('Программа читает настройки из файла', 'koi8-r'));
+  expect(textOf(await files.call('read', { path: russian }))).toContain('настройки');
+  rmSync(russian);
   await api('POST', '/files/model');
   await expect
     .poll(async () => (await files.report('search', { query: 'loaf' })).results, {

@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { existsSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { expect, test } from 'vitest';
@@ -27,15 +27,25 @@ function npm(cwd, ...args) {
   });
 }
 
-test('the tarball, installed globally, serves', async () => {
+test('the tarball, installed globally, takes at most 45 MB, has the licences of what it bundles, and serves', async () => {
   const prefix = folder();
   const tarball = npm(ROOT, 'pack', '--pack-destination', prefix).trim().split('\n').at(-1);
   npm(prefix, 'install', '--global', '--prefix', prefix, join(prefix, tarball));
   expect(existsSync(join(prefix, 'lib/node_modules/mcp-larder/config.schema.json'))).toBe(true);
-  const megabytes = Number.parseInt(
-    execFileSync('du', ['-sm', join(prefix, 'lib')], { encoding: 'utf8' }),
+  const bytes = readdirSync(join(prefix, 'lib'), { recursive: true, withFileTypes: true })
+    .filter((entry) => entry.isFile())
+    .reduce((sum, { parentPath, name }) => sum + statSync(join(parentPath, name)).size, 0);
+  console.log(`Installed: ${(bytes / 1e6).toFixed(1)} MB`);
+  expect(bytes).toBeLessThanOrEqual(45e6);
+  const licences = readFileSync(
+    join(prefix, 'lib/node_modules/mcp-larder/out/main/licences.md'),
+    'utf8',
   );
-  expect(megabytes).toBeLessThan(100);
+  const sections = licences.split(/^## (?=\S+ - \d)/m).slice(1);
+  expect(sections.map((section) => section.split(' ')[0])).toEqual(
+    expect.arrayContaining(['@opentelemetry/api', '@redis/client', 'jschardet', 'undici']),
+  );
+  expect(sections.filter((section) => !section.trim().includes('\n'))).toEqual([]);
   await exercise([join(prefix, 'bin/larder')], terminal());
 });
 

@@ -1,16 +1,13 @@
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { chownSync, existsSync, globSync, rmSync } from 'node:fs';
-import { delimiter, dirname, join } from 'node:path';
+import { chownSync, rmSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { Client } from 'pg';
 import { temporaryFolder } from '../../scripts/sample-home.ts';
+import { findInitdb } from '../../scripts/test-programs.ts';
 import { freePort } from './larder.ts';
 
-/** Debian keeps PostgreSQL's server programs off the PATH. */
-const INITDB = [
-  ...globSync('/usr/lib/postgresql/*/bin/initdb'),
-  ...(process.env.PATH ?? '').split(delimiter).map((folder) => join(folder, 'initdb')),
-].find(existsSync);
+const INITDB = findInitdb();
 
 /** In CI the tests run all the same, and so fail. */
 export const NO_POSTGRES = !process.env.CI && !INITDB;

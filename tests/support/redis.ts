@@ -1,10 +1,11 @@
-import { execFileSync, spawn, spawnSync } from 'node:child_process';
+import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { onTestFinished } from 'vitest';
+import { hasRedis } from '../../scripts/test-programs.ts';
 import { folder, freePort } from './larder.ts';
 
 /** In CI the tests run all the same, and so fail. */
-export const NO_REDIS = !process.env.CI && spawnSync('redis-server', ['--version']).status !== 0;
+export const NO_REDIS = !process.env.CI && !hasRedis();
 
 /** A redis-server of the test's own. It keeps only what `SAVE` has written. */
 export async function ownRedis(...options) {
