@@ -43,7 +43,6 @@ export function fileRoutes({ settings, telemetry, audit, files, host }: FileRout
   return new Hono()
     .get('/', async (context) => {
       const { search, sort, order, limit } = queryOf(context, LIST);
-      await files.pruning.follow();
       const { roots, ...stats } = await files.stats();
       const matching = library
         .usedBy('')

@@ -4,10 +4,9 @@ import { open, type FileHandle } from 'node:fs/promises';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { codeOf, messageOf, Refusal } from '../../runtime/errors.ts';
 import { decodeAs, decodeFile, type TextFile } from './encodings/decode.ts';
+import { MAX_FILE_BYTES } from './limits.ts';
 import { inodeOf, type FileLocks } from './locks.ts';
 
-/** The most that one write takes, and the most that is read whole and cached. */
-export const MAX_FILE_BYTES = 10 * 1024 * 1024;
 const HEAD_BYTES = 64 * 1024;
 const HASHED_AT_ONCE = 512 * 1024;
 

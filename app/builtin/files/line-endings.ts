@@ -40,3 +40,8 @@ export function withLineEndingsOf(
 export function lineBreaksIn(text: string): RegExp {
   return text.includes('\n') ? /\r?\n/g : /\r/g;
 }
+
+/** The lines, each with its ending. */
+export function linesOf(text: string): string[] {
+  return text.match(/[^\n]*\n|[^\n]+/g) ?? [];
+}

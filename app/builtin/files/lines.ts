@@ -1,6 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { decoderFor } from '../../text/code-pages.ts';
 import { openLocked } from './disk.ts';
+import { linesOf } from './line-endings.ts';
 import type { FileLocks } from './locks.ts';
 
 /** When a large file is streamed, a line is cut off at about this length. */
@@ -10,10 +11,6 @@ const PIECE_SIZE = 256 * 1024;
 
 /** A file's lines with their endings, some at a time. */
 export type Lines = AsyncIterable<string[]>;
-
-export function linesOf(text: string): string[] {
-  return text.match(/[^\n]*\n|[^\n]+/g) ?? [];
-}
 
 /** For a text that is held whole. Other calls are served between its pieces. */
 export async function* linesOfWhole(text: string): AsyncGenerator<string[]> {

@@ -2,10 +2,11 @@ import { count, text } from '../../config/values.ts';
 import { builtInTool, TextAnswer, type BuiltInTool } from '../tool.ts';
 import { anyText, contextLines, encoding, lineNumber, option, path } from './arguments.ts';
 import type { Files } from './assemble.ts';
-import { about, MAX_FILE_BYTES } from './disk.ts';
+import { about } from './disk.ts';
 import { guessNote, overruled } from './encodings/overrule.ts';
 import { filesMatching } from './globbing.ts';
 import type { Current } from './library.ts';
+import { MAX_FILE_BYTES } from './limits.ts';
 import type { Roots } from './roots.ts';
 
 export function readTools(files: Files): BuiltInTool[] {

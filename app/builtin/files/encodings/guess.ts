@@ -8,7 +8,13 @@ const MULTI_BYTE = ['gb18030', 'cp932', 'euc-jp', 'big5', 'cp949'];
 const CANDIDATES = [
   ...MULTI_BYTE,
   ...Array.from({ length: 9 }, (_, digit) => `windows-125${digit}`),
-  ...['koi8-r', 'koi8-u', 'cp866', 'cp874', 'iso-8859-2', 'iso-8859-5', 'iso-8859-7'],
+  'koi8-r',
+  'koi8-u',
+  'cp866',
+  'cp874',
+  'iso-8859-2',
+  'iso-8859-5',
+  'iso-8859-7',
 ];
 /** Below this confidence, the detector has seen too little to tell one language from another. */
 const WEAK = 0.05;

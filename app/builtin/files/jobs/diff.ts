@@ -1,6 +1,5 @@
 import { createTwoFilesPatch, FILE_HEADERS_ONLY } from 'diff';
-import { withLineEnding } from '../line-endings.ts';
-import { linesOf } from '../lines.ts';
+import { linesOf, withLineEnding } from '../line-endings.ts';
 
 /** Diff time is quadratic in the number of differences, and a diff that takes longer is too large to be useful. */
 const DIFF_MS = 1000;

@@ -1,6 +1,6 @@
 import { messageOf } from '../../../runtime/errors.ts';
 import type { Splice } from '../../../text/code-pages.ts';
-import { MAX_FILE_BYTES } from '../disk.ts';
+import { MAX_FILE_BYTES } from '../limits.ts';
 import { lineBreaksIn, lineEndingOf, withLineEndingsOf } from '../line-endings.ts';
 
 const MAX_MATCHES = 10_000;

@@ -1,4 +1,4 @@
-import { linesOf } from '../lines.ts';
+import { linesOf } from '../line-endings.ts';
 
 /** About as much as a small sentence model reads at once. */
 const CHUNK_CHARACTERS = 1000;

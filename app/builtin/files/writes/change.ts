@@ -2,7 +2,8 @@ import { createHash } from 'node:crypto';
 import type { BigIntStats } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
 import { fingerprintOf } from '../../../cache/validation/file-validator.ts';
-import { MAX_FILE_BYTES, readRange } from '../disk.ts';
+import { readRange } from '../disk.ts';
+import { MAX_FILE_BYTES } from '../limits.ts';
 
 /** The unit in which a disk writes. After a power cut, each sector has either its old or its new content. */
 const SECTOR_BYTES = 512;
