@@ -53,12 +53,15 @@ export function fileRoutes({ settings, telemetry, audit, files, host }: FileRout
             (sort === 'path' ? a.path.localeCompare(b.path) : (a[sort] ?? 0) - (b[sort] ?? 0)),
         );
       return context.json({
+        enabled: settings.config.files.enabled,
         stats,
         resultTokensSaved: telemetry.statistics.overall.tally.savedTokens - stats.tokensSaved,
         roots: roots.map((path) => ({ path, exists: isFolder(path) })),
         picksFolders: host.pickFolder !== undefined,
         total: matching.length,
-        files: matching.slice(0, limit).map(({ fingerprint: _marks, ...file }) => file),
+        files: matching
+          .slice(0, limit)
+          .map(({ fingerprint: _marks, guess: _guess, ...file }) => file),
         model: { installed: local.installed, download: local.download, fault: embeddings.fault },
         index: { ...embeddings.progress, waiting: indexer.waiting, isCutShort: indexer.isCutShort },
       } satisfies FilesView);
@@ -91,9 +94,7 @@ export function fileRoutes({ settings, telemetry, audit, files, host }: FileRout
     .delete('/roots', async (context) => {
       const { path } = queryOf(context, { path: text });
       const left = setRoots((roots) => roots.filter((root) => root !== path));
-      // Drop the cached files that were under the removed root. `library.all` prunes those outside the remaining roots.
-      if (left.roots.length === 0) library.cache.forget();
-      else await library.all(await files.rootsFor({}));
+      await files.pruning.follow();
       return context.json(left);
     })
     .post('/model', (context) => {

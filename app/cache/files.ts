@@ -19,6 +19,8 @@ export interface CachedFile {
   /** Its size and timestamps, unless they were too recent to trust. */
   fingerprint: string | null;
   bytes: number;
+  /** The encoding that its text was read in, unless its bytes settle that. */
+  guess: string | null;
   /** Null until they have been counted. */
   tokens: number | null;
   reads: number;
@@ -28,10 +30,12 @@ export interface CachedFile {
 }
 
 const COLUMNS =
-  'path, hash, marks AS fingerprint, bytes, tokens, reads, saved_tokens AS savedTokens, used_at AS usedAt';
+  'path, hash, marks AS fingerprint, bytes, guess, tokens, reads, saved_tokens AS savedTokens, used_at AS usedAt';
 
 /** Caches the current and earlier texts of files. The caller must check that a text still matches the disk. */
 export class FileCache extends EventEmitter<{ change: [] }> {
+  /** `keep` does nothing for a path for which this is true. */
+  refuses: ((path: string) => boolean) | undefined;
   readonly #database: Database;
   readonly #packer: Pick<Cache, 'pack'>;
   readonly #clock: Clock;
@@ -94,8 +98,9 @@ export class FileCache extends EventEmitter<{ change: [] }> {
       hash,
       fingerprint,
       bytes,
+      guess,
       text,
-    }: Pick<CachedFile, 'path' | 'hash' | 'fingerprint' | 'bytes'> & { text: string },
+    }: Pick<CachedFile, 'path' | 'hash' | 'fingerprint' | 'bytes' | 'guess'> & { text: string },
     given?: Packed,
   ): Promise<void> {
     const database = this.#database;
@@ -103,14 +108,16 @@ export class FileCache extends EventEmitter<{ change: [] }> {
     // The file is looked up again, because it may be evicted while its text is checked.
     const known = isCurrent() && (await this.#bytesOf(path, hash)) !== undefined && isCurrent();
     const packed = known ? undefined : (given ?? (await this.pack(text)));
+    if (this.refuses?.(path)) return;
     const fits = database.transaction(() => {
       database.run(
-        `INSERT INTO files (path, hash, marks, bytes, used_at) VALUES (?1, ?2, ?3, ?4, 0)
-         ON CONFLICT DO UPDATE SET tokens = iif(hash = ?2, tokens, NULL), hash = ?2, marks = ?3, bytes = ?4`,
+        `INSERT INTO files (path, hash, marks, bytes, guess, used_at) VALUES (?1, ?2, ?3, ?4, ?5, 0)
+         ON CONFLICT DO UPDATE SET tokens = iif(hash = ?2, tokens, NULL), hash = ?2, marks = ?3, bytes = ?4, guess = ?5`,
         path,
         hash,
         fingerprint,
         bytes,
+        guess,
       );
       if (!packed) return true;
       // `encryptAll` may have been turned on since the text was packed.
@@ -193,7 +200,24 @@ export class FileCache extends EventEmitter<{ change: [] }> {
       this.#database.run(`INSERT INTO words (words) VALUES ('delete-all')`);
     });
     await nextTurn();
-    for (const waiting = [...files]; waiting.length > 0; await nextTurn()) {
+    await this.#removeInSteps(files);
+    return files.filter(({ usedAt }) => usedAt > 0).length;
+  }
+
+  /** Forgets the files whose paths pass the test, a few at a time so that other calls go on. */
+  async forgetWhere(test: (path: string) => boolean): Promise<void> {
+    const all = this.#database.isOpen ? this.all() : [];
+    const chosen = all.filter(({ path }) => test(path));
+    if (chosen.length === 0) return;
+    await (chosen.length === all.length ? this.clear() : this.#removeInSteps(chosen));
+  }
+
+  async #removeInSteps(files: CachedFile[]): Promise<void> {
+    for (
+      const waiting = [...files];
+      waiting.length > 0 && this.#database.isOpen;
+      await nextTurn()
+    ) {
       const deadline = performance.now() + STEP_MS;
       const done = this.#database.transaction(() => {
         const last = waiting.findIndex(({ path }) => {
@@ -205,7 +229,6 @@ export class FileCache extends EventEmitter<{ change: [] }> {
       waiting.splice(0, done);
     }
     if (files.length > 0) this.emit('change');
-    return files.filter(({ usedAt }) => usedAt > 0).length;
   }
 
   /** Evicts files until the rest are within the limits, a few at a time so that other calls go on. */

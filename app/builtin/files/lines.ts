@@ -1,6 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { DecodedText } from '../../text/text-file.ts';
+import { decoderFor } from '../../text/code-pages.ts';
 import { openLocked } from './disk.ts';
+import { linesOf } from './line-endings.ts';
 import type { FileLocks } from './locks.ts';
 
 /** When a large file is streamed, a line is cut off at about this length. */
@@ -10,10 +11,6 @@ const PIECE_SIZE = 256 * 1024;
 
 /** A file's lines with their endings, some at a time. */
 export type Lines = AsyncIterable<string[]>;
-
-export function linesOf(text: string): string[] {
-  return text.match(/[^\n]*\n|[^\n]+/g) ?? [];
-}
 
 /** For a text that is held whole. Other calls are served between its pieces. */
 export async function* linesOfWhole(text: string): AsyncGenerator<string[]> {
@@ -30,17 +27,17 @@ export async function* linesOfWhole(text: string): AsyncGenerator<string[]> {
 /** For a file that is too long to hold. Other calls are served between its pieces. */
 export async function* linesIn(
   path: string,
-  encoding: DecodedText['encoding'],
+  encoding: string,
   locks: FileLocks,
 ): AsyncGenerator<string[]> {
   await using opened = await openLocked(path, locks);
-  const decoder = new TextDecoder(encoding);
+  const decode = decoderFor(encoding);
   let open = '';
   for await (const chunk of opened.file.createReadStream({
     autoClose: false,
     highWaterMark: PIECE_SIZE,
   })) {
-    const lines = linesOf(decoder.decode(chunk as Buffer, { stream: true }));
+    const lines = linesOf(decode(chunk as Buffer));
     const [first = ''] = lines;
     lines[0] =
       open + (open.length < MAX_LINE_CHARACTERS ? first : first.endsWith('\n') ? '\n' : '');
