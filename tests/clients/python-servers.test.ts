@@ -15,15 +15,13 @@ const throughUvx = (...words) => ({ command: 'uvx', args: ['--offline', ...words
 async function bothWays(entry) {
   const machine = computer();
   const path = machine.write('.cursor/mcp.json', { mcpServers: { server: entry } });
-  await machine.larder('connect', 'cursor', '--yes');
   const env = Object.fromEntries(
     Object.entries(process.env).filter(([key]) => key.startsWith('UV_')),
   );
-  const direct = await machine.start({ ...entry, env });
-  const connected = await machine.start({
-    ...JSON.parse(readFileSync(path, 'utf8')).mcpServers.server,
-    env,
-  });
+  Object.assign(machine.env, env);
+  await machine.larder('connect', 'cursor', '--yes');
+  const direct = await machine.start(entry);
+  const connected = await machine.start(JSON.parse(readFileSync(path, 'utf8')).mcpServers.server);
   expect((await connected.raw('tools/list')).tools).toEqual((await direct.raw('tools/list')).tools);
   async function same(tool, args) {
     const result = await connected.call(tool, args);
