@@ -1,5 +1,6 @@
 import { hash } from 'node:crypto';
 import { existsSync } from 'node:fs';
+import { isDeepStrictEqual } from 'node:util';
 import { messageOf, Refusal } from '../runtime/errors.ts';
 import { Backups, type Connection } from './backups.ts';
 import { changeOf, maskedChangeOf, type Change } from './change.ts';
@@ -13,7 +14,7 @@ import {
 import { editedServers, removeLeftovers, unneededServers } from './leftovers.ts';
 import { restorations, type Restoration } from './restorations.ts';
 import { rewrite } from './rewrite.ts';
-import type { Self } from './self.ts';
+import { argumentsOf, type Self } from './self.ts';
 import { withEntry } from './whole-entries.ts';
 
 const GONE =
@@ -79,8 +80,10 @@ export function disconnecting(
     removed: unneededServers(settings, own, others),
     edited: editedServers(settings, own),
     conflicts: merged.flatMap(({ conflicts }) => conflicts),
-    warnings:
-      file.client?.id === 'claude-desktop' && file.client.caution ? [file.client.caution] : [],
+    warnings: [
+      ...(file.client?.id === 'claude-desktop' && file.client.caution ? [file.client.caution] : []),
+      ...(exact ? [] : strandedEntries(file, merged, own)),
+    ],
   };
   return {
     change,
@@ -91,6 +94,18 @@ export function disconnecting(
       return { ...change, backup: backups.pathOf(backup) };
     },
   };
+}
+
+/** A warning for each bridge that the user has added with the client's token, which disconnecting revokes. */
+function strandedEntries(file: ClientFile, restored: Restoration[], own: Connection[]): string[] {
+  return file.servers.flatMap(({ name, path, entry }) => {
+    const words = argumentsOf(entry);
+    const token = own.find((one) => one.token === words[words.indexOf('--client') + 1])?.token;
+    const isBridge = words.includes('bridge') && words.includes('--client');
+    return isBridge && token && !restored.some((one) => isDeepStrictEqual(one.path, path))
+      ? `"${name}" was not added by Larder, so it stays. It will stop working, as it uses the token "${token}", which is revoked.`
+      : [];
+  });
 }
 
 function restoredText({ text, format }: ClientFile, all: Restoration[]): string {

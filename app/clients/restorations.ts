@@ -13,6 +13,8 @@ import { argumentsOf, bridgedServer } from './self.ts';
 /** The keys that Larder writes into every bridge's entry. Their present values say nothing of the user's edits. */
 const OF_THE_BRIDGE = [...ADDRESS_KEYS, 'args', 'type', 'transport', 'transportType'];
 const VARIABLES = ['env', 'environment'];
+/** These keys hold values by name, so an added name joins those of the original entry. */
+const BY_NAME = [...VARIABLES, 'headers', 'http_headers', 'env_http_headers', 'oauth'];
 
 export interface Restoration extends Replacement {
   server: string;
@@ -67,7 +69,7 @@ function merge(
   const reach: JsonObject = Object.fromEntries(
     Object.entries(before).filter(([key]) => REACH_KEYS.includes(key)),
   );
-  const conflicts = addedArguments(present);
+  const conflicts = [...addedProgram(present), ...addedArguments(present)];
   const keeps: string[] = [];
   const stayed = keptKeys(before, found, server);
 
@@ -85,10 +87,11 @@ function merge(
       conflicts.push(
         `"${key}" was added, which ${found.client.label} does not take for a remote server. It is left out`,
       );
-    } else if (VARIABLES.includes(key) && isObject(edit)) {
+    } else if (BY_NAME.includes(key) && isObject(edit)) {
       const earlier = isObject(before[key]) ? before[key] : {};
       for (const [name, value] of Object.entries(edit)) {
-        if ((earlier[name] ?? inLarder?.env?.[name] ?? value) !== value)
+        const ofLarder = VARIABLES.includes(key) ? inLarder?.env?.[name] : undefined;
+        if (!isDeepStrictEqual(earlier[name] ?? ofLarder ?? value, value))
           conflicts.push(
             `${name} has another value in ${earlier[name] === undefined ? 'Larder' : 'the original entry'}. The one in this file now is kept`,
           );
@@ -122,6 +125,22 @@ function withoutLarders(key: string, value: unknown, before: JsonObject): unknow
   const members = Object.entries(value);
   const users = members.filter((member) => !isLarders(member));
   return users.length > 0 || members.length === 0 ? Object.fromEntries(users) : undefined;
+}
+
+/** A program that was put around the bridge, such as `nice` or `op run`, may not suit the server's own command. */
+function addedProgram(present: JsonObject): string[] {
+  const words = textsIn([present.command, present.args]);
+  // On Windows the launcher is a script, so Node comes before it.
+  const isWrapped = words.some(
+    (word, at) =>
+      (at > 0 && word.endsWith('/bin/larder')) ||
+      (at > 1 && /[/\\]bin[/\\]larder\.mjs$/.test(word)),
+  );
+  return isWrapped
+    ? [
+        'the bridge’s command was changed. The change is left out, and stays in the copy of this file',
+      ]
+    : [];
 }
 
 /** Arguments that were added to the bridge's never reached the server, so there is no telling where they belong. */

@@ -211,6 +211,31 @@ describe.runIf(isLinux)('undoing', () => {
     });
   });
 
+  test('adds a new header to those of the original entry', async () => {
+    const remote = { url: 'https://a.example/mcp', headers: { Authorization: 'Bearer dummy' } };
+    expect(await undone(remote, () => ({ headers: { 'X-Team': 'north' } }))).toEqual({
+      entry: { ...remote, headers: { Authorization: 'Bearer dummy', 'X-Team': 'north' } },
+      conflicts: [],
+    });
+  });
+
+  test('says that a program which was put around the bridge is left out', async () => {
+    expect(
+      await undone(plain, ({ command, args }) => ({ command: 'nice', args: [command, ...args] })),
+    ).toEqual({ entry: plain, conflicts: [expect.stringContaining('command was changed')] });
+  });
+
+  test('warns of an entry that the user added with the token that is revoked', async () => {
+    const { json, larder, write } = computer();
+    const path = write('.cursor/mcp.json', { mcpServers: { own: plain } });
+    await larder('connect', path, '--yes', '--no-check');
+    const { own } = valueIn(path).mcpServers;
+    const values = { ...own, args: own.args.with(own.args.indexOf('own'), '@store') };
+    write('.cursor/mcp.json', { mcpServers: { own, values } });
+    const [{ warnings }] = (await json('disconnect', path, '--dry-run')).changes;
+    expect(warnings).toEqual([expect.stringMatching(/"values".*token "cursor"/)]);
+  });
+
   test('shows a true conflict', async () => {
     expect(await undone({ ...plain, env: { A: '1' } }, () => ({ env: { A: '2' } }))).toEqual({
       entry: { ...plain, env: { A: '2' } },
