@@ -43,6 +43,14 @@ test.each([
   ['npx mcp-cache npx some-server', undefined],
   ['npx server-filesystem /src/semantic-cache-mcp', undefined],
   ['uvx mcp-server-git --repository semantic-cache-mcp', undefined],
+  ['uvx -q mcp-server-git -r semantic-cache-mcp', undefined],
+  ['python serve.py semantic-cache-mcp', undefined],
+  ['uv run --with rich repo-tools --repository semantic-cache-mcp', undefined],
+  [
+    'cmd /c uv tool run --from git+https://a.example/semantic-cache-mcp semantic-cache-mcp',
+    'semantic-cache-mcp',
+  ],
+  ['uv --directory /src/semantic-cache-mcp run python -m semantic_cache_mcp', 'semantic-cache-mcp'],
   ['node /path/to/other/build/index.js', undefined],
 ])('"%s" is %s', (line, name) => {
   const [command, ...args] = line.split(' ');

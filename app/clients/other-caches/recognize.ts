@@ -31,12 +31,11 @@ const lastPartOf = (path: string) => path.split(/[/\\]/).at(-1) ?? '';
 /** Which of those caches this server is, if any. Another server that is merely given its folder is not one. */
 export function otherCacheIn({ command = '', args, cwd }: ServerDocument): OtherCache | undefined {
   const words = [command, ...textsIn(args)];
-  const [last = '', beforeLast = ''] = words.toReversed();
-  const isRun =
-    words.some((word) => PYTHON_RUNNER.test(lastPartOf(word))) &&
-    // After an option, the name would be that option's value, unless the option is the runner's own.
-    (!beforeLast.startsWith('--') || !words.slice(1, -2).some((word) => /mcp/i.test(word)));
-  if (SEMANTIC_CACHE.test(lastPartOf(command)) || (isRun && SEMANTIC_CACHE.test(last)))
+  const last = words.at(-1) ?? '';
+  if (
+    SEMANTIC_CACHE.test(lastPartOf(command)) ||
+    (runsLastWord(words) && SEMANTIC_CACHE.test(last))
+  )
     return { name: 'semantic-cache-mcp', toolsets: ['@files'] };
 
   if (!/\.[cm]?[jt]s$/.test(last)) return undefined;
@@ -47,6 +46,18 @@ export function otherCacheIn({ command = '', args, cwd }: ServerDocument): Other
   return name === MCP_CACHE_PACKAGE || (name === undefined && isByPath)
     ? { ...MCP_CACHE, folder }
     : undefined;
+}
+
+/** Whether a runner of Python starts the last word, rather than giving it to another program as an argument. */
+function runsLastWord(words: string[]): boolean {
+  const isRunner = (word: string) => PYTHON_RUNNER.test(lastPartOf(word));
+  if (!words.some(isRunner)) return false;
+  const between = words.slice(words.findIndex(isRunner) + 1, -1);
+  const isOfRunner = (word: string, at: number) =>
+    isRunner(word) || /^(-|run$|tool$)/.test(word) || /^-[^=]*$/.test(between[at - 1] ?? '');
+  // After an option, the last word may be that option's value, and an earlier word the server.
+  const mayBeValue = /^-(?!m$)/.test(between.at(-1) ?? '') && /mcp/i.test(between.join(' '));
+  return between.every(isOfRunner) && !mayBeValue;
 }
 
 function packageNameIn(folder: string): unknown {
