@@ -292,6 +292,7 @@ export async function startService(host: Host, clock: Clock = systemClock): Prom
       ownerToken,
       settings,
       notices,
+      secrets,
       audit,
       monitor,
       pipeline,

@@ -3,6 +3,7 @@ import type { Host } from '../host.ts';
 import { closingWith } from '../runtime/closing.ts';
 import { messageOf } from '../runtime/errors.ts';
 import type { Notices } from '../runtime/notices.ts';
+import type { Secrets } from '../secrets/secrets.ts';
 import { BrowserRoutes, type AfterSignIn } from './http/browser-routes.ts';
 import { Guard } from './http/guard.ts';
 import { Listener } from './http/listener.ts';
@@ -27,6 +28,7 @@ export interface Endpoint extends AsyncDisposable {
 interface Dependencies extends SessionDependencies, AuthFailureDependencies, McpDependencies {
   host: Host;
   notices: Notices;
+  secrets: Secrets;
   ownerToken: string;
   afterSignIn: AfterSignIn;
 }

@@ -213,6 +213,10 @@ describe.runIf(process.platform === 'linux')('connect', () => {
     await api('PUT', '/settings', { store: { defaultTtl: 60 } });
     expect([await notices(), await stderrOf('@store', { DEFAULT_TTL: '60' })]).toEqual([[], '']);
 
+    expect(
+      await stderrOf('@store', { OTEL_EXPORTER_OTLP_ENDPOINT: 'http://ann:marmalade@127.0.0.1:9' }),
+    ).toContain('http://ann:••••••••@');
+
     await api('POST', '/servers', { name: 'own', config: { command: 'none', perClient: true } });
     expect(await stderrOf('own', { LOG_LEVEL: 'debug' })).toBe('');
     expect(await stderrOf('own', { LARDER_LOG_LEVEL: 'debug' })).toContain(

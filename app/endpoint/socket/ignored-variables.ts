@@ -5,6 +5,13 @@ import { settingIn } from '../../config/sections.ts';
 import type { Settings } from '../../config/settings.ts';
 import { oneForEachVariable } from '../../config/variables.ts';
 import type { Notices } from '../../runtime/notices.ts';
+import type { Secrets } from '../../secrets/secrets.ts';
+
+interface Dependencies {
+  settings: Settings;
+  notices: Notices;
+  secrets: Secrets;
+}
 
 /**
  * Settings come from the variables of the process that started the service, so those in a later bridge's `env` block
@@ -13,12 +20,14 @@ import type { Notices } from '../../runtime/notices.ts';
 export class IgnoredVariables {
   readonly #settings: Settings;
   readonly #notices: Notices;
+  readonly #secrets: Secrets;
   /** The bridges that have a notice, by their description. */
   readonly #bridges = new Map<string, Overrides>();
 
-  constructor({ settings, notices }: { settings: Settings; notices: Notices }) {
+  constructor({ settings, notices, secrets }: Dependencies) {
     this.#settings = settings;
     this.#notices = notices;
+    this.#secrets = secrets;
     settings.on('change', () => this.#bridges.forEach((own, bridge) => this.#report(bridge, own)));
   }
 
@@ -61,7 +70,10 @@ export class IgnoredVariables {
       this.#notices.withdraw(topic);
       return undefined;
     }
-    const message = `Larder was already running, so the variables of ${bridge} do not set it up. ${[...steps, ...faults].join('. ')}.`;
+    // The client and service.log keep this text, and a value such as an address may hold a password.
+    const message = this.#secrets.sensitive.mask(
+      `Larder was already running, so the variables of ${bridge} do not set it up. ${[...steps, ...faults].join('. ')}.`,
+    );
     this.#bridges.set(bridge, overrides);
     this.#notices.raise(topic, 'warning', message);
     return message;
