@@ -169,6 +169,34 @@ describe.runIf(process.platform === 'linux')('connect', () => {
     expect(textIn(path)).toBe(before);
   });
 
+  test('carries the restrictions in mcp-cache’s folder, whatever else that file holds', async () => {
+    const accessControl = { restrictedKeys: ['admin_*'] };
+    const { larder, write, entry, home } = withMcpCache({ _comment: 'ours', accessControl });
+    write('.cursor/mcp.json', { mcpServers: { memory: entry } });
+    await larder('connect', 'cursor', '--replace', '--yes');
+    expect(readConfig(home).store).toEqual({ accessControl });
+  });
+
+  test.each(['http://ann:marmalade@127.0.0.1:9/v1', '127.0.0.1:9', '${NOT_SET}'])(
+    'carries no part of an endpoint whose address is %s, and no password',
+    async (address) => {
+      const { larder, write, home } = computer();
+      const env = {
+        OPENAI_EMBEDDINGS_ENABLED: '1',
+        OPENAI_API_KEY: 'dummy',
+        OPENAI_BASE_URL: address,
+        OTEL_EXPORTER_OTLP_ENDPOINT: 'http://ann:marmalade@127.0.0.1:9',
+      };
+      const path = write('mcp.json', {
+        mcpServers: { own: { command: 'semantic-cache-mcp', env } },
+      });
+      const { stdout } = await larder('import', path, '--replace');
+      expect(stdout).toContain('the embeddings endpoint is not carried over');
+      expect(readConfig(home)).not.toHaveProperty('embeddings');
+      expect(stdout + JSON.stringify(readConfig(home))).not.toContain('marmalade');
+    },
+  );
+
   test('import takes mcp-cache’s own file, keeps Larder’s values, and shows no key', async () => {
     const theirs = { maxEntries: 5, defaultTTL: 8, encryptionKey: KEY, colour: 'red' };
     const { larder, own, home, start } = withMcpCache(theirs, { store: { maxEntries: 70 } });

@@ -36,6 +36,11 @@ export function settingsOfServer(cache: OtherCache, server: ServerDocument): The
       if (name === 'CONFIG_PATH') throw error;
       notes.push(`${name} is not carried over: ${messageOf(error)}`);
     }
+    // Such an address would be shown, and saved, as plain text.
+    if (URL.parse(environment[name] ?? '')?.password) {
+      delete environment[name];
+      notes.push(`${name} is not carried over, as its address holds a password`);
+    }
   }
 
   const path = configFileOf(cache, server, environment.CONFIG_PATH);
@@ -45,12 +50,22 @@ export function settingsOfServer(cache: OtherCache, server: ServerDocument): The
 
   const { general, ofEndpoint, faults } = readVariables(environment);
   const endpointSwitch = endpointSwitchIn(environment);
-  const taken = [...oneForEachVariable(general), ...(endpointSwitch ? ofEndpoint : [])];
+  // Without its address, the endpoint's API key and the text of files would go to the default one.
+  const lacksAddress =
+    written.some(([name, text]) => name === 'OPENAI_BASE_URL' && text.trim()) &&
+    !ofEndpoint.some(({ setting }) => setting === 'embeddings.url');
+  const takesEndpoint = endpointSwitch && !lacksAddress;
+  if (endpointSwitch && lacksAddress)
+    notes.push(
+      'the embeddings endpoint is not carried over, as Larder cannot use OPENAI_BASE_URL. Set "embeddings" in config.json',
+    );
+  const taken = [...oneForEachVariable(general), ...(takesEndpoint ? ofEndpoint : [])];
   const { settings } = file;
-  if (endpointSwitch) settings.set('embeddings.provider', 'endpoint');
+  if (takesEndpoint) settings.set('embeddings.provider', 'endpoint');
   for (const { variable, setting, value } of taken)
     settings.set(setting, setting === 'embeddings.apiKey' ? environment[variable] : value);
-  const used = [path && 'CONFIG_PATH', endpointSwitch, ...taken.map(({ variable }) => variable)];
+  const known = [...general, ...(endpointSwitch ? ofEndpoint : [])];
+  const used = [path && 'CONFIG_PATH', endpointSwitch, ...known.map(({ variable }) => variable)];
   const unused = Object.keys(environment)
     .filter((name) => !used.includes(name))
     .map(
@@ -66,9 +81,10 @@ function configFileOf({ name, folder }: OtherCache, { cwd }: ServerDocument, nam
   if (name !== 'mcp-cache') return undefined;
   const start = cwd && expandTilde(cwd);
   if (named) return resolve(start ?? folder ?? '.', expandTilde(named));
-  return [start, folder]
-    .flatMap((own) => (own ? join(own, 'config.json') : []))
-    .find(holdsSettings);
+  // The file in the starting folder may be another program's. The one in its own folder cannot be.
+  const [inStart, own] = [start, folder].map((where) => where && join(where, 'config.json'));
+  if (inStart && holdsSettings(inStart)) return inStart;
+  return own && existsSync(own) ? own : undefined;
 }
 
 /** Reads mcp-cache's config file. Refuses if restrictions on its keys might be lost. */
