@@ -4,7 +4,7 @@ import { serverSchema } from '../config/schema.ts';
 import { systemClock } from '../runtime/clock.ts';
 import { messageOf } from '../runtime/errors.ts';
 import { variableOf } from '../runtime/variables.ts';
-import { plainSecretsIn } from '../secrets/in-settings.ts';
+import { plainSecretsIn, privateTextsOf } from '../secrets/in-settings.ts';
 import { textsIn } from '../text/json.ts';
 import { connect } from '../upstream/connection/connect.ts';
 import { pooledFetch } from '../upstream/connection/http.ts';
@@ -60,7 +60,10 @@ export async function tryOut(self: Self, planned: Planned & { server: string }):
       { folder: homedir(), environment },
       vault.secretOf,
     );
-    known = plainSecretsIn(sensitive, { ...launch });
+    known = [
+      ...plainSecretsIn(sensitive, { ...launch }),
+      ...privateTextsOf(sensitive, planned.config),
+    ];
     if ('url' in launch && !new Headers(launch.headers).has('authorization'))
       signIn = new SignIn(vault, planned.server, launch, systemClock);
     // A second use of its refresh token could end the sign-in that the service holds.

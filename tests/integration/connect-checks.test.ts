@@ -36,8 +36,10 @@ describe.runIf(process.platform === 'linux')('the check before a server is moved
     const servers = {
       absent: { command: 'no-such-command' },
       crashes: {
-        ...running('console.error(`Error: bad key ${process.env.API_KEY}`); process.exit(3)'),
-        env: { API_KEY: 'Zq81mmVt02LpXw9' },
+        ...running(
+          'console.error(`Error: bad key ${process.env.API_KEY} ${process.env.PHRASE}`); process.exit(3)',
+        ),
+        env: { API_KEY: 'Zq81mmVt02LpXw9', PHRASE: 'correct horse battery' },
       },
       down: { url: `http://127.0.0.1:${await freePort()}/mcp` },
       fine: statefulServer().entry,
@@ -50,7 +52,7 @@ describe.runIf(process.platform === 'linux')('the check before a server is moved
       { outcome: 'skipped', notes: [expect.stringContaining('listening')] },
       { outcome: 'added' },
     ]);
-    expect(JSON.stringify(change)).not.toContain('Zq81mmVt02LpXw9');
+    expect(JSON.stringify(change)).not.toMatch(/Zq81mmVt02LpXw9|horse/);
     expect({ ...serversIn(path), fine: servers.fine }).toEqual(servers);
     expect(Object.keys(readConfig(home).mcpServers)).toEqual(['fine']);
   });
