@@ -207,6 +207,10 @@ describe.skipIf(NO_POSTGRES)('on PostgreSQL', () => {
       'TRUNCATE orders_archive',
       'REFRESH MATERIALIZED VIEW totals',
       'CREATE OR REPLACE VIEW recent AS SELECT * FROM orders WHERE id > 9',
+      'ALTER TABLE orders_archive INHERIT orders',
+      'ALTER TABLE orders_archive NO INHERIT orders',
+      'ALTER TABLE old.orders RENAME TO former',
+      'ALTER TABLE old.former SET SCHEMA public',
       'DROP TABLE orders_archive',
     ]) {
       await expect.poll(later).toBe('hit');
