@@ -55,7 +55,17 @@ describe('with showAge', () => {
     );
     expect(await argumentsOf(larder, 'echo')).not.toContain('larder_refresh');
     expect((await larder.api('GET', '/flags')).flags).toEqual([]);
-    expect(textOf(await larder.call('echo', { larder_refresh: true }))).toContain('larder_refresh');
+  });
+
+  test('a client that still has the argument after the rule is gone gets fresh answers', async () => {
+    const { call, notes, api } = await withNotes({ rules: [AGED] });
+    await call('get_note', A);
+    await api('PUT', '/rules', { rules: [{ tool: 'get_note', ttl: 28_800 }] });
+    for (const value of ['one', 'two']) {
+      notes.values.set('a', value);
+      expect(textOf(await call('get_note', { ...A, larder_refresh: true }))).toBe(value);
+    }
+    expect(JSON.stringify(notes.calls)).not.toContain('larder_refresh');
   });
 
   test('a write loses the argument too, and a tool keeps one of its own by that name', async () => {

@@ -38,12 +38,12 @@ export class Ages implements Transform {
   adaptCall(call: Call): Call {
     const { server, tool, request } = call;
     if (!Object.hasOwn(call.arguments, REFRESH) || request.method !== 'tools/call') return call;
-    // This goes by the rules alone, as the server's tools may not be known yet.
-    const isOffered = this.#config().rules.some(
-      (rule) => rule.showAge && concerns(rule, server, tool),
-    );
     const definition = this.#operations.listed(server, tool)?.tool;
-    if (!isOffered || (definition && argumentNamesOf(definition).includes(REFRESH))) return call;
+    // A client may keep the argument after its rule is gone, so the rules decide only while the tool is not known.
+    const isLarders = definition
+      ? !argumentNamesOf(definition).includes(REFRESH)
+      : this.#config().rules.some((rule) => rule.showAge && concerns(rule, server, tool));
+    if (!isLarders) return call;
     const { [REFRESH]: wanted, ...args } = call.arguments;
     return {
       ...call,
