@@ -11,8 +11,9 @@ export const CHANGES_ROWS = ['Insert', 'Update', 'Delete', 'Merge'];
 const PRESENT = /^(now|today|tomorrow|yesterday|subsec(ond)?)$/;
 /** Other words that a date literal may hold beside a `PRESENT` word: a time zone, "am", "allballs". */
 const BESIDE_PRESENT = /^(.{1,4}|allballs|infinity|epoch|\w+\/.*)$/;
-/** Views of what the database is doing at this moment. */
-const LIVE_VIEW = /(^|\.)(pg_stat|pg_locks|processlist|performance_schema\.|dm_[a-z]+_|g?v\$)/i;
+/** Views of the session's state, or of what the database is doing at this moment. */
+const LIVE_VIEW =
+  /(^|\.)(pg_(stat|locks|settings|cursors|prepared_|replication_|sequences)|processlist|performance_schema\.|information_schema\.(innodb_|session_|global_)|system\.(processes|metrics|merges|mutations)|dm_[a-z]+_|g?v\$)/i;
 
 /** SQL Server needs no semicolon, so what looks like an alias may begin the next statement. */
 export const STATEMENT_WORD =
