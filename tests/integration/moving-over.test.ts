@@ -43,6 +43,14 @@ test.each([
   ['npx mcp-cache npx some-server', undefined],
   ['npx server-filesystem /src/semantic-cache-mcp', undefined],
   ['uvx mcp-server-git --repository semantic-cache-mcp', undefined],
+  ['uvx -q mcp-server-git -r semantic-cache-mcp', undefined],
+  ['python serve.py semantic-cache-mcp', undefined],
+  ['uv run --with rich repo-tools --repository semantic-cache-mcp', undefined],
+  [
+    'cmd /c uv tool run --from git+https://a.example/semantic-cache-mcp semantic-cache-mcp',
+    'semantic-cache-mcp',
+  ],
+  ['uv --directory /src/semantic-cache-mcp run python -m semantic_cache_mcp', 'semantic-cache-mcp'],
   ['node /path/to/other/build/index.js', undefined],
 ])('"%s" is %s', (line, name) => {
   const [command, ...args] = line.split(' ');
@@ -161,6 +169,34 @@ describe.runIf(process.platform === 'linux')('connect', () => {
     expect(textIn(path)).toBe(before);
   });
 
+  test('carries the restrictions in mcp-cache’s folder, whatever else that file holds', async () => {
+    const accessControl = { restrictedKeys: ['admin_*'] };
+    const { larder, write, entry, home } = withMcpCache({ _comment: 'ours', accessControl });
+    write('.cursor/mcp.json', { mcpServers: { memory: entry } });
+    await larder('connect', 'cursor', '--replace', '--yes');
+    expect(readConfig(home).store).toEqual({ accessControl });
+  });
+
+  test.each(['http://ann:marmalade@127.0.0.1:9/v1', '127.0.0.1:9', '${NOT_SET}'])(
+    'carries no part of an endpoint whose address is %s, and no password',
+    async (address) => {
+      const { larder, write, home } = computer();
+      const env = {
+        OPENAI_EMBEDDINGS_ENABLED: '1',
+        OPENAI_API_KEY: 'dummy',
+        OPENAI_BASE_URL: address,
+        OTEL_EXPORTER_OTLP_ENDPOINT: 'http://ann:marmalade@127.0.0.1:9',
+      };
+      const path = write('mcp.json', {
+        mcpServers: { own: { command: 'semantic-cache-mcp', env } },
+      });
+      const { stdout } = await larder('import', path, '--replace');
+      expect(stdout).toContain('the embeddings endpoint is not carried over');
+      expect(readConfig(home)).not.toHaveProperty('embeddings');
+      expect(stdout + JSON.stringify(readConfig(home))).not.toContain('marmalade');
+    },
+  );
+
   test('import takes mcp-cache’s own file, keeps Larder’s values, and shows no key', async () => {
     const theirs = { maxEntries: 5, defaultTTL: 8, encryptionKey: KEY, colour: 'red' };
     const { larder, own, home, start } = withMcpCache(theirs, { store: { maxEntries: 70 } });
@@ -204,6 +240,10 @@ describe.runIf(process.platform === 'linux')('connect', () => {
     await stderrOf('@store', { DEFAULT_TTL: '60' });
     await api('PUT', '/settings', { store: { defaultTtl: 60 } });
     expect([await notices(), await stderrOf('@store', { DEFAULT_TTL: '60' })]).toEqual([[], '']);
+
+    expect(
+      await stderrOf('@store', { OTEL_EXPORTER_OTLP_ENDPOINT: 'http://ann:marmalade@127.0.0.1:9' }),
+    ).toContain('http://ann:••••••••@');
 
     await api('POST', '/servers', { name: 'own', config: { command: 'none', perClient: true } });
     expect(await stderrOf('own', { LOG_LEVEL: 'debug' })).toBe('');
