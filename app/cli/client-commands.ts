@@ -13,6 +13,7 @@ import { writeLauncher } from '../home/launcher.ts';
 import { Refusal } from '../runtime/errors.ts';
 import { Notices } from '../runtime/notices.ts';
 import { Keyring } from '../secrets/keyring.ts';
+import { MASK } from '../secrets/sensitive.ts';
 import { Secrets } from '../secrets/secrets.ts';
 import { Control, type CommonOptions } from './control.ts';
 import { headlessHost } from './headless-host.ts';
@@ -63,7 +64,7 @@ export function importServers(
     const added = servers.filter(({ outcome }) => outcome === 'added').length;
     const toolsets = new Set(servers.flatMap(({ offer }) => offer?.chosen ?? []));
     report(options, { servers }, () => [
-      ...servers.flatMap(describe),
+      ...servers.flatMap((server) => describe(server, 'import')),
       ...(added > 0 || toolsets.size === 0
         ? [`Added ${counted(added, 'server')} to ${self.settings.path}.`]
         : []),
@@ -129,9 +130,12 @@ export function changeClient(
   });
 }
 
-function linesOf({ servers, removed, edited, conflicts, warnings }: Change): string[] {
+function linesOf({ diff, servers, removed, edited, conflicts, warnings }: Change): string[] {
   return [
-    ...servers.map((server) => describe(server).join('\n')),
+    ...(diff.includes(MASK)
+      ? ['Values that may be secret are masked here, and not in the file.']
+      : []),
+    ...servers.map((server) => describe(server, 'connect').join('\n')),
     ...removed.map((name) => `${name}: leaves Larder`),
     ...edited.map(
       (name) =>
@@ -179,6 +183,7 @@ const OFFERS = [
 
 /** Suggests a review, and the features that are off. `--yes` covers only the change to the client's file, and turns on none. */
 async function offerNextSteps(settings: Settings, { yes }: ChangeOptions): Promise<void> {
+  if (Object.keys(settings.config.mcpServers).length === 0) return;
   say('Run "larder review" to choose which of the tools are cached.');
   for (const { section, name, about } of OFFERS) {
     if (settings.config[section].enabled) continue;

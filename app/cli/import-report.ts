@@ -38,27 +38,22 @@ export async function chooseReplacements(
 }
 
 /** The lines that say what became of one of a client's servers. */
-export function describe({
-  name,
-  project,
-  outcome,
-  server,
-  waiting,
-  offer,
-  notes,
-}: Imported): string[] {
+export function describe(
+  { name, project, outcome, server, waiting, offer, notes }: Imported,
+  command: 'import' | 'connect',
+): string[] {
   const as = server === name ? '' : ` as "${server}"`;
   const what = {
     added: `added${as}`,
     present: `already in Larder${as}`,
     larder: 'leads to Larder already',
     skipped: 'left alone',
-    replaced: `replaced by ${offer?.chosen?.join(' and ')}`,
+    replaced: `${command === 'import' ? 'its settings are carried over to' : 'replaced by'} ${offer?.chosen?.join(' and ')}`,
   }[outcome];
   const lacksAdmin = offer?.toolsets.includes('@admin') && !offer.chosen?.includes('@admin');
   const details = [
     waiting && `it is not tried now, and waits for the client to start it: ${waiting}`,
-    ...(offer?.settings ?? []).map((setting) => `config.json gets ${setting}`),
+    ...(offer?.settings ?? []).map((setting) => `Larder's config.json gets ${setting}`),
     ...notes.map((note) => `${outcome === 'skipped' ? 'because' : 'warning:'} ${note}`),
     offer &&
       !offer.chosen &&

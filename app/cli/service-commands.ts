@@ -16,7 +16,10 @@ export async function status(options: CommonOptions): Promise<void> {
   const control = Control.running(home);
   if (!control) {
     process.exitCode = 1;
-    return report(options, { running: false, home }, () => [`Larder is not running for ${home}.`]);
+    return report(options, { running: false, home }, () => [
+      `Larder is not running for ${home}.`,
+      'A connected client starts it, and so does "larder open".',
+    ]);
   }
   const service = await control.request<ServiceStatus>('GET', ['status']);
   const { operations: _operations, ...stats } = await control.request<Stats>('GET', ['stats']);
@@ -33,7 +36,9 @@ export async function status(options: CommonOptions): Promise<void> {
     ),
     ...service.notices.map(({ level, message }) => `${level}: ${message}`),
     ...(servers.length === 0
-      ? ['No servers yet. "larder connect" finds those of your clients.']
+      ? [
+          'No servers yet, apart from the built-in tools. "larder connect" finds those of your clients.',
+        ]
       : table([
           ['SERVER', 'STATE', 'TOOLS', 'PROBLEM'],
           ...servers.map(({ name, state, tools, error, waiting, breaker }) => [
@@ -53,8 +58,12 @@ function tokenLine({
   tokensSavable,
 }: Omit<Stats, 'operations'>): string {
   const offer =
-    tokensSavable > 0 ? ` With shortening on, about ${tokensSavable} more would have been.` : '';
-  return `Results cost ${counted(resultTokens, 'token')}, and ${tokensSaved} were saved.${offer}`;
+    tokensSavable > 0
+      ? ` With shortening on, about ${tokensSavable} of those would have been saved.`
+      : '';
+  // A first read by the file tools costs its header line, so the sum can start below zero.
+  const saved = tokensSaved > 0 ? `${counted(tokensSaved, 'token')} saved` : 'No tokens saved yet';
+  return `${saved}. Your servers' results cost ${counted(resultTokens, 'token')}.${offer}`;
 }
 
 function instanceLines(servers: Pick<ServerView, 'name' | 'instances'>[]): string[] {

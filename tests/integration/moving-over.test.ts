@@ -69,6 +69,19 @@ describe.runIf(process.platform === 'linux')('connect', () => {
     );
   });
 
+  test('says how to add @admin after a replacement without it', async () => {
+    const { larder, write, entry } = withMcpCache();
+    write('.cursor/mcp.json', { mcpServers: { memory: entry } });
+    const { stdout } = await larder('connect', 'cursor', '--replace', '--yes');
+    expect([stdout.includes('enforces accessControl'), stdout.includes('larder review')]).toEqual([
+      true,
+      false,
+    ]);
+    expect((await larder('connect', 'cursor', '--admin', '--yes')).stdout).toContain(
+      'to add @admin, disconnect',
+    );
+  });
+
   test('replaces mcp-cache with both toolsets and its settings, and can be undone', async () => {
     const { larder, write, entry, home, start } = withMcpCache();
     const env = { DEFAULT_TTL: '7200', MAX_MEMORY: 'lots', VERSION_AWARE_MODE: 'true' };

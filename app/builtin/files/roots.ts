@@ -65,7 +65,7 @@ export class Roots {
       );
     throw new Refusal(
       'invalid',
-      `${given} ${allows(this.bounds, named) ? 'leads, by a link, ' : 'is '}outside the root folders: ${this.bounds.roots.join(', ')}`,
+      `${given} ${allows(this.bounds, named) ? 'leads, by a link, ' : 'is '}outside the root folders: ${this.bounds.roots.join(', ')}. The user can add one in Larder’s dashboard, or to files.roots in its config.json`,
     );
   }
 

@@ -42,6 +42,10 @@ export function settingsToCarry(
     else notes.push(`config.json keeps its own ${describeSetting([setting, own])}`);
   }
 
+  if (settings.has('store.accessControl'))
+    notes.push(
+      'Larder enforces accessControl for every client, so it may refuse calls that mcp-cache let through',
+    );
   for (const toolset of toolsets) {
     const setting = `${toolset.slice(1)}.enabled`;
     if (!(settingIn(document, setting) ?? toolset !== '@admin')) settings.set(setting, true);
@@ -52,7 +56,7 @@ export function settingsToCarry(
     settings.set('files.roots', [...roots, root]);
   if (toolsets.includes('@files'))
     notes.push(
-      `the file tools reach only ${[...new Set([...roots, root])].join(', ')}, and every client of Larder gets them. Change that under Entries, Files`,
+      `the file tools reach only ${[...new Set([...roots, root])].join(', ')}, and every client of Larder gets them. Add any other folder to files.roots in config.json, or in the dashboard under Entries, Files`,
     );
   return { settings, notes };
 }

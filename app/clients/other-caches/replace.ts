@@ -15,8 +15,15 @@ export function withReplacements(
   chosen: ToolsetName[],
 ): Planned[] {
   let document = before;
+  const bridged = plan.map(({ found }) => bridgedServer(found.entry));
   return plan.map((planned) => {
     const { found, outcome } = planned;
+    if (
+      bridgedServer(found.entry) === '@store' &&
+      chosen.includes('@admin') &&
+      !bridged.includes('@admin')
+    )
+      return { ...planned, notes: ['to add @admin, disconnect the client and connect it again'] };
     const server =
       outcome === 'larder'
         ? before.mcpServers?.[bridgedServer(found.entry) ?? '']
