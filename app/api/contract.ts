@@ -1,13 +1,14 @@
 /** The shapes that the control API answers with. The dashboard imports these types and no code. */
 import type { AuditRecord } from '../access/audit.ts';
 import type { Files } from '../builtin/files/assemble.ts';
+import type { RootLoss } from '../builtin/files/root-pruning.ts';
 import type { CachedFile } from '../cache/files.ts';
 import type { Change } from '../clients/change.ts';
 import type { ClientFileView } from '../clients/find.ts';
-import type { Imported } from '../clients/import.ts';
+import type { Imported } from '../clients/plan.ts';
 import type { AlertMetric, AlertRule } from '../config/alert-rule.ts';
 import type { ClientLimits } from '../config/client.ts';
-import type { Override } from '../config/overrides.ts';
+import type { Override } from '../config/variables.ts';
 import type { Profile } from '../config/profiles.ts';
 import type { Dialect, Kind, Rule, RuleFields } from '../config/rule.ts';
 import type { CacheSettings, Config, ServerDocument } from '../config/schema.ts';
@@ -166,13 +167,15 @@ export interface ContextView {
 }
 
 export interface FilesView {
+  /** False while the `@files` toolset is switched off. */
+  enabled: boolean;
   stats: Omit<Awaited<ReturnType<Files['stats']>>, 'roots'>;
   /** The tokens that were saved on the results of other servers. */
   resultTokensSaved: number;
   roots: { path: string; exists: boolean }[];
   picksFolders: boolean;
   total: number;
-  files: Omit<CachedFile, 'fingerprint'>[];
+  files: Omit<CachedFile, 'fingerprint' | 'guess'>[];
   model: { installed: boolean; download?: Download; fault?: string };
   /** `waiting` counts the files that are not indexed yet. */
   index: Counts & { waiting: number; isCutShort: boolean };
@@ -346,6 +349,8 @@ export interface SettingsView extends CacheSettings, Pick<Config, Section> {
 export interface SettingsPreview {
   /** How many stored values are over the limits that the settings would then have, and would go with consent. */
   evicts: number;
+  /** Present if the file tools would lose a root folder. */
+  rootLoss?: RootLoss;
 }
 
 export interface SavedSettings extends SettingsView {

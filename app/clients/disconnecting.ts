@@ -1,5 +1,6 @@
 import { hash } from 'node:crypto';
 import { existsSync } from 'node:fs';
+import { isDeepStrictEqual } from 'node:util';
 import { messageOf, Refusal } from '../runtime/errors.ts';
 import { Backups, type Connection } from './backups.ts';
 import { changeOf, maskedChangeOf, type Change } from './change.ts';
@@ -11,9 +12,10 @@ import {
   type ClientFile,
 } from './client-file.ts';
 import { editedServers, removeLeftovers, unneededServers } from './leftovers.ts';
-import { restorations } from './restorations.ts';
+import { restorations, type Restoration } from './restorations.ts';
 import { rewrite } from './rewrite.ts';
-import type { Self } from './self.ts';
+import { argumentsOf, type Self } from './self.ts';
+import { withEntry } from './whole-entries.ts';
 
 const GONE =
   'This file is gone. Larder forgets it and revokes its token. Its servers stay in Larder, as the client no longer has them.';
@@ -67,7 +69,7 @@ export function disconnecting(
   );
   const exact = untouched ? originals[0]?.file : undefined;
   const merged = exact ? [] : restorations(file, originals, settings.document.mcpServers ?? {});
-  const text = exact?.text ?? namingFile(path, () => rewrite(file.text, file.format, merged));
+  const text = exact?.text ?? namingFile(path, () => restoredText(file, merged));
   const change = {
     ...maskedChangeOf(
       secrets.sensitive,
@@ -78,8 +80,10 @@ export function disconnecting(
     removed: unneededServers(settings, own, others),
     edited: editedServers(settings, own),
     conflicts: merged.flatMap(({ conflicts }) => conflicts),
-    warnings:
-      file.client?.id === 'claude-desktop' && file.client.caution ? [file.client.caution] : [],
+    warnings: [
+      ...(file.client?.id === 'claude-desktop' && file.client.caution ? [file.client.caution] : []),
+      ...(exact ? [] : strandedEntries(file, merged, own)),
+    ],
   };
   return {
     change,
@@ -90,4 +94,26 @@ export function disconnecting(
       return { ...change, backup: backups.pathOf(backup) };
     },
   };
+}
+
+/** A warning for each bridge that the user has added with the client's token, which disconnecting revokes. */
+function strandedEntries(file: ClientFile, restored: Restoration[], own: Connection[]): string[] {
+  return file.servers.flatMap(({ name, path, entry }) => {
+    const words = argumentsOf(entry);
+    const token = own.find((one) => one.token === words[words.indexOf('--client') + 1])?.token;
+    const isBridge = words.includes('bridge') && words.includes('--client');
+    return isBridge && token && !restored.some((one) => isDeepStrictEqual(one.path, path))
+      ? `"${name}" was not added by Larder, so it stays. It will stop working, as it uses the token "${token}", which is revoked.`
+      : [];
+  });
+}
+
+function restoredText({ text, format }: ClientFile, all: Restoration[]): string {
+  const restored = all.filter(({ isAdded }) => !isAdded);
+  return all
+    .filter(({ isAdded }) => isAdded)
+    .reduce(
+      (rest, { path }) => withEntry(rest, format, path, undefined),
+      rewrite(text, format, restored),
+    );
 }

@@ -3,21 +3,25 @@ import { variableIn, WORKSPACE_VARIABLE } from '../config/launch.ts';
 import type { ServerDocument } from '../config/schema.ts';
 import { isObject, textsIn, type JsonObject } from '../text/json.ts';
 import type { Connection } from './backups.ts';
+import { keptKeys } from './bridged-entry.ts';
 import type { ClientFile, Found } from './client-file.ts';
 import { ADDRESS_KEYS, KEPT_BY_MERGING_CLIENTS, REACH_KEYS } from './entry-keys.ts';
 import { flatEntry, shapedLike } from './entry-shape.ts';
 import { valueAt, type Replacement } from './rewrite.ts';
 import { argumentsOf, bridgedServer } from './self.ts';
-import { keepsFolder } from './translate.ts';
 
 /** The keys that Larder writes into every bridge's entry. Their present values say nothing of the user's edits. */
 const OF_THE_BRIDGE = [...ADDRESS_KEYS, 'args', 'type', 'transport', 'transportType'];
 const VARIABLES = ['env', 'environment'];
+/** These keys hold values by name, so an added name joins those of the original entry. */
+const BY_NAME = [...VARIABLES, 'headers', 'http_headers', 'env_http_headers', 'oauth'];
 
 export interface Restoration extends Replacement {
   server: string;
   /** The edits that could not be merged without a choice, each with what was chosen. They quote no values. */
   conflicts: string[];
+  /** Connecting added this entry, so it is removed. */
+  isAdded?: true;
 }
 
 /**
@@ -35,11 +39,15 @@ export function restorations(
   return now.servers.flatMap((found) => {
     // The person may have renamed or copied the entry since.
     const own = known.filter(({ server }) => server === bridgedServer(found.entry));
-    const original = own.find((other) => isDeepStrictEqual(other.path, found.path)) ?? own[0];
+    const original =
+      own.find((other) => isDeepStrictEqual(other.path, found.path)) ??
+      // A bridge that the user had written before connecting is not Larder's to take back.
+      own.find(({ file, server }) => bridgedServer(valueAt(file.value, found.path)) !== server);
     if (!original) return [];
     const { server } = original;
-    const before = valueAt(original.file.value, original.path) ?? {};
-    const { reach, keeps, conflicts } = merge(found, flatEntry(before), inLarder[server]);
+    const before = valueAt(original.file.value, original.path);
+    if (!before) return { server, path: found.path, reach: {}, conflicts: [], isAdded: true };
+    const { reach, keeps, conflicts } = merge(found, flatEntry(before), server, inLarder[server]);
     return {
       server,
       path: found.path,
@@ -50,20 +58,20 @@ export function restorations(
   });
 }
 
-function merge(found: Found, before: JsonObject, inLarder: ServerDocument | undefined) {
+function merge(
+  found: Found,
+  before: JsonObject,
+  server: string,
+  inLarder: ServerDocument | undefined,
+) {
   const present = flatEntry(found.entry);
   const isLocal = before.command !== undefined;
   const reach: JsonObject = Object.fromEntries(
     Object.entries(before).filter(([key]) => REACH_KEYS.includes(key)),
   );
-  const conflicts = addedArguments(present);
+  const conflicts = [...addedProgram(present), ...addedArguments(present)];
   const keeps: string[] = [];
-  const stayed =
-    isLocal && found.client?.mergesLayers
-      ? KEPT_BY_MERGING_CLIENTS
-      : keepsFolder(before, found)
-        ? ['cwd']
-        : [];
+  const stayed = keptKeys(before, found, server);
 
   for (const key of REACH_KEYS.filter((own) => !OF_THE_BRIDGE.includes(own))) {
     const edit = withoutLarders(key, present[key], before);
@@ -79,10 +87,11 @@ function merge(found: Found, before: JsonObject, inLarder: ServerDocument | unde
       conflicts.push(
         `"${key}" was added, which ${found.client.label} does not take for a remote server. It is left out`,
       );
-    } else if (VARIABLES.includes(key) && isObject(edit)) {
+    } else if (BY_NAME.includes(key) && isObject(edit)) {
       const earlier = isObject(before[key]) ? before[key] : {};
       for (const [name, value] of Object.entries(edit)) {
-        if ((earlier[name] ?? inLarder?.env?.[name] ?? value) !== value)
+        const ofLarder = VARIABLES.includes(key) ? inLarder?.env?.[name] : undefined;
+        if (!isDeepStrictEqual(earlier[name] ?? ofLarder ?? value, value))
           conflicts.push(
             `${name} has another value in ${earlier[name] === undefined ? 'Larder' : 'the original entry'}. The one in this file now is kept`,
           );
@@ -116,6 +125,22 @@ function withoutLarders(key: string, value: unknown, before: JsonObject): unknow
   const members = Object.entries(value);
   const users = members.filter((member) => !isLarders(member));
   return users.length > 0 || members.length === 0 ? Object.fromEntries(users) : undefined;
+}
+
+/** A program that was put around the bridge, such as `nice` or `op run`, may not suit the server's own command. */
+function addedProgram(present: JsonObject): string[] {
+  const words = textsIn([present.command, present.args]);
+  // On Windows the launcher is a script, so Node comes before it.
+  const isWrapped = words.some(
+    (word, at) =>
+      (at > 0 && word.endsWith('/bin/larder')) ||
+      (at > 1 && /[/\\]bin[/\\]larder\.mjs$/.test(word)),
+  );
+  return isWrapped
+    ? [
+        'the bridge’s command was changed. The change is left out, and stays in the copy of this file',
+      ]
+    : [];
 }
 
 /** Arguments that were added to the bridge's never reached the server, so there is no telling where they belong. */

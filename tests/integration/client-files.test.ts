@@ -10,9 +10,9 @@ import { statefulServer } from '../support/stateful.ts';
 const valueIn = (path) => JSON.parse(readFileSync(path, 'utf8'));
 const VS_CODE = '.config/Code/User/mcp.json';
 const DESKTOP = '.config/Claude/claude_desktop_config.json';
-const onLinux = describe.runIf(process.platform === 'linux');
+const isLinux = process.platform === 'linux';
 
-onLinux('a connected server’s launch', () => {
+describe.runIf(isLinux)('a connected server’s launch', () => {
   /** The arguments that the server gets after `words`, when the client starts its bridge with `env`. */
   async function launched(file, key, entryOf, fill = (entry) => entry) {
     const { entry } = statefulServer();
@@ -91,7 +91,7 @@ onLinux('a connected server’s launch', () => {
   });
 });
 
-onLinux('the files that a client reads', () => {
+describe.runIf(isLinux)('the files that a client reads', () => {
   test.each(['claude-code', 'vscode'])(
     '%s includes the project’s, from a folder inside it',
     (client) => {
@@ -184,7 +184,7 @@ onLinux('the files that a client reads', () => {
   });
 });
 
-onLinux('undoing', () => {
+describe.runIf(isLinux)('undoing', () => {
   async function undone(original, edit) {
     const { json, larder, write } = computer();
     const path = write('.cursor/mcp.json', { mcpServers: { own: original } });
@@ -211,6 +211,31 @@ onLinux('undoing', () => {
     });
   });
 
+  test('adds a new header to those of the original entry', async () => {
+    const remote = { url: 'https://a.example/mcp', headers: { Authorization: 'Bearer dummy' } };
+    expect(await undone(remote, () => ({ headers: { 'X-Team': 'north' } }))).toEqual({
+      entry: { ...remote, headers: { Authorization: 'Bearer dummy', 'X-Team': 'north' } },
+      conflicts: [],
+    });
+  });
+
+  test('says that a program which was put around the bridge is left out', async () => {
+    expect(
+      await undone(plain, ({ command, args }) => ({ command: 'nice', args: [command, ...args] })),
+    ).toEqual({ entry: plain, conflicts: [expect.stringContaining('command was changed')] });
+  });
+
+  test('warns of an entry that the user added with the token that is revoked', async () => {
+    const { json, larder, write } = computer();
+    const path = write('.cursor/mcp.json', { mcpServers: { own: plain } });
+    await larder('connect', path, '--yes', '--no-check');
+    const { own } = valueIn(path).mcpServers;
+    const values = { ...own, args: own.args.with(own.args.indexOf('own'), '@store') };
+    write('.cursor/mcp.json', { mcpServers: { own, values } });
+    const [{ warnings }] = (await json('disconnect', path, '--dry-run')).changes;
+    expect(warnings).toEqual([expect.stringMatching(/"values".*token "cursor"/)]);
+  });
+
   test('shows a true conflict', async () => {
     expect(await undone({ ...plain, env: { A: '1' } }, () => ({ env: { A: '2' } }))).toEqual({
       entry: { ...plain, env: { A: '2' } },
@@ -223,7 +248,7 @@ onLinux('undoing', () => {
   });
 });
 
-onLinux('a connected server that is changed in Larder', () => {
+describe.runIf(isLinux)('a connected server that is changed in Larder', () => {
   async function connected() {
     const machine = computer();
     const mcpServers = { own: statefulServer().entry, other: statefulServer().entry };
