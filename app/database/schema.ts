@@ -175,14 +175,12 @@ const MIGRATIONS = [
     code TEXT NOT NULL,
     detail TEXT
   );
-  `,
-  `
+
   -- The encoding that a file's text was read in, unless its bytes settle that. Every file that is not
   -- Unicode was read as Windows-1252 before, so all are read again.
   ALTER TABLE files ADD COLUMN guess TEXT;
   UPDATE files SET marks = NULL, indexed = NULL;
-  `,
-  `
+
   -- One row, so that checking the file cache's limits needs no scan. The bytes are those of all texts.
   CREATE TABLE file_totals (files INTEGER NOT NULL, bytes INTEGER NOT NULL);
   INSERT INTO file_totals SELECT (SELECT count(*) FROM files), total(bytes) FROM texts;
