@@ -6,7 +6,8 @@ import { ManualClock } from './manual-clock.ts';
 /** A cache of one server, whose entry N has the tags `task:N` and `lists`. */
 export function filledCache(entries, path) {
   const database = new Database(path, new Notices());
-  const cache = new Cache(database, new ManualClock(), {
+  const clock = new ManualClock();
+  const cache = new Cache(database, clock, {
     maxEntries: Infinity,
     maxBytes: Infinity,
   });
@@ -27,7 +28,9 @@ export function filledCache(entries, path) {
   });
   return {
     cache,
+    clock,
     database,
+    hit: (n) => cache.countHit(cache.find(slotOf(n))),
     holds: (n) => !('code' in cache.find(slotOf(n))),
     write: (tags) =>
       cache.writes.begin({ scopes: [{ server: 's', tags }], tool: 'write', timeoutMs: 1000 }).end(),

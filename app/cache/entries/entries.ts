@@ -186,8 +186,10 @@ export class Entries {
     this.memory.clear();
   }
 
-  countHit(id: string, now: number): void {
+  /** Returns how many entries have hits that are not saved yet. */
+  countHit(id: string, now: number): number {
     this.#unsavedHits.set(id, { hits: (this.#unsavedHits.get(id)?.hits ?? 0) + 1, usedAt: now });
+    return this.#unsavedHits.size;
   }
 
   saveHits(): void {

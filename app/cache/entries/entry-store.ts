@@ -2,7 +2,7 @@ import { EventEmitter } from 'node:events';
 import type { Database } from '../../database/database.ts';
 import { FreeSpace } from '../../database/free-space.ts';
 import type { Reason } from '../../protocol/reasons.ts';
-import { pacer, type Clock } from '../../runtime/clock.ts';
+import { pacer, throttle, type Clock } from '../../runtime/clock.ts';
 import type { Sealer } from '../../secrets/secrets.ts';
 import type { Scope } from '../invalidation/fence.ts';
 import { conditionOf, type Condition, type Filter } from '../queries/filter.ts';
@@ -17,6 +17,8 @@ import { watchedTime } from './time.ts';
 
 /** The longest wait between sweeps. It is capped because timers do not advance while the computer sleeps. */
 const LONGEST_REST_MS = 5 * 60_000;
+/** Once this many entries have unsaved hits, they are saved before the next sweep, as saving more at once would delay calls. */
+const MOST_UNSAVED_HITS = 500;
 
 /** The entries in one database, with expiry and a background sweep. The base of `Cache` and `StoredValues`. */
 export class EntryStore extends EventEmitter<{
@@ -36,6 +38,7 @@ export class EntryStore extends EventEmitter<{
   protected readonly eviction: Eviction;
   readonly #clock: Clock;
   readonly #freeSpace: FreeSpace;
+  readonly #saveHitsSoon: () => void;
   #sweepEveryMs = 2000;
   #cancelSweep: () => void;
   /** The next sweep has been put off until an entry is due. A commit or a hit restores the usual interval. */
@@ -57,6 +60,7 @@ export class EntryStore extends EventEmitter<{
     this.eviction = new Eviction(database, this.generations, this.tags, this.entries);
     this.listing = new Listing(database, this.generations, this.entries, this.now, sealer);
     this.search = new Search(database, this.entries, sealer);
+    this.#saveHitsSoon = throttle(clock, 0, () => this.entries.saveHits());
     this.#cancelSweep = clock.after(this.#sweepEveryMs, this.#sweep);
   }
 
@@ -68,7 +72,7 @@ export class EntryStore extends EventEmitter<{
   }
 
   countHit(entry: Entry): void {
-    this.entries.countHit(entry.id, this.now());
+    if (this.entries.countHit(entry.id, this.now()) >= MOST_UNSAVED_HITS) this.#saveHitsSoon();
     this.#wake();
   }
 
